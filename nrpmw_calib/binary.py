@@ -1,0 +1,119 @@
+"""A neutron-star binary, and the three variables in which the relations are written."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nrpmw_calib.arrays import Floats, Integers
+from nrpmw_calib.errors import InputError
+from nrpmw_calib.units import SOLAR_MASS_SECONDS
+
+BINARY_COLUMNS = ("m1", "m2", "lambda1", "lambda2", "chi1", "chi2")
+
+# Runs of one binary quote slightly different numbers; catalogues space masses by 0.01 M☉ or more.
+SAME_MASS = 0.004
+SAME_SPIN = 0.01
+SAME_LAMBDA_FRACTION = 0.1
+
+
+class Variables(NamedTuple):
+    """The arguments of every relation: X = 1 − 4ν, the spin parameter Ŝ, and κ₂ᵀ."""
+
+    x: Floats
+    spin: Floats
+    kappa: Floats
+
+
+def relation_variables(
+    m1: ArrayLike,
+    m2: ArrayLike,
+    lambda1: ArrayLike,
+    lambda2: ArrayLike,
+    chi1: ArrayLike = 0.0,
+    chi2: ArrayLike = 0.0,
+) -> Variables:
+    """X, Ŝ and κ₂ᵀ for arrays of binaries. The order of the two stars does not matter."""
+    m1, m2, lambda1, lambda2, chi1, chi2 = np.broadcast_arrays(
+        *(np.asarray(value, dtype=float) for value in (m1, m2, lambda1, lambda2, chi1, chi2))
+    )
+    share1, share2 = m1 / (m1 + m2), m2 / (m1 + m2)
+    return Variables(
+        x=(share1 - share2) ** 2,
+        spin=share1**2 * chi1 + share2**2 * chi2,
+        kappa=3 * share1 * share2 * (share1**3 * lambda1 + share2**3 * lambda2),
+    )
+
+
+@dataclass(frozen=True)
+class Binary:
+    """Gravitational masses in M☉, quadrupolar tidal deformabilities, and aligned spins."""
+
+    m1: float
+    m2: float
+    lambda1: float
+    lambda2: float
+    chi1: float = 0.0
+    chi2: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name in BINARY_COLUMNS:
+            value = getattr(self, name)
+            if not math.isfinite(value):
+                raise InputError(f"{name} is {value}; give a finite number")
+            if name.startswith("m") and value <= 0:
+                raise InputError(f"{name} is {value:g}; give a positive mass in solar masses")
+            if name.startswith("lambda") and value < 0:
+                raise InputError(f"{name} is {value:g}; a tidal deformability is 0 or more")
+            if name.startswith("chi") and abs(value) >= 1:
+                raise InputError(f"{name} is {value:g}; give the spin S/m², between -1 and 1")
+
+    @property
+    def mass(self) -> float:
+        """The total mass M in M☉."""
+        return self.m1 + self.m2
+
+    @property
+    def mass_seconds(self) -> float:
+        return self.mass * SOLAR_MASS_SECONDS
+
+    @property
+    def nu(self) -> float:
+        """The symmetric mass ratio."""
+        return self.m1 * self.m2 / self.mass**2
+
+    @property
+    def variables(self) -> Variables:
+        return relation_variables(*astuple(self))
+
+    @property
+    def kappa2T(self) -> float:
+        return float(self.variables.kappa)
+
+
+def binary_groups(eos: Sequence[str], parameters: ArrayLike) -> Integers:
+    """Number the distinct binaries among runs, whatever the order of the rows.
+
+    `parameters` has a row for each run, with the columns BINARY_COLUMNS.
+    """
+    rows = np.array(parameters, dtype=float).reshape(-1, len(BINARY_COLUMNS))
+    lighter_first = rows[:, 0] < rows[:, 1]
+    rows[lighter_first] = rows[lighter_first][:, [1, 0, 3, 2, 5, 4]]
+    rows[:, 2:4] = np.log1p(rows[:, 2:4])
+    rows /= np.repeat([SAME_MASS, SAME_LAMBDA_FRACTION, SAME_SPIN], 2)
+    _, eos_numbers = np.unique([str(name).casefold() for name in eos], return_inverse=True)
+    rows = np.column_stack([2.0 * eos_numbers, rows])
+
+    distinct, position = np.unique(rows, axis=0, return_inverse=True)
+    groups = np.full(len(distinct), -1)
+    count = 0
+    for first, row in enumerate(distinct):
+        if groups[first] < 0:
+            end = np.searchsorted(distinct[:, 0], row[0], side="right")
+            close = np.all(np.abs(distinct[first:end] - row) <= 1, axis=1)
+            groups[first:end][close & (groups[first:end] < 0)] = count
+            count += 1
+    return groups[position]

@@ -1,0 +1,36 @@
+"""Messages and progress for a person, on standard error."""
+
+import time
+from collections.abc import Iterable, Iterator
+from typing import TypeVar
+
+from rich.console import Console
+from rich.progress import track
+
+Item = TypeVar("Item")
+
+SECONDS_BETWEEN_LOG_LINES = 5.0
+
+# Users' text passes through here, so nothing in it is read as markup.
+console = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
+
+
+def say(message: str) -> None:
+    console.print(message)
+
+
+def warn(message: str) -> None:
+    console.print(f"warning: {message}", style="yellow")
+
+
+def progress(items: Iterable[Item], description: str, total: int) -> Iterator[Item]:
+    """Pass `items` on, with a bar on a terminal and an occasional line in a log."""
+    if console.is_terminal:
+        yield from track(items, description, total=total, console=console, transient=True)
+        return
+    last_line = time.monotonic()
+    for done, item in enumerate(items, start=1):
+        yield item
+        if time.monotonic() - last_line > SECONDS_BETWEEN_LOG_LINES:
+            say(f"{description}: {done} of {total}")
+            last_line = time.monotonic()

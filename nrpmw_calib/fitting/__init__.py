@@ -1,0 +1,1 @@
+"""From features to coefficients, with their errors, drift and exports."""
