@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -72,6 +72,17 @@ class Binary:
                 raise InputError(f"{name} is {value:g}; give the spin S/m², between -1 and 1")
 
     @property
+    def values(self) -> tuple[float, ...]:
+        """In the order of BINARY_COLUMNS."""
+        return self.m1, self.m2, self.lambda1, self.lambda2, self.chi1, self.chi2
+
+    @property
+    def lambdas_look_swapped(self) -> bool:
+        """Whether the heavier star has the larger Λ, which no ordinary EOS allows."""
+        mass_gap = self.m1 - self.m2
+        return abs(mass_gap) > SAME_MASS and mass_gap * (self.lambda1 - self.lambda2) > 0
+
+    @property
     def mass(self) -> float:
         """The total mass M in M☉."""
         return self.m1 + self.m2
@@ -87,7 +98,7 @@ class Binary:
 
     @property
     def variables(self) -> Variables:
-        return relation_variables(*astuple(self))
+        return relation_variables(*self.values)
 
     @property
     def kappa2T(self) -> float:

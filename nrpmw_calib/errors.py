@@ -1,5 +1,20 @@
-"""The one error that users are meant to see."""
+"""The error and the warning that users are meant to see."""
+
+from pydantic import ValidationError
+
+MOST_PROBLEMS_SHOWN = 4
 
 
 class InputError(ValueError):
     """Bad input. The message names the file, the place and the mend, and needs no traceback."""
+
+
+class OutsideDomainWarning(UserWarning):
+    """A relation was evaluated where no simulation supports it."""
+
+
+def describe_invalid(error: ValidationError) -> str:
+    return "; ".join(
+        f"{'.'.join(map(str, problem['loc'])) or 'top level'}: {problem['msg']}"
+        for problem in error.errors()[:MOST_PROBLEMS_SHOWN]
+    )

@@ -12,6 +12,7 @@ COEFFICIENT_NAMES = (
     "a0", "a1M", "a1S", "b1S", "a1T", "a2T", "a3T", "a4T", "b1T", "b2T", "b3T", "b4T",
 )  # fmt: skip
 BLACK_HOLE_TERMS = ("a0", "a1M", "a1S", "b1S")
+NODAL_TIMES = ("t_0", "t_1", "t_2", "t_3", "t_coll")
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.interpolate import BSpline, make_interp_spline
 
 from nrpmw_calib.arrays import Complexes, Floats
 from nrpmw_calib.errors import InputError
@@ -27,18 +28,19 @@ class Waveform:
                 f"the waveform has {len(self.time)} samples, and needs at least {MIN_SAMPLES}; "
                 "check that the file is complete"
             )
-        finite = np.isfinite(self.time) & np.isfinite(self.strain)
-        if not finite.all():
-            raise InputError(
-                f"sample {np.argmin(finite) + 1} is not a finite number; mend or remove that row"
-            )
+        _check_finite(self.time, self.strain)
         if np.any(np.diff(self.time) <= 0):
             raise InputError("the times do not increase; sort the rows by time")
 
     @classmethod
     def from_samples(cls, time: Floats, strain: Complexes) -> "Waveform":
         """Drop restart overlaps, and conjugate if the phase runs the other way."""
-        keep = latest_samples(time)
+        _check_finite(time, strain)
+        # A restarted run writes an interval twice, and goes on from the later copy.
+        earliest_to_come = np.minimum.accumulate(time[::-1])[::-1]
+        keep = time < np.append(earliest_to_come[1:], np.inf)
+        if keep.sum() < len(time) / 3:
+            raise InputError("the first column does not increase; it must be the time, in order")
         as_read = cls(time[keep], strain[keep])
         turns = np.angle(as_read.strain[1:] * as_read.strain[:-1].conj())
         # A vote weighted by amplitude, capped so that a burst of junk cannot win it.
@@ -46,10 +48,14 @@ class Waveform:
         weight = np.minimum(amplitude, np.quantile(amplitude, 0.75))
         return cls(as_read.time, as_read.strain.conj()) if weight @ turns > 0 else as_read
 
+    def spline(self) -> BSpline:
+        """The strain between the samples. Quintic, as some files have five samples a cycle."""
+        return make_interp_spline(self.time, self.strain, k=5)
 
-def latest_samples(time: Floats) -> np.ndarray:
-    """Mask the samples to keep where a restarted run wrote an interval twice: the later ones."""
-    earliest_to_come = np.fmin.accumulate(time[::-1])[::-1]
-    keep = np.ones(len(time), dtype=bool)
-    keep[:-1] = ~(time[:-1] >= earliest_to_come[1:])
-    return keep
+
+def _check_finite(time: Floats, strain: Complexes) -> None:
+    finite = np.isfinite(time) & np.isfinite(strain)
+    if not finite.all():
+        raise InputError(
+            f"sample {np.argmin(finite) + 1} is not a finite number; mend or remove that row"
+        )

@@ -100,7 +100,8 @@ class Template:
             log_trend = math.log(self.A_3 / self.A_1) * self.f_0 * u
             return self.A_1 * dip * np.exp(log_trend - 1j * phase)
         age = time - self.t_3
-        return self.A_3 * np.exp(-self.beta_peak * age - 1j * (phase + self.alpha_peak * age**2))
+        phase = phase + self.alpha_peak * age**2
+        return np.asarray(self.A_3 * np.exp(-self.beta_peak * age - 1j * phase))
 
     def carrier_phase(self, time: Floats | float) -> Floats | float:
         """The phase after t_0, without the modulation and the drift."""

@@ -1,0 +1,109 @@
+"""The factorised rational function that every relation shares, and where it can be trusted."""
+
+from collections.abc import Mapping
+from typing import Self
+
+import numpy as np
+from pydantic import model_validator
+
+from nrpmw_calib.arrays import Floats
+from nrpmw_calib.binary import Variables
+from nrpmw_calib.settings import Section
+
+FORMULA = (
+    "Q = a0 (1 + a1M X) (1 + a1S (1 + b1S X) S_hat) (1 + p1 kappa2T + p2 kappa2T^2) "
+    "/ (1 + p3 kappa2T + p4 kappa2T^2), with pi = aiT (1 + biT X)"
+)
+VARIABLES = {
+    "X": "1 - 4 nu, with nu = m1 m2 / M^2 and M = m1 + m2",
+    "S_hat": "(m1^2 chi1 + m2^2 chi2) / M^2",
+    "kappa2T": "3 nu (m1^3 lambda1 + m2^3 lambda2) / M^3",
+}
+ROUNDING = 1e-9
+
+
+class Domain(Section):
+    """The least and greatest value of each variable."""
+
+    X: tuple[float, float]
+    S_hat: tuple[float, float]
+    kappa2T: tuple[float, float]
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if any(low > high for low, high in self.ranges):
+            raise ValueError("each range is [least, greatest]")
+        return self
+
+    @classmethod
+    def spanning(cls, variables: Variables) -> "Domain":
+        x, spin, kappa = ((float(np.min(values)), float(np.max(values))) for values in variables)
+        return cls(X=x, S_hat=spin, kappa2T=kappa)
+
+    @property
+    def ranges(self) -> tuple[tuple[float, float], ...]:
+        return self.X, self.S_hat, self.kappa2T
+
+    def contains(self, variables: Variables) -> np.ndarray:
+        inside = [
+            (values >= low - ROUNDING) & (values <= high + ROUNDING)
+            for values, (low, high) in zip(variables, self.ranges, strict=True)
+        ]
+        return np.logical_and.reduce(inside)
+
+    def grid(self, x: int, spin: int, kappa: int) -> Variables:
+        """Flat arrays over the box, with this many points along each variable that varies."""
+        axes = [
+            np.linspace(low, high, points if high > low else 1)
+            for (low, high), points in zip(self.ranges, (x, spin, kappa), strict=True)
+        ]
+        return Variables(*(axis.ravel() for axis in np.meshgrid(*axes, indexing="ij")))
+
+
+def evaluate(c: Mapping[str, float], variables: Variables) -> Floats:
+    x, spin, kappa = variables
+    p1, p2, p3, p4 = _tidal_coefficients(c, x)
+    tidal = (1 + kappa * (p1 + kappa * p2)) / (1 + kappa * (p3 + kappa * p4))
+    return np.asarray(_mass_and_spin(c, x, spin) * tidal)
+
+
+def relative_residual(fit: Floats, measured: Floats, floor: float = 0.0) -> Floats:
+    """The paper's r = (Q_fit − Q_NR)/Q_fit, with |Q_fit| in the denominator kept over `floor`."""
+    return (fit - measured) / np.copysign(np.maximum(np.abs(fit), floor), fit)
+
+
+def defects(c: Mapping[str, float], domain: Domain, positive: bool) -> list[str]:
+    """A pole or a wrong sign anywhere in the domain.
+
+    This is exact: each factor is linear in X, so it is extreme at the ends of X's range.
+    """
+    x = np.array(domain.X)
+    p1, p2, p3, p4 = _tidal_coefficients(c, x)
+    denominator = _quadratic_extremes(p3, p4, domain.kappa2T)
+    if not _one_sign(denominator):
+        return ["has a pole inside the domain"]
+    factors = (
+        c["a0"] * (1 + c["a1M"] * x),
+        1 + np.outer(c["a1S"] * (1 + c["b1S"] * x), domain.S_hat),
+        _quadratic_extremes(p1, p2, domain.kappa2T),
+        denominator,
+    )
+    stays_positive = all(map(_one_sign, factors)) and np.prod([f.flat[0] for f in factors]) > 0
+    return ["is not positive throughout the domain"] if positive and not stays_positive else []
+
+
+def _mass_and_spin(c: Mapping[str, float], x: Floats, spin: Floats) -> Floats:
+    return c["a0"] * (1 + c["a1M"] * x) * (1 + c["a1S"] * (1 + c["b1S"] * x) * spin)
+
+
+def _tidal_coefficients(c: Mapping[str, float], x: Floats) -> list[Floats]:
+    return [c[f"a{i}T"] * (1 + c[f"b{i}T"] * x) for i in (1, 2, 3, 4)]
+
+
+def _quadratic_extremes(linear: Floats, square: Floats, ends: tuple[float, float]) -> Floats:
+    apex = np.clip(-linear / np.where(square == 0, np.inf, 2 * square), *ends)
+    return np.array([1 + kappa * (linear + kappa * square) for kappa in (*ends, apex)])
+
+
+def _one_sign(values: Floats) -> bool:
+    return bool(np.all(values > 0) or np.all(values < 0))

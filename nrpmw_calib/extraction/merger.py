@@ -1,0 +1,91 @@
+"""The merger: the amplitude peak that ends the inspiral."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+
+from nrpmw_calib.errors import InputError
+from nrpmw_calib.extraction.settings import ExtractionSettings
+from nrpmw_calib.extraction.signal import STEP, Signal, smooth
+from nrpmw_calib.waveform import Waveform
+
+RUN_UP = 80.0
+"""Junk radiation, a bounce or a collapse can be higher than the merger, but not for this long."""
+FALL_TIME = 200.0
+FALL_DEPTH = 0.65
+PEAK_WIDTH = 50.0
+MIN_SPEED_UP = 1.12
+"""Of the frequency, from the run-up to the fall. A taper lowers the amplitude without it."""
+FREQUENCY_RANGE = (0.045, 0.26)
+"""Of M f_mrg/ν. The paper's runs span 0.055 to 0.141, and black holes reach 0.23."""
+LONGEST_GAP = 20.0
+
+
+@dataclass(frozen=True)
+class Merger:
+    time: float
+    amplitude: float
+    frequency: float
+
+
+def find_merger(signal: Signal) -> Merger:
+    """Of the peaks after which the amplitude collapses, the one with the strongest run-up."""
+    envelope = signal.envelope
+    run_up, fall = round(RUN_UP / STEP), round(FALL_TIME / STEP)
+    is_peak = envelope == maximum_filter1d(envelope, round(PEAK_WIDTH / STEP))
+    peaks = [peak for peak in np.flatnonzero(is_peak) if peak >= run_up]
+    sustained = {peak: envelope[peak - run_up : peak].min() for peak in peaks}
+    for peak in sorted(peaks, key=sustained.__getitem__, reverse=True):
+        if sustained[peak] < max(sustained.values()) / 2:
+            break
+        after = envelope[peak + 1 : peak + fall]
+        fallen = np.flatnonzero(after < FALL_DEPTH * sustained[peak])
+        if len(fallen) == 0 or after[: fallen[0] + 1].max() > envelope[peak]:
+            continue
+        time = signal.time[peak]
+        before = signal.mean_frequency(time - RUN_UP, time)
+        if signal.mean_frequency(time, time + FALL_TIME) > MIN_SPEED_UP * before > 0:
+            return merger_at(signal, signal.extremum(envelope, peak)[0])
+    raise InputError(
+        "no merger found: no amplitude peak ends an inspiral. The file is inspiral-only, cut off "
+        f"or starts under {RUN_UP:g} M before the merger, or its time_unit is wrong; if it does "
+        "hold a merger, override t_mrg"
+    )
+
+
+def merger_at(signal: Signal, time: float) -> Merger:
+    if not signal.time[0] <= time < signal.time[-1]:
+        raise InputError(
+            f"t_mrg is {time:g}, outside the waveform ({signal.time[0]:g} to "
+            f"{signal.time[-1]:g}); give it on the file's time axis, over M"
+        )
+    power = signal.amplitude**2
+    frequency = smooth(power * signal.frequency) / np.maximum(smooth(power), np.finfo(float).tiny)
+    return Merger(time, *(float(np.interp(time, signal.time, y)) for y in (signal.envelope, frequency)))
+
+
+def check_plausible(
+    merger: Merger, waveform: Waveform, nu: float, settings: ExtractionSettings
+) -> None:
+    """Refuse a merger that no neutron stars could make, and name the likely cause."""
+    amplitude = merger.amplitude / (4 * nu)
+    if not settings.min_amplitude <= amplitude <= settings.max_amplitude:
+        raise InputError(
+            f"impossible amplitude: r·h22/M is {merger.amplitude:.4g} at merger, about "
+            f"{amplitude / 0.25:.3g} times the usual. The likely cause is its units (r·h22 in "
+            "M☉, or strain times the extraction radius); state amplitude_unit or "
+            "amplitude_scale in the manifest"
+        )
+    if not FREQUENCY_RANGE[0] <= merger.frequency / nu <= FREQUENCY_RANGE[1]:
+        raise InputError(
+            f"impossible frequency: M f is {merger.frequency:.3g} at merger, where 0.014 to 0.04 "
+            "is usual. The likely cause is the unit of time; state time_unit in the manifest"
+        )
+    gaps = (np.diff(waveform.time) > LONGEST_GAP) & (waveform.time[1:] > merger.time - RUN_UP)
+    if gaps.any():
+        first = int(np.argmax(gaps))
+        raise InputError(
+            f"no samples from t/M = {waveform.time[first]:.6g} to {waveform.time[first + 1]:.6g}; "
+            "restore the missing rows, end the file before the gap, or check its time_unit"
+        )

@@ -1,0 +1,147 @@
+"""Which of the twelve terms a relation uses, and the best fit with those terms."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache, cached_property
+from itertools import product
+
+import numpy as np
+
+from nrpmw_calib import ansatz
+from nrpmw_calib.arrays import Floats, Integers
+from nrpmw_calib.calibration import load_calibration
+from nrpmw_calib.fitting.sample import Sample
+from nrpmw_calib.fitting.solver import Problem, solve, to_coefficients, to_theta
+from nrpmw_calib.quantities import BLACK_HOLE_TERMS, COEFFICIENT_NAMES
+
+TIDAL_TERMS = (
+    (),
+    ("a1T",),
+    ("a3T",),
+    ("a1T", "a3T"),
+    ("a1T", "a2T"),
+    ("a1T", "a2T", "a3T"),
+    ("a1T", "a2T", "a3T", "a4T"),
+)
+BINARIES_PER_TERM = 3
+RANDOM_STARTS = 24
+PHYSICAL_PREFERENCE = 1.01
+"""Among the paper form's minima, a physical one wins if its cost is within this factor."""
+FEWEST_TO_CONSTRAIN = 2
+NOTICEABLE_X, NOTICEABLE_SPIN, NOTICEABLE_KAPPA_RATIO = 0.002, 0.005, 0.05
+
+
+@dataclass(frozen=True)
+class Form:
+    terms: tuple[str, ...]
+    """The free ones."""
+    pinned: bool = False
+    """Whether the black-hole limit fixes BLACK_HOLE_TERMS."""
+    fenced: bool = True
+
+    @cached_property
+    def free(self) -> Integers:
+        return np.array([COEFFICIENT_NAMES.index(term) for term in self.terms], dtype=np.int64)
+
+    def problem(self, sample: Sample) -> Problem:
+        return sample.fenced if self.fenced else sample.unfenced
+
+
+def unconstrained_terms(sample: Sample) -> dict[str, str]:
+    """The terms about which the runs can say nothing, with the reason."""
+    x, spin, kappa = (values[[rows[0] for rows in sample.members]] for values in sample.variables)
+
+    def varies(values: Floats, noticeable: float) -> bool:
+        spread = np.abs(values - np.median(values)) if len(values) else values
+        return bool(np.sum(spread > noticeable) >= FEWEST_TO_CONSTRAIN)
+
+    held: dict[str, str] = {}
+    if not varies(x[np.abs(spin) > NOTICEABLE_SPIN], NOTICEABLE_X):
+        held["b1S"] = "the spinning binaries do not vary in mass ratio"
+    if not varies(x, NOTICEABLE_X):
+        terms = ("a1M", "b1S", "b1T", "b2T", "b3T", "b4T")
+        held.update(dict.fromkeys(terms, "the binaries do not vary in mass ratio"))
+    if not varies(spin, NOTICEABLE_SPIN):
+        held.update(dict.fromkeys(("a1S", "b1S"), "the binaries do not vary in spin"))
+    if not varies(np.log1p(kappa), NOTICEABLE_KAPPA_RATIO):
+        held.update(dict.fromkeys(COEFFICIENT_NAMES[4:], "the binaries do not vary in kappa2T"))
+    return held
+
+
+def paper_form(sample: Sample) -> Form:
+    quantity = sample.quantity
+    fixed = {*unconstrained_terms(sample), *(BLACK_HOLE_TERMS if quantity.black_hole_limit else ())}
+    terms = tuple(term for term in quantity.paper_terms if term not in fixed)
+    return Form(terms, pinned=quantity.black_hole_limit, fenced=False)
+
+
+def candidate_forms(sample: Sample) -> list[Form]:
+    """The forms that the runs can support, the simplest first."""
+    held = unconstrained_terms(sample)
+    most_terms = max(len(sample.members) // BINARIES_PER_TERM, 2)
+    forms = {
+        Form(tuple(term for term in COEFFICIENT_NAMES if term in terms and term not in held), pinned)
+        for terms, pinned in _term_sets(sample.quantity.black_hole_limit)
+    }
+    usable = (form for form in forms if 0 < len(form.terms) <= most_terms)
+    return sorted(usable, key=lambda form: (len(form.terms), not form.pinned, form.free.tolist()))
+
+
+def _term_sets(black_hole_limit: bool) -> Iterator[tuple[set[str], bool]]:
+    for tidal in TIDAL_TERMS:
+        slopes = [term.replace("a", "b") for term in tidal]
+        masses = ([], ["a1M"], ["a1M", *slopes[:1]], ["a1M", *slopes])
+        for mass, spin in product(masses, ([], ["a1S"], ["a1S", "b1S"])):
+            if mass or len(spin) < 2:
+                yield {"a0", *tidal, *mass, *spin}, False
+        if black_hole_limit and len(tidal) > 1 and "a3T" in tidal:
+            for mass in ([], slopes[:1], ["b1T", "b3T"], slopes):
+                yield {*tidal, *mass}, True
+
+
+def best_fit(sample: Sample, form: Form, simpler: Floats | None = None) -> tuple[Floats, float]:
+    """The lowest minimum from several starts. `simpler` is a fit with some of the form's terms."""
+    starts = [*_plain_starts(sample, form), *([] if simpler is None else [simpler])]
+    if not form.fenced:
+        generator = np.random.default_rng(sample.settings.seed)
+        starts += [_random_start(starts[0], form, generator) for _ in range(RANDOM_STARTS)]
+    minima = sorted((solve(start, form.free, form.problem(sample)) for start in starts),
+                    key=lambda minimum: minimum[1])  # fmt: skip
+    if not form.fenced:
+        for theta, cost in minima:
+            close = cost <= PHYSICAL_PREFERENCE * minima[0][1]
+            positive = sample.quantity.positive
+            if close and not ansatz.defects(to_coefficients(theta), sample.domain, positive):
+                return theta, cost
+    return minima[0]
+
+
+def _plain_starts(sample: Sample, form: Form) -> list[Floats]:
+    published = _published_theta(sample.quantity.name)
+    flat = np.zeros(12)
+    flat[0] = sample.measured.mean()
+    if form.pinned:
+        flat[:4] = published[:4]
+    starts = [flat]
+    if not form.fenced or form.pinned:
+        starts.append(flat.copy())
+        starts[-1][form.free] = published[form.free]
+    if {"a1T", "a3T"} <= set(form.terms):
+        # The flat start is a saddle for a ratio; this one bends, and meets the data at κ = 100.
+        starts.append(flat.copy())
+        starts[-1][[4, 6]] = (3 * sample.measured.mean() / flat[0] - 1, 2) if form.pinned else (1, 1)
+    return starts
+
+
+def _random_start(flat: Floats, form: Form, generator: np.random.Generator) -> Floats:
+    theta = flat.copy()
+    sizes = np.array([0, 0.3, 0.1, 0.1, 2, 0.2, 2, 0.2, 2, 0.2, 2, 0.2])
+    draw = sizes * generator.normal(size=12) * np.exp(generator.normal())
+    draw[6:8], draw[10:] = np.abs(draw[6:8]), np.abs(draw[10:])  # No pole to begin with.
+    theta[form.free] += draw[form.free]
+    return theta
+
+
+@cache
+def _published_theta(name: str) -> Floats:
+    return to_theta(load_calibration().quantities[name].coefficients)

@@ -1,0 +1,186 @@
+"""From a feature table to a calibration."""
+
+import hashlib
+from dataclasses import replace
+from functools import partial
+
+import lmfit
+import numpy as np
+import pandas as pd
+
+from nrpmw_calib import ansatz
+from nrpmw_calib._version import __version__
+from nrpmw_calib.ansatz import Domain
+from nrpmw_calib.arrays import Floats
+from nrpmw_calib.binary import BINARY_COLUMNS, Variables
+from nrpmw_calib.calibration import Calibration, Priors, Provenance, Relation
+from nrpmw_calib.errors import InputError
+from nrpmw_calib.feature_table import groups_of, usable_rows, variables_of
+from nrpmw_calib.fitting import solver
+from nrpmw_calib.fitting.forms import paper_form, unconstrained_terms
+from nrpmw_calib.fitting.sample import Sample
+from nrpmw_calib.fitting.selection import Fit, fit_sample, held_out_residuals
+from nrpmw_calib.fitting.settings import FitSettings
+from nrpmw_calib.fitting.statistics import correlation_matrix, kl_from_normal, rms, robust_sigma
+from nrpmw_calib.fitting.uncertainty import bootstrap_bands, coefficient_covariance
+from nrpmw_calib.parallel import map_processes
+from nrpmw_calib.quantities import BLACK_HOLE_TERMS, QUANTITIES
+
+SPARE_BINARIES = 3
+"""Beyond one for each of the paper form's terms, so that cross-validation has some to hold out."""
+OVERFIT_RATIO = 2.0
+
+
+def fit_calibration(table: pd.DataFrame, settings: FitSettings, cores: int = 1) -> Calibration:
+    """Fit every quantity that enough of the table's calibration rows show."""
+    rows = usable_rows(table, "calibration")
+    if rows.empty:
+        raise InputError("no usable calibration runs; set split to calibration for some")
+    domain = declared_domain(rows, settings)
+    shortages = {name: _shortage(sample_of(name, rows, domain, settings)) for name in QUANTITIES}
+    not_fitted = {name: shortage for name, shortage in shortages.items() if shortage}
+    names = [name for name in QUANTITIES if name not in not_fitted]
+    if not names:
+        fullest = rows[list(QUANTITIES)].count().idxmax()
+        raise InputError(f"no relation can be fitted; {fullest}: {not_fitted[fullest]}")
+
+    work = partial(_fit_relation, rows=rows, domain=domain, settings=settings)
+    relations = dict(zip(names, map_processes(work, names, cores, "Fitting"), strict=True))
+    canonical = rows[["eos", *BINARY_COLUMNS, *QUANTITIES]].to_csv(index=False, lineterminator="\n")
+    return Calibration(
+        schema_version=1,
+        domain=domain,
+        provenance=Provenance(
+            version=__version__,
+            synthetic=bool(rows["synthetic"].any()),
+            settings={"fit": settings.model_dump(mode="json")},
+            input_hashes={"features": hashlib.sha256(canonical.encode()).hexdigest()},
+            runs=dict(sorted(zip(rows["id"], rows["sha256"], strict=True))),
+        ),
+        quantities=relations,
+        not_fitted=not_fitted,
+        recalibration=priors_of(relations, rows),
+    )
+
+
+def declared_domain(rows: pd.DataFrame, settings: FitSettings) -> Domain:
+    spanned = Domain.spanning(variables_of(rows))
+    both = np.hstack([spanned.ranges, (settings.domain or spanned).ranges])
+    return Domain.spanning(Variables(*both))
+
+
+def sample_of(name: str, rows: pd.DataFrame, domain: Domain, settings: FitSettings) -> Sample:
+    everything = Sample(
+        QUANTITIES[name], variables_of(rows), rows[name].to_numpy(), groups_of(rows), domain, settings
+    )
+    return everything.take(rows[name].notna().to_numpy())
+
+
+def residual_table(relations: dict[str, Relation], rows: pd.DataFrame) -> pd.DataFrame:
+    variables = variables_of(rows)
+    return pd.DataFrame(
+        {name: fit.residuals(variables, rows[name].to_numpy()) for name, fit in relations.items()},
+        index=rows.index,
+    )
+
+
+def priors_of(relations: dict[str, Relation], rows: pd.DataFrame) -> Priors:
+    return Priors.of(relations, correlation_matrix(residual_table(relations, rows)))
+
+
+def _shortage(sample: Sample) -> str:
+    if not sample.measured.any():
+        return "no calibration run shows it"
+    needed = sample.settings.min_binaries
+    if sample.settings.form == "paper":
+        terms = len(paper_form(sample).terms)
+        if not terms:
+            return "the binaries do not vary in kappa2T; add runs that do"
+        needed = max(needed, terms + SPARE_BINARIES)
+    if len(sample.members) >= needed:
+        return ""
+    return (
+        f"too few runs: {len(sample.members)} binaries show it, and the {sample.settings.form} "
+        f"form needs {needed}; add calibration runs"
+    )
+
+
+def _fit_relation(name: str, rows: pd.DataFrame, domain: Domain, settings: FitSettings) -> Relation:
+    sample = sample_of(name, rows, domain, settings)
+    rows = rows[rows[name].notna()]
+    fit = fit_sample(sample)
+    residuals = sample.residuals(fit.theta, sample.floor)
+    spread = max(robust_sigma(residuals), 1e-6)
+    outlying = np.abs(residuals - np.median(residuals)) > settings.outlier_sigmas * spread
+    outliers = sorted(rows["id"][outlying])
+    drop = settings.drop_outliers and outlying.any() and not _shortage(sample.take(~outlying))
+    if drop:
+        sample, rows = sample.take(~outlying), rows[~outlying]
+        fit = fit_sample(sample)
+
+    fit = _polished(fit)
+    coefficients = solver.to_coefficients(fit.theta)
+    residuals = sample.residuals(fit.theta, sample.floor)
+    covariance = coefficient_covariance(fit)
+    cv_error = float(held_out_residuals(sample, sample.folds(settings.folds)).std())
+    flags = ansatz.defects(coefficients, domain, sample.quantity.positive)
+    if cv_error > OVERFIT_RATIO * residuals.std() + 1e-3:
+        flags.append("is overfitted: its error more than doubles on binaries left out")
+    held = unconstrained_terms(sample)
+    if fit.form.pinned:
+        held.update(dict.fromkeys(BLACK_HOLE_TERMS, "pinned to the black-hole limit"))
+    return Relation(
+        symbol=sample.quantity.symbol,
+        meaning=sample.quantity.meaning,
+        coefficients=coefficients,
+        free_terms=list(fit.form.terms),
+        held_fixed=held,
+        standard_errors=dict(zip(fit.form.terms, np.sqrt(np.abs(np.diag(covariance))), strict=True)),
+        covariance=covariance.tolist(),
+        n=len(residuals),
+        n_binaries=len(sample.members),
+        range=(sample.measured.min(), sample.measured.max()),
+        coverage=Domain.spanning(sample.variables),
+        residual_floor=sample.floor,
+        chi2=float(residuals @ residuals),
+        error=float(residuals.std()),
+        cv_error=cv_error,
+        mean_residual=float(residuals.mean()),
+        d_kl=kl_from_normal(residuals),
+        eos_errors=_eos_errors(sample, rows["eos"]),
+        outliers=outliers,
+        dropped=outliers if drop else [],
+        bands=bootstrap_bands(fit),
+        flags=flags,
+    )
+
+
+def _polished(fit: Fit) -> Fit:
+    """lmfit has the last word on the reported coefficients; the search only finds the valley."""
+    free, problem = fit.form.free, fit.form.problem(fit.sample)
+
+    def theta_of(parameters: lmfit.Parameters) -> Floats:
+        theta = fit.theta.copy()
+        theta[free] = list(parameters.valuesdict().values())
+        return theta
+
+    def residuals(parameters: lmfit.Parameters) -> Floats:
+        theta = theta_of(parameters)
+        values = solver.linearise(theta, free, problem)[0]
+        if not (solver.is_physical(theta, problem) and np.isfinite(values).all()):
+            return np.full_like(values, 1e6)
+        return np.asarray(values * np.sqrt(solver.ridge_factor(theta, free)))
+
+    start = lmfit.create_params(**dict(zip(fit.form.terms, fit.theta[free], strict=True)))
+    with np.errstate(invalid="ignore"):  # lmfit's own standard errors, which go unused.
+        best = lmfit.minimize(residuals, start, ftol=1e-10, max_nfev=2000).params
+    improved = np.linalg.norm(residuals(best)) < np.linalg.norm(residuals(start))
+    return replace(fit, theta=theta_of(best)) if improved else fit
+
+
+def _eos_errors(sample: Sample, eos: pd.Series) -> dict[str, float]:
+    spelling = {name.casefold(): name for name in sorted(set(eos), reverse=True) if name}
+    folds = {name: (eos.str.casefold() == key).to_numpy() for key, name in sorted(spelling.items())}
+    folds = {name: fold for name, fold in folds.items() if not _shortage(sample.take(~fold))}
+    residuals = held_out_residuals(sample, folds.values())
+    return {name: rms(residuals[fold]) for name, fold in folds.items()}

@@ -1,0 +1,114 @@
+"""The runs that show one quantity, and the least-squares problem that they pose."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from nrpmw_calib.ansatz import Domain, relative_residual
+from nrpmw_calib.arrays import Floats, Integers
+from nrpmw_calib.binary import Variables
+from nrpmw_calib.fitting.settings import FitSettings
+from nrpmw_calib.fitting.solver import Problem, predict, scaled
+from nrpmw_calib.quantities import Quantity
+
+FLOOR_OVER_MEDIAN = 0.5
+FENCE_FACTOR = 3.0
+"""A selected relation stays within this factor of the bulk of the measured values."""
+MARGIN = 1.15
+"""It is also physical this far beyond the domain, where the next run is likely to fall."""
+
+
+@dataclass(frozen=True)
+class Sample:
+    quantity: Quantity
+    variables: Variables
+    measured: Floats
+    groups: Integers
+    """Runs of one binary share a number."""
+    domain: Domain
+    settings: FitSettings
+    huber_scale: float = np.inf
+
+    def take(self, rows: np.ndarray) -> "Sample":
+        variables = Variables(*(values[rows] for values in self.variables))
+        return replace(
+            self, variables=variables, measured=self.measured[rows], groups=self.groups[rows]
+        )
+
+    def folds(self, count: int) -> Iterator[np.ndarray]:
+        return fold_masks(self.groups, self.variables.kappa, count)
+
+    def resampled(self, generator: np.random.Generator) -> "Sample":
+        """As many binaries, drawn with replacement."""
+        drawn = generator.integers(len(self.members), size=len(self.members))
+        members = [self.members[number] for number in drawn]
+        groups = np.repeat(np.arange(len(members)), list(map(len, members)))
+        return replace(self.take(np.concatenate(members)), groups=groups)
+
+    def residuals(self, theta: Floats, floor: float) -> Floats:
+        return relative_residual(predict(theta, self.points)[0], self.measured, floor)
+
+    @cached_property
+    def members(self) -> list[Integers]:
+        """The rows of each binary."""
+        order = np.argsort(self.groups, kind="stable")
+        return np.split(order, np.flatnonzero(np.diff(self.groups[order])) + 1)
+
+    @cached_property
+    def points(self) -> Floats:
+        return scaled(*self.variables)
+
+    @cached_property
+    def floor(self) -> float:
+        """Keeps the relative residual finite where a quantity changes sign."""
+        if self.quantity.positive:
+            return 0.0
+        return FLOOR_OVER_MEDIAN * float(np.median(np.abs(self.measured)))
+
+    @cached_property
+    def unfenced(self) -> Problem:
+        runs_of_binary = np.bincount(self.groups)[self.groups]
+        by_binary = self.settings.weights == "binary"
+        weight = 1 / runs_of_binary if by_binary else np.ones(len(self.groups))
+        return Problem(
+            points=self.points,
+            measured=np.array(self.measured, dtype=float),
+            weight=np.sqrt(weight / weight.mean()),
+            floor=self.floor,
+            log_loss=self.settings.loss == "log" and self.quantity.positive,
+            huber_scale=self.huber_scale,
+            limits=(-np.inf, np.inf),
+            box=np.empty((0, 2)),
+        )
+
+    @cached_property
+    def fenced(self) -> Problem:
+        """The problem whose solutions are physical throughout the domain."""
+        low, high = np.quantile(np.abs(self.measured[self.measured != 0]), (0.05, 0.95))
+        high = float(high * FENCE_FACTOR)
+        posts, box = fence(self.domain)
+        return self.unfenced._replace(
+            points=np.vstack([self.points, posts]),
+            limits=(float(low / FENCE_FACTOR) if self.quantity.positive else -high, high),
+            box=box,
+        )
+
+
+def fold_masks(groups: Integers, kappa: Floats, count: int) -> Iterator[np.ndarray]:
+    """The rows of each fold. Binaries are dealt out in order of κ, so every fold spans it."""
+    _, first, binary = np.unique(groups, return_index=True, return_inverse=True)
+    rank = np.argsort(np.argsort(kappa[first], kind="stable"))
+    return (rank[binary] % count == fold for fold in range(min(count, len(first))))
+
+
+@lru_cache(maxsize=8)
+def fence(domain: Domain) -> tuple[Floats, Floats]:
+    """Posts over the domain and its margin, and the ranges that they span, both scaled."""
+    x, spin, kappa = np.array(domain.ranges)
+    widen = np.array([1 / MARGIN, MARGIN])
+    spin = spin + np.array([-1, 1]) * (MARGIN - 1) / 2 * np.ptp(spin)
+    wider = Domain.spanning(Variables(x * widen, spin, kappa * widen))
+    box = scaled(*np.array(wider.ranges)).T.copy()
+    return scaled(*wider.grid(x=3, spin=2, kappa=8)), box

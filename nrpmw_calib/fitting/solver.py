@@ -1,0 +1,221 @@
+"""A compiled Levenberg–Marquardt solver for the ansatz.
+
+Nested cross-validation takes some 100,000 small fits, too many for lmfit. The solver works on
+θ, in which the tidal polynomials are linear and all terms are of order one: each b is replaced
+by a·b, and the variables are divided by typical values.
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from nrpmw_calib.arrays import Floats, Integers
+from nrpmw_calib.jit import inlined, kernel
+from nrpmw_calib.quantities import COEFFICIENT_NAMES
+
+TYPICAL_X, TYPICAL_SPIN, TYPICAL_KAPPA = 0.1, 0.1, 100.0
+RIDGE = 1e-7
+"""The cost is multiplied by 1 + RIDGE·|θ|², which ends the valleys that degenerate terms open."""
+TOLERANCE = 1e-7
+MAX_ITERATIONS = 200
+FENCE_WEIGHT = 3.0
+
+_A_TERMS, _B_TERMS = [2, 4, 5, 6, 7], [3, 8, 9, 10, 11]
+_KAPPA_POWERS = TYPICAL_KAPPA ** np.array([1, 2, 1, 2])
+_SCALES = np.array(
+    [1, TYPICAL_X, TYPICAL_SPIN, TYPICAL_SPIN * TYPICAL_X, *_KAPPA_POWERS, *TYPICAL_X * _KAPPA_POWERS]
+)
+
+
+class Problem(NamedTuple):
+    """The runs, followed by fence posts: points at which the fit must stay within limits."""
+
+    points: Floats
+    """A row of X, Ŝ and κ, over their typical values, for each run and post."""
+    measured: Floats
+    weight: Floats
+    """What multiplies each run's residual."""
+    floor: float
+    log_loss: bool
+    huber_scale: float
+    limits: tuple[float, float]
+    box: Floats
+    """The ranges of the scaled variables over which steps must stay physical; empty for none."""
+
+
+def to_theta(coefficients: Mapping[str, float]) -> Floats:
+    values = np.array([coefficients[name] for name in COEFFICIENT_NAMES], dtype=float)
+    values[_B_TERMS] *= values[_A_TERMS]
+    return values * _SCALES
+
+
+def to_coefficients(theta: Floats) -> dict[str, float]:
+    values = theta / _SCALES
+    values[_B_TERMS] /= np.where(values[_A_TERMS] == 0, 1.0, values[_A_TERMS])
+    return dict(zip(COEFFICIENT_NAMES, (values + 0.0).tolist(), strict=True))
+
+
+def coefficient_jacobian(theta: Floats) -> Floats:
+    """The derivative of each coefficient (rows) by each component of θ."""
+    jacobian = np.diag(1 / _SCALES)
+    values = theta / _SCALES
+    for a, b in zip(_A_TERMS, _B_TERMS, strict=True):
+        if values[a]:
+            jacobian[b, b] /= values[a]
+            jacobian[b, a] = -values[b] / values[a] ** 2 / _SCALES[a]
+    return jacobian
+
+
+def scaled(x: Floats, spin: Floats, kappa: Floats) -> Floats:
+    return np.column_stack([x / TYPICAL_X, spin / TYPICAL_SPIN, kappa / TYPICAL_KAPPA])
+
+
+@inlined
+def _value(t: Floats, x: float, s: float, k: float, gradient: Floats) -> float:
+    mass, spin = 1 + t[1] * x, 1 + (t[2] + t[3] * x) * s
+    above = 1 + k * (t[4] + t[8] * x + k * (t[5] + t[9] * x))
+    inverse = 1 / (1 + k * (t[6] + t[10] * x + k * (t[7] + t[11] * x)))
+    tidal = above * inverse
+    gradient[0] = mass * spin * tidal
+    gradient[1] = t[0] * x * spin * tidal
+    gradient[2] = t[0] * mass * s * tidal
+    gradient[3] = gradient[2] * x
+    gradient[4] = t[0] * mass * spin * inverse * k
+    gradient[5] = gradient[4] * k
+    gradient[6] = -gradient[4] * tidal
+    gradient[7] = gradient[6] * k
+    for term in range(4, 8):
+        gradient[term + 4] = gradient[term] * x
+    return float(t[0] * gradient[0])
+
+
+@kernel
+def predict(theta: Floats, points: Floats) -> tuple[Floats, Floats]:
+    """The relation at each point, and its gradient by θ."""
+    values, gradients = np.empty(len(points)), np.empty((len(points), 12))
+    for i in range(len(points)):
+        values[i] = _value(theta, points[i, 0], points[i, 1], points[i, 2], gradients[i])
+    return values, gradients
+
+
+@inlined
+def _run_residual(problem: Problem, run: int, fit: float) -> tuple[float, float]:
+    """The residual and its derivative by the fit."""
+    measured = problem.measured[run]
+    if problem.log_loss and measured > 0:
+        residual, slope = np.log(fit / measured), 1 / fit
+    elif abs(fit) > problem.floor:
+        residual, slope = 1 - measured / fit, measured / fit**2
+    else:
+        residual, slope = (fit - measured) / problem.floor, 1 / problem.floor
+    scale = problem.huber_scale
+    if abs(residual) > scale:
+        softened = np.sqrt(scale * (2 * abs(residual) - scale))
+        residual, slope = np.copysign(softened, residual), slope * scale / softened
+    return problem.weight[run] * residual, problem.weight[run] * slope
+
+
+@inlined
+def _fence_residual(limits: tuple[float, float], fit: float) -> tuple[float, float]:
+    low, high = limits
+    if low <= fit <= high:
+        return 0.0, 0.0
+    return FENCE_WEIGHT * np.log(fit / (low if fit < low else high)), FENCE_WEIGHT / fit
+
+
+@kernel
+def linearise(theta: Floats, free: Integers, problem: Problem) -> tuple[Floats, Floats]:
+    """The residuals of runs and posts, and their derivatives: a row for each free term."""
+    points = problem.points
+    residuals, jacobian = np.empty(len(points)), np.empty((len(free), len(points)))
+    gradient = np.empty(12)
+    for i in range(len(points)):
+        fit = _value(theta, points[i, 0], points[i, 1], points[i, 2], gradient)
+        if i < len(problem.measured):
+            residuals[i], slope = _run_residual(problem, i, fit)
+        else:
+            residuals[i], slope = _fence_residual(problem.limits, fit)
+        for row in range(len(free)):
+            jacobian[row, i] = slope * gradient[free[row]]
+    return residuals, jacobian
+
+
+@inlined
+def _lowest(linear: float, square: float, low: float, high: float) -> float:
+    apex = min(max(-linear / (2 * square), low), high) if square > 0 else low
+    return min(1 + apex * (linear + apex * square), 1 + high * (linear + high * square),
+               1 + low * (linear + low * square))  # fmt: skip
+
+
+@kernel
+def is_physical(t: Floats, problem: Problem) -> bool:
+    """No pole from κ = 0 through the box and, if the lower limit is positive, no zero in it."""
+    box = problem.box
+    for end in range(2 if len(box) else 0):
+        x = box[0, end]
+        if _lowest(t[6] + t[10] * x, t[7] + t[11] * x, 0.0, box[2, 1]) < 0.05:
+            return False
+        spin = t[2] + t[3] * x
+        above = _lowest(t[4] + t[8] * x, t[5] + t[9] * x, box[2, 0], box[2, 1])
+        least = min(t[0], 1 + t[1] * x, 1 + spin * box[1, 0], 1 + spin * box[1, 1], above)
+        if problem.limits[0] > 0 and least <= 0:
+            return False
+    return True
+
+
+@kernel
+def ridge_factor(theta: Floats, free: Integers) -> float:
+    factor = 1.0
+    for term in free:
+        factor += RIDGE * theta[term] ** 2
+    return factor
+
+
+@kernel
+def solve(start: Floats, free: Integers, problem: Problem) -> tuple[Floats, float]:
+    """The nearest minimum over the free terms, and its cost: infinite from an unphysical start."""
+    theta = start.copy()
+    residuals, jacobian = linearise(theta, free, problem)
+    cost = np.dot(residuals, residuals) * ridge_factor(theta, free)
+    if not (np.isfinite(cost) and is_physical(theta, problem)):
+        return theta, np.inf
+    damping = 1e-4
+    normal, descent = np.dot(jacobian, jacobian.T), -np.dot(jacobian, residuals)
+    for _ in range(MAX_ITERATIONS):
+        trial = _step(theta, free, normal, descent, damping, RIDGE * cost / ridge_factor(theta, free) ** 2)
+        trial_cost = np.inf
+        if is_physical(trial, problem):
+            residuals, jacobian = linearise(trial, free, problem)
+            trial_cost = np.dot(residuals, residuals) * ridge_factor(trial, free)
+        if trial_cost < cost:
+            settled = cost - trial_cost < TOLERANCE * cost and damping < 1e-3
+            theta, cost, damping = trial, trial_cost, max(damping / 5, 1e-14)
+            if settled:
+                break
+            normal, descent = np.dot(jacobian, jacobian.T), -np.dot(jacobian, residuals)
+        elif (damping := damping * 4) > 1e6 or trial_cost < cost * (1 + 1e-12):
+            break
+    return theta, cost
+
+
+@kernel
+def _step(
+    theta: Floats, free: Integers, normal: Floats, descent: Floats, damping: float, ridge: float
+) -> Floats:
+    """θ after one damped Gauss–Newton step. LAPACK's overhead would outweigh the elimination."""
+    matrix, step, size = normal.copy(), descent.copy(), len(free)
+    for i in range(size):
+        matrix[i, i] += damping * normal[i, i] + ridge + 1e-300
+        step[i] -= ridge * theta[free[i]]
+    for pivot in range(size):
+        for row in range(size):
+            if row != pivot:
+                factor = matrix[row, pivot] / matrix[pivot, pivot]
+                step[row] -= factor * step[pivot]
+                for column in range(pivot, size):
+                    matrix[row, column] -= factor * matrix[pivot, column]
+    moved = theta.copy()
+    for i in range(size):
+        moved[free[i]] += step[i] / matrix[i, i]
+    return moved

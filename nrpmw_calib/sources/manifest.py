@@ -1,0 +1,204 @@
+"""The manifest: one row for each run, checked in full before any work starts."""
+
+import difflib
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from nrpmw_calib.binary import BINARY_COLUMNS, Binary, binary_groups
+from nrpmw_calib.errors import InputError
+from nrpmw_calib.quantities import NODAL_TIMES, QUANTITIES
+from nrpmw_calib.tables import MISSING, Row, read_table
+
+SOURCES = ("core", "sacra", "file")
+SPLITS = ("calibration", "validation", "excluded")
+MASS_RANGE = (0.5, 3.5)
+
+REQUIRED_COLUMNS = ("id", "source", "split")
+COLUMNS = ("id", "source", "location", "split", "eos", *BINARY_COLUMNS)
+LAYOUT_COLUMNS = (
+    "time_unit", "amplitude_unit", "amplitude_scale", "content", "components", "omega_0",
+    "radius", "dataset",
+)  # fmt: skip
+RECORD_COLUMNS = ("reason", "override", "repairs", "resolution", "bibkeys", "synthetic")
+KNOWN_COLUMNS = (*COLUMNS, *LAYOUT_COLUMNS, *RECORD_COLUMNS)
+
+_CATALOGUE_KEYS = {
+    "core": (re.compile(r"([A-Z]+)[:_](\d{4})[:/_](R\d+)", re.I), "BAM:0039:R01"),
+    "sacra": (re.compile(r"(?:SACRA:)?([A-Z0-9]+_\d+_\d+)(?::N?(\d+))?", re.I), "15H_135_135:182"),
+}
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What a waveform file holds, as its manifest row states it."""
+
+    time_unit: str = "M"
+    amplitude_unit: str = "M"
+    amplitude_scale: float = 1.0
+    content: str = "strain"
+    components: str = "complex"
+    omega_0: float | None = None
+    radius: str = ""
+    dataset: str = ""
+
+
+@dataclass(frozen=True)
+class Run:
+    """One simulation. `location` is a full path for a file, and a key for a catalogue's run."""
+
+    id: str
+    source: str
+    location: str
+    split: str
+    eos: str = ""
+    binary: Binary | None = None
+    layout: Layout = Layout()
+    overrides: dict[str, float | None] = field(default_factory=dict)
+    reason: str = ""
+    repairs: str = ""
+    resolution: float | None = None
+    bibkeys: str = ""
+    synthetic: bool = False
+
+
+def read_rows(path: Path) -> list[Row]:
+    return read_table(path, REQUIRED_COLUMNS, KNOWN_COLUMNS, ragged=True)
+
+
+def read_manifest(path: Path) -> list[Run]:
+    rows = read_rows(path)
+    if not rows:
+        raise InputError(f"{path}: the manifest has no rows; add one for each run")
+    for column in sorted(rows[0].cells.keys() - set(KNOWN_COLUMNS)):
+        # A misspelt unit column would leave its default in force without a word.
+        for meant in difflib.get_close_matches(column.lower(), KNOWN_COLUMNS, n=1, cutoff=0.86):
+            if meant not in rows[0].cells:
+                raise InputError(f"{path}: the column '{column}' is unknown; rename it to {meant}")
+    first_line: dict[str, int] = {}
+    for row in rows:
+        if first_line.setdefault(row.text("id"), row.line) != row.line:
+            raise row.error(f"line {first_line[row.text('id')]} has the same id; rename one")
+    folder = path.absolute().parent
+    return [parse_run(row, folder) for row in rows]
+
+
+def parse_run(row: Row, folder: Path) -> Run:
+    if not row.text("id").isprintable() or not row.text("id"):
+        raise row.error("id is empty or holds a control character; give the run a name")
+    source, split = row.choice("source", SOURCES), row.choice("split", SPLITS)
+    optional = source != "file" or split == "excluded"
+    unstated = all(row.text(column).casefold() in MISSING for column in BINARY_COLUMNS)
+    return Run(
+        id=row.text("id"),
+        source=source,
+        location=_location(row, source, folder),
+        split=split,
+        eos=row.text("eos"),
+        binary=None if optional and unstated else parse_binary(row),
+        layout=_layout(row, source),
+        overrides=_overrides(row),
+        reason=row.text("reason"),
+        repairs=row.text("repairs"),
+        resolution=row.number("resolution"),
+        bibkeys=row.text("bibkeys"),
+        synthetic=is_yes(row, "synthetic"),
+    )
+
+
+def parse_binary(row: Row) -> Binary:
+    values = [row.required_number(column) for column in BINARY_COLUMNS]
+    for column, mass in zip(("m1", "m2"), values, strict=False):
+        if not MASS_RANGE[0] <= mass <= MASS_RANGE[1]:
+            raise row.error(f"{column} is {mass:g}, no neutron star's mass; give it in M☉")
+    try:
+        return Binary(*values)
+    except InputError as error:
+        raise row.error(str(error)) from error
+
+
+def is_yes(row: Row, column: str) -> bool:
+    return row.choice(column, ("yes", "no", "true", "false", "1", "0"), "no") in ("yes", "true", "1")
+
+
+def manifest_warnings(runs: Sequence[Run]) -> list[str]:
+    """What is allowed, but is likely to spoil a result."""
+    used = [(run, run.binary) for run in runs if run.binary and run.split != "excluded"]
+    warnings = [
+        f"{run.id}: the heavier star has the larger Λ; check that lambda1 belongs to m1"
+        for run, binary in used
+        if binary.lambdas_look_swapped
+    ]
+    groups = binary_groups([run.eos for run, _ in used], [binary.values for _, binary in used])
+    members: dict[int, dict[str, list[str]]] = {}
+    for group, (run, _) in zip(groups, used, strict=True):
+        members.setdefault(group, {}).setdefault(run.split, []).append(run.id)
+    warnings += [
+        f"one binary stands in both splits, so its validation is not independent: "
+        f"{', '.join(ids['calibration'])} (calibration) and {', '.join(ids['validation'])} "
+        "(validation)"
+        for ids in members.values()
+        if len(ids) > 1
+    ]
+    return warnings
+
+
+def _location(row: Row, source: str, folder: Path) -> str:
+    location = row.text("location")
+    if source == "file":
+        if not location:
+            raise row.error("location is empty; give the file's path, relative to the manifest")
+        return str(folder / Path(location.replace("\\", "/")).expanduser())
+    pattern, example = _CATALOGUE_KEYS[source]
+    match = pattern.fullmatch(location or row.text("id"))
+    if not match:
+        raise row.error(f"'{location or row.text('id')}' names no {source} run; write {example}")
+    key = ":".join(part for part in match.groups() if part)
+    return key.upper() if source == "core" else key
+
+
+def _layout(row: Row, source: str) -> Layout:
+    usual_unit = "Msun" if source == "sacra" else "M"
+    time_unit = row.choice("time_unit", ("M", "Msun", "s", "ms"), usual_unit)
+    content = row.choice("content", ("strain", "psi4"), "strain")
+    # Codes write Ψ4 and its time axis in one unit; for strain no such habit exists.
+    amplitude_unit = time_unit if content == "psi4" else usual_unit
+    scale, omega_0 = row.number("amplitude_scale"), row.number("omega_0")
+    if scale is not None and scale <= 0:
+        raise row.error(f"amplitude_scale is {scale:g}; give a positive factor")
+    if content == "psi4" and not 0 < (omega_0 or 0) < 0.2:
+        raise row.error("Ψ4 needs omega_0, the initial Mω of the (2,2) mode, such as 0.038")
+    radius = row.text("radius").casefold()
+    if radius not in ("", "inf", "largest"):
+        radius = f"{row.required_number('radius'):g}"
+    return Layout(
+        time_unit=time_unit,
+        amplitude_unit=row.choice("amplitude_unit", ("M", "Msun"), amplitude_unit),
+        amplitude_scale=scale or 1.0,
+        content=content,
+        components=row.choice("components", ("complex", "real"), "complex"),
+        omega_0=omega_0,
+        radius=radius,
+        dataset=row.text("dataset"),
+    )
+
+
+def _overrides(row: Row) -> dict[str, float | None]:
+    """Parse `f_2=0.031; A_2=`, where nothing after the sign empties the value."""
+    overrides: dict[str, float | None] = {}
+    names = ("t_mrg", *NODAL_TIMES, *QUANTITIES)
+    for entry in filter(None, map(str.strip, row.text("override").split(";"))):
+        key, sign, cell = (part.strip() for part in entry.partition("="))
+        if not sign:
+            raise row.error(f"override '{entry}' has no '='; write it like f_2=0.031; t_0=52")
+        parts = Row(row.path, row.line, {"id": row.text("id"), "override": key, key: cell})
+        name, value = parts.choice("override", names), parts.number(key)
+        if value is None and name == "t_mrg":
+            raise row.error("the override of t_mrg is empty; give a time, or exclude the run")
+        if value is not None and value <= 0 and name not in ("t_mrg", "alpha_fus"):
+            raise row.error(f"override '{entry}' is not possible; give a positive number")
+        overrides[name] = value
+    if overrides and not row.text("reason"):
+        raise row.error("an override needs a reason; write one in the reason column")
+    return overrides

@@ -1,0 +1,186 @@
+"""CSV tables: read as people save them, and written so that spreadsheets run none of their text."""
+
+import csv
+import io
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from nrpmw_calib.errors import InputError
+from nrpmw_calib.files import write_text
+from nrpmw_calib.text import read_text
+
+MAX_ROWS = 100_000
+MAX_LINES_ABOVE_HEADER = 50
+MISSING = frozenset({"", "-", "--", "nan", "na", "n/a", "#n/a", "null", "none"})
+
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
+_MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+_FORMULA = re.compile(r"'*\s*[=+\-@]")
+
+
+@dataclass(frozen=True)
+class Row:
+    """The cells of one line, by column, and what an error needs to point at them."""
+
+    path: Path
+    line: int
+    cells: dict[str, str]
+    decimal_mark: str | None = "."
+    """None if the table mixes points and commas."""
+
+    def text(self, column: str) -> str:
+        return self.cells.get(column, "")
+
+    def number(self, column: str) -> float | None:
+        """None for an empty cell."""
+        cell = self.text(column)
+        if cell.casefold() in MISSING:
+            return None
+        grouped = _MAYBE_THOUSANDS.fullmatch(cell)
+        if grouped and grouped[1] != self.decimal_mark:
+            raise self.error(
+                f"{column} is '{cell}', where '{grouped[1]}' could mark decimals or thousands; "
+                "use one decimal mark throughout, and no thousands separator"
+            )
+        if not _NUMBER.fullmatch(cell) or math.isinf(value := float(cell.replace(",", "."))):
+            raise self.error(
+                f"{column} is '{cell}'; write a plain number, with no unit or thousands separator"
+            )
+        return value
+
+    def required_number(self, column: str) -> float:
+        value = self.number(column)
+        if value is None:
+            raise self.error(f"{column} is empty; fill it in")
+        return value
+
+    def choice(self, column: str, options: Sequence[str], default: str | None = None) -> str:
+        cell = self.text(column) or default or ""
+        for option in options:
+            if _plain(cell) == _plain(option):
+                return option
+        raise self.error(f"{column} is '{cell}'; write one of {', '.join(options)}")
+
+    def error(self, message: str) -> InputError:
+        name = f" ({self.cells['id']})" if self.cells.get("id") else ""
+        return InputError(f"{self.path}, line {self.line}{name}: {message}")
+
+
+def read_table(
+    path: Path, required: Sequence[str], optional: Sequence[str] = (), *, ragged: bool = False
+) -> list[Row]:
+    """The rows under the header. Known columns get the spelling given here; others keep theirs.
+
+    With `ragged`, a row may leave out its trailing cells.
+    """
+    lines = io.StringIO(read_text(path)).readlines()
+    top, delimiter = _find_header(path, lines, required)
+    records = _records(path, lines, top, delimiter)
+    spelling = {_plain(name): name for name in (*required, *optional)}
+    header = [spelling.get(_plain(cell), cell) for cell in records[0][1]]
+    while not header[-1]:
+        header.pop()
+    for name in header:
+        if name and header.count(name) > 1:
+            raise InputError(f"{path}, line {top + 1}: two columns are named {name}; remove one")
+
+    known = [index for index, name in enumerate(header) if name in spelling.values()]
+    decimal_mark = _decimal_mark(
+        cells[index] for _, cells in records[1:] for index in known if index < len(cells)
+    )
+    rows = []
+    for line, cells in records[1:]:
+        if cells == records[0][1]:
+            continue  # Two tables pasted together repeat the header.
+        padded = cells + [""] * (len(header) - len(cells))
+        named = {name: cell for name, cell in zip(header, padded, strict=False) if name}
+        row = Row(path, line, named, decimal_mark)
+        if any(cells[len(header) :]) or (len(cells) < len(header) and not ragged):
+            raise row.error(
+                f"{len(cells)} cells stand under {len(header)} columns; complete the row, and "
+                f"put quotes around any cell that holds {delimiter!r}"
+            )
+        rows.append(row)
+    return rows
+
+
+def table_text(columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> str:
+    buffer = io.StringIO()
+    writer = csv.writer(buffer, lineterminator="\n")
+    writer.writerow(map(_cell, columns))
+    writer.writerows([_cell(row.get(column)) for column in columns] for row in rows)
+    return buffer.getvalue()
+
+
+def write_table(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> None:
+    write_text(path, table_text(columns, rows))
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return "" if math.isnan(value) else repr(float(value))
+    if isinstance(value, str) and _FORMULA.match(value) and not _NUMBER.fullmatch(value):
+        return f"'{value}"
+    return "" if value is None else str(value)
+
+
+def _unquoted(cell: str) -> str:
+    cell = cell.strip()
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"[\s_#-]", "", name.casefold())
+
+
+def _find_header(path: Path, lines: list[str], required: Sequence[str]) -> tuple[int, str]:
+    fewest_missing = list(required)
+    for number, line in enumerate(lines[:MAX_LINES_ABOVE_HEADER]):
+        for delimiter in ",;\t|":
+            names = {_plain(cell.strip().strip('"')) for cell in line.split(delimiter)}
+            missing = [name for name in required if _plain(name) not in names]
+            if not missing:
+                return number, delimiter
+            fewest_missing = min(fewest_missing, missing, key=len)
+    raise InputError(
+        f"{path}: no header row names the column(s) {', '.join(fewest_missing)}; the table needs "
+        f"{', '.join(required)}, separated by commas, semicolons or tabs"
+    )
+
+
+def _records(path: Path, lines: list[str], top: int, delimiter: str) -> list[tuple[int, list[str]]]:
+    """The header and the rows that hold anything, each with its line number."""
+    # A comment may hold a stray quote, so it goes before the CSV reader sees it.
+    body = ("\n" if line.startswith("#") else line.rstrip(" \n") + "\n" for line in lines[top + 1 :])
+    reader = csv.reader([lines[top], *body], delimiter=delimiter, skipinitialspace=True)
+    records: list[tuple[int, list[str]]] = []
+    line = top + 1
+    try:
+        for cells in reader:
+            if any(_swallows_rows(cell, delimiter) for cell in cells):
+                raise csv.Error("a quote is not closed")
+            if any(cells := [_unquoted(cell) for cell in cells]):
+                records.append((line, cells))
+            if len(records) > MAX_ROWS + 1:
+                raise InputError(f"{path}: over the limit of {MAX_ROWS:,} rows; split the table")
+            line = top + reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"{path}, line {line}: {error}; check the row's quotes") from error
+    return records
+
+
+def _swallows_rows(cell: str, delimiter: str) -> bool:
+    """Whether a quoted cell runs on into lines that look like rows of their own."""
+    return any(line.count(delimiter) >= 3 for line in cell.split("\n")[1:])
+
+
+def _decimal_mark(cells: Iterable[str]) -> str | None:
+    numbers = "".join(
+        cell for cell in cells if _NUMBER.fullmatch(cell) and not _MAYBE_THOUSANDS.fullmatch(cell)
+    )
+    if "," in numbers:
+        return None if "." in numbers else ","
+    return "."

@@ -1,0 +1,78 @@
+"""The one place where a user's file becomes text."""
+
+import codecs
+import re
+from pathlib import Path
+
+from nrpmw_calib.errors import InputError
+
+MEGABYTE = 1_000_000
+MAX_TABLE_BYTES = 50 * MEGABYTE
+
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_NOT_TEXT = {
+    b"PK\x03\x04": "a spreadsheet or a zip archive; save it as CSV text",
+    b"\xd0\xcf\x11\xe0": "a spreadsheet; save it as CSV text",
+    b"\x1f\x8b": "compressed; unpack it first",
+    b"version https://git-lfs": "a Git LFS pointer, not the data; run `git lfs pull` beside it",
+}
+_LOOK_ALIKES = {"\r\n": "\n", "\r": "\n", "\u00a0": " ", "\u2212": "-", "\ufeff": "", "\u200b": ""}
+
+
+def check_file(path: Path, max_bytes: int | None = None) -> None:
+    """Refuse what is missing, empty or too large, before any of it is read."""
+    if not path.exists():
+        raise InputError(f"{path}: no such file; check the path")
+    if not path.is_file():
+        raise InputError(f"{path}: not a regular file; give the path of a file")
+    size = path.stat().st_size
+    if size == 0:
+        raise InputError(f"{path}: the file is empty; copy or write it again")
+    if max_bytes is not None and size > max_bytes:
+        raise InputError(
+            f"{path}: {size / MEGABYTE:.0f} MB is over the limit of {max_bytes // MEGABYTE} MB; "
+            "check that it is the right file, or thin it out"
+        )
+
+
+def read_text(path: Path, max_bytes: int = MAX_TABLE_BYTES, *, lenient: bool = False) -> str:
+    """The file's text, with plain line ends, spaces and minus signs.
+
+    A legacy code page cannot be told from another, so it is refused unless only the numbers
+    in the file matter (`lenient`).
+    """
+    check_file(path, max_bytes)
+    try:
+        raw = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}); check its rights") from error
+    for signature, meaning in _NOT_TEXT.items():
+        if raw.startswith(signature):
+            raise InputError(f"{path}: the file is {meaning}")
+    try:
+        text = raw.decode(_encoding(raw), errors="replace" if lenient else "strict")
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}, line {line}: not UTF-8 or UTF-16; save it as UTF-8") from error
+    text = text.rstrip("\x1a")  # The end-of-file mark of DOS.
+    if "\0" in text:
+        raise InputError(f"{path}: binary or damaged data where text was expected; write it again")
+    for odd, plain in _LOOK_ALIKES.items():
+        text = text.replace(odd, plain)
+    return text
+
+
+def _encoding(raw: bytes) -> str:
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if raw.startswith(mark):
+            return encoding
+    if re.match(rb"([^\0]\0){4}", raw):
+        return "utf-16-le"
+    if re.match(rb"(\0[^\0]){4}", raw):
+        return "utf-16-be"
+    return "utf-8"
