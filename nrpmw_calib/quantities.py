@@ -1,12 +1,12 @@
 """The 13 calibrated quantities. Every table, schema and plot is driven from this declaration."""
 
 from dataclasses import dataclass
-
-import numpy as np
-from numpy.typing import ArrayLike
+from typing import TypeVar
 
 from nrpmw_calib.arrays import Floats
 from nrpmw_calib.units import SOLAR_MASS_METRES, SOLAR_MASS_SECONDS
+
+Number = TypeVar("Number", float, Floats)
 
 COEFFICIENT_NAMES = (
     "a0", "a1M", "a1S", "b1S", "a1T", "a2T", "a3T", "a4T", "b1T", "b2T", "b3T", "b4T",
@@ -36,13 +36,12 @@ class Quantity:
     def paper_terms(self) -> tuple[str, ...]:
         return tuple(name for name in COEFFICIENT_NAMES if name not in self.unused_terms.split())
 
-    def geometric_factor(self, nu: ArrayLike) -> Floats:
+    def geometric_factor(self, nu: Number) -> Number:
         """What takes the tabulated value to units of M."""
-        return np.asarray(nu, dtype=float) ** int(self.over_nu)
+        return nu ** int(self.over_nu)
 
-    def physical_factor(self, mass: ArrayLike, nu: ArrayLike) -> Floats:
+    def physical_factor(self, mass: Floats, nu: Floats) -> Floats:
         """What takes the tabulated value to `unit`, for a total mass in M☉."""
-        mass = np.asarray(mass, dtype=float)
         if self.unit == "m":
             return self.geometric_factor(nu) * mass * SOLAR_MASS_METRES
         power = 2 if self.unit == "Hz^2" else 1

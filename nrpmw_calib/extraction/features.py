@@ -78,7 +78,7 @@ def extract_features(
             features.reasons.pop(name, None)
             features.record(name, overrides[name], "emptied by an override")
         elif name in features.values:
-            features.values[name] /= float(quantity.geometric_factor(nu))
+            features.values[name] /= quantity.geometric_factor(nu)
     return features
 
 

@@ -1,7 +1,7 @@
 """Which of the twelve terms a relation uses, and the best fit with those terms."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from itertools import product
 
@@ -14,15 +14,7 @@ from nrpmw_calib.fitting.sample import Sample
 from nrpmw_calib.fitting.solver import Problem, solve, to_coefficients, to_theta
 from nrpmw_calib.quantities import BLACK_HOLE_TERMS, COEFFICIENT_NAMES
 
-TIDAL_TERMS = (
-    (),
-    ("a1T",),
-    ("a3T",),
-    ("a1T", "a3T"),
-    ("a1T", "a2T"),
-    ("a1T", "a2T", "a3T"),
-    ("a1T", "a2T", "a3T", "a4T"),
-)
+TIDAL_TERMS = ((), ("a1T",), ("a3T",), ("a1T", "a3T"), ("a1T", "a2T", "a3T"))
 BINARIES_PER_TERM = 3
 RANDOM_STARTS = 24
 PHYSICAL_PREFERENCE = 1.01
@@ -78,25 +70,23 @@ def paper_form(sample: Sample) -> Form:
 def candidate_forms(sample: Sample) -> list[Form]:
     """The forms that the runs can support, the simplest first."""
     held = unconstrained_terms(sample)
-    most_terms = max(len(sample.members) // BINARIES_PER_TERM, 2)
     forms = {
-        Form(tuple(term for term in COEFFICIENT_NAMES if term in terms and term not in held), pinned)
-        for terms, pinned in _term_sets(sample.quantity.black_hole_limit)
+        Form(tuple(term for term in COEFFICIENT_NAMES if term in terms and term not in held))
+        for terms in _term_sets()
     }
+    if sample.quantity.black_hole_limit:
+        forms.add(replace(paper_form(sample), fenced=True))
+    most_terms = max(len(sample.members) // BINARIES_PER_TERM, 2)
     usable = (form for form in forms if 0 < len(form.terms) <= most_terms)
-    return sorted(usable, key=lambda form: (len(form.terms), not form.pinned, form.free.tolist()))
+    return sorted(usable, key=lambda form: (len(form.terms), form.free.tolist()))
 
 
-def _term_sets(black_hole_limit: bool) -> Iterator[tuple[set[str], bool]]:
+def _term_sets() -> Iterator[set[str]]:
     for tidal in TIDAL_TERMS:
-        slopes = [term.replace("a", "b") for term in tidal]
-        masses = ([], ["a1M"], ["a1M", *slopes[:1]], ["a1M", *slopes])
-        for mass, spin in product(masses, ([], ["a1S"], ["a1S", "b1S"])):
+        slopes = [term.replace("a", "b") for term in tidal if term != "a2T"]
+        for mass, spin in product(([], ["a1M"], ["a1M", *slopes]), ([], ["a1S"], ["a1S", "b1S"])):
             if mass or len(spin) < 2:
-                yield {"a0", *tidal, *mass, *spin}, False
-        if black_hole_limit and len(tidal) > 1 and "a3T" in tidal:
-            for mass in ([], slopes[:1], ["b1T", "b3T"], slopes):
-                yield {*tidal, *mass}, True
+                yield {"a0", *tidal, *mass, *spin}
 
 
 def best_fit(sample: Sample, form: Form, simpler: Floats | None = None) -> tuple[Floats, float]:

@@ -12,8 +12,11 @@ from nrpmw_calib.fitting.solver import linearise, solve
 from nrpmw_calib.fitting.statistics import robust_sigma
 
 INNER_FOLDS = 5
-TIE = 0.5
-"""A simpler form ties if it trails the best by under this many standard errors."""
+SMALL_SAMPLE = 300
+HIGHEST_PRICE = 0.25
+SIGMAS_TO_UNPIN = 2.0
+"""The black-hole limit holds knowledge that the runs lack, and goes only for a clear gain."""
+NEGLIGIBLE_LOSS = 1e-16
 HUBER_SIGMAS = 1.345
 
 
@@ -22,6 +25,7 @@ class Fit:
     sample: Sample
     form: Form
     theta: Floats
+    cost: float
 
     def on(self, other: Sample) -> Floats:
         """θ for the same terms on another sample of the same quantity."""
@@ -34,7 +38,7 @@ def fit_sample(sample: Sample) -> Fit:
         sample = replace(sample, huber_scale=_huber_scale(sample))
     if sample.settings.form == "paper":
         form = paper_form(sample)
-        return Fit(sample, form, best_fit(sample, form)[0])
+        return Fit(sample, form, *best_fit(sample, form))
     return _select(sample, _fit_candidates(sample))
 
 
@@ -47,37 +51,53 @@ def held_out_residuals(sample: Sample, folds: Iterable[np.ndarray]) -> Floats:
     return residuals
 
 
+def term_price(binaries: int) -> float:
+    """The share by which a term must lower the cross-validated loss; anything less is a tie.
+
+    Among few binaries, the best of many forms is often best by luck, so the price is higher.
+    """
+    return min((1 + SMALL_SAMPLE / binaries) / binaries, HIGHEST_PRICE)
+
+
 def _fit_candidates(sample: Sample) -> list[Fit]:
     fits: list[Fit] = []
-    costs: list[float] = []
     for form in candidate_forms(sample):
-        nested = [
-            (cost, number)
-            for number, (fit, cost) in enumerate(zip(fits, costs, strict=True))
-            if fit.form.pinned == form.pinned and set(fit.form.terms) < set(form.terms)
-        ]
-        theta, cost = best_fit(sample, form, fits[min(nested)[1]].theta if nested else None)
-        if np.isfinite(cost):
-            fits.append(Fit(sample, form, theta))
-            costs.append(cost)
-    return fits
+        nested = [fit for fit in fits if not fit.form.pinned and {*fit.form.terms} < {*form.terms}]
+        simpler = min(nested, key=lambda fit: fit.cost).theta if nested else None
+        fits.append(Fit(sample, form, *best_fit(sample, form, simpler)))
+    return [fit for fit in fits if np.isfinite(fit.cost)]
 
 
 def _select(sample: Sample, fits: list[Fit]) -> Fit:
-    losses = np.empty((len(fits), len(sample.measured)))
-    for fold in sample.folds(INNER_FOLDS):
-        training = sample.take(~fold)
-        scored = sample.unfenced._replace(
-            points=sample.points[fold],
-            measured=sample.measured[fold],
-            weight=sample.unfenced.weight[fold],
-        )
-        for number, fit in enumerate(fits):
-            losses[number, fold] = linearise(fit.on(training), fit.form.free, scored)[0] ** 2
-    by_binary = np.array([losses[:, rows].sum(axis=1) for rows in sample.members]).T
-    behind = by_binary - by_binary[np.nanargmin(by_binary.sum(axis=1))]
-    standard_error = behind.std(axis=1) * np.sqrt(behind.shape[1])
-    return fits[int(np.argmax(behind.sum(axis=1) <= TIE * standard_error + 1e-20))]
+    folds = [(fold, sample.take(~fold)) for fold in sample.folds(INNER_FOLDS)]
+    price = term_price(len(sample.members))
+
+    def score(fit: Fit, loss: float) -> float:
+        return float(np.log(loss + NEGLIGIBLE_LOSS) + price * len(fit.form.terms))
+
+    best, best_score, best_losses = fits[0], np.inf, np.empty(0)
+    for fit in sorted(fits, key=lambda fit: score(fit, fit.cost)):
+        if score(fit, fit.cost) >= best_score:
+            break  # No form does better on binaries left out than in sample.
+        losses = _held_out_losses(fit, folds)
+        if score(fit, losses.sum()) < best_score:
+            best, best_score, best_losses = fit, score(fit, losses.sum()), losses
+
+    for fit in fits:
+        if fit.form.pinned and fit is not best and len(best_losses):
+            behind = _held_out_losses(fit, folds) - best_losses
+            if behind.sum() < SIGMAS_TO_UNPIN * behind.std() * np.sqrt(len(behind)):
+                return fit
+    return best
+
+
+def _held_out_losses(fit: Fit, folds: list[tuple[np.ndarray, Sample]]) -> Floats:
+    """One for each binary."""
+    losses = np.empty(len(fit.sample.measured))
+    for fold, training in folds:
+        losses[fold] = linearise(fit.on(training), fit.form.free, fit.sample.unfenced)[0][fold] ** 2
+    groups = fit.sample.groups
+    return np.bincount(groups, weights=losses)[np.bincount(groups) > 0]
 
 
 def _huber_scale(sample: Sample) -> float:

@@ -1,0 +1,160 @@
+"""NRPM, the older time-domain model (Breschi et al., arXiv:1908.11418), in units of M.
+
+The coefficients and errors are those of bajes 1.3.0. The model starts sharply at merger, like
+NRPMw, without bajes' taper before it.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from itertools import accumulate
+
+import numpy as np
+
+from nrpmw_calib.arrays import Complexes, Floats
+from nrpmw_calib.binary import Binary
+from nrpmw_calib.errors import InputError
+from nrpmw_calib.model.pieces import Piece, Tail
+
+PROMPT_COLLAPSE_KAPPA = 60.0
+ERRORS = {
+    "A_mrg": 0.02461135167475065,
+    "A_0": 0.5527843810575392,
+    "A_1": 0.08971658178398943,
+    "A_2": 0.23153047531626625,
+    "A_3": 0.18661598126308693,
+    "t_0": 0.0626817005527513,
+    "t_1": 0.13951354610920094,
+    "t_2": 0.33359134596173096,
+    "t_3": 0.28587568610893244,
+    "f_mrg": 0.02868438522534468,
+    "f_1": 0.06513278643287955,
+    "f_2": 0.05115187749122023,
+    "f_3": 0.10417580565652033,
+}
+# Each is a function of ξ = κ + c·X. Rational: c, then q (1 + n1 ξ + n2 ξ²)/(1 + d1 ξ + d2 ξ²).
+_RATIONAL = {
+    "A_mrg": (5215, 0.3491, 0.019272, -4.3729e-6, 0.028266, 9.3643e-6),
+    "f_mrg": (3199.75613, 0.033184, 0.0013067, 0, 0.0050064, 0),
+    "f_1": (5767.6, 0.052182, 0.002843, 0, 0.012868, 0),
+    "f_2": (-52.655, 7.6356, 0.066645, 4.0146e-5, 10.949, 0.040276),
+    "f_3": (1875.5, 4.5722, 0.060385, 1.0661e-4, 4.1506, 0.027552),
+}
+# Linear: c, then the intercept and the slope.
+_LINEAR = {
+    "A_0": (-6735.8, 0.032454, -6.8029e-5),
+    "A_1": (58542, 0.17657, -3.7794e-5),
+    "A_2": (-623.09, 0.11601, -1.7376e-4),
+    "A_3": (4486.2, 0.15894, -1.7317e-4),
+    "t_0": (-562.36, 36.614, 0.093684),
+    "t_1": (-4951.6, 83.778, 0.16026),
+    "t_2": (-6100.2, 123.01, 0.30531),
+    "t_3": (-6471.9, 161.54, 0.45635),
+    "t_end": (33005, 1751.7, 0.81406),
+}
+_F_1_LINEAR_FROM = 500.0
+
+
+def nrpm_relations(binary: Binary) -> dict[str, float]:
+    """The keys of ERRORS, and t_end, when the tail has fallen to a hundredth of A_mrg."""
+    x, kappa = float(binary.variables.x), binary.kappa2T
+    values = {name: max(a + b * (kappa + c * x), 0.0) for name, (c, a, b) in _LINEAR.items()}
+    for name, (c, q, n1, n2, d1, d2) in _RATIONAL.items():
+        xi = (min(kappa, _F_1_LINEAR_FROM) if name == "f_1" else kappa) + c * x
+        values[name] = q * (1 + xi * (n1 + xi * n2)) / (1 + xi * (d1 + xi * d2))
+        if name == "f_1":
+            values[name] += q * (n1 - d1) / (1 + d1 * xi) ** 2 * max(kappa - _F_1_LINEAR_FROM, 0)
+    return values
+
+
+def merger_chirp(nu: float, f_mrg: float) -> float:
+    """df/dt at merger, from the inspiral's leading order with NRPM's prefactor."""
+    return float(16 * math.pi ** (8 / 3) * nu * f_mrg ** (11 / 3))
+
+
+@dataclass(frozen=True)
+class NrpmTemplate:
+    amplitudes: tuple[float, ...]
+    """At merger and at t_0 to t_3."""
+    times: tuple[float, ...]
+    """0, then t_0 to t_3."""
+    frequencies: tuple[float, ...]
+    """Likewise: f_mrg, f_1, f_1, f_3, f_2."""
+    chirp: float
+    alpha: float
+    beta: float
+    phi_pm: float
+    end: float
+
+    @classmethod
+    def build(
+        cls,
+        binary: Binary,
+        values: Mapping[str, float],
+        alpha: float | None = None,
+        beta: float = 0.0,
+        phi_pm: float = 0.0,
+        end: float = math.inf,
+        *,
+        recalibrated: bool = False,
+    ) -> "NrpmTemplate":
+        """From the (recalibrated) relations. Without `alpha`, t_end sets the decay."""
+        times = tuple(accumulate((0.0, *(values[f"t_{node}"] for node in range(4))), max))
+        if alpha is None:
+            fall = math.log(max(100 * values["A_3"] / values["A_mrg"], 1))
+            alpha = fall / (values["t_end"] - times[-1])
+        prompt = binary.kappa2T < PROMPT_COLLAPSE_KAPPA
+        if alpha < 0 or not (alpha > 0 or prompt or values["A_3"] == 0 or math.isfinite(end)):
+            raise InputError(f"alpha is {alpha:g}, so NRPM never ends; give a positive decay rate")
+        f_3 = max(values["f_2"], values["f_3"]) if recalibrated else values["f_3"]
+        return cls(
+            amplitudes=(values["A_mrg"], *(values[f"A_{node}"] for node in range(4))),
+            times=times,
+            frequencies=(values["f_mrg"], values["f_1"], values["f_1"], f_3, values["f_2"]),
+            chirp=merger_chirp(binary.nu, values["f_mrg"]),
+            alpha=alpha,
+            beta=beta,
+            phi_pm=phi_pm,
+            end=min(times[1], end) if prompt else end,
+        )
+
+    def pieces(self) -> dict[str, Piece]:
+        band = (0.0, max(self.frequencies) + self.chirp * self.times[1])
+        pieces = {}
+        for node, name in enumerate(("fusion", "bounce", "first_dip", "second_rise")):
+            start, end = self.times[node : node + 2]
+            if start < min(end, self.end):
+                strain = partial(self._between_nodes, node)
+                pieces[name] = Piece(strain, start, min(end, self.end), band, 2 / (end - start))
+        if self.times[4] < self.end and self.amplitudes[4] > 0:
+            drift = 2 * math.pi * self.frequencies[4] * self.beta
+            # A closed form for an endless tail needs some decay, however slow.
+            tail = Tail(self.times[4], self.frequencies[4], max(self.alpha, 1e-9), drift)
+            pieces["peak"] = Piece(self._tail, self.times[4], self.end, band, tail=tail)
+        return pieces
+
+    def _between_nodes(self, node: int, time: Floats) -> Complexes:
+        share = (time - self.times[node]) / (self.times[node + 1] - self.times[node])
+        first, last = self.amplitudes[node : node + 2]
+        amplitude = first + (last - first) * np.sin(np.pi / 2 * share) ** 2
+        phase = self._phase_at(node) + 2 * np.pi * self._cycles(node, share)
+        return np.asarray(amplitude * np.exp(-1j * phase))
+
+    def _tail(self, time: Floats) -> Complexes:
+        age = time - self.times[4]
+        phase = self._phase_at(4) + 2 * np.pi * self.frequencies[4] * age * (1 + self.beta * age)
+        return np.asarray(self.amplitudes[4] * np.exp(-self.alpha * age - 1j * phase))
+
+    def _cycles(self, node: int, s: Floats) -> Floats:
+        """The integral of the frequency over a share s of the interval that starts at `node`."""
+        length = self.times[node + 1] - self.times[node]
+        first, last = self.frequencies[node : node + 2]
+        if node == 0:  # A cubic that starts with the inspiral's slope and ends flat.
+            from_slope = self.chirp * length * s**2 * (1 / 2 - 2 * s / 3 + s**2 / 4)
+            return length * (first * s + (last - first) * s**3 * (1 - s / 2) + from_slope)
+        return length * ((first + last) * s + (first - last) * np.sin(np.pi * s) / np.pi) / 2
+
+    def _phase_at(self, node: int) -> float:
+        cycles = sum(float(self._cycles(earlier, np.array(1.0))) for earlier in range(node))
+        return 2 * math.pi * cycles + (self.phi_pm if node else 0.0)

@@ -1,0 +1,138 @@
+"""The waveform models in physical units."""
+
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nrpmw_calib.arrays import Complexes, Floats
+from nrpmw_calib.binary import Binary
+from nrpmw_calib.calibration import Calibration, load_calibration
+from nrpmw_calib.errors import InputError
+from nrpmw_calib.model.nrpm_template import ERRORS, NrpmTemplate, nrpm_relations
+from nrpmw_calib.model.pieces import Piece, spectrum_of, strain_of
+from nrpmw_calib.model.template import COMPONENTS, Template
+from nrpmw_calib.quantities import QUANTITIES
+from nrpmw_calib.units import MEGAPARSEC_METRES, SOLAR_MASS_METRES
+
+published = cache(load_calibration)
+
+
+@dataclass(frozen=True)
+class PostMerger:
+    """A model's signal for one binary, from `nrpmw` or `nrpm`. Time zero is the merger."""
+
+    binary: Binary
+    _pieces: Mapping[str, Piece]
+
+    def component(self, name: str) -> "PostMerger":
+        """One of NRPMw's "fusion", "bounce", "pulsation" and "peak"; zero after a collapse."""
+        if name not in (*COMPONENTS, *self._pieces):
+            raise InputError(f"no component is named '{name}'; use {', '.join(COMPONENTS)}")
+        return PostMerger(self.binary, {name: self._pieces[name]} if name in self._pieces else {})
+
+    def time_mode(self, times: ArrayLike) -> Complexes:
+        """r·h22 = A e^(−iφ) in metres, at times in seconds."""
+        time = _finite(times, "times") / self.binary.mass_seconds
+        return self._metres * strain_of(self._pieces.values(), time)
+
+    def frequency_mode(self, frequencies: ArrayLike) -> Complexes:
+        """∫ (r·h22)* e^(−2πift) dt in metre seconds, at frequencies in Hz.
+
+        It is the conjugate whose power lies at positive frequencies.
+        """
+        frequency = _finite(frequencies, "frequencies") * self.binary.mass_seconds
+        spectrum = spectrum_of(self._pieces.values(), frequency)
+        return self._metres * self.binary.mass_seconds * spectrum
+
+    def time_polarizations(
+        self, times: ArrayLike, distance: float, inclination: float = 0.0, phase: float = 0.0
+    ) -> tuple[Floats, Floats]:
+        """h+ and h× at a distance in Mpc. `phase` is that of the (2,2) mode at merger."""
+        mode = self.time_mode(times) * np.exp(-1j * phase)
+        plus, cross = _projection(distance, inclination)
+        return plus * mode.real, -cross * mode.imag
+
+    def frequency_polarizations(
+        self, frequencies: ArrayLike, distance: float, inclination: float = 0.0, phase: float = 0.0
+    ) -> tuple[Complexes, Complexes]:
+        """The exact transforms of `time_polarizations`, in 1/Hz."""
+        frequency = _finite(frequencies, "frequencies")
+        own, mirrored = self.frequency_mode([frequency, -frequency]) * np.exp(1j * phase)
+        plus, cross = _projection(distance, inclination)
+        return plus * (own + mirrored.conj()) / 2, cross * (own - mirrored.conj()) / 2j
+
+    @property
+    def _metres(self) -> float:
+        return self.binary.mass * SOLAR_MASS_METRES
+
+
+def nrpmw(
+    binary: Binary,
+    calibration: Calibration | None = None,
+    *,
+    phi_pm: float = 0.0,
+    t_coll: float = math.inf,
+    alpha_peak: float = 0.0,
+    recalibration: Mapping[str, float] | None = None,
+) -> PostMerger:
+    """NRPMw, with the published calibration unless another is given.
+
+    `t_coll` is over M and `alpha_peak` times M², as in unfaithfulness.csv. `recalibration` maps
+    a quantity's name to its δ. A quantity that comes out negative is an InputError.
+    """
+    calibration = calibration or published()
+    calibration.require_all("NRPMw")
+    variables = binary.variables
+    calibration.warn_outside(variables)
+    values = {name: float(fit(variables)) for name, fit in calibration.quantities.items()}
+    values = _recalibrated(values, recalibration, QUANTITIES)
+    if binary.lambda1 == binary.lambda2 == 0 and values["inv_t_0"] > 0:
+        t_coll = min(t_coll, 1 / values["inv_t_0"])  # Black holes do not bounce.
+    free = {"phi_pm": phi_pm, "t_coll": t_coll, "alpha_peak": alpha_peak}
+    return PostMerger(binary, Template.from_table(values, binary.nu, **free).pieces())
+
+
+def nrpm(
+    binary: Binary,
+    *,
+    alpha: float | None = None,
+    beta: float = 0.0,
+    phi_pm: float = 0.0,
+    recalibration: Mapping[str, float] | None = None,
+) -> PostMerger:
+    """NRPM. The tail's decay rate `alpha` and relative drift `beta` are both times M.
+
+    `recalibration` takes A_mrg, A_0 to A_3, t_0 to t_3, f_mrg and f_1 to f_3.
+    """
+    values = _recalibrated(nrpm_relations(binary), recalibration, ERRORS)
+    recalibrated = recalibration is not None
+    template = NrpmTemplate.build(binary, values, alpha, beta, phi_pm, recalibrated=recalibrated)
+    return PostMerger(binary, template.pieces())
+
+
+def _recalibrated(
+    values: dict[str, float], recalibration: Mapping[str, float] | None, names: Collection[str]
+) -> dict[str, float]:
+    recalibration = recalibration or {}
+    if unknown := [name for name in recalibration if name not in names]:
+        raise InputError(f"no recalibration is named {unknown[0]}; use {', '.join(names)}")
+    return {name: value * (1 + recalibration.get(name, 0.0)) for name, value in values.items()}
+
+
+def _finite(values: ArrayLike, name: str) -> Floats:
+    array = np.asarray(values, dtype=float)
+    if not np.isfinite(array).all():
+        raise InputError(f"the {name} hold NaN or infinity; give finite numbers")
+    return array
+
+
+def _projection(distance: float, inclination: float) -> tuple[float, float]:
+    """From the (2,2) and (2,−2) harmonics together."""
+    if not distance > 0:
+        raise InputError(f"distance is {distance}; give a positive number of Mpc")
+    scale = math.sqrt(5 / (4 * math.pi)) / (distance * MEGAPARSEC_METRES)
+    return scale * (1 + math.cos(inclination) ** 2) / 2, scale * math.cos(inclination)

@@ -1,0 +1,48 @@
+"""The `validation` and `refinement` sections of the configuration."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field, field_validator
+
+from nrpmw_calib.settings import Section
+
+Case = Literal["a", "b", "c", "d", "e"]
+NOISE_CURVES = ("ET-D", "CE", "aLIGO")
+
+
+class Detector(Section):
+    noise: str = "ET-D"
+    """ET-D, CE, aLIGO, or a text file of frequency in Hz and ASD or PSD."""
+    band: tuple[float, float] = (1000.0, 8000.0)
+    """In Hz."""
+
+    @field_validator("band")
+    @classmethod
+    def _in_hertz(cls, band: tuple[float, float]) -> tuple[float, float]:
+        if not (10 <= band[0] <= band[1] - 100 and band[1] <= 20_000):
+            raise ValueError("give [low, high] in Hz, from 10 to 20000 and at least 100 apart")
+        return band
+
+
+class ValidationSettings(Section):
+    cases: tuple[Case, ...] = Field(("a", "b", "c", "d", "e"), min_length=1)
+    """NRPM: a as it is, b with 3 free parameters, c recalibrated too. NRPMw: d and e likewise."""
+    include_calibration: bool = False
+    """Validate on the calibration rows too."""
+    effort: float = Field(1.0, gt=0, le=100)
+    """Scales how many times the search for each minimum starts afresh."""
+    seed: int = Field(0, ge=0)
+    """Of the differential evolution."""
+
+
+class RefinementSettings(Section):
+    enabled: bool = True
+    """Adjust the fitted coefficients to the calibration waveforms themselves."""
+    penalties: tuple[Annotated[float, Field(gt=0)], ...] = Field((0.1, 0.01), min_length=1)
+    """The strengths of the pull towards the feature fit, among which cross-validation chooses."""
+    rounds: int = Field(4, ge=1, le=20)
+    """The most rounds; cross-validation chooses where to stop."""
+    folds: int = Field(3, ge=2, le=20)
+    """Of that cross-validation, by calibration binary."""
+    seed: int = Field(0, ge=0)
+    """Of the differential evolution."""

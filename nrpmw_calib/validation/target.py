@@ -1,0 +1,70 @@
+"""An NR waveform from its merger on, as the models are compared with it."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from nrpmw_calib.arrays import Complexes, Floats
+from nrpmw_calib.binary import Binary
+from nrpmw_calib.model.pieces import Piece, spectrum_of
+from nrpmw_calib.validation.kernels.fourier import bit_reversed, twiddles
+from nrpmw_calib.validation.kernels.overlap import Grid
+from nrpmw_calib.validation.noise import Noise
+from nrpmw_calib.waveform import Waveform
+
+SHORTEST_HORIZON = 250.0
+"""In M. Leaves room for the latest t_0 even where the file ends at a prompt collapse."""
+SLIDE = 400.0
+"""In M: how far the kernel slides a template. The reported value has no such limit."""
+SLOWEST_SAMPLING = 0.2
+"""In 1/M: a remnant's strongest modulation does not alias into the band at this rate."""
+NR_BAND = (-0.2, 0.2)
+
+
+@dataclass(frozen=True)
+class Target:
+    id: str
+    binary: Binary
+    waveform: Waveform
+    t_mrg: float
+    noise: Noise
+
+    @property
+    def duration(self) -> float:
+        return float(self.waveform.time[-1] - self.t_mrg)
+
+    @property
+    def horizon(self) -> float:
+        """Templates end by this time: beyond the data, they could only lose overlap."""
+        return max(self.duration, SHORTEST_HORIZON)
+
+    @cached_property
+    def piece(self) -> Piece:
+        first = max(int(np.searchsorted(self.waveform.time, self.t_mrg)) - 32, 0)
+        spline = Waveform(self.waveform.time[first:], self.waveform.strain[first:]).spline()
+        t_mrg = self.t_mrg
+        return Piece(lambda time: spline(time + t_mrg), 0.0, self.duration, NR_BAND)
+
+    def frequencies(self, period: float) -> tuple[Floats, Floats]:
+        """The multiples of 1/period that cover the band, in 1/M, and their weights."""
+        low, high = (edge * self.binary.mass_seconds * period for edge in self.noise.band)
+        frequency = np.arange(round(low), round(high) + 1) / period
+        return frequency, self.noise.weights(frequency / self.binary.mass_seconds)
+
+    def spectrum(self, frequency: Floats) -> Complexes:
+        return spectrum_of([self.piece], frequency)
+
+    def grid(self, fineness: int = 1) -> Grid:
+        """For the kernel. A power of two as `fineness` shortens its step by that factor."""
+        highest = self.noise.band[1] * self.binary.mass_seconds
+        period = self.horizon + SLIDE
+        size = fineness * 2 ** math.ceil(math.log2(period * max(SLOWEST_SAMPLING, 1.5 * highest)))
+        frequency, weights = self.frequencies(period)
+        spectrum = self.spectrum(frequency)
+        matched = weights * spectrum.conj() / np.sqrt(weights @ np.abs(spectrum) ** 2)
+        bins = np.zeros((size, 3), dtype=np.float32)
+        bins[np.rint(frequency * period).astype(int)] = np.transpose([weights, matched.real, matched.imag])
+        step = period / size
+        return Grid(step, self.horizon, int(SLIDE / step) // 2, twiddles(size), bins[bit_reversed(size)])
