@@ -132,6 +132,23 @@ class Provenance(Record):
     """The id of each calibration run, with its waveform file's SHA-256 if that is known."""
 
 
+class Refinement(Record):
+    """How coefficients were adjusted to the waveforms, judged on calibration binaries alone."""
+
+    helped: bool
+    verdict: str
+    penalty: float | None = None
+    rounds: int = 0
+    held_out_fitted: float | None = None
+    """The median unfaithfulness in case (d) on the binaries left out, before refinement."""
+    held_out_refined: float | None = None
+    """The same after it, for the best of the penalties and rounds that were tried."""
+    moved: dict[str, float] = {}
+    """Each relation's root-mean-square relative change, over the calibration runs."""
+    amplitude_ratio: dict[str, float] = {}
+    """The median of the model's signal-to-noise ratio over NR's, for fitted and refined."""
+
+
 class Prediction(NamedTuple):
     value: Floats
     error: Floats
@@ -151,8 +168,7 @@ class Calibration(Record):
     not_fitted: dict[str, str] = {}
     """The quantities that have no relation, each with the reason."""
     recalibration: Priors | None = None
-    refinement: dict[str, Any] | None = None
-    """For refined coefficients: the penalty, the held-out unfaithfulness, and what moved."""
+    refinement: Refinement | None = None
 
     @model_validator(mode="after")
     def _known_quantities(self) -> Self:
@@ -195,7 +211,9 @@ class Calibration(Record):
 
     def warn_outside(self, variables: Variables) -> None:
         if not np.all(self.domain.contains(variables)):
-            limits = ", ".join(f"{name} {low:.3g} to {high:.3g}" for name, (low, high) in self.domain)
+            limits = ", ".join(
+                f"{name} {low:.3g} to {high:.3g}" for name, (low, high) in self.domain
+            )
             message = f"a binary lies outside the calibrated domain ({limits})"
             warnings.warn(message, OutsideDomainWarning, stacklevel=3)
 
@@ -205,6 +223,14 @@ class Calibration(Record):
                 f"{purpose} needs all 13 relations, and the {self.kind} calibration lacks "
                 f"{', '.join(missing)}; add calibration runs that show them"
             )
+
+    def caveats(self) -> list[str]:
+        """What a user should know before relying on these coefficients."""
+        flags = [f"{name} {flag}" for name, fit in self.quantities.items() for flag in fit.flags]
+        gaps: dict[str, list[str]] = {}
+        for name, reason in self.not_fitted.items():
+            gaps.setdefault(reason, []).append(name)
+        return flags + [f"no relation for {', '.join(names)}: {why}" for why, names in gaps.items()]
 
     def save(self, path: str | os.PathLike[str]) -> None:
         text = json.dumps(self.model_dump(), indent=1, ensure_ascii=False, allow_nan=False)

@@ -16,7 +16,7 @@ MAX_SAMPLES = 2_000_000
 MAX_LINES_ABOVE_NUMBERS = 1000
 
 _SEPARATORS = str.maketrans(';,"|', "    ")
-_DECIMAL_COMMAS = str.maketrans(';,"|', ' .  ')
+_DECIMAL_COMMAS = str.maketrans(';,"|', " .  ")
 _COMMENT = re.compile(r'^[ \t]*(?:[%!]|"(?![ \t]*[-+.\d])).*', re.MULTILINE)
 
 

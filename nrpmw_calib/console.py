@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import TypeVar
 
 from rich.console import Console
@@ -13,14 +14,25 @@ SECONDS_BETWEEN_LOG_LINES = 5.0
 
 # Users' text passes through here, so nothing in it is read as markup.
 console = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
+_logs: list[Path] = []
 
 
-def say(message: str) -> None:
-    console.print(message)
+def log_to(path: Path) -> None:
+    """Copy every message from now on into a file."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text("")
+    _logs.append(path)
+
+
+def say(message: str, style: str | None = None) -> None:
+    console.print(message, style=style)
+    for path in _logs:
+        with path.open("a", encoding="utf-8") as log:
+            print(message, file=log)
 
 
 def warn(message: str) -> None:
-    console.print(f"warning: {message}", style="yellow")
+    say(f"warning: {message}", style="yellow")
 
 
 def progress(items: Iterable[Item], description: str, total: int) -> Iterator[Item]:

@@ -43,3 +43,16 @@ def code_digest(*patterns: str) -> str:
     """A fingerprint of the package's files that match, so that caches notice edited code."""
     paths = sorted({path for pattern in patterns for path in PACKAGE.glob(pattern)})
     return hashlib.sha256("".join(map(sha256_of, paths)).encode()).hexdigest()[:16]
+
+
+def stamp_of(path: Path) -> str:
+    """A cheap sign that a file is unchanged; empty if there is none."""
+    try:
+        status = path.stat()
+    except (OSError, ValueError):
+        return ""
+    return f"{status.st_size}:{status.st_mtime_ns}:{status.st_ctime_ns}"
+
+
+def digest_of(*parts: object) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:32]

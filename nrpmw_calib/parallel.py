@@ -11,13 +11,11 @@ from nrpmw_calib.console import progress
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-FEWEST_ITEMS_FOR_PROCESSES = 8
-
 
 def map_threads(
     work: Callable[[Item], Result], items: Sequence[Item], cores: int, description: str = ""
 ) -> list[Result]:
-    """For work that waits on the network or runs in compiled kernels."""
+    """For work that waits on the network."""
     return _map(ThreadPoolExecutor(cores), work, items, description)
 
 
@@ -25,9 +23,9 @@ def map_processes(
     work: Callable[[Item], Result], items: Sequence[Item], cores: int, description: str
 ) -> list[Result]:
     """For work that holds the interpreter's lock."""
-    if cores == 1 or len(items) < FEWEST_ITEMS_FOR_PROCESSES:
+    if cores == 1 or len(items) <= 1:
         return map_threads(work, items, 1, description)
-    pool = ProcessPoolExecutor(cores, initializer=threadpool_limits, initargs=(1,))
+    pool = ProcessPoolExecutor(min(cores, len(items)), initializer=threadpool_limits, initargs=(1,))
     return _map(pool, work, items, description)
 
 

@@ -120,6 +120,8 @@ def write_table(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, 
 
 
 def _cell(value: object) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
     if isinstance(value, float):
         return "" if math.isnan(value) else repr(float(value))
     if isinstance(value, str) and _FORMULA.match(value) and not _NUMBER.fullmatch(value):
@@ -154,7 +156,9 @@ def _find_header(path: Path, lines: list[str], required: Sequence[str]) -> tuple
 def _records(path: Path, lines: list[str], top: int, delimiter: str) -> list[tuple[int, list[str]]]:
     """The header and the rows that hold anything, each with its line number."""
     # A comment may hold a stray quote, so it goes before the CSV reader sees it.
-    body = ("\n" if line.startswith("#") else line.rstrip(" \n") + "\n" for line in lines[top + 1 :])
+    body = (
+        "\n" if line.startswith("#") else line.rstrip(" \n") + "\n" for line in lines[top + 1 :]
+    )
     reader = csv.reader([lines[top], *body], delimiter=delimiter, skipinitialspace=True)
     records: list[tuple[int, list[str]]] = []
     line = top + 1

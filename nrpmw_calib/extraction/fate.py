@@ -54,7 +54,7 @@ def find_fate(signal: Signal, merger: Merger) -> Fate:
     if np.sum(audible & fallen & ~ringing) * STEP < SHORTEST_REMNANT:
         evidence = _prompt_evidence(level, frequency, ringing & audible, silent)
         if evidence:
-            return Fate(float(time[last]), collapsed=True, prompt=evidence)
+            return Fate(_last_above(0.5, time, level), collapsed=True, prompt=evidence)
     if time[-1] - merger.time < SHORTEST_RECORD:
         raise InputError(
             f"the waveform is cut off {time[-1] - merger.time:.0f} M after merger, before it "
@@ -69,10 +69,14 @@ def find_fate(signal: Signal, merger: Merger) -> Fate:
     # A tail that fades or beats through zero takes longer than this to fall silent.
     abrupt = level[max(last - 2 * sudden // 3, 0) : last + 1].max() > 2.5 * threshold
     if died and (rang or (silent and abrupt)):
-        half = int(np.flatnonzero(level[: last + 1] >= before / 2)[-1])
-        crossing = np.interp(-before / 2, -level[half : half + 2], time[half : half + 2])
-        return Fate(float(crossing), collapsed=True)
+        return Fate(_last_above(before / 2, time, level), collapsed=True)
     return Fate(float(time[-1]), collapsed=False)
+
+
+def _last_above(height: float, time: Floats, level: Floats) -> float:
+    """The collapse time is when the amplitude has lost half of what it had."""
+    last = int(np.flatnonzero(level >= height)[-1])
+    return float(np.interp(-height, -level[last : last + 2], time[last : last + 2]))
 
 
 def _prompt_evidence(level: Floats, frequency: Floats, ringing: np.ndarray, silent: bool) -> str:

@@ -62,7 +62,9 @@ def merger_at(signal: Signal, time: float) -> Merger:
         )
     power = signal.amplitude**2
     frequency = smooth(power * signal.frequency) / np.maximum(smooth(power), np.finfo(float).tiny)
-    return Merger(time, *(float(np.interp(time, signal.time, y)) for y in (signal.envelope, frequency)))
+    return Merger(
+        time, *(float(np.interp(time, signal.time, y)) for y in (signal.envelope, frequency))
+    )
 
 
 def check_plausible(

@@ -9,6 +9,7 @@ import numpy as np
 
 from nrpmw_calib import ansatz
 from nrpmw_calib.arrays import Floats, Integers
+from nrpmw_calib.binary import Variables
 from nrpmw_calib.calibration import load_calibration
 from nrpmw_calib.fitting.sample import Sample
 from nrpmw_calib.fitting.solver import Problem, solve, to_coefficients, to_theta
@@ -39,9 +40,9 @@ class Form:
         return sample.fenced if self.fenced else sample.unfenced
 
 
-def unconstrained_terms(sample: Sample) -> dict[str, str]:
-    """The terms about which the runs can say nothing, with the reason."""
-    x, spin, kappa = (values[[rows[0] for rows in sample.members]] for values in sample.variables)
+def unconstrained_terms(variables: Variables) -> dict[str, str]:
+    """The terms about which these runs can say nothing, with the reason."""
+    x, spin, kappa = variables
 
     def varies(values: Floats, noticeable: float) -> bool:
         spread = np.abs(values - np.median(values)) if len(values) else values
@@ -62,14 +63,17 @@ def unconstrained_terms(sample: Sample) -> dict[str, str]:
 
 def paper_form(sample: Sample) -> Form:
     quantity = sample.quantity
-    fixed = {*unconstrained_terms(sample), *(BLACK_HOLE_TERMS if quantity.black_hole_limit else ())}
+    fixed = {
+        *unconstrained_terms(sample.binaries),
+        *(BLACK_HOLE_TERMS if quantity.black_hole_limit else ()),
+    }
     terms = tuple(term for term in quantity.paper_terms if term not in fixed)
     return Form(terms, pinned=quantity.black_hole_limit, fenced=False)
 
 
 def candidate_forms(sample: Sample) -> list[Form]:
     """The forms that the runs can support, the simplest first."""
-    held = unconstrained_terms(sample)
+    held = unconstrained_terms(sample.binaries)
     forms = {
         Form(tuple(term for term in COEFFICIENT_NAMES if term in terms and term not in held))
         for terms in _term_sets()
@@ -119,7 +123,9 @@ def _plain_starts(sample: Sample, form: Form) -> list[Floats]:
     if {"a1T", "a3T"} <= set(form.terms):
         # The flat start is a saddle for a ratio; this one bends, and meets the data at κ = 100.
         starts.append(flat.copy())
-        starts[-1][[4, 6]] = (3 * sample.measured.mean() / flat[0] - 1, 2) if form.pinned else (1, 1)
+        starts[-1][[4, 6]] = (
+            (3 * sample.measured.mean() / flat[0] - 1, 2) if form.pinned else (1, 1)
+        )
     return starts
 
 

@@ -71,7 +71,12 @@ def declared_domain(rows: pd.DataFrame, settings: FitSettings) -> Domain:
 
 def sample_of(name: str, rows: pd.DataFrame, domain: Domain, settings: FitSettings) -> Sample:
     everything = Sample(
-        QUANTITIES[name], variables_of(rows), rows[name].to_numpy(), groups_of(rows), domain, settings
+        QUANTITIES[name],
+        variables_of(rows),
+        rows[name].to_numpy(),
+        groups_of(rows),
+        domain,
+        settings,
     )
     return everything.take(rows[name].notna().to_numpy())
 
@@ -119,24 +124,46 @@ def _fit_relation(name: str, rows: pd.DataFrame, domain: Domain, settings: FitSe
         fit = fit_sample(sample)
 
     fit = _polished(fit)
+    relation = _plain_relation(fit)
+    covariance = coefficient_covariance(fit)
+    errors = np.sqrt(np.abs(np.diag(covariance))).tolist()
+    cv_error = float(held_out_residuals(sample, sample.folds(settings.folds)).std())
+    overfitted = cv_error > OVERFIT_RATIO * relation.error + 1e-3
+    flags = ["is overfitted: its error more than doubles on binaries left out"] * overfitted
+    return relation.model_copy(
+        update={
+            "standard_errors": dict(zip(fit.form.terms, errors, strict=True)),
+            "covariance": covariance.tolist(),
+            "cv_error": cv_error,
+            "eos_errors": _eos_errors(sample, rows["eos"]),
+            "outliers": outliers,
+            "dropped": outliers if drop else [],
+            "bands": bootstrap_bands(fit),
+            "flags": relation.flags + flags,
+        }
+    )
+
+
+def refitted(calibration: Calibration, rows: pd.DataFrame, settings: FitSettings) -> Calibration:
+    """The same procedure on other rows, without its error analysis. Too few rows change nothing."""
+    samples = {name: sample_of(name, rows, calibration.domain, settings) for name in QUANTITIES}
+    relations = {n: _plain_relation(fit_sample(s)) for n, s in samples.items() if not _shortage(s)}
+    return calibration.model_copy(update={"quantities": calibration.quantities | relations})
+
+
+def _plain_relation(fit: Fit) -> Relation:
+    sample = fit.sample
     coefficients = solver.to_coefficients(fit.theta)
     residuals = sample.residuals(fit.theta, sample.floor)
-    covariance = coefficient_covariance(fit)
-    cv_error = float(held_out_residuals(sample, sample.folds(settings.folds)).std())
-    flags = ansatz.defects(coefficients, domain, sample.quantity.positive)
-    if cv_error > OVERFIT_RATIO * residuals.std() + 1e-3:
-        flags.append("is overfitted: its error more than doubles on binaries left out")
-    held = unconstrained_terms(sample)
+    held = unconstrained_terms(sample.binaries)
     if fit.form.pinned:
-        held.update(dict.fromkeys(BLACK_HOLE_TERMS, "pinned to the black-hole limit"))
+        held |= dict.fromkeys(BLACK_HOLE_TERMS, "pinned to the black-hole limit")
     return Relation(
         symbol=sample.quantity.symbol,
         meaning=sample.quantity.meaning,
         coefficients=coefficients,
         free_terms=list(fit.form.terms),
         held_fixed=held,
-        standard_errors=dict(zip(fit.form.terms, np.sqrt(np.abs(np.diag(covariance))), strict=True)),
-        covariance=covariance.tolist(),
         n=len(residuals),
         n_binaries=len(sample.members),
         range=(sample.measured.min(), sample.measured.max()),
@@ -144,14 +171,10 @@ def _fit_relation(name: str, rows: pd.DataFrame, domain: Domain, settings: FitSe
         residual_floor=sample.floor,
         chi2=float(residuals @ residuals),
         error=float(residuals.std()),
-        cv_error=cv_error,
+        cv_error=None,
         mean_residual=float(residuals.mean()),
         d_kl=kl_from_normal(residuals),
-        eos_errors=_eos_errors(sample, rows["eos"]),
-        outliers=outliers,
-        dropped=outliers if drop else [],
-        bands=bootstrap_bands(fit),
-        flags=flags,
+        flags=ansatz.defects(coefficients, sample.domain, sample.quantity.positive),
     )
 
 

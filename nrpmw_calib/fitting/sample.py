@@ -57,6 +57,12 @@ class Sample:
         return np.split(order, np.flatnonzero(np.diff(self.groups[order])) + 1)
 
     @cached_property
+    def binaries(self) -> Variables:
+        """The variables of one run of each binary."""
+        _, first = np.unique(self.groups, return_index=True)
+        return Variables(*(values[first] for values in self.variables))
+
+    @cached_property
     def points(self) -> Floats:
         return scaled(*self.variables)
 

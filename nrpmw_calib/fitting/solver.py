@@ -24,7 +24,14 @@ FENCE_WEIGHT = 3.0
 _A_TERMS, _B_TERMS = [2, 4, 5, 6, 7], [3, 8, 9, 10, 11]
 _KAPPA_POWERS = TYPICAL_KAPPA ** np.array([1, 2, 1, 2])
 _SCALES = np.array(
-    [1, TYPICAL_X, TYPICAL_SPIN, TYPICAL_SPIN * TYPICAL_X, *_KAPPA_POWERS, *TYPICAL_X * _KAPPA_POWERS]
+    [
+        1,
+        TYPICAL_X,
+        TYPICAL_SPIN,
+        TYPICAL_SPIN * TYPICAL_X,
+        *_KAPPA_POWERS,
+        *TYPICAL_X * _KAPPA_POWERS,
+    ]
 )
 
 
@@ -183,7 +190,9 @@ def solve(start: Floats, free: Integers, problem: Problem) -> tuple[Floats, floa
     damping = 1e-4
     normal, descent = np.dot(jacobian, jacobian.T), -np.dot(jacobian, residuals)
     for _ in range(MAX_ITERATIONS):
-        trial = _step(theta, free, normal, descent, damping, RIDGE * cost / ridge_factor(theta, free) ** 2)
+        trial = _step(
+            theta, free, normal, descent, damping, RIDGE * cost / ridge_factor(theta, free) ** 2
+        )
         trial_cost = np.inf
         if is_physical(trial, problem):
             residuals, jacobian = linearise(trial, free, problem)

@@ -45,7 +45,9 @@ def _choose(path: Path, names: list[str], layout: Layout) -> tuple[str, str]:
         )
     if not radii:
         return names[0], ""
-    if layout.radius in ("", "largest"):
+    if layout.radius == "inf or largest":
+        radius = max(radii)
+    elif layout.radius in ("", "largest"):
         radius = max(filter(math.isfinite, radii), default=math.inf)
     elif (radius := float(layout.radius)) not in radii:
         raise InputError(

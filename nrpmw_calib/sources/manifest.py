@@ -61,6 +61,10 @@ class Run:
     resolution: float | None = None
     bibkeys: str = ""
     synthetic: bool = False
+    path: str = ""
+    """The waveform's file, once the run has been located."""
+    failure: str = ""
+    """Why it could not be."""
 
 
 def read_rows(path: Path) -> list[Row]:
@@ -119,7 +123,11 @@ def parse_binary(row: Row) -> Binary:
 
 
 def is_yes(row: Row, column: str) -> bool:
-    return row.choice(column, ("yes", "no", "true", "false", "1", "0"), "no") in ("yes", "true", "1")
+    return row.choice(column, ("yes", "no", "true", "false", "1", "0"), "no") in (
+        "yes",
+        "true",
+        "1",
+    )
 
 
 def manifest_warnings(runs: Sequence[Run]) -> list[str]:

@@ -10,7 +10,7 @@ from nrpmw_calib.arrays import Floats
 from nrpmw_calib.columns import read_columns
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.sources.hdf5 import read_hdf5
-from nrpmw_calib.sources.manifest import Layout
+from nrpmw_calib.sources.manifest import Layout, Run
 from nrpmw_calib.sources.strain import from_psi4, from_real_part
 from nrpmw_calib.text import check_file
 from nrpmw_calib.units import SOLAR_MASS_SECONDS
@@ -28,6 +28,14 @@ class Reading:
     radius: str
     """The extraction radius that was used, if the file names one."""
     note: str
+
+
+def read_run(run: Run) -> Reading:
+    """Of a run that has been located."""
+    assert run.binary is not None
+    return read_waveform(
+        Path(run.path), run.layout, run.binary.mass, doubt_third=run.source == "sacra"
+    )
 
 
 def read_waveform(path: Path, layout: Layout, mass: float, *, doubt_third: bool = False) -> Reading:

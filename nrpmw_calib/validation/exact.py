@@ -15,18 +15,23 @@ PEAKS_TRIED = 3
 
 
 class Comparison:
-    """One target's spectrum, against which signals that end by `horizon` are measured."""
+    """One target's spectrum, against which signals that end by its horizon are measured."""
 
-    def __init__(self, target: Target, horizon: float | None = None) -> None:
-        period = max(1.25 * (target.duration + (horizon or target.horizon)), SHORTEST_PERIOD)
+    def __init__(self, target: Target) -> None:
+        period = max(1.25 * (target.duration + target.horizon), SHORTEST_PERIOD)
+        self.target = target
         self.frequency, self.weights = target.frequencies(period)
         self.spectrum = target.spectrum(self.frequency)
-        self.spectrum /= np.sqrt(self._product(self.spectrum, self.spectrum).real)
+        self.own_norm = self.norm(self.spectrum)
+        self.spectrum /= self.own_norm
+
+    def norm(self, spectrum: Complexes) -> float:
+        return float(np.sqrt(self._product(spectrum, spectrum).real))
 
     def unfaithfulness(self, spectrum: Complexes) -> float:
         """Maximised over time and phase."""
-        norm = self._product(spectrum, spectrum).real
-        squared, _ = self._over_shifts(spectrum[None], lambda z: np.abs(z[0]) ** 2 / norm)
+        unit = spectrum[None] / self.norm(spectrum)
+        squared, _ = self._over_shifts(unit, lambda z: np.abs(z[0]) ** 2)
         return max(1 - float(np.sqrt(squared)), 0.0)
 
     def best_phi_pm(self, pieces: Mapping[str, Piece]) -> tuple[float, float]:
@@ -37,8 +42,10 @@ class Comparison:
         the parts' own product. At its maximum λ − P = 2|w − λc|, a quadratic in λ.
         """
         later = [piece for name, piece in pieces.items() if name != "fusion"]
-        parts = np.array([spectrum_of(part, self.frequency) for part in ([pieces["fusion"]], later)])
-        parts /= np.sqrt(sum(self._product(part, part).real for part in parts))
+        parts = np.array(
+            [spectrum_of(part, self.frequency) for part in ([pieces["fusion"]], later)]
+        )
+        parts /= np.hypot(*map(self.norm, parts))
         c = self._product(parts[0], parts[1])
 
         def over_phi_pm(z: Complexes) -> Floats:

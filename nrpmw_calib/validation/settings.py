@@ -34,11 +34,15 @@ class ValidationSettings(Section):
     seed: int = Field(0, ge=0)
     """Of the differential evolution."""
 
+    @property
+    def splits(self) -> tuple[str, ...]:
+        return ("validation", "calibration") if self.include_calibration else ("validation",)
+
 
 class RefinementSettings(Section):
     enabled: bool = True
     """Adjust the fitted coefficients to the calibration waveforms themselves."""
-    penalties: tuple[Annotated[float, Field(gt=0)], ...] = Field((0.1, 0.01), min_length=1)
+    penalties: tuple[Annotated[float, Field(gt=0)], ...] = Field((0.3, 0.03), min_length=1)
     """The strengths of the pull towards the feature fit, among which cross-validation chooses."""
     rounds: int = Field(4, ge=1, le=20)
     """The most rounds; cross-validation chooses where to stop."""

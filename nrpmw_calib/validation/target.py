@@ -1,18 +1,22 @@
 """An NR waveform from its merger on, as the models are compared with it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from nrpmw_calib.arrays import Complexes, Floats
 from nrpmw_calib.binary import Binary
+from nrpmw_calib.feature_table import usable_rows
 from nrpmw_calib.model.pieces import Piece, spectrum_of
+from nrpmw_calib.sources.manifest import Run
+from nrpmw_calib.sources.readers import read_run
 from nrpmw_calib.validation.kernels.fourier import bit_reversed, twiddles
 from nrpmw_calib.validation.kernels.overlap import Grid
 from nrpmw_calib.validation.noise import Noise
-from nrpmw_calib.waveform import Waveform
+from nrpmw_calib.waveform import MIN_SAMPLES, Waveform
 
 SHORTEST_HORIZON = 250.0
 """In M. Leaves room for the latest t_0 even where the file ends at a prompt collapse."""
@@ -25,15 +29,18 @@ NR_BAND = (-0.2, 0.2)
 
 @dataclass(frozen=True)
 class Target:
-    id: str
     binary: Binary
     waveform: Waveform
     t_mrg: float
     noise: Noise
+    longest: float = math.inf
+
+    def ending(self, duration: float) -> "Target":
+        return replace(self, longest=duration)
 
     @property
     def duration(self) -> float:
-        return float(self.waveform.time[-1] - self.t_mrg)
+        return min(float(self.waveform.time[-1] - self.t_mrg), self.longest)
 
     @property
     def horizon(self) -> float:
@@ -42,7 +49,7 @@ class Target:
 
     @cached_property
     def piece(self) -> Piece:
-        first = max(int(np.searchsorted(self.waveform.time, self.t_mrg)) - 32, 0)
+        first = max(int(np.searchsorted(self.waveform.time, self.t_mrg)) - MIN_SAMPLES, 0)
         spline = Waveform(self.waveform.time[first:], self.waveform.strain[first:]).spline()
         t_mrg = self.t_mrg
         return Piece(lambda time: spline(time + t_mrg), 0.0, self.duration, NR_BAND)
@@ -65,6 +72,29 @@ class Target:
         spectrum = self.spectrum(frequency)
         matched = weights * spectrum.conj() / np.sqrt(weights @ np.abs(spectrum) ** 2)
         bins = np.zeros((size, 3), dtype=np.float32)
-        bins[np.rint(frequency * period).astype(int)] = np.transpose([weights, matched.real, matched.imag])
+        bins[np.rint(frequency * period).astype(int)] = np.transpose(
+            [weights, matched.real, matched.imag]
+        )
         step = period / size
-        return Grid(step, self.horizon, int(SLIDE / step) // 2, twiddles(size), bins[bit_reversed(size)])
+        return Grid(
+            step, self.horizon, int(SLIDE / step) // 2, twiddles(size), bins[bit_reversed(size)]
+        )
+
+
+@dataclass(frozen=True)
+class Subject:
+    """A run and its merger time: small enough to hold thousands, and to send to a process."""
+
+    run: Run
+    t_mrg: float
+
+    def target(self, noise: Noise) -> Target:
+        assert self.run.binary is not None
+        return Target(self.run.binary, read_run(self.run).waveform, self.t_mrg, noise)
+
+
+def subjects_of(runs: list[Run], features: pd.DataFrame, *splits: str) -> dict[str, Subject]:
+    """The runs of these splits that have a merger, by id and in the manifest's order."""
+    rows = usable_rows(features, *splits)
+    t_mrg = dict(zip(rows["id"], rows["t_mrg"], strict=True))
+    return {run.id: Subject(run, t_mrg[run.id]) for run in runs if run.id in t_mrg}

@@ -60,7 +60,10 @@ def evolve(
             gain = values[i] - trial_values[i]
             if gain > 0:
                 gains, rate_sum = gains + gain, rate_sum + gain * min(rates[i], 1.0)
-                step_sum, step_squares = step_sum + gain * steps[i], step_squares + gain * steps[i] ** 2
+                step_sum, step_squares = (
+                    step_sum + gain * steps[i],
+                    step_squares + gain * steps[i] ** 2,
+                )
                 slot = _pick(random, size)
                 for j in range(len(low)):
                     retired[slot, j], population[i, j] = population[i, j], trials[i, j]

@@ -66,9 +66,14 @@ def forward(signal: Floats, w: Floats) -> None:
                 i, k = block + offset, np.uintp(offset * stride)
                 k2, k3 = k + k, k + k + k
                 even, odd = _sum_and_difference(get(signal, i), get(signal, i + 2 * quarter))
-                rest, turn = _sum_and_difference(get(signal, i + quarter), get(signal, i + 3 * quarter))
+                rest, turn = _sum_and_difference(
+                    get(signal, i + quarter), get(signal, i + 3 * quarter)
+                )
                 zeroth, second = _sum_and_difference(even, rest)
-                first, third = (odd[0] + turn[1], odd[1] - turn[0]), (odd[0] - turn[1], odd[1] + turn[0])
+                first, third = (
+                    (odd[0] + turn[1], odd[1] - turn[0]),
+                    (odd[0] - turn[1], odd[1] + turn[0]),
+                )
                 put(signal, i, zeroth)
                 put(signal, i + quarter, times(second, w[k2, 0], w[k2, 1]))
                 put(signal, i + 2 * quarter, times(first, w[k, 0], w[k, 1]))

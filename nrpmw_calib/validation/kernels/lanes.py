@@ -80,7 +80,11 @@ def _arithmetic(instruction: str, *operators: Any) -> None:
 
     for symbol in operators:
         type_callable(symbol)(result_type)
-        for operands in ((LanesType, LanesType), (LanesType, types.Number), (types.Number, LanesType)):
+        for operands in (
+            (LanesType, LanesType),
+            (LanesType, types.Number),
+            (types.Number, LanesType),
+        ):
             lower_builtin(symbol, *operands)(_operation(emit)[1])
 
 

@@ -9,7 +9,15 @@ from nrpmw_calib.arrays import Floats
 from nrpmw_calib.jit import inlined, kernel
 from nrpmw_calib.validation.kernels import templates
 from nrpmw_calib.validation.kernels.fourier import backward, forward, get, put, times
-from nrpmw_calib.validation.kernels.lanes import WIDTH, Lanes, choose, larger, load, spread, sqrt, store
+from nrpmw_calib.validation.kernels.lanes import (
+    WIDTH,
+    Lanes,
+    choose,
+    larger,
+    spread,
+    sqrt,
+    store,
+)
 
 EDGE_WEIGHTS = (13 / 12, 7 / 8, 25 / 24)
 """Correct the midpoint rule at the jump at merger (Euler–Maclaurin)."""

@@ -10,7 +10,16 @@ import math
 from nrpmw_calib.arrays import Floats
 from nrpmw_calib.jit import inlined, kernel
 from nrpmw_calib.validation.kernels.fourier import put
-from nrpmw_calib.validation.kernels.lanes import WIDTH, Lanes, choose, clamp, cos_sin, exp, larger, load
+from nrpmw_calib.validation.kernels.lanes import (
+    WIDTH,
+    Lanes,
+    choose,
+    clamp,
+    cos_sin,
+    exp,
+    larger,
+    load,
+)
 
 NRPMW, NRPM = 0, 1
 CONSTANTS = 9
@@ -110,5 +119,7 @@ def nrpm(p: Floats, horizon: float, step: float, c: Floats, early: Floats, late:
             amplitude += (load(p, node + 2) - load(p, node + 1)) * done
             first, last = load(c, 4 + node), load(c, 5 + node)
             cycles += length * 0.5 * ((first + last) * s + (first - last) * sin * (1 / math.pi))
-        inside = larger(min(max((horizon - time) / step + 0.5, 0.0), 1.0) - _before(t_0, time, step), 0.0)
+        inside = larger(
+            min(max((horizon - time) / step + 0.5, 0.0), 1.0) - _before(t_0, time, step), 0.0
+        )
         _put_polar(late, n, amplitude * exp(0 - age / load(p, 13)) * inside * load(p, 17), cycles)

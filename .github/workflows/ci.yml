@@ -1,0 +1,25 @@
+name: CI
+
+on:
+  push:
+    branches: [main]
+  pull_request:
+
+permissions:
+  contents: read
+
+jobs:
+  test:
+    runs-on: ubuntu-latest
+    timeout-minutes: 60
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11" # The newest for which bajes' NumPy and SciPy all have wheels.
+          cache: pip
+      - run: sudo apt-get update && sudo apt-get install -y --no-install-recommends texlive-latex-base
+      - run: make bajes wheel-check
+      - run: make test
+      - name: Drift of the demo calibration
+        run: make --silent drift >> "$GITHUB_STEP_SUMMARY"

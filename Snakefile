@@ -1,0 +1,79 @@
+"""From a manifest of simulations to NRPMw's coefficients, their validation and a report.
+
+Rules only name files and settings. The work is in nrpmw_calib/pipeline/stages.py.
+"""
+
+import shlex
+import sys
+
+from snakemake.utils import min_version
+
+from nrpmw_calib import InputError
+from nrpmw_calib.pipeline.plan import Plan
+from nrpmw_calib.pipeline.summary import closing_summary
+
+min_version("9.0")
+
+try:
+    plan = Plan.here(config)
+    sources = plan.sources_fingerprint(may_write=workflow.is_main_process)
+except InputError as error:
+    raise WorkflowError(str(error)) from None
+
+out = plan.out
+refined = [out.refined] if plan.config.refinement.enabled else []
+compared = [out.drift] if plan.config.drift.baseline else []
+
+CORES = 16  # At most; Snakemake lowers it to --cores.
+memory_by_threads = lambda wildcards, threads: 500 + 500 * threads
+STAGE = (
+    f"{shlex.quote(sys.executable)} -m nrpmw_calib.pipeline.stages "
+    "{rule} {params.settings:q} {threads} {log:q}"
+)
+
+
+
+report: "workflow/report/workflow.rst"
+
+
+onstart:
+    plan.start()
+
+
+onsuccess:
+    if set(workflow.dag_settings.targets) <= {"all"}:
+        logger.info(closing_summary(plan.config))
+
+
+rule all:
+    default_target: True
+    localrule: True
+    input:
+        out.report,
+        out.tables.values(),
+        [out.drift_checked] if compared else [],
+
+
+rule features:
+    localrule: True
+    input:
+        out.failures_checked,
+
+
+rule coefficients:
+    localrule: True
+    input:
+        out.tables.values(),
+
+
+rule drift:
+    localrule: True
+    input:
+        out.drift_checked,
+
+
+include: "workflow/rules/sources.smk"
+include: "workflow/rules/extraction.smk"
+include: "workflow/rules/fitting.smk"
+include: "workflow/rules/validation.smk"
+include: "workflow/rules/report.smk"

@@ -1,0 +1,157 @@
+"""The configuration: full defaults, of which a YAML file overrides some."""
+
+import difflib
+import json
+import textwrap
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+from pydantic import Field, ValidationError
+
+from nrpmw_calib.errors import InputError, describe_invalid
+from nrpmw_calib.extraction.settings import ExtractionSettings
+from nrpmw_calib.fitting.settings import DriftSettings, FitSettings
+from nrpmw_calib.settings import Section
+from nrpmw_calib.sources.settings import DownloadSettings, SourceSettings
+from nrpmw_calib.text import MEGABYTE, read_text
+from nrpmw_calib.validation.settings import (
+    NOISE_CURVES,
+    Detector,
+    RefinementSettings,
+    ValidationSettings,
+)
+
+PATH_KEYS = (
+    "manifest", "results", "radii", "sources.core_clone", "sources.cache", "download.ca_bundle",
+    "detector.noise", "drift.baseline",
+)  # fmt: skip
+
+
+class Config(Section):
+    manifest: str = Field("data_manifest.csv", min_length=1)
+    """The table of runs. Paths in this file are relative to it."""
+    results: str = Field("results", min_length=1)
+    """The folder for everything that the workflow writes."""
+    max_failed_share: float = Field(0.2, ge=0, le=1)
+    """The workflow fails if more than this share of the runs that are not excluded fail."""
+    radii: str | None = None
+    """A table of eos, R14_km and R18_km that adds to the built-in radii."""
+    sources: SourceSettings = SourceSettings()
+    download: DownloadSettings = DownloadSettings()
+    extraction: ExtractionSettings = ExtractionSettings()
+    fit: FitSettings = FitSettings()
+    detector: Detector = Detector()
+    validation: ValidationSettings = ValidationSettings()
+    refinement: RefinementSettings = RefinementSettings()
+    drift: DriftSettings = DriftSettings()
+
+
+def load_config(path: Path | None, overrides: Mapping[str, Any] | None = None) -> Config:
+    """With every path absolute: the file's from its folder, the overrides' from this one."""
+    defaults = {"manifest": "data_manifest.csv", "results": "results"}
+    written = _anchored(
+        defaults | (_read_yaml(path) if path else {}), path.parent if path else Path()
+    )
+    merged = _merged(written, _anchored(overrides or {}, Path()))
+    try:
+        config = Config.model_validate(merged)
+    except ValidationError as error:
+        raise InputError(f"{path or 'settings'}: {_explain(error)}") from error
+    cache = config.sources.cache or str(Path(config.results) / "downloads")
+    return config.model_copy(update={"sources": config.sources.model_copy(update={"cache": cache})})
+
+
+def commented_defaults(section: type[Section] = Config, indent: str = "") -> str:
+    """Every key with its default and its meaning, as YAML."""
+    lines = []
+    for name, field in section.model_fields.items():
+        if isinstance(field.default, Section):
+            lines += ["", f"{name}:", commented_defaults(type(field.default), "  ")]
+        else:
+            prefix = f"{indent}# "
+            lines += textwrap.wrap(
+                field.description or "", 100, initial_indent=prefix, subsequent_indent=prefix
+            )
+            lines.append(f"{indent}{name}: {json.dumps(field.default)}")
+    return "\n".join(lines)
+
+
+class _StrictLoader(yaml.SafeLoader):
+    """Refuses a key that stands twice, of which plain YAML would keep the last without a word."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        seen = set()
+        for key, _ in node.value:
+            if str(key.value) in seen:
+                raise yaml.MarkedYAMLError(
+                    problem=f"{key.value} stands twice", problem_mark=key.start_mark
+                )
+            seen.add(str(key.value))
+        return super().construct_mapping(node, deep)
+
+
+def _read_yaml(path: Path) -> dict[str, Any]:
+    if path.is_file() and not path.stat().st_size:
+        return {}
+    try:
+        content = yaml.load(read_text(path, MEGABYTE), _StrictLoader)
+    except yaml.YAMLError as error:
+        mark = getattr(error, "problem_mark", None)
+        place = f", line {mark.line + 1}" if mark else ""
+        problem = getattr(error, "problem", error)
+        raise InputError(
+            f"{path}{place}: {problem}; write `key: value`, indented with spaces"
+        ) from error
+    if not isinstance(content, dict | None):
+        raise InputError(
+            f"{path}: expected lines of `key: value`; `nrpmw-calib init` writes an example"
+        )
+    # A section whose keys are all commented out reads as null.
+    sections = {
+        name for name, field in Config.model_fields.items() if isinstance(field.default, Section)
+    }
+    return {
+        key: value
+        for key, value in (content or {}).items()
+        if value is not None or key not in sections
+    }
+
+
+def _anchored(values: Mapping[str, Any], folder: Path, prefix: str = "") -> dict[str, Any]:
+    anchored = dict(values)
+    for key, value in values.items():
+        name = f"{prefix}{key}"
+        if isinstance(value, Mapping) and not prefix:
+            anchored[key] = _anchored(value, folder, f"{name}.")
+        elif name in PATH_KEYS and isinstance(value, str) and value:
+            names = {"detector.noise": NOISE_CURVES, "drift.baseline": ("published",)}.get(name, ())
+            built_in = [known for known in names if known.casefold() == value.casefold()]
+            anchored[key] = (
+                built_in[0] if built_in else str((folder / Path(value).expanduser()).resolve())
+            )
+    return anchored
+
+
+def _merged(base: dict[str, Any], overrides: dict[str, Any]) -> dict[str, Any]:
+    return base | {
+        key: base[key] | value
+        if isinstance(value, dict) and isinstance(base.get(key), dict)
+        else value
+        for key, value in overrides.items()
+    }
+
+
+def _explain(error: ValidationError) -> str:
+    for problem in error.errors():
+        if problem["type"] in ("extra_forbidden", "invalid_key") and len(problem["loc"]) <= 2:
+            *parents, key = map(str, problem["loc"])
+            section = type(getattr(Config(), parents[0])) if parents else Config
+            known = list(section.model_fields)
+            close = difflib.get_close_matches(key.lower(), known, n=1)
+            advice = (
+                f"did you mean {close[0]}?" if close else f"the keys here are {', '.join(known)}"
+            )
+            return f"{'.'.join([*parents, key])} is not a setting; {advice}"
+    return describe_invalid(error)

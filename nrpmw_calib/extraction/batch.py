@@ -1,0 +1,104 @@
+"""The features of many runs. Each run's are cached, so that only what changed is extracted."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from nrpmw_calib.binary import BINARY_COLUMNS
+from nrpmw_calib.console import say
+from nrpmw_calib.errors import InputError
+from nrpmw_calib.extraction.features import extract_features
+from nrpmw_calib.extraction.settings import ExtractionSettings
+from nrpmw_calib.files import digest_of, sha256_of, stamp_of, write_text
+from nrpmw_calib.parallel import map_processes
+from nrpmw_calib.pipeline.stage_code import stage_digest
+from nrpmw_calib.sources.manifest import Run
+from nrpmw_calib.sources.readers import read_run
+
+Row = dict[str, object]
+
+
+def extract_runs(
+    runs: Sequence[Run], settings: ExtractionSettings, cache: Path, cores: int = 1
+) -> list[Row]:
+    """A row of features.csv for each located run, whatever became of it."""
+    context = digest_of(settings.model_dump(), stage_digest("extract"))
+    entries = {
+        run.id: cache / f"{_key(run, context)}.json"
+        for run in runs
+        if run.split != "excluded" and not run.failure
+    }
+    measured = {run.id: _cached(run, entries[run.id]) for run in runs if run.id in entries}
+    due = [(run, entries[run.id]) for run in runs if run.id in entries and not measured[run.id]]
+    say(f"Extracting {len(due)} of {len(entries)} runs; the others are unchanged")
+    results = map_processes(
+        partial(_extract_and_cache, settings=settings), due, cores, "Extracting"
+    )
+    measured.update((run.id, result) for (run, _), result in zip(due, results, strict=True))
+    return [feature_row(run, measured.get(run.id) or {}) for run in runs]
+
+
+def measure(run: Run, settings: ExtractionSettings) -> Row:
+    """The columns that come from the waveform."""
+    assert run.binary is not None
+    try:
+        reading = read_run(run)
+    except InputError as error:
+        return {"status": "failed", "reason": str(error)}
+    read: Row = {"radius": reading.radius, "notes": reading.note}
+    try:
+        with np.errstate(all="ignore"):
+            features = extract_features(reading.waveform, run.binary.nu, settings, run.overrides)
+    except InputError as error:
+        return read | {"status": "failed", "reason": f"{run.path}: {error}"}
+    except (ArithmeticError, IndexError, ValueError) as error:
+        # One waveform beyond all foresight must not cost the other 800 their results.
+        reason = f"{run.path}: no features can be read from it ({error}); look at it with inspect"
+        return read | {"status": "failed", "reason": reason}
+    return read | {"status": features.status, "reason": features.reason, **features.values}
+
+
+def _key(run: Run, context: str) -> str:
+    masses = run.binary and (run.binary.m1, run.binary.m2)
+    return digest_of(context, run.source, run.path, masses, asdict(run.layout), run.overrides)
+
+
+def _cached(run: Run, entry: Path) -> Row | None:
+    try:
+        stamp, measured = json.loads(entry.read_text(encoding="utf-8"))
+        path = Path(run.path)
+        unchanged = stamp == stamp_of(path) or measured["sha256"] == sha256_of(path)
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+    return measured if unchanged else None
+
+
+def _extract_and_cache(job: tuple[Run, Path], settings: ExtractionSettings) -> Row:
+    run, entry = job
+    stamp = stamp_of(Path(run.path))
+    measured = measure(run, settings)
+    if "radius" in measured:  # The file could be read.
+        measured["sha256"] = sha256_of(Path(run.path))
+        write_text(entry, json.dumps([stamp, measured]))
+    return measured
+
+
+def feature_row(run: Run, measured: Row) -> Row:
+    row: Row = {name: getattr(run, name) for name in ("id", "split", "eos", "repairs", "bibkeys")}
+    row |= {"resolution": run.resolution, "synthetic": run.synthetic}
+    if run.binary:
+        row |= dict(zip(BINARY_COLUMNS, run.binary.values, strict=True), kappa2T=run.binary.kappa2T)
+    if run.split == "excluded":
+        return row | {"status": "excluded", "reason": run.reason or "excluded in the manifest"}
+    if run.failure:
+        return row | {"status": "failed", "reason": run.failure}
+    if run.overrides:
+        values = (
+            f"{name}={'' if value is None else value}" for name, value in run.overrides.items()
+        )
+        row["override"] = f"{'; '.join(values)} ({run.reason})"
+    return row | measured

@@ -1,0 +1,180 @@
+"""A calibration as a table for papers, or as a module for bajes.
+
+No text that a user wrote enters these, so none can be run by LaTeX or Python.
+"""
+
+import json
+import re
+from collections.abc import Callable
+from pprint import pformat
+
+from nrpmw_calib import ansatz
+from nrpmw_calib.calibration import Calibration, Relation, recalibration_bounds
+from nrpmw_calib.markup import NOTHING, markdown_table, markdown_text, number, percent
+from nrpmw_calib.quantities import COEFFICIENT_NAMES, QUANTITIES
+from nrpmw_calib.tables import table_text
+
+SYNTHETIC = "SYNTHETIC: fitted to made-up waveforms, and not for use."
+LEGEND = (
+    "Standard errors are in brackets. A value without one was held fixed: pinned, or left at 0 "
+    "because the form or the data do not support the term."
+)
+STATISTICS = ("n", "n_binaries", "chi2", "error", "cv_error", "mean_residual", "d_kl")
+BAJES_NAMES = {
+    "A_mrg": "a_m", "A_0": "a_0", "A_1": "a_1", "A_2": "a_2", "A_3": "a_3", "f_mrg": "f_m",
+    "f_2": "f_2", "f_0": "f_0", "inv_t_0": "1_t_0", "beta_peak": "B_2", "alpha_fus": "df_m",
+    "delta_fm": "D_2", "gamma_fm": "G_2",
+}  # fmt: skip
+BAJES_MODULE = '''"""NRPMw coefficients ({kind}) for bajes, written by nrpmw-calib.{label}
+
+Call install() in every process, before the prior is built or a waveform is computed.
+"""
+
+COEFFICIENTS = {coefficients}
+
+ERRORS = {errors}
+
+BOUNDS = {bounds}
+
+
+def install():
+    from bajes.obs.gw.approx import nrpmw
+
+    nrpmw.__CS__.update(COEFFICIENTS)
+    nrpmw.__ERRS__.update(ERRORS)
+    nrpmw.__BNDS__.update(BOUNDS)
+'''
+
+
+def to_csv(calibration: Calibration) -> str:
+    rows = []
+    for name, relation in calibration.quantities.items():
+        row: dict[str, object] = {"quantity": name, "symbol": QUANTITIES[name].symbol}
+        row |= dict(zip(("min", "max"), relation.range or (None, None), strict=True))
+        row |= relation.coefficients
+        row |= {f"{term}_stderr": relation.standard_errors.get(term) for term in COEFFICIENT_NAMES}
+        row |= {statistic: getattr(relation, statistic) for statistic in STATISTICS}
+        row |= {"held_fixed": " ".join(relation.held_fixed), "flags": "; ".join(relation.flags)}
+        rows.append(row | {"synthetic": calibration.provenance.synthetic})
+    return table_text(list(rows[0]), rows)
+
+
+def coefficient_table(calibration: Calibration) -> list[list[str]]:
+    header = ["Q", "range", *COEFFICIENT_NAMES, "n", "χ²", "error", "cross-validated", "D_KL"]
+    rows = [[QUANTITIES[name].symbol, *_cells(fit)] for name, fit in calibration.quantities.items()]
+    return [header, *rows]
+
+
+def to_markdown(calibration: Calibration) -> str:
+    held: dict[str, dict[str, None]] = {}
+    for relation in calibration.quantities.values():
+        for term, reason in relation.held_fixed.items():
+            held.setdefault(reason, {})[term] = None
+    notes = [f"{', '.join(terms)} held fixed where {_clause(why)}" for why, terms in held.items()]
+    notes += calibration.caveats()
+    parts = [
+        f"**{SYNTHETIC}**" * calibration.provenance.synthetic,
+        markdown_table(coefficient_table(calibration)),
+        f"`{ansatz.FORMULA}`",
+        _legend(calibration),
+        "\n".join(f"- {markdown_text(note)}" for note in notes),
+    ]
+    return "\n\n".join(filter(None, parts)) + "\n"
+
+
+def to_latex(calibration: Calibration) -> str:
+    terms = [
+        f"${n[0]}_{n[1]}" + (rf"^{{\mathrm{{{n[2]}}}}}$" if n[2:] else "$")
+        for n in COEFFICIENT_NAMES
+    ]
+    header = ["$Q$", "Range", *terms, "$n$", r"$\chi^2$", "Error", "CV error", r"$D_{\mathrm{KL}}$"]
+    rows = [
+        [
+            f"${QUANTITIES[name].latex}$" + r"$^\dagger$" * bool(fit.flags),
+            *map(_latex_cell, _cells(fit)),
+        ]
+        for name, fit in calibration.quantities.items()
+    ]
+    caption = [
+        SYNTHETIC * calibration.provenance.synthetic,
+        f"EOS-insensitive relations of NRPMw ({calibration.kind}).",
+        _legend(calibration),
+        r"$^\dagger$Unphysical in part of the domain, or overfitted."
+        * any(fit.flags for fit in calibration.quantities.values()),
+    ]
+    return "\n".join(
+        [
+            r"% Needs \usepackage{graphicx}.",
+            r"\begin{table*}",
+            rf"\caption{{{' '.join(filter(None, caption))}}}",
+            r"\resizebox{\textwidth}{!}{%",
+            r"\begin{tabular}{cc|cccccccccccc|ccccc}",
+            r"\hline",
+            " & ".join(header) + r" \\ \hline",
+            *(" & ".join(row) + r" \\" for row in rows),
+            r"\hline",
+            r"\end{tabular}}",
+            "\\end{table*}\n",
+        ]
+    )
+
+
+def to_bajes(calibration: Calibration) -> str:
+    calibration.require_all("bajes")
+    coefficients, errors, bounds = {}, {}, {}
+    for name, key in BAJES_NAMES.items():
+        relation = calibration.quantities[name]
+        a0, *others = (relation.coefficients[term] for term in COEFFICIENT_NAMES)
+        # bajes stores df/dt, which is twice Im α_fus.
+        coefficients[key] = (2 * a0 if name == "alpha_fus" else a0, *others)
+        errors[key], bounds[key] = relation.error, list(recalibration_bounds(name, relation.error))
+    return BAJES_MODULE.format(
+        kind=calibration.kind,
+        label=f" {SYNTHETIC}" * calibration.provenance.synthetic,
+        coefficients=pformat(coefficients, sort_dicts=False, compact=True, width=100),
+        errors=pformat(errors, sort_dicts=False),
+        bounds=pformat(bounds, sort_dicts=False),
+    )
+
+
+def json_schema() -> str:
+    schema = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
+    return json.dumps(schema | Calibration.model_json_schema(), indent=1, ensure_ascii=False) + "\n"
+
+
+EXPORTS: dict[str, Callable[[Calibration], str]] = {
+    "bajes": to_bajes,
+    "latex": to_latex,
+    "csv": to_csv,
+    "markdown": to_markdown,
+}
+
+
+def _legend(calibration: Calibration) -> str:
+    return LEGEND if calibration.kind == "fitted" else "These coefficients have no standard errors."
+
+
+def _clause(reason: str) -> str:
+    return f"they are {reason}" if reason.startswith("pinned") else reason
+
+
+def _cells(relation: Relation) -> list[str]:
+    cells = [" to ".join(map(number, relation.range)) if relation.range else NOTHING]
+    for term in COEFFICIENT_NAMES:
+        error = relation.standard_errors.get(term)
+        # Five digits, whatever the error: degenerate terms cancel, and rounding would undo that.
+        cells.append(f"{relation.coefficients[term]:.5g}" + (f" ({error:.2g})" if error else ""))
+    errors = map(percent, (relation.error, relation.cv_error))
+    return [
+        *cells,
+        number(relation.n, "d"),
+        number(relation.chi2),
+        *errors,
+        number(relation.d_kl, ".2f"),
+    ]
+
+
+def _latex_cell(cell: str) -> str:
+    cell = re.sub(r"e([+-]\d+)", lambda power: rf"{{\times}}10^{{{int(power[1])}}}", cell)
+    cell = cell.replace("%", r"\%").replace(" (", r"\,(").replace(" to ", r"\ldots ")
+    return "--" if cell == NOTHING else f"${cell}$"

@@ -1,0 +1,1 @@
+"""What joins the package to Snakemake: the plan of a run, its stages, and its summary."""

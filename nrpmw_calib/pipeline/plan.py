@@ -1,0 +1,92 @@
+"""What the Snakefile knows before any rule runs. It is built on every run, so it stays light."""
+
+import os
+import time
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from nrpmw_calib.calibration import load_calibration
+from nrpmw_calib.config import Config, load_config
+from nrpmw_calib.errors import InputError
+from nrpmw_calib.files import digest_of, stamp_of, write_text
+from nrpmw_calib.pipeline.outputs import Outputs
+from nrpmw_calib.pipeline.run_list import unchanged_since_saved
+from nrpmw_calib.pipeline.stage_code import stage_digest
+from nrpmw_calib.sources.locate import all_remotes, files_of
+from nrpmw_calib.sources.manifest import read_manifest
+from nrpmw_calib.sources.radii import read_radii
+from nrpmw_calib.validation.noise import load_noise
+
+
+class Plan:
+    """Checks every input that a user wrote, so that a mistake stops the run before any work."""
+
+    def __init__(self, config: Config) -> None:
+        self.config = config
+        self.runs = read_manifest(Path(config.manifest))
+        noise = load_noise(config.detector)
+        baseline = config.drift.baseline
+        if config.sources.core_clone and not Path(config.sources.core_clone).is_dir():
+            raise InputError(
+                f"{config.sources.core_clone}: no such folder; mend sources.core_clone"
+            )
+        self._contents = {
+            "detector": digest_of(noise.frequency.tolist(), noise.psd.tolist()),
+            "radii": digest_of(read_radii(config.radii)),
+            "drift": digest_of(baseline and load_calibration(baseline)),
+        }
+        self.out = Outputs(Path(os.path.relpath(config.results)))
+        self._lock = FileLock(self.out.lock, blocking=False)
+
+    @classmethod
+    def here(cls, overrides: Mapping[str, Any]) -> "Plan":
+        """From this folder's config.yaml, if it has one, and what Snakemake was given."""
+        path = Path("config.yaml")
+        return cls(load_config(path if path.exists() else None, overrides))
+
+    def settings(self, *keys: str) -> Callable[[object], str]:
+        """The part of the configuration that a rule reads, and so depends on.
+
+        It is a function because Snakemake would take the braces of a string for wildcards.
+        """
+        return lambda wildcards: self.config.model_dump_json(include={"results", *keys})
+
+    def fingerprint(self, stage: str, *keys: str) -> str:
+        """Of a stage's code, and of the content of the files that its settings name."""
+        return digest_of(stage_digest(stage), [self._contents[key] for key in keys])
+
+    def sources_fingerprint(self, may_write: bool) -> str:
+        """Changes with the manifest's rows and local files, and whenever a download is due."""
+        sources, download = self.config.sources, self.config.download
+        remotes = all_remotes(self.runs, sources, download)
+        # Downloads are left out: fetching changes them, and the next run would see that as news.
+        downloaded = {remote.path for remote in remotes}
+        paths = (path for run in self.runs for path in files_of(run, sources))
+        stamps = [stamp_of(path) for path in paths if path not in downloaded]
+        token = self.out.fetch_token
+        current = all(remote.is_current(download.recheck_days) for remote in remotes)
+        # Another project that shares the cache may have fetched a newer file.
+        if may_write and remotes and not (current and unchanged_since_saved(self.out.runs)):
+            write_text(token, str(time.time_ns()))
+        return digest_of(
+            self.runs, stamps, token.exists() and token.read_text(), stage_digest("fetch")
+        )
+
+    def start(self) -> None:
+        """Take the results folder, with a lock that dies with the process, unlike Snakemake's."""
+        self.out.work.mkdir(parents=True, exist_ok=True)
+        try:
+            self._lock.acquire()
+        except Timeout as error:
+            raise InputError(
+                f"{self.config.results}: another run is writing here; wait for it"
+            ) from error
+        # What a stage left before it was switched off would pass for a current result.
+        if not self.config.refinement.enabled:
+            self.out.refined.unlink(missing_ok=True)
+        if not self.config.drift.baseline:
+            self.out.drift.unlink(missing_ok=True)
+            self.out.drift_summary.unlink(missing_ok=True)

@@ -1,0 +1,87 @@
+"""The report's figures: which there are, what they show, and drawing them all."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from nrpmw_calib.parallel import map_processes
+from nrpmw_calib.report import relation_figures, waveform_figures
+from nrpmw_calib.report.results import Results
+from nrpmw_calib.report.style import as_data_uri, label_synthetic, save_figure
+
+DPI = 110
+
+
+@dataclass(frozen=True)
+class Plot:
+    title: str
+    caption: str
+    draw: Callable[[Results], Figure | None]
+
+
+OVERVIEW = {
+    "residuals": Plot(
+        "Residuals",
+        "Each relation's residuals, against a normal of zero mean and the same spread.",
+        relation_figures.residual_figure,
+    ),
+    "unfaithfulness": Plot(
+        "Unfaithfulness",
+        "The cases of the paper. Values above 0.1 are shaded, and those under 0.001 are in the first bin.",
+        waveform_figures.histogram_figure,
+    ),
+    "spectra": Plot(
+        "Best, median and worst",
+        "NR and the best templates of the refined (else the fitted) coefficients, at equal "
+        "signal-to-noise ratio. The legend gives each case's unfaithfulness.",
+        waveform_figures.spectra_figure,
+    ),
+    "components": Plot(
+        "The model's components",
+        "NRPMw with the fitted coefficients, face on, for the calibration binary of median κ.",
+        waveform_figures.components_figure,
+    ),
+    "recalibrations": Plot(
+        "Recalibrations",
+        "The same binary, with draws from the correlated priors of the 13 recalibrations.",
+        waveform_figures.recalibration_figure,
+    ),
+    "f2_radius": Plot(
+        "Peak frequency and radius",
+        "The relations of the paper's last appendix, each with the band that holds 90% of normal residuals.",
+        relation_figures.radius_figure,
+    ),
+    "coverage": Plot(
+        "Where to simulate next",
+        "The runs, over the share of the relations' variance across this plane that one more "
+        "non-spinning binary would remove.",
+        relation_figures.coverage_figure,
+    ),
+}
+
+
+def draw_figures(results: Results, folder: Path, cores: int) -> dict[str, str]:
+    """Save each figure that has something to show as a PDF, and return its image by name."""
+    jobs = {name: plot.draw for name, plot in OVERVIEW.items()}
+    for name in results.fitted.quantities:
+        jobs[name] = partial(relation_figures.relation_figure, name=name)
+    work = partial(_render, results=results, folder=folder)
+    images = map_processes(work, list(jobs.items()), cores, "Drawing figures")
+    return {name: image for name, image in zip(jobs, images, strict=True) if image}
+
+
+def _render(
+    job: tuple[str, Callable[[Results], Figure | None]], results: Results, folder: Path
+) -> str:
+    name, draw = job
+    if not (figure := draw(results)):
+        return ""
+    if results.synthetic:
+        label_synthetic(figure)
+    image = as_data_uri(figure, DPI)
+    figure.set_layout_engine("none")  # It has just been laid out, which takes half the time.
+    save_figure(figure, folder / f"{name}.pdf")
+    return image

@@ -1,0 +1,117 @@
+"""Writing the manifest of the public catalogues, or extending one without touching its rows."""
+
+import tempfile
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+from nrpmw_calib.binary import BINARY_COLUMNS
+from nrpmw_calib.errors import InputError
+from nrpmw_calib.sources import core, sacra
+from nrpmw_calib.sources.cache import Remote
+from nrpmw_calib.sources.download import OFFLINE_ADVICE, Downloader, DownloadError
+from nrpmw_calib.sources.manifest import COLUMNS, Run, parse_run, read_rows
+from nrpmw_calib.sources.settings import DownloadSettings
+from nrpmw_calib.tables import Row, write_table
+
+CATALOGUE_COLUMNS = (*COLUMNS, "reason", "repairs", "bibkeys")
+MOST_LISTED = 40
+NUMERIC_COLUMNS = (*BINARY_COLUMNS, "amplitude_scale", "omega_0", "resolution")
+
+
+@dataclass(frozen=True)
+class Changes:
+    added: list[Run]
+    kept: int
+    differing: list[str]
+    """Rows whose binary is not the catalogue's: the user's edit, or a correction upstream."""
+    vanished: list[str]
+
+    def __str__(self) -> str:
+        splits = Counter(run.split for run in self.added)
+        by_split = ", ".join(f"{count} {split}" for split, count in sorted(splits.items()))
+        lists = {
+            "New": [run.id for run in self.added] if self.kept else [],
+            "Metadata repaired": [run.id for run in self.added if run.repairs],
+            "Kept, although the catalogue has other values": self.differing,
+            "Kept, although the index no longer lists them": self.vanished,
+        }
+        lines = [
+            f"Added {len(self.added)} runs ({by_split or 'none is new'}); kept {self.kept} rows."
+        ]
+        for label, ids in lists.items():
+            if ids:
+                lines.append(
+                    f"{label} ({len(ids)}): {', '.join(ids[:MOST_LISTED])}"
+                    + ", …" * (len(ids) > MOST_LISTED)
+                )
+        return "\n".join(lines)
+
+
+def fetch_index(settings: DownloadSettings) -> list[core.Metadata]:
+    with tempfile.TemporaryDirectory() as folder:
+        url = core.url_of(settings.core_url, core.INDEX)
+        remote = Remote(Path(folder) / "DB_NR.json", (url,), "json")
+        try:
+            Downloader(settings).fetch(remote)
+        except DownloadError as error:
+            advice = f"--index takes a copy of DB_NR.json. {OFFLINE_ADVICE}"
+            raise InputError(f"CoRe's index: {error}. {advice}") from error
+        return core.read_index(remote.path)
+
+
+def catalogue_runs(index: list[core.Metadata]) -> list[Run]:
+    runs = [_core_run(key, entry) for entry in index for key in core.run_keys(entry)]
+    for model, binary in sacra.MODELS.items():
+        eos = model.partition("_")[0]
+        runs.append(
+            Run(f"SACRA:{model}", "sacra", model, "calibration", eos, binary, bibkeys=sacra.BIBKEYS)
+        )
+    return runs
+
+
+def update_manifest(path: Path, catalogue: list[Run], *, overwrite: bool = False) -> Changes:
+    rows = read_rows(path) if path.exists() and not overwrite else []
+    existing = [parse_run(row, path.parent) for row in rows]
+    offered = {_identity(run): run for run in catalogue}
+    taken = {*map(_identity, existing), *(run.id for run in existing)}
+    added = [run for run in catalogue if _identity(run) not in taken and run.id not in taken]
+    listed = [(run, offered.get(_identity(run))) for run in existing if run.source != "file"]
+    if added:
+        columns = dict.fromkeys([*(rows[0].cells if rows else ()), *CATALOGUE_COLUMNS])
+        write_table(path, list(columns), [*map(_kept_cells, rows), *map(_new_cells, added)])
+    return Changes(
+        added=added,
+        kept=len(existing),
+        differing=[run.id for run, new in listed if new and run.binary not in (None, new.binary)],
+        vanished=[run.id for run, new in listed if run.source == "core" and not new],
+    )
+
+
+def _core_run(key: str, entry: core.Metadata) -> Run:
+    try:
+        found = core.interpret(entry)
+    except InputError as error:
+        return Run(key, "core", key, "excluded", reason=str(error))
+    split = core.default_split(key, found)
+    return Run(
+        key, "core", key, split, found.eos, found.binary,
+        reason=found.exclusion, repairs=found.repairs, bibkeys=found.bibkeys,
+    )  # fmt: skip
+
+
+def _identity(run: Run) -> object:
+    return run.source, sacra.split_key(run.location) if run.source == "sacra" else run.location
+
+
+def _new_cells(run: Run) -> dict[str, object]:
+    binary = dict(zip(BINARY_COLUMNS, run.binary.values, strict=True)) if run.binary else {}
+    return {column: getattr(run, column, None) for column in CATALOGUE_COLUMNS} | binary
+
+
+def _kept_cells(row: Row) -> dict[str, str]:
+    """The new rows have decimal points, so the old ones get them too."""
+    return {
+        column: cell.replace(",", ".") if column in NUMERIC_COLUMNS else cell
+        for column, cell in row.cells.items()
+    }

@@ -1,0 +1,77 @@
+"""Getting every run of a manifest onto the disk."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from nrpmw_calib.console import say, warn
+from nrpmw_calib.errors import InputError
+from nrpmw_calib.parallel import map_threads
+from nrpmw_calib.sources.cache import Remote
+from nrpmw_calib.sources.download import OFFLINE_ADVICE, Downloader, DownloadError, UnreachableError
+from nrpmw_calib.sources.locate import all_remotes, located, remotes_of
+from nrpmw_calib.sources.manifest import Run
+from nrpmw_calib.sources.settings import DownloadSettings, SourceSettings
+from nrpmw_calib.text import MEGABYTE
+
+
+@dataclass(frozen=True)
+class Estimate:
+    cached: int
+    missing: int
+    known_bytes: int
+    unknown: int
+    """How many of the missing files have no stated size."""
+
+    def __str__(self) -> str:
+        unsized = f", and {self.unknown} files of unknown size" * bool(self.unknown)
+        size = f"{self.known_bytes / MEGABYTE:.1f} MB{unsized}"
+        return f"{self.missing} files to fetch: {size}. {self.cached} are here already."
+
+
+def fetch_runs(
+    runs: Sequence[Run], sources: SourceSettings, settings: DownloadSettings
+) -> list[Run]:
+    """The runs, located. One that cannot be had carries its failure, and the others go on."""
+    remotes = all_remotes(runs, sources, settings)
+    due = [remote for remote in remotes if not remote.is_current(settings.recheck_days)]
+    downloader = Downloader(settings)
+
+    def attempt(remote: Remote) -> DownloadError | None:
+        try:
+            downloader.fetch(remote)
+        except DownloadError as error:
+            return error
+        return None
+
+    if due:
+        say(f"Fetching or checking {len(due)} of {len(remotes)} files, into {sources.cache}")
+    outcomes = map_threads(attempt, due, settings.connections, "Downloading")
+    errors = {remote: error for remote, error in zip(due, outcomes, strict=True) if error}
+
+    fetched = []
+    for run in runs:
+        own = [errors[remote] for remote in remotes_of(run, sources, settings) if remote in errors]
+        failure = f"not downloaded: {own[-1]}" if own else ""
+        fetched.append(located(replace(run, failure=failure), sources))
+    if outages := sorted({str(e) for e in errors.values() if isinstance(e, UnreachableError)}):
+        message = f"{'; '.join(outages)}. {OFFLINE_ADVICE}"
+        if all(run.failure or run.split == "excluded" for run in fetched):
+            raise InputError(message)
+        warn(message)
+    if errors:
+        warn(f"{len(errors)} files could not be had; the next run tries them again")
+    return fetched
+
+
+def estimate(runs: Sequence[Run], sources: SourceSettings, settings: DownloadSettings) -> Estimate:
+    """What a fetch would transfer, from the servers' headers alone."""
+    remotes = all_remotes(runs, sources, settings)
+    missing = [r for r in remotes if not ((receipt := r.receipt()) and r.is_intact(receipt))]
+    try:
+        sizes = map_threads(Downloader(settings).size_of, missing, settings.connections, "Asking")
+    except UnreachableError as error:
+        raise InputError(
+            f"{len(missing)} files are missing, and {error}. {OFFLINE_ADVICE}"
+        ) from error
+    known = sum(filter(None, sizes))
+    return Estimate(len(remotes) - len(missing), len(missing), known, sizes.count(None))

@@ -1,0 +1,39 @@
+"""The `sources` and `download` sections of the configuration."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from nrpmw_calib.settings import Section
+
+_URL = r"^https?://\S+$"
+
+
+class SourceSettings(Section):
+    core_clone: str | None = None
+    """A watpy clone of CoRe. Runs that it holds are read from there and not downloaded."""
+    core_radius: Literal["largest", "inf"] = "largest"
+    """The largest finite extraction radius, or rInf where a file has it."""
+    cache: str = ""
+    """The folder for downloads, which projects can share; if empty, one inside the results."""
+
+
+class DownloadSettings(Section):
+    core_url: str = Field("https://core-gitlfs.tpi.uni-jena.de/core_database", pattern=_URL)
+    """CoRe's GitLab group, or a mirror of it."""
+    sacra_url: str = Field("http://www2.yukawa.kyoto-u.ac.jp/~nr_kyoto/SACRA_PUB", pattern=_URL)
+    """SACRA's folder of models, or a mirror of it."""
+    ca_bundle: str | None = None
+    """A PEM file of certificates to trust, if a server's own does not verify."""
+    connections: int = Field(3, ge=1, le=16)
+    """At once. CoRe's own clients use three."""
+    connect_timeout: float = Field(4.0, gt=0)
+    """In seconds."""
+    read_timeout: float = Field(60.0, gt=0)
+    """In seconds without a byte."""
+    retries: int = Field(4, ge=0, le=20)
+    """For each file, after its first attempt."""
+    backoff: float = Field(1.0, ge=0)
+    """Seconds before the first retry; each later wait doubles."""
+    recheck_days: float = Field(30.0, ge=0)
+    """Ask whether a file changed upstream once this long has passed; 0 asks on every run."""

@@ -1,0 +1,1 @@
+"""Adjusting fitted relations to the waveforms themselves."""

@@ -1,0 +1,55 @@
+"""The unfaithfulness between runs of one binary: the floor that NR error sets for any model."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+
+from nrpmw_calib.binary import binary_groups
+from nrpmw_calib.parallel import map_processes
+from nrpmw_calib.validation.exact import Comparison
+from nrpmw_calib.validation.noise import Noise
+from nrpmw_calib.validation.target import Subject
+
+COLUMNS = (
+    "id",
+    "against",
+    "split",
+    "resolution",
+    "against_resolution",
+    "unfaithfulness",
+    "synthetic",
+)
+
+
+def resolution_floor(
+    subjects: Sequence[Subject], noise: Noise, cores: int = 1
+) -> list[dict[str, object]]:
+    """Each run against its binary's finest, or against the first by id if none is stated."""
+    binaries = [subject.run.binary.values for subject in subjects if subject.run.binary]
+    groups = binary_groups([subject.run.eos for subject in subjects], binaries)
+    finest: dict[int, Subject] = {}
+    pairs = []
+    for group, subject in sorted(
+        zip(groups, subjects, strict=True), key=lambda pair: _rank(pair[1])
+    ):
+        if finest.setdefault(group, subject) is not subject:
+            pairs.append((subject, finest[group]))
+    return map_processes(partial(_compare, noise=noise), pairs, cores, "Comparing resolutions")
+
+
+def _rank(subject: Subject) -> tuple[float, str]:
+    return subject.run.resolution or math.inf, subject.run.id
+
+
+def _compare(pair: tuple[Subject, Subject], noise: Noise) -> dict[str, object]:
+    coarse, finest = (subject.target(noise) for subject in pair)
+    # One run stopping before the other is no error of either.
+    duration = min(coarse.duration, finest.duration)
+    comparison = Comparison(finest.ending(duration))
+    spectrum = coarse.ending(duration).spectrum(
+        comparison.frequency * coarse.binary.mass / finest.binary.mass
+    )
+    run, against = pair[0].run, pair[1].run
+    values = (run.id, against.id, run.split, run.resolution, against.resolution)
+    unfaithfulness = comparison.unfaithfulness(spectrum)
+    return dict(zip(COLUMNS, (*values, unfaithfulness, run.synthetic), strict=True))

@@ -1,0 +1,84 @@
+"""Each validation case in the paper's three figures."""
+
+import math
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from statistics import mean, median
+from typing import Any
+
+from nrpmw_calib.markup import percent
+from nrpmw_calib.quantities import QUANTITIES
+from nrpmw_calib.tables import read_table
+
+GOOD = 0.1
+MODELS = {
+    "a": "NRPM",
+    "b": "NRPM + free",
+    "c": "NRPM + recal.",
+    "d": "NRPMw",
+    "e": "NRPMw + recal.",
+}
+PARAMETERS = {"a": 6, "b": 9, "c": 22, "d": 9, "e": 22}
+"""The binary's six, the three free ones, and the 13 recalibrations."""
+PAPER = {
+    "a": (0.45, 0.02),
+    "b": (0.27, 0.03),
+    "c": (0.06, 0.83),
+    "d": (0.13, 0.38),
+    "e": (0.025, 0.94),
+}
+"""The median and the share under 0.1, on the paper's own validation set."""
+COLUMNS = (
+    "split", "case", "coefficients", "n", "median", "share_under_0.1", "worst", "snr_threshold",
+    "unconverged", "paper_median", "paper_share_under_0.1", "synthetic",
+)  # fmt: skip
+
+
+def snr_threshold(unfaithfulness: float, parameters: int) -> float:
+    """Above √(N / 2F̄), the model's error can bias an estimate of N parameters."""
+    return math.sqrt(parameters / (2 * unfaithfulness)) if unfaithfulness > 0 else math.inf
+
+
+def summarise(rows: Iterable[Mapping[str, Any]]) -> list[dict[str, Any]]:
+    """From the rows of unfaithfulness.csv; the validation split comes first."""
+    groups: dict[tuple[str, str, str], list[Mapping[str, Any]]] = {}
+    for row in rows:
+        groups.setdefault((row["split"], row["case"], row["coefficients"]), []).append(row)
+    summary = []
+    for key in sorted(groups, key=lambda key: (key[0] != "validation", key[1])):
+        case, values = key[1], [row["unfaithfulness"] for row in groups[key]]
+        figures = (len(values), median(values), mean(value < GOOD for value in values), max(values))
+        threshold = snr_threshold(median(values), PARAMETERS[case])
+        unconverged = sum(not row["converged"] for row in groups[key])
+        synthetic = any(row["synthetic"] for row in groups[key])
+        cells = (*key, *figures, threshold, unconverged, *PAPER[case], synthetic)
+        summary.append(dict(zip(COLUMNS, cells, strict=True)))
+    return summary
+
+
+def read_unfaithfulness(path: Path) -> list[dict[str, Any]]:
+    numeric = ("unfaithfulness", "phi_pm", "t_coll", "alpha_peak", "t_mrg", *QUANTITIES)
+    return [
+        row.cells
+        | {column: row.number(column) for column in numeric}
+        | {column: row.text(column) == "true" for column in ("converged", "synthetic")}
+        for row in read_table(path, ("id", "case", "coefficients"))
+    ]
+
+
+def summary_table(summary: list[dict[str, Any]]) -> list[list[str]]:
+    header = ["set", "case", "coefficients", "runs", "median", "paper", "under 0.1", "paper", "SNR"]
+    return [header] + [
+        [
+            row["split"],
+            f"({row['case']}) {MODELS[row['case']]}",
+            row["coefficients"],
+            str(row["n"]),
+            f"{row['median']:.3f}",
+            f"{row['paper_median']:g}",
+            percent(row["share_under_0.1"], 0),
+            percent(row["paper_share_under_0.1"], 0),
+            f"{row['snr_threshold']:.0f}",
+        ]
+        for row in summary
+    ]

@@ -1,0 +1,36 @@
+rule extract:
+    """One job for all runs, since a process costs more than a run does. A cache keeps it narrow."""
+    input:
+        out.runs,
+    output:
+        report(out.features, caption="../report/features.rst", category="Features"),
+    log:
+        out.logs / "extract.log",
+    threads: CORES
+    resources:
+        mem_mb=memory_by_threads,
+        runtime=60,
+    params:
+        settings=plan.settings("extraction"),
+        fingerprint=plan.fingerprint("extract"),
+    shell:
+        STAGE
+
+
+rule check_failures:
+    """Apart from extract, because Snakemake deletes the outputs of a job that fails."""
+    input:
+        out.features,
+    output:
+        out.failures_checked,
+    log:
+        out.logs / "check_failures.log",
+    localrule: True
+    threads: 1
+    resources:
+        mem_mb=500,
+        runtime=10,
+    params:
+        settings=plan.settings("max_failed_share"),
+    shell:
+        STAGE

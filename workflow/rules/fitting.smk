@@ -1,0 +1,100 @@
+rule fit:
+    """Choose and fit the 13 relations."""
+    input:
+        out.features,
+        out.failures_checked,
+    output:
+        report(out.coefficients, caption="../report/coefficients.rst", category="Relations"),
+    log:
+        out.logs / "fit.log",
+    threads: CORES
+    resources:
+        mem_mb=memory_by_threads,
+        runtime=60,
+    params:
+        settings=plan.settings("fit"),
+        fingerprint=plan.fingerprint("fit"),
+    shell:
+        STAGE
+
+
+rule tabulate:
+    """The coefficient table as CSV, Markdown and LaTeX."""
+    input:
+        out.coefficients,
+    output:
+        out.tables.values(),
+    log:
+        out.logs / "tabulate.log",
+    localrule: True
+    threads: 1
+    resources:
+        mem_mb=500,
+        runtime=10,
+    params:
+        settings=plan.settings(),
+        fingerprint=plan.fingerprint("fit"),
+    shell:
+        STAGE
+
+
+rule fit_radii:
+    """The eight relations between f2 and the radius."""
+    input:
+        out.features,
+        out.failures_checked,
+    output:
+        out.radius_relations,
+        report(out.radius_table, caption="../report/radii.rst", category="Relations"),
+    log:
+        out.logs / "fit_radii.log",
+    threads: 1
+    resources:
+        mem_mb=1000,
+        runtime=10,
+    params:
+        settings=plan.settings("radii"),
+        fingerprint=plan.fingerprint("fit", "radii"),
+    shell:
+        STAGE
+
+
+rule compare_baseline:
+    """How far the relations have moved from drift.baseline."""
+    input:
+        out.coefficients,
+    output:
+        out.drift,
+        out.drift_summary,
+    log:
+        out.logs / "compare_baseline.log",
+    localrule: True
+    threads: 1
+    resources:
+        mem_mb=500,
+        runtime=10,
+    params:
+        settings=plan.settings("drift"),
+        fingerprint=plan.fingerprint("fit", "drift"),
+    shell:
+        STAGE
+
+
+rule check_drift:
+    """Fail if they have drifted, once the report that shows it is written."""
+    input:
+        out.drift,
+        out.report,
+    output:
+        out.drift_checked,
+    log:
+        out.logs / "check_drift.log",
+    localrule: True
+    threads: 1
+    resources:
+        mem_mb=500,
+        runtime=10,
+    params:
+        settings=plan.settings(),
+    shell:
+        STAGE

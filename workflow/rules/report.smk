@@ -1,0 +1,28 @@
+rule report:
+    """The page, its figures as PDF, and the keys to cite."""
+    input:
+        out.runs,
+        out.features,
+        out.coefficients,
+        out.radius_relations,
+        out.radius_table,
+        out.unfaithfulness,
+        out.summary,
+        out.floor,
+        refined,
+        compared,
+    output:
+        report(out.report, caption="../report/page.rst", category="Report"),
+        directory(out.figures),
+        out.citations,
+    log:
+        out.logs / "report.log",
+    threads: CORES
+    resources:
+        mem_mb=memory_by_threads,
+        runtime=30,
+    params:
+        settings=plan.settings("detector", "refinement", "drift"),
+        fingerprint=plan.fingerprint("report"),
+    shell:
+        STAGE

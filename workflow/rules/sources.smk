@@ -1,0 +1,16 @@
+rule fetch:
+    """Download what is missing or due. Local, as compute nodes often have no network."""
+    output:
+        out.runs,
+    log:
+        out.logs / "fetch.log",
+    localrule: True
+    threads: 1
+    resources:
+        mem_mb=1000,
+        runtime=720,
+    params:
+        settings=plan.settings("manifest", "sources", "download"),
+        fingerprint=sources,
+    shell:
+        STAGE

@@ -1,0 +1,63 @@
+rule refine:
+    """Adjust the relations to the calibration waveforms."""
+    input:
+        out.runs,
+        out.features,
+        out.coefficients,
+    output:
+        report(out.refined, caption="../report/refined.rst", category="Relations"),
+    log:
+        out.logs / "refine.log",
+    threads: CORES
+    resources:
+        mem_mb=memory_by_threads,
+        runtime=120,
+    params:
+        settings=plan.settings("detector", "refinement"),
+        fingerprint=plan.fingerprint("validate", "detector"),
+    shell:
+        STAGE
+
+
+rule validate:
+    """The unfaithfulness of the fitted, refined and published coefficients."""
+    input:
+        out.runs,
+        out.features,
+        out.coefficients,
+        refined,
+    output:
+        out.unfaithfulness,
+        report(out.summary, caption="../report/unfaithfulness.rst", category="Validation"),
+    log:
+        out.logs / "validate.log",
+    threads: CORES
+    resources:
+        mem_mb=memory_by_threads,
+        runtime=120,
+    params:
+        settings=plan.settings("detector", "validation", "refinement"),
+        fingerprint=plan.fingerprint("validate", "detector"),
+    shell:
+        STAGE
+
+
+rule compare_resolutions:
+    """The unfaithfulness between runs of one binary."""
+    input:
+        out.runs,
+        out.features,
+        out.failures_checked,
+    output:
+        report(out.floor, caption="../report/floor.rst", category="Validation"),
+    log:
+        out.logs / "compare_resolutions.log",
+    threads: CORES
+    resources:
+        mem_mb=memory_by_threads,
+        runtime=30,
+    params:
+        settings=plan.settings("detector"),
+        fingerprint=plan.fingerprint("validate", "detector"),
+    shell:
+        STAGE
