@@ -1,7 +1,5 @@
-"""From a manifest of simulations to NRPMw's coefficients, their validation and a report.
-
-Rules only name files and settings. The work is in nrpmw_calib/pipeline/stages.py.
-"""
+# From a manifest of simulations to NRPMw's coefficients, their validation and a report.
+# Rules only name files and settings. The work is in nrpmw_calib/pipeline/stages.py.
 
 import shlex
 import sys
@@ -25,12 +23,10 @@ refined = [out.refined] if plan.config.refinement.enabled else []
 compared = [out.drift] if plan.config.drift.baseline else []
 
 CORES = 16  # At most; Snakemake lowers it to --cores.
-memory_by_threads = lambda wildcards, threads: 500 + 500 * threads
 STAGE = (
     f"{shlex.quote(sys.executable)} -m nrpmw_calib.pipeline.stages "
-    "{rule} {params.settings:q} {threads} {log:q}"
+    "{params.stage} {params.settings:q} {threads} {log:q}"
 )
-
 
 
 report: "workflow/report/workflow.rst"
@@ -47,29 +43,29 @@ onsuccess:
 
 rule all:
     default_target: True
-    localrule: True
     input:
         out.report,
         out.tables.values(),
         [out.drift_checked] if compared else [],
+    localrule: True
 
 
 rule features:
-    localrule: True
     input:
         out.failures_checked,
+    localrule: True
 
 
 rule coefficients:
-    localrule: True
     input:
         out.tables.values(),
+    localrule: True
 
 
 rule drift:
-    localrule: True
     input:
         out.drift_checked,
+    localrule: True
 
 
 include: "workflow/rules/sources.smk"

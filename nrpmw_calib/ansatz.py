@@ -49,7 +49,7 @@ class Domain(Section):
             (values >= low - ROUNDING) & (values <= high + ROUNDING)
             for values, (low, high) in zip(variables, self.ranges, strict=True)
         ]
-        return np.logical_and.reduce(inside)
+        return np.asarray(inside[0] & inside[1] & inside[2])
 
     def grid(self, x: int, spin: int, kappa: int) -> Variables:
         """Flat arrays over the box, with this many points along each variable that varies."""
@@ -97,7 +97,12 @@ def _mass_and_spin(c: Mapping[str, float], x: Floats, spin: Floats) -> Floats:
 
 
 def _tidal_coefficients(c: Mapping[str, float], x: Floats) -> list[Floats]:
-    return [c[f"a{i}T"] * (1 + c[f"b{i}T"] * x) for i in (1, 2, 3, 4)]
+    return [
+        c["a1T"] * (1 + c["b1T"] * x),
+        c["a2T"] * (1 + c["b2T"] * x),
+        c["a3T"] * (1 + c["b3T"] * x),
+        c["a4T"] * (1 + c["b4T"] * x),
+    ]
 
 
 def _quadratic_extremes(linear: Floats, square: Floats, ends: tuple[float, float]) -> Floats:

@@ -1,8 +1,10 @@
 """Names for the array types in annotations."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.floating]
-Complexes = NDArray[np.complexfloating]
+Floats = NDArray[np.floating[Any]]
+Complexes = NDArray[np.inexact[Any]]
 Integers = NDArray[np.integer]

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -37,9 +37,12 @@ def relation_variables(
     chi2: ArrayLike = 0.0,
 ) -> Variables:
     """X, Ŝ and κ₂ᵀ for arrays of binaries. The order of the two stars does not matter."""
-    m1, m2, lambda1, lambda2, chi1, chi2 = np.broadcast_arrays(
-        *(np.asarray(value, dtype=float) for value in (m1, m2, lambda1, lambda2, chi1, chi2))
-    )
+    arrays = (np.asarray(value, dtype=float) for value in (m1, m2, lambda1, lambda2, chi1, chi2))
+    return _variables(*np.broadcast_arrays(*arrays))
+
+
+def _variables(m1: Any, m2: Any, lambda1: Any, lambda2: Any, chi1: Any, chi2: Any) -> Variables:
+    """Plain numbers stay plain, which is ten times faster for a single binary."""
     share1, share2 = m1 / (m1 + m2), m2 / (m1 + m2)
     return Variables(
         x=(share1 - share2) ** 2,
@@ -61,7 +64,8 @@ class Binary:
 
     def __post_init__(self) -> None:
         for name in BINARY_COLUMNS:
-            value = getattr(self, name)
+            value = float(getattr(self, name))
+            object.__setattr__(self, name, value)  # NumPy's scalars are slower, and print oddly.
             if not math.isfinite(value):
                 raise InputError(f"{name} is {value}; give a finite number")
             if name.startswith("m") and value <= 0:
@@ -98,7 +102,7 @@ class Binary:
 
     @property
     def variables(self) -> Variables:
-        return relation_variables(*self.values)
+        return _variables(*self.values)
 
     @property
     def kappa2T(self) -> float:

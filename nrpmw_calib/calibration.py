@@ -68,7 +68,7 @@ class Relation(Record):
     """Of the measured values."""
     coverage: Domain | None = None
     """The part of the domain in which runs show this quantity."""
-    residual_floor: float = Field(0.0, ge=0)
+    residual_floor: float = Field(default=0.0, ge=0)
     """Residuals are (fit - measured)/fit, with |fit| in the denominator kept above this."""
     chi2: float = Field(ge=0)
     """The sum of the squared residuals."""
@@ -210,7 +210,7 @@ class Calibration(Record):
         return predictions
 
     def warn_outside(self, variables: Variables) -> None:
-        if not np.all(self.domain.contains(variables)):
+        if not self.domain.contains(variables).all():
             limits = ", ".join(
                 f"{name} {low:.3g} to {high:.3g}" for name, (low, high) in self.domain
             )
@@ -260,5 +260,5 @@ def load_calibration(source: str | os.PathLike[str] = PUBLISHED) -> Calibration:
         return Calibration.model_validate_json(text, strict=True)
     except ValidationError as error:
         raise InputError(
-            f"{path}: not a whole coefficients file ({describe_invalid(error)}); restore it or refit"
+            f"{path}: damaged coefficients ({describe_invalid(error)}); restore the file or refit"
         ) from error

@@ -164,9 +164,7 @@ def fetch(
     failed = [run for run in fetch_runs(runs, settings.sources, settings.download) if run.failure]
     for failure in failed:
         warn(f"{failure.id}: {failure.failure}")
-    print(
-        f"{len(failed)} of {len(runs)} runs could not be had. Downloads are in {settings.sources.cache}"
-    )
+    print(f"{len(failed)} of {len(runs)} runs failed. Downloads are in {settings.sources.cache}")
     raise typer.Exit(bool(failed))
 
 
@@ -243,7 +241,7 @@ def drift(
     ] = Style.text,
     config: ConfigFile = None,
 ) -> None:
-    """Compare two calibrations. Exits with 0 within tolerance, 1 if drifted, 2 on unusable input."""
+    """Compare two calibrations: exit code 0 within tolerance, 1 drifted, 2 unusable input."""
     from nrpmw_calib.fitting.drift import compare
 
     found = compare(load_calibration(old), load_calibration(new), _settings(config).drift)

@@ -30,11 +30,11 @@ PATH_KEYS = (
 
 
 class Config(Section):
-    manifest: str = Field("data_manifest.csv", min_length=1)
+    manifest: str = Field(default="data_manifest.csv", min_length=1)
     """The table of runs. Paths in this file are relative to it."""
-    results: str = Field("results", min_length=1)
+    results: str = Field(default="results", min_length=1)
     """The folder for everything that the workflow writes."""
-    max_failed_share: float = Field(0.2, ge=0, le=1)
+    max_failed_share: float = Field(default=0.2, ge=0, le=1)
     """The workflow fails if more than this share of the runs that are not excluded fail."""
     radii: str | None = None
     """A table of eos, R14_km and R18_km that adds to the built-in radii."""

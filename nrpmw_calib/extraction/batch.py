@@ -34,7 +34,7 @@ def extract_runs(
     }
     measured = {run.id: _cached(run, entries[run.id]) for run in runs if run.id in entries}
     due = [(run, entries[run.id]) for run in runs if run.id in entries and not measured[run.id]]
-    say(f"Extracting {len(due)} of {len(entries)} runs; the others are unchanged")
+    say(f"Extracting {len(due)} runs; {len(entries) - len(due)} are unchanged")
     results = map_processes(
         partial(_extract_and_cache, settings=settings), due, cores, "Extracting"
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.extraction import rates
@@ -146,7 +147,7 @@ def _overridden(
             raise InputError(f"t_{number} is overridden but t_{len(nodes)} is not found; set both")
         nodes[number : number + 1] = [node_at(signal, merger.time + time)]
     times = [node.time for node in nodes] + [signal.time[-1]]
-    if any(later <= earlier for earlier, later in zip(times, times[1:], strict=False)):
+    if any(later <= earlier for earlier, later in pairwise(times)):
         raise InputError(
             "the overridden nodal times are out of order or past the file's end; give them in M "
             "from merger, with t_0 < t_1 < t_2 < t_3"

@@ -34,7 +34,7 @@ def find_merger(signal: Signal) -> Merger:
     envelope = signal.envelope
     run_up, fall = round(RUN_UP / STEP), round(FALL_TIME / STEP)
     is_peak = envelope == maximum_filter1d(envelope, round(PEAK_WIDTH / STEP))
-    peaks = [peak for peak in np.flatnonzero(is_peak) if peak >= run_up]
+    peaks = [int(peak) for peak in np.flatnonzero(is_peak) if peak >= run_up]
     sustained = {peak: envelope[peak - run_up : peak].min() for peak in peaks}
     for peak in sorted(peaks, key=sustained.__getitem__, reverse=True):
         if sustained[peak] < max(sustained.values()) / 2:

@@ -116,7 +116,7 @@ def _plain_starts(sample: Sample, form: Form) -> list[Floats]:
     flat[0] = sample.measured.mean()
     if form.pinned:
         flat[:4] = published[:4]
-    starts = [flat]
+    starts: list[Floats] = [flat]
     if not form.fenced or form.pinned:
         starts.append(flat.copy())
         starts[-1][form.free] = published[form.free]

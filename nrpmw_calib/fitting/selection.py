@@ -75,7 +75,8 @@ def _select(sample: Sample, fits: list[Fit]) -> Fit:
     def score(fit: Fit, loss: float) -> float:
         return float(np.log(loss + NEGLIGIBLE_LOSS) + price * len(fit.form.terms))
 
-    best, best_score, best_losses = fits[0], np.inf, np.empty(0)
+    best_losses: Floats = np.empty(0)
+    best, best_score = fits[0], np.inf
     for fit in sorted(fits, key=lambda fit: score(fit, fit.cost)):
         if score(fit, fit.cost) >= best_score:
             break  # No form does better on binaries left out than in sample.
@@ -97,7 +98,7 @@ def _held_out_losses(fit: Fit, folds: list[tuple[np.ndarray, Sample]]) -> Floats
     for fold, training in folds:
         losses[fold] = linearise(fit.on(training), fit.form.free, fit.sample.unfenced)[0][fold] ** 2
     groups = fit.sample.groups
-    return np.bincount(groups, weights=losses)[np.bincount(groups) > 0]
+    return np.bincount(groups, weights=losses).astype(float)[np.bincount(groups) > 0]
 
 
 def _huber_scale(sample: Sample) -> float:

@@ -16,34 +16,34 @@ class FitSettings(Section):
     """relative: the paper's squared residuals. robust: Huber's loss of them. log: ln(fit/NR)."""
     weights: Literal["run", "binary"] = "run"
     """What counts equally: each run, as in the paper, or each binary."""
-    folds: int = Field(10, ge=2, le=100)
+    folds: int = Field(default=10, ge=2, le=100)
     """Of the cross-validation, by binary."""
-    bootstrap: int = Field(200, ge=0, le=10_000)
+    bootstrap: int = Field(default=200, ge=0, le=10_000)
     """Resamplings of the binaries for the 90% bands; 0 for no bands."""
-    min_binaries: int = Field(6, ge=4)
+    min_binaries: int = Field(default=6, ge=4)
     """A quantity that fewer binaries show gets no relation."""
-    outlier_sigmas: float = Field(3.5, gt=1)
+    outlier_sigmas: float = Field(default=3.5, gt=1)
     """A run is an outlier beyond this many robust standard deviations."""
     drop_outliers: bool = False
     """Fit again without the outliers. They are named either way."""
     domain: Domain | None = None
-    """More ground to keep physical than the runs span, as {X: [0, 0.11], S_hat: ..., kappa2T: ...}."""
-    seed: int = Field(0, ge=0)
+    """Ranges of X, S_hat and kappa2T to keep physical, beyond those that the runs span."""
+    seed: int = Field(default=0, ge=0)
     """Of the bootstrap and the starting points."""
 
 
 class DriftSettings(Section):
     baseline: str | None = None
     """The coefficients file that the workflow holds its result against; null for no gate."""
-    shift: float = Field(0.01, ge=0)
+    shift: float = Field(default=0.01, ge=0)
     """Predictions may move by this share, as a root mean square over the domain, ..."""
-    shift_over_error: float = Field(0.5, ge=0)
+    shift_over_error: float = Field(default=0.5, ge=0)
     """... or by this share of the relation's error, whichever is more."""
-    shift_by_quantity: dict[str, Annotated[float, Field(ge=0)]] = {"f_2": 0.015}
+    shift_by_quantity: dict[str, Annotated[float, Field(ge=0)]] = Field(default={"f_2": 0.015})
     """Replaces the two above for the quantities that it names."""
-    peak_factor: float = Field(4.0, ge=1)
+    peak_factor: float = Field(default=4.0, ge=1)
     """At its worst point, a relation may move this many times as far."""
-    error_change: float = Field(0.25, ge=0)
+    error_change: float = Field(default=0.25, ge=0)
     """A relation's error may change by this share of itself, or by 0.002."""
 
     @field_validator("shift_by_quantity")

@@ -6,23 +6,27 @@ that of the conjugate: H(f) = ∫ h*(t) e^(−2πift) dt.
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from typing import NamedTuple
 
-import finufft
 import numpy as np
 from scipy.special import wofz
 
 from nrpmw_calib.arrays import Complexes, Floats
 from nrpmw_calib.errors import InputError
+from nrpmw_calib.jit import kernel
+from nrpmw_calib.model.fourier_sums import fourier_sum
 
-PANEL_PHASE = 52.0
-"""Radians that one panel's 24 Gauss–Legendre nodes integrate to about 1e-8."""
-MOST_PANELS = 200_000
+Band = tuple[float, float]
+
+PANEL_PHASE = 60.0
+"""Radians that one panel's 24 Gauss–Legendre nodes integrate to about 1e-7."""
+FADED = 16.0
+"""After this many e-foldings, where a tail ends no longer matters."""
+MOST_PANELS = 100_000
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
 
 
-@dataclass(frozen=True)
-class Tail:
+class Tail(NamedTuple):
     """From `start`, the strain goes as exp(−decay·s − 2πi·frequency·s − i·drift·s²)."""
 
     start: float
@@ -31,12 +35,11 @@ class Tail:
     drift: float
 
 
-@dataclass(frozen=True)
-class Piece:
+class Piece(NamedTuple):
     strain: Callable[[Floats], Complexes]
     start: float
     end: float
-    band: tuple[float, float]
+    band: Band
     """The frequencies between which the piece oscillates."""
     rate: float = 0.0
     """The fastest relative change of its amplitude."""
@@ -52,23 +55,23 @@ def strain_of(pieces: Iterable[Piece], time: Floats) -> Complexes:
 
 
 def spectrum_of(pieces: Iterable[Piece], frequency: Floats) -> Complexes:
-    """Quadrature summed by a non-uniform FFT, plus the closed form of an unmodulated tail.
+    """Gauss–Legendre quadrature, plus the closed form of an unmodulated tail.
 
     The paper's series in the modulation index gives the same transform, but loses its digits
     where Δ_fm is well above f_0.
     """
-    flat = np.ascontiguousarray(frequency.ravel(), dtype=float)
+    flat = np.ascontiguousarray(frequency).ravel()
     spectrum = np.zeros(len(flat), dtype=complex)
-    pieces = list(pieces) if len(flat) else []
-    sampled = [_quadrature(piece, flat.min(), flat.max()) for piece in pieces]
-    if sum(len(time) for time, _ in sampled):
+    pieces = list(pieces)
+    if pieces and len(flat):
+        reach = float(flat.min()), float(flat.max())
+        sampled = [_quadrature(piece, *reach) for piece in pieces]
         time, weighted = (np.concatenate(parts) for parts in zip(*sampled, strict=True))
-        spectrum += finufft.nufft1d3(
-            time, weighted.conj(), 2 * np.pi * flat, isign=-1, eps=1e-8, nthreads=1
-        )
-    for piece in pieces:
-        if piece.tail:
-            spectrum += _tail_spectrum(piece, piece.tail, flat)
+        if len(time):
+            spectrum += fourier_sum(time, weighted.conj(), flat)
+        for piece in pieces:
+            if piece.tail:
+                spectrum += _tail_spectrum(piece, piece.tail, flat)
     return spectrum.reshape(frequency.shape)
 
 
@@ -81,15 +84,25 @@ def _quadrature(piece: Piece, lowest: float, highest: float) -> tuple[Floats, Co
             f"a signal of {length:.3g} M is too long for frequencies up to {highest:.3g}/M; give "
             "a finite t_coll, and frequencies in Hz"
         )
-    half_width = length / max(2 * panels, 1)
-    time = piece.start + half_width * (np.arange(1, 2 * panels, 2)[:, None] + _NODES)
-    return time.ravel(), (piece.strain(time) * (half_width * _WEIGHTS)).ravel()
+    rule = _panels(piece.start, length, panels, _NODES, _WEIGHTS)
+    return rule[0], piece.strain(rule[0]) * rule[1]
+
+
+@kernel
+def _panels(start: float, length: float, count: int, nodes: Floats, weights: Floats) -> Floats:
+    """The times and the weights of a rule that is repeated over `count` equal panels."""
+    rule, half_width = np.empty((2, count * len(nodes))), length / (2 * count)
+    for i in range(rule.shape[1]):
+        panel, node = divmod(i, len(nodes))
+        rule[0, i] = start + half_width * (2 * panel + 1 + nodes[node])
+        rule[1, i] = half_width * weights[node]
+    return rule
 
 
 def _tail_spectrum(piece: Piece, tail: Tail, frequency: Floats) -> Complexes:
     rate = tail.decay + 2j * np.pi * (frequency - tail.frequency)
     integral = _endless_wavelet(rate, tail.drift)
-    if tail.decay * (length := piece.end - tail.start) < 40:
+    if tail.decay * (length := piece.end - tail.start) < FADED:
         beyond = _endless_wavelet(rate - 2j * tail.drift * length, tail.drift)
         integral -= np.exp(1j * tail.drift * length**2 - rate * length) * beyond
     first = piece.strain(np.array([tail.start])).conj()

@@ -2,20 +2,21 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from nrpmw_calib.arrays import Complexes, Floats
 from nrpmw_calib.errors import InputError
-from nrpmw_calib.model.pieces import Piece, Tail
+from nrpmw_calib.model.pieces import Band, Piece, Tail
+from nrpmw_calib.model.wavelets import TWO_PI, wavelet
 from nrpmw_calib.quantities import QUANTITIES
 
 COMPONENTS = ("fusion", "bounce", "pulsation", "peak")
-TWO_PI = 2 * math.pi
-NEGLIGIBLE = 1e-7
+NEGLIGIBLE = 1e-6
 """A modulation of the strain by this share of A_3 is over."""
+SHORTEST_CLOSED_FORM = 3000.0
+"""In M. Quadrature is faster on a shorter tail."""
 
 
 class UnphysicalError(InputError):
@@ -83,9 +84,15 @@ class Template:
 
     def pieces(self) -> dict[str, Piece]:
         """The components that start before the collapse."""
-        sweep = sorted((self.f_mrg, self.f_mrg + 2 * self.alpha_fus * self.t_0))
+        parameters = np.array([*vars(self).values()], dtype=float)
+
+        def piece(name: str, start: float, end: float, band: Band, rate: float) -> Piece:
+            strain = partial(wavelet, COMPONENTS.index(name), parameters)
+            return Piece(strain, start, min(end, self.t_coll), band, rate)
+
+        sweep = (self.f_mrg, self.f_mrg + 2 * self.alpha_fus * self.t_0)
         fall = 2 * abs(math.log(self.A_0 / self.A_mrg)) / self.t_0
-        pieces = {"fusion": self._piece("fusion", 0.0, self.t_0, *sweep, fall)}
+        pieces = {"fusion": piece("fusion", 0.0, self.t_0, (min(sweep), max(sweep)), fall)}
         if self.t_coll <= self.t_0:
             return pieces
         # Carson's rule, with room to spare.
@@ -93,58 +100,21 @@ class Template:
         band = (self.f_2 - spread, self.f_2 + spread)
         rise = 4 * abs(math.log(self.A_0 / self.A_1)) * self.f_0
         trend = abs(math.log(self.A_3 / self.A_1)) * self.f_0 + self.gamma_fm
-        pieces["bounce"] = self._piece("bounce", self.t_0, self.t_1, *band, rise)
-        pieces["pulsation"] = self._piece("pulsation", self.t_1, self.t_3, *band, trend)
-        pieces["peak"] = self._peak(band)
-        return {name: piece for name, piece in pieces.items() if piece.start < self.t_coll}
+        pieces["bounce"] = piece("bounce", self.t_0, self.t_1, band, rise)
+        pieces["pulsation"] = piece("pulsation", self.t_1, self.t_3, band, trend)
+        decay = self.gamma_fm + self.beta_peak
+        pieces["peak"] = self._with_tail(piece("peak", self.t_3, math.inf, band, decay))
+        return {name: part for name, part in pieces.items() if part.start < self.t_coll}
 
-    def _piece(
-        self, name: str, start: float, end: float, low: float, high: float, rate: float
-    ) -> Piece:
-        return Piece(partial(self.wavelet, name), start, min(end, self.t_coll), (low, high), rate)
-
-    def _peak(self, band: tuple[float, float]) -> Piece:
-        """Once its modulation has died, the tail is one wavelet with a closed-form transform."""
-        rate = complex(self.gamma_fm, TWO_PI * self.f_0)
-        index = TWO_PI * self.delta_fm / abs(rate)
+    def _with_tail(self, peak: Piece) -> Piece:
+        """Once its modulation has died, the peak is one wavelet with a closed-form transform."""
+        index = TWO_PI * self.delta_fm / math.hypot(self.gamma_fm, TWO_PI * self.f_0)
         faded = math.log(max(index / NEGLIGIBLE, 1)) - self.gamma_fm / self.f_0
-        plain_from = self.t_3 + max(faded, 0) / (self.gamma_fm + self.beta_peak)
-        drift = self.alpha_peak * (min(plain_from, self.t_coll) - self.t_3) / math.pi
-        low, high = band[0] + min(drift, 0), band[1] + max(drift, 0)
-        piece = self._piece("peak", self.t_3, math.inf, low, high, self.gamma_fm + self.beta_peak)
-        if plain_from >= self.t_coll:
-            return piece
+        plain_from = self.t_3 + max(faded, 0) / peak.rate
+        closed_form = self.t_coll - plain_from > SHORTEST_CLOSED_FORM
+        drift = (
+            self.alpha_peak * ((plain_from if closed_form else self.t_coll) - self.t_3) / math.pi
+        )
+        band = (peak.band[0] + min(drift, 0), peak.band[1] + max(drift, 0))
         tail = Tail(plain_from, self.f_2 + drift, self.beta_peak, self.alpha_peak)
-        return replace(piece, tail=tail)
-
-    def wavelet(self, component: str, time: Floats) -> Complexes:
-        """One component, at times within its support."""
-        if component == "fusion":
-            log_drop = math.log(self.A_0 / self.A_mrg) * (time * self.inv_t_0) ** 2
-            return self.A_mrg * np.exp(log_drop - 1j * self._fusion_phase(time))
-        u = time - self.t_1
-        damping = 0.0 if component == "bounce" else self.gamma_fm
-        phase = self._carrier_phase(time) + self._modulation_phase(u, damping)
-        if component == "bounce":
-            log_rise = math.log(self.A_0 / self.A_1) * (2 * self.f_0 * u) ** 2
-            return self.A_1 * np.exp(log_rise - 1j * phase)
-        if component == "pulsation":
-            depth = 1 - self.A_2 / math.sqrt(self.A_1 * self.A_3)
-            dip = 1 - depth * np.sin(math.pi * self.f_0 * u) ** 2
-            log_trend = math.log(self.A_3 / self.A_1) * self.f_0 * u
-            return self.A_1 * dip * np.exp(log_trend - 1j * phase)
-        age = time - self.t_3
-        phase = phase + self.alpha_peak * age**2
-        return np.asarray(self.A_3 * np.exp(-self.beta_peak * age - 1j * phase))
-
-    def _carrier_phase(self, time: Floats | float) -> Floats | float:
-        """The phase after t_0, without the modulation and the drift."""
-        return self._fusion_phase(self.t_0) + self.phi_pm + TWO_PI * self.f_2 * (time - self.t_0)
-
-    def _modulation_phase(self, u: Floats, damping: float) -> Floats:
-        """The integral from t_1 of −2π Δ e^(−Γu) cos(2π f_0 u): slowest at amplitude maxima."""
-        rate = complex(-damping, TWO_PI * self.f_0)
-        return -TWO_PI * self.delta_fm * (np.expm1(rate * u) / rate).real
-
-    def _fusion_phase(self, time: Floats | float) -> Floats | float:
-        return TWO_PI * time * (self.f_mrg + self.alpha_fus * time)
+        return peak._replace(band=band, tail=tail if closed_form else None)

@@ -61,7 +61,9 @@ class PostMerger:
     ) -> tuple[Complexes, Complexes]:
         """The exact transforms of `time_polarizations`, in 1/Hz."""
         frequency = _finite(frequencies, "frequencies")
-        own, mirrored = self.frequency_mode([frequency, -frequency]) * np.exp(1j * phase)
+        own, mirrored = (
+            self.frequency_mode(f) * np.exp(1j * phase) for f in (frequency, -frequency)
+        )
         plus, cross = _projection(distance, inclination)
         return plus * (own + mirrored.conj()) / 2, cross * (own - mirrored.conj()) / 2j
 

@@ -12,7 +12,7 @@ id,source,location,split,eos,m1,m2,lambda1,lambda2,chi1,chi2,time_unit,reason
 BAM:0002:R01,core,,calibration,,,,,,,,,
 THC:0087:R01,core,,validation,,,,,,,,,
 SACRA:15H_135_135,sacra,,calibration,,,,,,,,,
-my_run,file,waveforms/my_run.txt,excluded,DD2,1.35,1.35,858,858,0,0,M,an example: put your own run here
+my_run,file,waveforms/my_run.txt,excluded,DD2,1.35,1.35,858,858,0,0,M,only an example
 """
 
 

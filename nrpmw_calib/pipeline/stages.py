@@ -8,7 +8,7 @@ import traceback
 from collections.abc import Callable
 from pathlib import Path
 
-from nrpmw_calib.calibration import load_calibration
+from nrpmw_calib.calibration import Calibration, load_calibration
 from nrpmw_calib.config import Config
 from nrpmw_calib.console import console, log_to, say, warn
 from nrpmw_calib.errors import InputError
@@ -103,9 +103,8 @@ def validate(config: Config, out: Outputs, cores: int) -> None:
     from nrpmw_calib.validation.target import subjects_of
 
     paths = [out.coefficients, *[out.refined] * config.refinement.enabled]
-    calibrations = {
-        c.kind: c for c in map(load_calibration, [*paths, "published"]) if not c.not_fitted
-    }
+    loaded = [*map(load_calibration, paths), load_calibration()]
+    calibrations: dict[str, Calibration] = {c.kind: c for c in loaded if not c.not_fitted}
     subjects = subjects_of(
         load_runs(out.runs), read_features(out.features), *config.validation.splits
     )
@@ -136,7 +135,7 @@ def compare_baseline(config: Config, out: Outputs, cores: int) -> None:
 
     if not config.drift.baseline:
         raise InputError("there is no baseline to compare with; set drift.baseline in the config")
-    old, new = map(load_calibration, (config.drift.baseline, out.coefficients))
+    old, new = load_calibration(config.drift.baseline), load_calibration(out.coefficients)
     drift = compare(old, new, config.drift)
     write_text(out.drift, drift.model_dump_json(indent=1) + "\n")
     write_text(out.drift_summary, drift.render(markdown=True))

@@ -47,7 +47,7 @@ def validate_manifest(config: Config, calibration: Calibration, output: Path, co
         for run, row in zip(runs, features, strict=True)
         if row["status"] in USABLE
     ]
-    calibrations = (
+    calibrations: dict[str, Calibration] = (
         {} if calibration.quantities.keys() < set(QUANTITIES) else {calibration.kind: calibration}
     )
     rows = cases.validate(subjects, calibrations, noise, config.validation, cores)

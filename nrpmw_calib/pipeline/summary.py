@@ -90,7 +90,7 @@ def validation_warnings(rows: list[dict[str, Any]], config: Config) -> list[str]
         "minimisation(s) did not converge; raise validation.effort": sum(
             not row["converged"] for row in rows
         ),
-        "template(s) needed a stand-in for a negative relation; see the notes in unfaithfulness.csv": sum(
+        "template(s) met a negative relation; see the notes in unfaithfulness.csv": sum(
             "not positive" in row["notes"] for row in rows
         ),
     }

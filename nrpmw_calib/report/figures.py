@@ -30,7 +30,7 @@ OVERVIEW = {
     ),
     "unfaithfulness": Plot(
         "Unfaithfulness",
-        "The cases of the paper. Values above 0.1 are shaded, and those under 0.001 are in the first bin.",
+        "The paper's cases. Shading is above 0.1; values under 0.001 are in the first bin.",
         waveform_figures.histogram_figure,
     ),
     "spectra": Plot(
@@ -51,7 +51,7 @@ OVERVIEW = {
     ),
     "f2_radius": Plot(
         "Peak frequency and radius",
-        "The relations of the paper's last appendix, each with the band that holds 90% of normal residuals.",
+        "The relations of the paper's last appendix, each with its 90% band.",
         relation_figures.radius_figure,
     ),
     "coverage": Plot(

@@ -39,9 +39,11 @@ def relation_figure(results: Results, name: str) -> Figure:
             _binaries(axes, runs, column, label=label, **styles[eos])
     low, high = top.get_ylim()
     _curves(top, results, name)
+    # Show the curves, but do not let a pole flatten the data.
+    low, high = np.clip(top.get_ylim(), low - 1.5 * (high - low), high + 1.5 * (high - low))
     top.set(
         ylabel=f"${QUANTITIES[name].latex}$",
-        ylim=(low - 0.12 * (high - low), high + 0.12 * (high - low)),
+        ylim=(low, high),
     )
     bottom.axhspan(
         -NINETY * relation.error, NINETY * relation.error, color=GREY, alpha=0.2, linewidth=0
@@ -104,7 +106,7 @@ def residual_figure(results: Results) -> Figure:
     for number, (name, relation) in enumerate(relations.items(), start=1):
         axes = figure.add_subplot(-(-len(relations) // 5), 5, number, yticks=[])
         scaled = np.clip(residuals[name].dropna() / max(relation.error, 1e-12), -4, 4)
-        axes.hist(scaled, np.linspace(-4, 4, 17), density=True, color=COLOURS["fitted"], alpha=0.6)
+        axes.hist(scaled, 16, range=(-4, 4), density=True, color=COLOURS["fitted"], alpha=0.6)
         axes.plot(sigmas, norm.pdf(sigmas), color=NR, linewidth=1)
         axes.set_title(
             rf"${QUANTITIES[name].latex}$,  $D_\mathrm{{KL}}$ = {relation.d_kl:.2f}", size=10

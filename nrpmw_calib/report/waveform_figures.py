@@ -153,6 +153,6 @@ def _draw(figure: Figure, signal: PostMerger, in_time: bool = True, **style: Any
         left.plot(1000 * time, np.where(plus == 0, np.nan, plus), linewidth=0.9, **style)
     size = np.abs(signal.frequency_polarizations(frequency, DISTANCE)[0])
     right.semilogy(frequency / 1000, size, linewidth=1, **style)
-    top = max(line.get_ydata().max() for line in right.lines)
+    top = max(np.max(line.get_ydata()) for line in right.lines)
     left.set(xlabel="t − t_mrg [ms]", ylabel=f"$h_+$ at {DISTANCE:g} Mpc")
     right.set(xlabel="f [kHz]", ylabel="$|h_+(f)|$ [1/Hz]", ylim=(top / 300, 3 * top), xlim=(1, 5))

@@ -66,7 +66,7 @@ class Downloader:
         self._local = threading.local()
 
     def fetch(self, remote: Remote) -> None:
-        """Bring the file up to date. An intact copy stays in use if the server cannot confirm it."""
+        """Bring the file up to date. An intact copy stays in use if the server is away."""
         if remote.is_current(self.settings.recheck_days):
             return
         try:

@@ -7,7 +7,10 @@ BIBKEYS = "Kawaguchi:2018gvj Kiuchi:2017pte Kiuchi:2019kzt"
 FINEST = 182
 """Points across the finest grid. The addresses of the other resolutions are unconfirmed."""
 EQUATIONS_OF_STATE = ("15H", "125H", "H", "HB", "B")
-MASS_PAIRS = ('135_135', '121_151', '125_125', '116_158', '125_146', '118_155', '117_156', '112_140', '107_146')  # fmt: skip
+MASS_PAIRS = (
+    "135_135", "121_151", "125_125", "116_158", "125_146",
+    "118_155", "117_156", "112_140", "107_146",
+)  # fmt: skip
 # Λ by mass in 0.01 M☉, for each EOS above: a TOV solution that meets their table to 0.5%.
 _LAMBDAS = {
     107: (4360.1, 3203.4, 2337.8, 1693.9, 1217.4),

@@ -19,21 +19,23 @@ class SourceSettings(Section):
 
 
 class DownloadSettings(Section):
-    core_url: str = Field("https://core-gitlfs.tpi.uni-jena.de/core_database", pattern=_URL)
+    core_url: str = Field(default="https://core-gitlfs.tpi.uni-jena.de/core_database", pattern=_URL)
     """CoRe's GitLab group, or a mirror of it."""
-    sacra_url: str = Field("http://www2.yukawa.kyoto-u.ac.jp/~nr_kyoto/SACRA_PUB", pattern=_URL)
+    sacra_url: str = Field(
+        default="http://www2.yukawa.kyoto-u.ac.jp/~nr_kyoto/SACRA_PUB", pattern=_URL
+    )
     """SACRA's folder of models, or a mirror of it."""
     ca_bundle: str | None = None
     """A PEM file of certificates to trust, if a server's own does not verify."""
-    connections: int = Field(3, ge=1, le=16)
+    connections: int = Field(default=3, ge=1, le=16)
     """At once. CoRe's own clients use three."""
-    connect_timeout: float = Field(4.0, gt=0)
+    connect_timeout: float = Field(default=4.0, gt=0)
     """In seconds."""
-    read_timeout: float = Field(60.0, gt=0)
+    read_timeout: float = Field(default=60.0, gt=0)
     """In seconds without a byte."""
-    retries: int = Field(4, ge=0, le=20)
+    retries: int = Field(default=4, ge=0, le=20)
     """For each file, after its first attempt."""
-    backoff: float = Field(1.0, ge=0)
+    backoff: float = Field(default=1.0, ge=0)
     """Seconds before the first retry; each later wait doubles."""
-    recheck_days: float = Field(30.0, ge=0)
+    recheck_days: float = Field(default=30.0, ge=0)
     """Ask whether a file changed upstream once this long has passed; 0 asks on every run."""

@@ -80,13 +80,16 @@ def write_catalogue(
     """
     random = np.random.default_rng(seed)
     rows: list[dict[str, object]] = []
-    number = 0
+    drawn: set[Binary] = set()
     while len(rows) < runs:
-        number += 1
-        eos, binary = _draw_binary(random)
-        values = _scattered(true_values(binary), 1.0, random)
+        eos, binary = draw_binary(random)
+        if binary in drawn:
+            continue
+        drawn.add(binary)
+        number = len(drawn)
+        values = scattered(true_values(binary), 1.0, random)
         for resolution in (0.1, 0.15)[: min(1 + (number % 4 == 0), runs - len(rows))]:
-            template = _draw_template(binary, _scattered(values, 0.2, random), random)
+            template = _draw_template(binary, scattered(values, 0.2, random), random)
             time = np.arange(-inspiral, random.uniform(1200, 2000), step) + random.uniform(0, step)
             strain = toy_strain(template, time) * np.exp(2j * np.pi * random.random())
             strain += NOISE * (random.normal(size=len(time)) + 1j * random.normal(size=len(time)))
@@ -114,17 +117,17 @@ def write_catalogue(
     return folder / "data_manifest.csv"
 
 
-def _draw_binary(random: np.random.Generator) -> tuple[str, Binary]:
+def draw_binary(random: np.random.Generator) -> tuple[str, Binary]:
     eos = str(random.choice(list(RADII)))
     total = random.uniform(2.45, 3.05)
     ratio = 1.0 if random.random() < 0.35 else random.uniform(1.0, 1.55)
-    masses = [round(total * share / (1 + ratio), 3) for share in (ratio, 1.0)]
+    masses = [round(total * share / (1 + ratio), 2) for share in (ratio, 1.0)]
     lambdas = [round(480 * (RADII[eos] / 12.4 * 1.4 / mass) ** 6, 1) for mass in masses]
     spins = random.uniform(-0.12, 0.2, 2).round(3) * (random.random() < 0.35) + 0.0
     return eos, Binary(*masses, *lambdas, *spins.tolist())
 
 
-def _scattered(
+def scattered(
     values: dict[str, float], share: float, random: np.random.Generator
 ) -> dict[str, float]:
     return {

@@ -45,7 +45,7 @@ class Comparison:
         parts = np.array(
             [spectrum_of(part, self.frequency) for part in ([pieces["fusion"]], later)]
         )
-        parts /= np.hypot(*map(self.norm, parts))
+        parts /= np.hypot(self.norm(parts[0]), self.norm(parts[1]))
         c = self._product(parts[0], parts[1])
 
         def over_phi_pm(z: Complexes) -> Floats:

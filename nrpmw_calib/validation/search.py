@@ -66,7 +66,8 @@ class Search:
         random = np.random.default_rng(self.seed)
         free = np.count_nonzero(space.high > space.low)
         planned = math.ceil(self.effort * max(STARTS_PER_PARAMETER * free, FEWEST_STARTS))
-        points, values, evaluations, agreed = [], [], 0, False
+        points: list[Floats] = []
+        values, evaluations, agreed = [], 0, False
         while len(points) < (planned if agreed else PATIENCE * planned):
             point, value, count = evolve_once(grid, space.model, space.low, space.high, random)
             points.append(point)
@@ -74,7 +75,7 @@ class Search:
             evaluations += count
             agreed = sum(other - min(values) < AGREEMENT for other in values) >= AGREEING
 
-        best = points[unfaithfulness(self.fine, space.model, np.array(points)).argmin()]
+        best = points[unfaithfulness(self.fine, space.model, np.array(points))[0].argmin()]
         phi_pm, exact = self.comparison.best_phi_pm(space.template(best).pieces())
         trusted = exact - min(values) < GRID_ERROR
         return Minimum(best, phi_pm, exact, evaluations + len(points), agreed and trusted), trusted

@@ -25,13 +25,13 @@ class Detector(Section):
 
 
 class ValidationSettings(Section):
-    cases: tuple[Case, ...] = Field(("a", "b", "c", "d", "e"), min_length=1)
+    cases: tuple[Case, ...] = Field(default=("a", "b", "c", "d", "e"), min_length=1)
     """NRPM: a as it is, b with 3 free parameters, c recalibrated too. NRPMw: d and e likewise."""
     include_calibration: bool = False
     """Validate on the calibration rows too."""
-    effort: float = Field(1.0, gt=0, le=100)
+    effort: float = Field(default=1.0, gt=0, le=100)
     """Scales how many times the search for each minimum starts afresh."""
-    seed: int = Field(0, ge=0)
+    seed: int = Field(default=0, ge=0)
     """Of the differential evolution."""
 
     @property
@@ -42,11 +42,11 @@ class ValidationSettings(Section):
 class RefinementSettings(Section):
     enabled: bool = True
     """Adjust the fitted coefficients to the calibration waveforms themselves."""
-    penalties: tuple[Annotated[float, Field(gt=0)], ...] = Field((0.3, 0.03), min_length=1)
+    penalties: tuple[Annotated[float, Field(gt=0)], ...] = Field(default=(0.3, 0.03), min_length=1)
     """The strengths of the pull towards the feature fit, among which cross-validation chooses."""
-    rounds: int = Field(4, ge=1, le=20)
+    rounds: int = Field(default=4, ge=1, le=20)
     """The most rounds; cross-validation chooses where to stop."""
-    folds: int = Field(3, ge=2, le=20)
+    folds: int = Field(default=3, ge=2, le=20)
     """Of that cross-validation, by calibration binary."""
-    seed: int = Field(0, ge=0)
+    seed: int = Field(default=0, ge=0)
     """Of the differential evolution."""

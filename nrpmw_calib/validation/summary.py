@@ -74,7 +74,7 @@ def summary_table(summary: list[dict[str, Any]]) -> list[list[str]]:
             f"({row['case']}) {MODELS[row['case']]}",
             row["coefficients"],
             str(row["n"]),
-            f"{row['median']:.3f}",
+            f"{row['median']:#.2g}",
             f"{row['paper_median']:g}",
             percent(row["share_under_0.1"], 0),
             percent(row["paper_share_under_0.1"], 0),

@@ -69,13 +69,14 @@ class Target:
         period = self.horizon + SLIDE
         size = fineness * 2 ** math.ceil(math.log2(period * max(SLOWEST_SAMPLING, 1.5 * highest)))
         frequency, weights = self.frequencies(period)
-        spectrum = self.spectrum(frequency)
-        matched = weights * spectrum.conj() / np.sqrt(weights @ np.abs(spectrum) ** 2)
+        step = period / size
+        spectrum = self.spectrum(frequency) / step  # As a plain FFT of its samples would give it.
+        weights /= weights @ np.abs(spectrum) ** 2
+        matched = weights * spectrum.conj()
         bins = np.zeros((size, 3), dtype=np.float32)
         bins[np.rint(frequency * period).astype(int)] = np.transpose(
             [weights, matched.real, matched.imag]
         )
-        step = period / size
         return Grid(
             step, self.horizon, int(SLIDE / step) // 2, twiddles(size), bins[bit_reversed(size)]
         )

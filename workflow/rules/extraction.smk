@@ -8,9 +8,10 @@ rule extract:
         out.logs / "extract.log",
     threads: CORES
     resources:
-        mem_mb=memory_by_threads,
+        mem_mb=lambda wildcards, threads: 500 + 500 * threads,
         runtime=60,
     params:
+        stage="extract",
         settings=plan.settings("extraction"),
         fingerprint=plan.fingerprint("extract"),
     shell:
@@ -31,6 +32,7 @@ rule check_failures:
         mem_mb=500,
         runtime=10,
     params:
+        stage="check_failures",
         settings=plan.settings("max_failed_share"),
     shell:
         STAGE

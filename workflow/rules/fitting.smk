@@ -9,9 +9,10 @@ rule fit:
         out.logs / "fit.log",
     threads: CORES
     resources:
-        mem_mb=memory_by_threads,
+        mem_mb=lambda wildcards, threads: 500 + 500 * threads,
         runtime=60,
     params:
+        stage="fit",
         settings=plan.settings("fit"),
         fingerprint=plan.fingerprint("fit"),
     shell:
@@ -32,6 +33,7 @@ rule tabulate:
         mem_mb=500,
         runtime=10,
     params:
+        stage="tabulate",
         settings=plan.settings(),
         fingerprint=plan.fingerprint("fit"),
     shell:
@@ -53,6 +55,7 @@ rule fit_radii:
         mem_mb=1000,
         runtime=10,
     params:
+        stage="fit_radii",
         settings=plan.settings("radii"),
         fingerprint=plan.fingerprint("fit", "radii"),
     shell:
@@ -74,6 +77,7 @@ rule compare_baseline:
         mem_mb=500,
         runtime=10,
     params:
+        stage="compare_baseline",
         settings=plan.settings("drift"),
         fingerprint=plan.fingerprint("fit", "drift"),
     shell:
@@ -95,6 +99,7 @@ rule check_drift:
         mem_mb=500,
         runtime=10,
     params:
+        stage="check_drift",
         settings=plan.settings(),
     shell:
         STAGE

@@ -19,9 +19,10 @@ rule report:
         out.logs / "report.log",
     threads: CORES
     resources:
-        mem_mb=memory_by_threads,
+        mem_mb=lambda wildcards, threads: 500 + 500 * threads,
         runtime=30,
     params:
+        stage="report",
         settings=plan.settings("detector", "refinement", "drift"),
         fingerprint=plan.fingerprint("report"),
     shell:

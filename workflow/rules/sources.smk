@@ -10,6 +10,7 @@ rule fetch:
         mem_mb=1000,
         runtime=720,
     params:
+        stage="fetch",
         settings=plan.settings("manifest", "sources", "download"),
         fingerprint=sources,
     shell:

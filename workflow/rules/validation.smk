@@ -10,9 +10,10 @@ rule refine:
         out.logs / "refine.log",
     threads: CORES
     resources:
-        mem_mb=memory_by_threads,
+        mem_mb=lambda wildcards, threads: 500 + 500 * threads,
         runtime=120,
     params:
+        stage="refine",
         settings=plan.settings("detector", "refinement"),
         fingerprint=plan.fingerprint("validate", "detector"),
     shell:
@@ -33,9 +34,10 @@ rule validate:
         out.logs / "validate.log",
     threads: CORES
     resources:
-        mem_mb=memory_by_threads,
+        mem_mb=lambda wildcards, threads: 500 + 500 * threads,
         runtime=120,
     params:
+        stage="validate",
         settings=plan.settings("detector", "validation", "refinement"),
         fingerprint=plan.fingerprint("validate", "detector"),
     shell:
@@ -54,9 +56,10 @@ rule compare_resolutions:
         out.logs / "compare_resolutions.log",
     threads: CORES
     resources:
-        mem_mb=memory_by_threads,
+        mem_mb=lambda wildcards, threads: 500 + 500 * threads,
         runtime=30,
     params:
+        stage="compare_resolutions",
         settings=plan.settings("detector"),
         fingerprint=plan.fingerprint("validate", "detector"),
     shell:

@@ -29,7 +29,7 @@ def evolve(
     """
     size = len(population)
     scratch = workspace(grid, len(low))
-    values = evaluate(grid, model, population, scratch)
+    values, _ = evaluate(grid, model, population, scratch)
     trials, retired = population.copy(), population.copy()
     steps, rates = np.empty(size), np.empty(size)
     mean_step, mean_rate, evaluations = 0.6, 0.8, size
@@ -52,7 +52,7 @@ def evolve(
                     moved = own + steps[i] * pull
                     inside = min(max(moved, low[j]), high[j])
                     trials[i, j] = moved if inside == moved else (own + inside) / 2
-        trial_values = evaluate(grid, model, trials, scratch)
+        trial_values, _ = evaluate(grid, model, trials, scratch)
         evaluations += size
 
         gains, step_sum, step_squares, rate_sum = 0.0, 0.0, 0.0, 0.0

@@ -50,17 +50,17 @@ def workspace(grid: Grid, parameters: int) -> tuple[Floats, Floats, Floats, Floa
 
 
 @kernel
-def unfaithfulness(grid: Grid, model: int, population: Floats) -> Floats:
-    """One value for each row of parameters, as `templates` orders them."""
+def unfaithfulness(grid: Grid, model: int, population: Floats) -> tuple[Floats, Floats]:
+    """For each row of parameters, that and the template's signal-to-noise ratio over NR's."""
     return evaluate(grid, model, population, workspace(grid, population.shape[1]))
 
 
 @kernel
 def evaluate(
     grid: Grid, model: int, population: Floats, scratch: tuple[Floats, Floats, Floats, Floats]
-) -> Floats:
+) -> tuple[Floats, Floats]:
     early, parameters, constants, late = scratch
-    values = np.empty(len(population))
+    values, loudness = np.empty(len(population)), np.empty(len(population))
     for first in range(0, len(population), WIDTH):
         for lane in range(WIDTH):
             for row in range(len(parameters)):
@@ -76,12 +76,13 @@ def evaluate(
         for lane in range(min(WIDTH, len(population) - first)):
             squared = constants[0, lane]
             values[first + lane] = 1 - math.sqrt(squared) if 0 < squared < 1.1 else 1.0
-    return values
+            loudness[first + lane] = math.sqrt(constants[1, lane])
+    return values, loudness
 
 
 @kernel
 def _best_overlap(grid: Grid, early: Floats, late: Floats, result: Floats) -> None:
-    """Leave the squared overlap in the first row of `result`."""
+    """Leave the squared overlap in the first row of `result`, and the squared norm in the next."""
     for sample in range(len(EDGE_WEIGHTS)):
         put(early, sample, times(get(early, sample), EDGE_WEIGHTS[sample], 0.0))
     forward(early, grid.twiddles)
@@ -98,6 +99,7 @@ def _best_overlap(grid: Grid, early: Floats, late: Floats, result: Floats) -> No
     backward(early, grid.twiddles)
     backward(late, grid.twiddles)
 
+    store(result, 1, norm)
     inverse = 1 / norm
     cross = (cross_real * inverse, cross_imaginary * inverse)
     best, before_best, after_best = spread(0.0), spread(0.0), spread(0.0)

@@ -17,7 +17,7 @@ from nrpmw_calib.quantities import COEFFICIENT_NAMES, QUANTITIES
 TERMS = ("a0", "a1M", "a1S", "a1T")
 """A scale and a tilt along each variable. None is in the denominator, so no pole can appear."""
 ANCHOR = "A_mrg"
-"""Unfaithfulness cannot see the overall amplitude, so this relation keeps its measured fit."""
+"""It is measured to a per cent or two, and keeps its fit: it sets the scale of the others."""
 LEAST_ERROR = 0.005
 FURTHEST_RATIO = 8.0
 """Anywhere in the domain and its margin, a relation stays within this factor of its fit."""

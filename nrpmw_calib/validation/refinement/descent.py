@@ -22,6 +22,8 @@ Coefficients = dict[str, dict[str, float]]
 
 SOFTENING = 0.05
 """The loss is ln(F̄ + SOFTENING), so that waveforms which the model cannot match do not rule."""
+LOUDNESS_WEIGHT = 1.0
+"""Unfaithfulness cannot see the amplitude, so a model fainter or louder than NR pays for it."""
 STARTS = 3
 ITERATIONS = 40
 DIFFERENCE = 0.02
@@ -77,7 +79,7 @@ def descend(
 ) -> Iterator[Coefficients]:
     """The coefficients after each round, without end."""
     objective = _Objective(fitted, examples, penalty)
-    moves = [np.zeros(correction.size) for correction in objective.corrections]
+    moves: list[Floats] = [np.zeros(correction.size) for correction in objective.corrections]
     coefficients = coefficients_of(fitted)
     while True:
         start, bounds = objective.pack(moves, case_d(examples, coefficients, seed)[1])
@@ -149,8 +151,7 @@ class _Objective:
         for row, example in enumerate(self.examples):
             trials = centres[row] + stencil * steps[row]
             trials[:, -2] = np.clip(trials[:, -2], *FREE_BOUNDS[0])
-            values[row] = unfaithfulness(
-                example.grid, NRPMW, example.point(trials[:, :-2], trials[:, -2:])
-            )
-        values = loss(values)
+            points = example.point(trials[:, :-2], trials[:, -2:])
+            mismatch, loudness = unfaithfulness(example.grid, NRPMW, points)
+            values[row] = loss(mismatch) + LOUDNESS_WEIGHT * np.log(loudness) ** 2
         return float(values[:, -1].sum()), (values[:, :size] - values[:, size:-1]) / (2 * steps)
