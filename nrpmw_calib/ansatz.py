@@ -64,7 +64,7 @@ def evaluate(c: Mapping[str, float], variables: Variables) -> Floats:
     x, spin, kappa = variables
     p1, p2, p3, p4 = _tidal_coefficients(c, x)
     tidal = (1 + kappa * (p1 + kappa * p2)) / (1 + kappa * (p3 + kappa * p4))
-    return np.asarray(_mass_and_spin(c, x, spin) * tidal)
+    return c["a0"] * (1 + c["a1M"] * x) * (1 + c["a1S"] * (1 + c["b1S"] * x) * spin) * tidal
 
 
 def relative_residual(fit: Floats, measured: Floats, floor: float = 0.0) -> Floats:
@@ -90,10 +90,6 @@ def defects(c: Mapping[str, float], domain: Domain, positive: bool) -> list[str]
     )
     stays_positive = all(map(_one_sign, factors)) and np.prod([f.flat[0] for f in factors]) > 0
     return ["is not positive throughout the domain"] if positive and not stays_positive else []
-
-
-def _mass_and_spin(c: Mapping[str, float], x: Floats, spin: Floats) -> Floats:
-    return c["a0"] * (1 + c["a1M"] * x) * (1 + c["a1S"] * (1 + c["b1S"] * x) * spin)
 
 
 def _tidal_coefficients(c: Mapping[str, float], x: Floats) -> list[Floats]:

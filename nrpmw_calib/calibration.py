@@ -36,7 +36,7 @@ class Record(BaseModel):
 
 
 class Band(Record):
-    """Where 90% of the fits to resampled binaries lie, along kappa2T at one X and S_hat."""
+    """A 90% bootstrap interval for the quantity's true mean, along kappa2T at one X and S_hat."""
 
     X: float
     S_hat: float

@@ -1,13 +1,18 @@
 """The final fit's covariance and bootstrap bands. Both treat a binary's runs as one draw."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from nrpmw_calib.arrays import Floats
 from nrpmw_calib.calibration import Band
+from nrpmw_calib.fitting.forms import unconstrained_terms
 from nrpmw_calib.fitting.selection import Fit
 from nrpmw_calib.fitting.solver import RIDGE, coefficient_jacobian, linearise, predict, scaled
+from nrpmw_calib.quantities import COEFFICIENT_NAMES
 
 BAND_POINTS = 25
+FIRST_ORDER = ("a0", "a1M", "a1S", "a1T", "a3T")
 
 
 def theta_covariance(fit: Fit) -> Floats:
@@ -32,12 +37,26 @@ def coefficient_covariance(fit: Fit) -> Floats:
 
 
 def bootstrap_bands(fit: Fit) -> list[Band]:
-    """Along κ, at both ends of the range of X and as near to no spin as the domain goes."""
+    """Where the true mean lies along κ, at both ends of X's range and with the least spin.
+
+    Resampling the fit as it is would cover the truth two times in three. It would ignore that
+    the form may lack a weak term, and that the loss favours a high curve. So each resampling
+    frees every first-order term too, and is scaled to a mean residual of zero.
+    """
     sample, domain = fit.sample, fit.sample.domain
     if not sample.settings.bootstrap:
         return []
-    generator = np.random.default_rng(sample.settings.seed)
-    draws = [fit.on(sample.resampled(generator)) for _ in range(sample.settings.bootstrap)]
+    wanted = {*fit.form.terms, *FIRST_ORDER} - unconstrained_terms(sample.binaries).keys()
+    terms = tuple(term for term in COEFFICIENT_NAMES if term in wanted)
+    wider = replace(fit, form=replace(fit.form, terms=terms))
+    wider = replace(wider, theta=wider.on(sample))
+    generator, draws = np.random.default_rng(sample.settings.seed), []
+    for _ in range(sample.settings.bootstrap):
+        resampled = sample.resampled(generator)
+        draws.append(wider.on(resampled))
+        residuals = resampled.residuals(draws[-1], sample.floor)
+        draws[-1][0] *= 1 - np.average(residuals, weights=resampled.unfenced.weight**2)
+
     kappa = np.linspace(*domain.kappa2T, BAND_POINTS)
     spin = float(np.clip(0, *domain.S_hat))
     bands = []

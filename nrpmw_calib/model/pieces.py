@@ -66,7 +66,7 @@ def spectrum_of(pieces: Iterable[Piece], frequency: Floats) -> Complexes:
     if pieces and len(flat):
         reach = float(flat.min()), float(flat.max())
         sampled = [_quadrature(piece, *reach) for piece in pieces]
-        time, weighted = (np.concatenate(parts) for parts in zip(*sampled, strict=True))
+        time, weighted = map(np.concatenate, zip(*sampled, strict=True))
         if len(time):
             spectrum += fourier_sum(time, weighted.conj(), flat)
         for piece in pieces:

@@ -54,7 +54,8 @@ class Template:
         self._require_positive("t_coll", "A_mrg", "A_0", "f_mrg", "inv_t_0")
         if self.t_coll > self.t_0:
             self._require_positive("A_1", "A_2", "A_3", "f_2", "f_0", "beta_peak")
-            self._require_positive(*(name for name in ("delta_fm", "gamma_fm") if vars(self)[name]))
+            if min(self.delta_fm, self.gamma_fm) < 0:  # These two may vanish.
+                self._require_positive("delta_fm" if self.delta_fm < 0 else "gamma_fm")
 
     def _require_positive(self, *names: str) -> None:
         for name in names:

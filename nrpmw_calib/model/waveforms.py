@@ -8,6 +8,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike
 
+from nrpmw_calib.ansatz import evaluate
 from nrpmw_calib.arrays import Complexes, Floats
 from nrpmw_calib.binary import Binary
 from nrpmw_calib.calibration import Calibration, load_calibration
@@ -90,7 +91,10 @@ def nrpmw(
     calibration.require_all("NRPMw")
     variables = binary.variables
     calibration.warn_outside(variables)
-    values = {name: float(fit(variables)) for name, fit in calibration.quantities.items()}
+    values = {
+        name: float(evaluate(fit.coefficients, variables))
+        for name, fit in calibration.quantities.items()
+    }
     values = _recalibrated(values, recalibration, QUANTITIES)
     if binary.lambda1 == binary.lambda2 == 0 and values["inv_t_0"] > 0:
         t_coll = min(t_coll, 1 / values["inv_t_0"])  # Black holes do not bounce.

@@ -20,7 +20,7 @@ def wavelet(component: int, parameters: Floats, time: Floats) -> Complexes:
     """h = A e^(−iφ) at times within the component, for the fields of a Template in order."""
     a_mrg, a_0, a_1, a_2, a_3, f_mrg, f_2, f_0 = parameters[:8]
     inv_t_0, beta_peak, alpha_fus, delta_fm, gamma_fm, phi_pm, _, alpha_peak = parameters[8:]
-    t_0 = 1 / inv_t_0
+    t_0, period = 1 / inv_t_0, 1 / f_0
     phase_at_t_0 = TWO_PI * t_0 * (f_mrg + alpha_fus * t_0) + phi_pm
     fall, rise, trend = math.log(a_0 / a_mrg), math.log(a_0 / a_1), math.log(a_3 / a_1)
     depth = 1 - a_2 / math.sqrt(a_1 * a_3)
@@ -31,7 +31,7 @@ def wavelet(component: int, parameters: Floats, time: Floats) -> Complexes:
             amplitude = a_mrg * math.exp(fall * (t / t_0) ** 2)
             phase = TWO_PI * t * (f_mrg + alpha_fus * t)
         else:
-            u = t - t_0 - 0.5 / f_0
+            u = t - t_0 - period / 2
             damping = 0.0 if component == BOUNCE else gamma_fm
             phase = phase_at_t_0 + TWO_PI * f_2 * (t - t_0) + _modulation(u, delta_fm, damping, f_0)
             if component == BOUNCE:
@@ -40,8 +40,9 @@ def wavelet(component: int, parameters: Floats, time: Floats) -> Complexes:
                 dip = 1 - depth * math.sin(math.pi * f_0 * u) ** 2
                 amplitude = a_1 * math.exp(trend * f_0 * u) * dip
             else:
-                amplitude = a_3 * math.exp(-beta_peak * (u - 1 / f_0))
-                phase += alpha_peak * (u - 1 / f_0) ** 2
+                age = u - period
+                amplitude = a_3 * math.exp(-beta_peak * age)
+                phase += alpha_peak * age**2
         strain[i] = complex(amplitude * math.cos(phase), -amplitude * math.sin(phase))
     return strain
 
