@@ -4,7 +4,7 @@ BAJES := .venv-bajes
 CORES ?= $(shell getconf _NPROCESSORS_ONLN)
 BASELINE := results/reference/coefficients.json
 
-.PHONY: install demo test lint bench bajes drift baseline wheel-check
+.PHONY: install demo test lint bench bajes drift baseline docs wheel-check
 
 install: .venv/installed
 
@@ -45,6 +45,9 @@ baseline: install
 	$(BIN)/nrpmw-calib demo --results results/demo --until coefficients
 	mkdir -p $(dir $(BASELINE))
 	cp results/demo/coefficients.json $(BASELINE)
+
+docs: install
+	$(BIN)/python docs/generate.py
 
 wheel-check: install
 	bash .ci/wheel-check

@@ -1,0 +1,70 @@
+"""NRPMw and the unfaithfulness written out plainly, sharing no code with the package."""
+
+from itertools import pairwise
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from benchmarks.common import ROOT
+
+NODES, WEIGHTS = np.polynomial.legendre.leggauss(8)
+
+
+def nodal_times(p):
+    t0 = 1 / p["inv_t_0"]
+    return t0, t0 + 0.5 / p["f_0"], t0 + 1.5 / p["f_0"]
+
+
+def strain(p, t):
+    """For times from merger to collapse, and parameters in units of M."""
+    t0, t1, t3 = nodal_times(p)
+    u, omega, age = t - t1, 2 * np.pi * p["f_0"], np.maximum(t - t3, 0)
+    mu = 1 - p["A_2"] / np.sqrt(p["A_1"] * p["A_3"])
+    gamma = np.where(u < 0, 0, p["gamma_fm"])
+    swing = np.exp(-gamma * u) * (gamma * np.cos(omega * u) - omega * np.sin(omega * u)) - gamma
+    fused = np.minimum(t, t0)
+    phase = 2 * np.pi * (p["f_mrg"] * fused + p["alpha_fus"] * fused**2)
+    later = p["phi_pm"] + 2 * np.pi * (
+        p["f_2"] * (t - t0) + p["delta_fm"] * swing / (gamma**2 + omega**2)
+    )
+    with np.errstate(over="ignore", invalid="ignore"):
+        amplitudes = [
+            p["A_mrg"] * (p["A_0"] / p["A_mrg"]) ** ((t / t0) ** 2),
+            p["A_1"] * (p["A_0"] / p["A_1"]) ** ((u / (t1 - t0)) ** 2),
+            p["A_1"]
+            * (p["A_3"] / p["A_1"]) ** (u * p["f_0"])
+            * (1 - mu * np.sin(omega * u / 2) ** 2),
+        ]
+    amplitude = np.select(
+        [t < t0, t < t1, t < t3], amplitudes, p["A_3"] * np.exp(-p["beta_peak"] * age)
+    )
+    return amplitude * np.exp(-1j * (phase + (t >= t0) * later + p["alpha_peak"] * age**2))
+
+
+def transform(signal, edges, frequencies, panel=3.0):
+    """Of the conjugate, by Gauss–Legendre quadrature between the edges."""
+    total = np.zeros(len(frequencies), dtype=complex)
+    for start, end in pairwise(edges):
+        cuts = np.linspace(start, end, int((end - start) / panel) + 4)
+        half = (cuts[1] - cuts[0]) / 2
+        time = (cuts[:-1, None] + half * (1 + NODES)).ravel()
+        terms = np.conj(signal(time)) * np.tile(half * WEIGHTS, len(cuts) - 1)
+        total += [terms @ np.exp(-2j * np.pi * frequency * time) for frequency in frequencies]
+    return total
+
+
+def spectrum(p, frequencies, panel=3.0):
+    end = min(p["t_coll"], nodal_times(p)[2] + 11 / p["beta_peak"])
+    edges = [0, *(time for time in nodal_times(p) if time < end), end]
+    return transform(lambda time: strain(p, time), edges, frequencies, panel)
+
+
+def unfaithfulness(p, time, nr_strain, t_mrg, mass):
+    """With ET-D over 1 to 8 kHz, by a search over a fine grid of all time shifts."""
+    seconds, duration = mass * 4.925491e-6, time[-1] - t_mrg
+    hertz = np.linspace(1000, 8000, int(7000 * 2.2 * max(duration, 1500) * seconds))
+    asd = np.interp(hertz, *np.loadtxt(ROOT / "nrpmw_calib" / "data" / "ET-D.txt").T)
+    nr = transform(CubicSpline(time - t_mrg, nr_strain), [0, duration], hertz * seconds, 8.0) / asd
+    model = spectrum(p, hertz * seconds, 8.0) / asd
+    overlap = np.abs(np.fft.fft(nr.conj() * model, 64 * len(hertz))).max()
+    return 1 - overlap / np.linalg.norm(nr) / np.linalg.norm(model)

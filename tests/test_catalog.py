@@ -1,0 +1,171 @@
+"""Each trap in CoRe's real metadata, and the manifest that comes of it."""
+
+import pandas as pd
+import pytest
+
+from benchmarks.common import ROOT
+from nrpmw_calib import InputError
+from nrpmw_calib.sources import core, sacra
+from nrpmw_calib.sources.catalog import catalogue_runs, update_manifest
+from nrpmw_calib.sources.locate import located
+from nrpmw_calib.sources.manifest import Run, read_manifest
+from nrpmw_calib.sources.settings import SourceSettings
+from tests.helpers import cli
+
+
+@pytest.fixture(scope="module")
+def indexes(shared_data):
+    return shared_data / "core" / "core_database_index" / "json"
+
+
+@pytest.fixture(scope="module")
+def runs(indexes):
+    return {run.id: run for run in catalogue_runs(core.read_index(indexes / "DB_NR.json"))}
+
+
+def binaries(runs, chosen):
+    return {name[:8] for name, run in runs.items() if chosen(run)}
+
+
+def keys(code, *numbers):
+    return {f"{code}:{number:04d}" for number in numbers}
+
+
+def from_metadata(shared_data, key, **stated):
+    return located(
+        Run(key, "core", key, "calibration", **stated), SourceSettings(cache=str(shared_data))
+    )
+
+
+def test_every_run_is_listed(runs, shared_data):
+    on_disk = {
+        f"{path.parent.name.replace('_', ':')}:{path.name}"
+        for path in shared_data.glob("core/*/R*")
+    }
+    assert {name for name, run in runs.items() if run.source == "core"} == on_disk
+    assert len(on_disk) == 590
+
+
+def test_spin_is_divided_by_the_squared_mass(runs):
+    assert runs["BAM:0039:R01"].binary.chi1 == pytest.approx(0.141, abs=5e-4)
+
+
+def test_the_heavier_star_comes_first(runs):
+    assert all(run.binary.m1 >= run.binary.m2 for run in runs.values())
+    assert runs["THC:0087:R01"].binary.values[:3] == pytest.approx((1.635, 1.146, 111.3456))
+
+
+def test_ten_swapped_lambdas_are_mended_and_said(runs):
+    expected = keys("BAM", 9, 10, 46, 80, 87, 121, 122, 123) | keys("THC", 20, 31)
+    assert binaries(runs, lambda run: "swapped Λ" in run.repairs) == expected
+    assert runs["BAM:0087:R01"].binary.kappa2T == pytest.approx(458, abs=0.5)
+
+
+def test_the_wrong_combined_lambda_is_not_read(indexes):
+    (entry,) = (
+        e for e in core.read_index(indexes / "DB_NR.json") if e["database_key"] == "THC:0086"
+    )
+    assert core.interpret(entry) == core.interpret(entry | {"id_Lambda": "1", "id_kappa2T": "1"})
+    assert core.interpret(entry).binary.lambda2 == core.numbers(entry, "id_Lambdaell_starA")[0]
+
+
+def test_exclusions(runs):
+    eccentric = keys("BAM", *range(74, 80), *range(112, 120))
+    tilted = keys("BAM", 110, 111, 142, 143, 145, 146, 147)
+    assert binaries(runs, lambda run: "eccentricity" in run.reason) == eccentric
+    assert binaries(runs, lambda run: "not aligned" in run.reason) == tilted
+    assert binaries(runs, lambda run: run.split == "excluded") == eccentric | tilted
+
+
+def test_validation_set(runs):
+    assert sum(run.split == "validation" for run in runs.values()) == 69
+    assert len(binaries(runs, lambda run: run.split == "validation")) == 37
+
+
+def test_lists_of_runs():
+    entry = {"database_key": "BAM:0076", "available_runs": None}
+    assert core.run_keys(entry) == ["BAM:0076:R01"]
+    assert core.run_keys(entry | {"available_resolutions": "R02,R03"}) == [
+        "BAM:0076:R02",
+        "BAM:0076:R03",
+    ]
+
+
+@pytest.mark.parametrize("missing", ["", "NAN", "NaN", "-", None])
+def test_missing_values(missing):
+    assert core.numbers({"key": missing}, "key") == []
+
+
+@pytest.mark.parametrize("vector", ["1,2,3", "1, 2, 3", "(1, 2, 3)", "[1 2 3]"])
+def test_vectors(vector):
+    assert core.numbers({"key": vector}, "key") == [1, 2, 3]
+
+
+def test_eos_spelling(shared_data, runs):
+    run = from_metadata(shared_data, "BAM:0100:R04")
+    assert (run.eos, run.repairs) == ("SLy", "read the EOS sly as SLy")
+    assert runs["THC:0093:R01"].eos == "SLy4"
+
+
+def test_resolution_is_the_grid_spacing(shared_data):
+    folders = sorted((shared_data / "core" / "THC_0093").glob("R*"))
+    spacing = [
+        from_metadata(shared_data, f"THC:0093:{folder.name}").resolution for folder in folders
+    ]
+    assert all(spacing)
+    assert spacing != sorted(spacing)
+
+
+def test_run_metadata_agrees_with_the_index(shared_data, runs):
+    for key, listed in runs.items():
+        if listed.source == "core":
+            run = from_metadata(shared_data, key)
+            assert run.binary.values == pytest.approx(listed.binary.values, rel=2e-3, abs=2e-4)
+            assert (run.split == "excluded") == (listed.split == "excluded")
+            assert ("swapped" in run.repairs) == ("swapped" in listed.repairs)
+
+
+def test_incomplete_metadata_is_named(shared_data):
+    with pytest.raises(InputError, match="star B; fill in"):
+        core.interpret(core.read_metadata(shared_data / "full_gr/watpy_tutorial/metadata_main.txt"))
+
+
+def test_sacra_models(shared_data):
+    table = pd.read_csv(shared_data / "tables" / "sacra_models.csv", index_col="model").drop(
+        columns="eos"
+    )
+    assert {name: binary.values for name, binary in sacra.MODELS.items()} == {
+        name: tuple(row) for name, row in table.iterrows()
+    }
+
+
+def test_the_tracked_manifest_is_what_catalog_writes(indexes, server, tmp_path):
+    server.add_core("core_database_index", "json/DB_NR.json", (indexes / "DB_NR.json").read_bytes())
+    printed = cli(
+        "catalog", "--core-url", server.settings().core_url, "--output", tmp_path / "m.csv"
+    )
+    assert "Added 636 runs" in printed
+    assert (tmp_path / "m.csv").read_text() == (ROOT / "data_manifest.csv").read_text()
+    assert len(server.requests) == 1
+
+
+def test_extending_keeps_edits(indexes, runs, tmp_path):
+    path = tmp_path / "m.csv"
+    update_manifest(path, catalogue_runs(core.read_index(indexes / "DB_NR.2023.json")))
+    table = pd.read_csv(path).assign(mine="a note; kept")
+    table.loc[0, ["id", "split", "reason", "lambda1"]] = [
+        "renamed",
+        "excluded",
+        "too coarse",
+        130.5,
+    ]
+    table.to_csv(path, sep=";", decimal=",", index=False)
+    before = read_manifest(path)
+
+    changes = update_manifest(path, list(runs.values()))
+    assert len(changes.added) == 8
+    assert "BAM:0097:R10" in str(changes)
+    assert changes.differing == ["renamed"]
+    assert read_manifest(path)[: len(before)] == before
+    assert pd.read_csv(path)["mine"][0] == "a note; kept"
+    assert not update_manifest(path, list(runs.values())).added

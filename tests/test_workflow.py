@@ -1,0 +1,216 @@
+"""The workflow as users run it, and what a rerun does and does not redo."""
+
+import json
+import os
+import re
+import shutil
+import signal
+import subprocess
+import sys
+import time
+
+import pandas as pd
+import pytest
+
+from benchmarks.common import ROOT
+from nrpmw_calib import load_calibration
+from nrpmw_calib.sources import core
+from tests.helpers import COMMAND, QUICK, cli, toy_samples, write_core_file, write_manifest
+
+RESULTS = (
+    "features.csv",
+    "coefficients.json",
+    "coefficients_refined.json",
+    "unfaithfulness.csv",
+    "report.html",
+)
+SNAKEMAKE = (sys.executable, "-m", "snakemake", "--snakefile", ROOT / "Snakefile")
+
+
+class Project:
+    def __init__(self, folder, settings=QUICK):
+        self.folder, self.results = folder, folder / "results"
+        self.configure(settings)
+
+    def configure(self, settings):
+        (self.folder / "config.yaml").write_text(settings)
+
+    def logs(self):
+        return {path.stem: path.stat().st_mtime_ns for path in self.results.glob("logs/*.log")}
+
+    def run(self, *arguments, expect=0):
+        """The stages that ran. What was printed is in `printed`."""
+        before = self.logs()
+        self.printed = cli(
+            "run", "--config", "config.yaml", *arguments, cwd=self.folder, expect=expect
+        )
+        return {stage for stage, written in self.logs().items() if before.get(stage) != written} - {
+            "snakemake"
+        }
+
+    def contents(self):
+        return {name: (self.results / name).read_bytes() for name in RESULTS}
+
+
+@pytest.fixture
+def project(manifest):
+    return Project(manifest.parent)
+
+
+def test_adding_and_removing_a_catalogue_run(project, manifest, server, shared_data, tmp_path):
+    def publish(key):
+        repository, run = core.folder_of(key).split("/")
+        metadata = shared_data / "core" / repository / run / "metadata.txt"
+        samples = toy_samples(core.interpret(core.read_metadata(metadata)).binary)
+        server.add_core(repository, f"{run}/metadata.txt", metadata.read_bytes())
+        server.add_core(
+            repository, f"{run}/data.h5", write_core_file(tmp_path / "h5", *samples).read_bytes()
+        )
+        return f"{key},core,,calibration\n"
+
+    download = f"download: {server.settings().model_dump_json()}\n"
+    project.configure(QUICK + download)
+    original = manifest.read_text() + publish("BAM:0009:R01")
+    manifest.write_text(original)
+    project.run()
+    before = project.contents()
+    repaired = pd.read_csv(project.results / "features.csv").iloc[-1]
+    assert (repaired["status"], repaired["radius"]) == ("ok", 400)
+    assert "swapped Λ" in repaired["repairs"]
+
+    manifest.touch()
+    assert project.run() == set()
+    assert "Nothing to be done" in project.printed
+
+    server.requests.clear()
+    manifest.write_text(original + publish("BAM:0039:R01"))
+    assert {"fetch", "extract", "fit", "refine", "validate", "report"} <= project.run()
+    assert ["BAM_0039" in path for _, path, _ in server.requests] == [True, True]
+    assert "Extracting 1 runs" in project.printed
+    assert "BAM:0039:R01" in load_calibration(project.results / "coefficients.json").provenance.runs
+    assert "Dietrich:2017aum" in (project.results / "citations.txt").read_text()
+
+    manifest.write_text(original)
+    project.run()
+    assert project.contents() == before
+
+    project.configure(QUICK + download + "extraction: {min_prominence: 0.04}")
+    assert "fetch" not in project.run("--until", "features")
+    assert "Extracting 19 runs" in project.printed
+    manifest.write_text(original + "BAM:0002:R01,core,,calibration\n")
+    project.run("--until", "features")
+    assert "failed BAM:0002:R01: not downloaded" in project.printed
+    publish("BAM:0002:R01")
+    project.run("--until", "features")
+    assert "0 failed" in project.printed
+
+
+def test_only_what_changed_is_redone(project, manifest, tmp_path, monkeypatch):
+    code = shutil.copytree(ROOT / "nrpmw_calib", tmp_path / "code" / "nrpmw_calib")
+    shutil.copy(ROOT / "Snakefile", code.parent)
+    for folder in ("workflow", "profiles"):
+        shutil.copytree(ROOT / folder, code.parent / folder)
+    monkeypatch.setenv("PYTHONPATH", str(code.parent))
+    project.run("--until", "coefficients")
+
+    project.configure(QUICK.replace("folds: 2, b", "folds: 3, b"))
+    assert project.run("--until", "coefficients") == {"fit", "tabulate"}
+
+    waveform = manifest.with_name("synthetic_0001_fine.txt")
+    waveform.write_text(waveform.read_text() + "# Edited.\n")
+    project.run("--until", "features")
+    assert "Extracting 1 runs" in project.printed
+
+    with (code / "extraction" / "nodes.py").open("a") as source:
+        source.write("# Edited.\n")
+    assert project.run("--until", "features") == {"extract", "check_failures"}
+    assert "Extracting 18 runs" in project.printed
+
+
+def test_a_run_killed_in_any_stage_resumes_to_the_same_results(project):
+    project.run("--cores", 1)
+    expected = project.contents()
+    shutil.rmtree(project.results)
+    for stage, delay in (
+        ("extract", 1.5),
+        ("fit", 1.5),
+        ("refine", 1),
+        ("validate", 1),
+        ("report", 4),
+    ):
+        command = [*COMMAND, "run", "--config", "config.yaml"]
+        with subprocess.Popen(command, cwd=project.folder, start_new_session=True) as process:
+            while stage not in project.logs():
+                assert process.poll() is None
+                time.sleep(0.05)
+            time.sleep(delay)
+            os.killpg(process.pid, signal.SIGKILL)
+    project.run()
+    assert project.contents() == expected
+
+
+def test_failed_rows_are_counted_and_can_stop_the_run(project, manifest):
+    for path in sorted(manifest.parent.glob("synthetic*"))[:3]:
+        path.write_text("")
+    project.run("--until", "features")
+    assert "3 failed" in project.printed
+    project.configure("max_failed_share: 0.1")
+    assert "fit" not in project.run(expect=1)
+    assert "3 of 18 runs failed, more than max_failed_share" in project.printed
+    assert len(pd.read_csv(project.results / "features.csv")) == 18
+
+
+def test_bad_input_stops_before_any_work(project, manifest):
+    project.configure("fit: {fold: 3}")
+    project.run(expect=2)
+    assert "fit.fold is not a setting" in project.printed
+    project.configure("")
+    write_manifest(manifest, "a,file,a.txt,calibration,X,1.35,heavy,1,1,0,0")
+    project.run(expect=2)
+    assert "line 2 (a): m2 is 'heavy'" in project.printed
+    done = subprocess.run(
+        [*SNAKEMAKE, "--cores", "1"], cwd=project.folder, capture_output=True, text=True
+    )
+    assert done.returncode
+    assert "m2 is 'heavy'" in done.stderr
+    assert "Traceback" not in done.stderr
+    assert not project.results.exists()
+
+
+def test_plain_snakemake_gates_on_drift_and_reports(project):
+    def snakemake(*arguments):
+        return subprocess.run(
+            [*SNAKEMAKE, *arguments], cwd=project.folder, capture_output=True, text=True
+        )
+
+    project.run("--until", "coefficients")
+    baseline = json.loads((project.results / "coefficients.json").read_text())
+    baseline["quantities"]["f_2"]["coefficients"]["a0"] *= 1.04
+    (project.folder / "baseline.json").write_text(json.dumps(baseline))
+    project.configure(QUICK + "drift: {baseline: baseline.json}")
+    drifted = snakemake("--cores", "2")
+    assert drifted.returncode
+    assert "Drifted: f_2" in drifted.stdout
+    assert "Drifted: f_2" in (project.results / "report.html").read_text()
+
+    shutil.copy(project.results / "coefficients.json", project.folder / "baseline.json")
+    assert "Against the baseline: Within tolerance" in snakemake("--cores", "2").stderr
+    assert snakemake("--report", "snakemake.html").returncode == 0
+    assert "features.csv" in (project.folder / "snakemake.html").read_text()
+
+
+def test_too_few_runs_for_one_relation_still_gives_a_report(project, manifest):
+    table = pd.read_csv(manifest).assign(override="gamma_fm=", reason="not trusted")
+    table.to_csv(manifest, index=False)
+    project.run()
+    assert "no relation for gamma_fm" in project.printed
+    assert set(pd.read_csv(project.results / "unfaithfulness.csv")["coefficients"]) == {"published"}
+    assert "Needs attention" in (project.results / "report.html").read_text()
+
+
+def test_lint_has_only_the_finding_that_the_docs_explain(project):
+    done = subprocess.run(
+        [*SNAKEMAKE, "--lint"], cwd=project.folder, capture_output=True, text=True
+    )
+    findings = set(re.findall(r"^ +\* (.*):$", done.stderr + done.stdout, re.MULTILINE))
+    assert findings == {"Specify a conda environment or container for each rule."}
