@@ -2,6 +2,9 @@
 manifest: data_manifest.csv
 results: results
 
+# Some public runs stop at merger, and some addresses are unconfirmed, so allow more than usual.
+max_failed_share: 0.5
+
 sources:
   cache: downloads
   # core_clone: ~/CoRe_DB

@@ -12,7 +12,7 @@ from typer import Argument, Option
 from nrpmw_calib._version import __version__
 from nrpmw_calib.calibration import load_calibration
 from nrpmw_calib.config import Config, load_config
-from nrpmw_calib.console import say, warn
+from nrpmw_calib.console import say, tolerate_any_terminal, warn
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.files import write_text
 from nrpmw_calib.markup import plain_table
@@ -342,6 +342,7 @@ def _launch(settings: Config, cores: int, until: str | None, extra: list[str] | 
 
 
 def main() -> None:
+    tolerate_any_terminal()
     try:
         app(prog_name="nrpmw-calib")
     except InputError as error:

@@ -31,7 +31,9 @@ def read_columns(path: Path) -> Floats:
         if len(_numbers(normalise(line)) or ()) >= 2:
             return _parse(path, normalise(text[start:]), first_line=number)
         start += len(line)
-    raise InputError(f"{path}: no rows of numbers found; expected two or more columns of them")
+    raise InputError(
+        f"{path}: no rows of numbers found; give two or more columns, and no text in them"
+    )
 
 
 def _normaliser(line: str) -> Callable[[str], str]:

@@ -1,5 +1,7 @@
 """Messages and progress for a person, on standard error."""
 
+import io
+import sys
 import time
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -15,6 +17,12 @@ SECONDS_BETWEEN_LOG_LINES = 5.0
 # Users' text passes through here, so nothing in it is read as markup.
 console = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
 _logs: list[Path] = []
+
+
+def tolerate_any_terminal() -> None:
+    """Under an ASCII locale, print an escape for Λ or a user's accent instead of failing."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 def log_to(path: Path) -> None:

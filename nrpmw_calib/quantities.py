@@ -64,7 +64,7 @@ QUANTITIES = {quantity.name: quantity for quantity in (
              over_nu=True, black_hole_limit=True),
     Quantity("f_2", "M f_2", r"M f_2", "main post-merger frequency", "Hz",
              "b2T b4T"),
-    Quantity("f_0", "M f_0", r"M f_0", "modulation frequency, 1/(t_3 − t_1)", "Hz",
+    Quantity("f_0", "M f_0", r"M f_0", "modulation frequency, 1/(t_3 - t_1)", "Hz",
              "a4T b4T"),
     Quantity("inv_t_0", "M/t_0", r"M/t_0", "inverse time from merger to the first minimum", "1/s",
              "a2T a4T b2T b4T", black_hole_limit=True),

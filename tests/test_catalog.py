@@ -112,8 +112,7 @@ def test_resolution_is_the_grid_spacing(shared_data):
     spacing = [
         from_metadata(shared_data, f"THC:0093:{folder.name}").resolution for folder in folders
     ]
-    assert all(spacing)
-    assert spacing != sorted(spacing)
+    assert spacing == [0.125, 0.167]  # The first run is the finer.
 
 
 def test_run_metadata_agrees_with_the_index(shared_data, runs):

@@ -97,6 +97,7 @@ def test_an_impostor_never_stays_and_the_others_go_on(server, sources, data, bod
     assert not good.failure
     left = {path.name for path in Path(sources.cache).glob("core/*/R01/data.h5*")}
     assert left <= {"data.h5.lock"}
+    server.faults.clear()
     assert not fetch(server, sources).failure
 
 

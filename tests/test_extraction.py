@@ -77,10 +77,16 @@ def test_the_end_of_a_file_is_neither_collapse_nor_damping(taper, padding):
     assert found.values["beta_peak"] == pytest.approx(TRUTH.beta_peak, rel=0.02)
 
 
-def test_a_tapered_inspiral_is_no_merger():
-    time, strain = toy_samples(end=-50)
-    with pytest.raises(InputError, match="inspiral-only"):
-        features_of(time, strain * np.sin(np.pi / 2 * np.clip((-50 - time) / 80, 0, 1)) ** 2)
+@pytest.mark.parametrize("taper", [40, 100, 200, 400])
+@pytest.mark.parametrize("end", [0, -30, -100])
+def test_a_tapered_inspiral_is_no_merger(sph, taper, end):
+    for run, t_mrg in zip(sph[0], sph[1]["t_mrg"], strict=True):
+        time = np.arange(read_run(run).waveform.time[0], t_mrg + end)
+        window = np.sin(np.pi / 2 * np.clip((time[-1] - time) / taper, 0, 1)) ** 2
+        with pytest.raises(InputError):
+            extract_features(
+                Waveform(time, window * read_run(run).waveform.spline()(time)), run.binary.nu
+            )
 
 
 def test_collapse_times():
@@ -97,7 +103,7 @@ def test_a_bounce_above_the_merger_is_not_the_merger():
 
 
 def test_f_2_is_the_carrier_when_a_side_peak_is_higher():
-    time, strain = toy_samples(end=600, delta_fm=1.5 * TRUTH.f_0, gamma_fm=5e-4)
+    time, strain = toy_samples(end=600, delta_fm=2 * TRUTH.f_0, gamma_fm=5e-4)
     spectrum = np.abs(np.fft.fft(strain[time > TRUTH.t_0].conj(), 20_000))
     assert abs(spectrum.argmax() / 20_000 - TRUTH.f_2) > TRUTH.f_0 / 2
     assert features_of(time, strain).values["f_2"] == pytest.approx(TRUTH.f_2, rel=0.01)
@@ -135,7 +141,8 @@ def test_bad_files_become_failed_rows(tmp_path):
         tmp_path / "gap", np.delete(time, np.s_[900:1000]), np.delete(strain, np.s_[900:1000])
     )
     reasons = {
-        "missing": "no such file", "empty": "is empty", "torn": "line 2100", "page": "no rows of numbers",
+        "missing": "no such file", "empty": "is empty", "torn": "line 2100",
+        "page": "no rows of numbers",
         "inspiral": "inspiral-only", "loud": "impossible amplitude", "zero": "zero throughout",
         "nan": "sample 606", "gap": "no samples from",
     }  # fmt: skip

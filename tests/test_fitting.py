@@ -91,16 +91,18 @@ def test_constant_has_the_closed_form_of_each_loss():
 
 
 def test_copies_of_a_binary_are_no_new_evidence():
-    table = synthetic_table(40)
-    copied = table.loc[table.index.repeat(9)].assign(id=[str(row) for row in range(360)])
+    table = synthetic_table(40).drop_duplicates(["eos", "m1", "m2"])
+    copied = table.loc[table.index.repeat(9)].assign(id=np.arange(9 * len(table)).astype(str))
     once, nine_times = fit_one(table), fit_one(copied)
     assert nine_times.standard_errors == pytest.approx(once.standard_errors, rel=0.01)
     assert nine_times.cv_error == pytest.approx(once.cv_error, rel=0.01)
 
-    lopsided = table.loc[[*table.index, *[0] * 30]].assign(id=[str(row) for row in range(70)])
+    lopsided = table.loc[[*table.index, *[0] * 30]].assign(
+        id=np.arange(len(table) + 30).astype(str)
+    )
     by_binary, by_run = (fit_one(lopsided, weights=weights) for weights in ("binary", "run"))
     where = variables_of(table)
-    np.testing.assert_allclose(by_binary(where), once(where), rtol=1e-3)
+    np.testing.assert_allclose(by_binary(where), once(where), rtol=1e-4)
     assert np.abs(by_run(where) / once(where) - 1).max() > 2e-3
 
 

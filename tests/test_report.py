@@ -20,7 +20,8 @@ IDS = (
 )
 CHROMIUM = shutil.which("chromium") or shutil.which("google-chrome")
 PROBE = """<script>
-const heading = headings[6], column = () => [...table.tBodies[0].rows].map(r => r.cells[6].textContent);
+const heading = headings[6];
+const column = () => [...table.tBodies[0].rows].map(r => r.cells[6].textContent);
 heading.click(); const up = column(); heading.click(); const down = column();
 const link = table.querySelector("a"); location.hash = link.hash;
 const shown = getComputedStyle(document.querySelector(link.hash)).display;

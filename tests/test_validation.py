@@ -120,7 +120,7 @@ def test_more_freedom_never_hurts_and_doubt_is_said(monkeypatch):
 
 
 def test_a_negative_published_relation_is_noted():
-    row = rows_of(toy_target(Binary(1.8, 1.0, 150, 4000)), "d")["d"]
+    row = rows_of(toy_target(Binary(1.8, 1.0, 150, 4000, -0.15, -0.15)), "d")["d"]
     assert "is not positive here" in row["notes"]
     assert all(row[name] > 0 for name, quantity in QUANTITIES.items() if quantity.positive)
 

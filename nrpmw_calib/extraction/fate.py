@@ -20,6 +20,7 @@ AUDIBLE = 0.04
 """As a share of A_mrg."""
 SHORTEST_REMNANT = 60.0
 SHORTEST_RECORD = 150.0
+LONGEST_TAPER = 500.0
 SUDDEN = 60.0
 SILENCE = 100.0
 
@@ -55,10 +56,11 @@ def find_fate(signal: Signal, merger: Merger) -> Fate:
         evidence = _prompt_evidence(level, frequency, ringing & audible, silent)
         if evidence:
             return Fate(_last_above(0.5, time, level), collapsed=True, prompt=evidence)
-    if time[-1] - merger.time < SHORTEST_RECORD:
+    # A tapered inspiral peaks and fades too, but never rebounds.
+    if time[-1] - merger.time < (SHORTEST_RECORD if _rebounds(level) else LONGEST_TAPER):
         raise InputError(
             f"the waveform is cut off {time[-1] - merger.time:.0f} M after merger, before it "
-            "shows a remnant or a collapse; supply the rest of it"
+            "shows a remnant or a collapse, or is inspiral-only and tapered; supply the rest of it"
         )
 
     sudden = round(SUDDEN / STEP)
@@ -79,13 +81,17 @@ def _last_above(height: float, time: Floats, level: Floats) -> float:
     return float(np.interp(-height, -level[last : last + 2], time[last : last + 2]))
 
 
+def _rebounds(level: Floats) -> bool:
+    fallen = level[np.argmax(level < 0.5) :]
+    return bool(np.max(fallen - np.minimum.accumulate(fallen)) > AUDIBLE)
+
+
 def _prompt_evidence(level: Floats, frequency: Floats, ringing: np.ndarray, silent: bool) -> str:
     if silent:
         return "the signal dies after merger, with no bounce"
     if ringing.sum() * STEP > 20 and level[-1] < AUDIBLE:
         return "a black hole's ringdown follows the merger, with no bounce"
     half = int(np.argmax(level < 0.5))
-    rebound = (level - np.minimum.accumulate(level))[half:].max()
-    if half and rebound < AUDIBLE and frequency[half] > PLUNGE_FREQUENCY:
+    if half and not _rebounds(level) and frequency[half] > PLUNGE_FREQUENCY:
         return f"the file ends in a plunge, with M f = {frequency[half]:.3f} at half of A_mrg"
     return ""

@@ -113,17 +113,17 @@ def _shortage(sample: Sample) -> str:
 def _fit_relation(name: str, rows: pd.DataFrame, domain: Domain, settings: FitSettings) -> Relation:
     sample = sample_of(name, rows, domain, settings)
     rows = rows[rows[name].notna()]
-    fit = fit_sample(sample)
-    residuals = sample.residuals(fit.theta, sample.floor)
+    # A least-squares fit would bend towards an outlier, hide it, and accuse its neighbours.
+    robust = fit_sample(replace(sample, settings=settings.model_copy(update={"loss": "robust"})))
+    residuals = sample.residuals(robust.theta, sample.floor)
     spread = max(robust_sigma(residuals), 1e-6)
     outlying = np.abs(residuals - np.median(residuals)) > settings.outlier_sigmas * spread
     outliers = sorted(rows["id"][outlying])
     drop = settings.drop_outliers and outlying.any() and not _shortage(sample.take(~outlying))
     if drop:
         sample, rows = sample.take(~outlying), rows[~outlying]
-        fit = fit_sample(sample)
 
-    fit = _polished(fit)
+    fit = _polished(fit_sample(sample))
     relation = _plain_relation(fit)
     covariance = coefficient_covariance(fit)
     errors = np.sqrt(np.abs(np.diag(covariance))).tolist()

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from nrpmw_calib.calibration import Calibration, load_calibration
 from nrpmw_calib.config import Config
-from nrpmw_calib.console import console, log_to, say, warn
+from nrpmw_calib.console import console, log_to, say, tolerate_any_terminal, warn
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.files import write_text
 from nrpmw_calib.pipeline.outputs import Outputs
@@ -164,7 +164,8 @@ def report(config: Config, out: Outputs, cores: int) -> None:
 
 
 def main(name: str, settings: str, cores: str, log: str) -> int:
-    console.file = sys.stdout
+    tolerate_any_terminal()
+    console.file = sys.stdout  # Standard error is Snakemake's.
     log_to(Path(log))
     config = Config.model_validate_json(settings)
     try:

@@ -80,12 +80,13 @@ def read_manifest(path: Path) -> list[Run]:
         for meant in difflib.get_close_matches(column.lower(), KNOWN_COLUMNS, n=1, cutoff=0.86):
             if meant not in rows[0].cells:
                 raise InputError(f"{path}: the column '{column}' is unknown; rename it to {meant}")
+    folder = path.absolute().parent
+    runs = [parse_run(row, folder) for row in rows]
     first_line: dict[str, int] = {}
     for row in rows:
         if first_line.setdefault(row.text("id"), row.line) != row.line:
             raise row.error(f"line {first_line[row.text('id')]} has the same id; rename one")
-    folder = path.absolute().parent
-    return [parse_run(row, folder) for row in rows]
+    return runs
 
 
 def parse_run(row: Row, folder: Path) -> Run:

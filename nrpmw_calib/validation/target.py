@@ -20,7 +20,9 @@ from nrpmw_calib.waveform import MIN_SAMPLES, Waveform
 
 SHORTEST_HORIZON = 250.0
 """In M. Leaves room for the latest t_0 even where the file ends at a prompt collapse."""
-SLIDE = 400.0
+RINGING = 60.0
+"""In M: how far whitening spreads a signal beyond its ends."""
+SLIDE = 350.0
 """In M: how far the kernel slides a template. The reported value has no such limit."""
 SLOWEST_SAMPLING = 0.2
 """In 1/M: a remnant's strongest modulation does not alias into the band at this rate."""
@@ -66,7 +68,7 @@ class Target:
     def grid(self, fineness: int = 1) -> Grid:
         """For the kernel. A power of two as `fineness` shortens its step by that factor."""
         highest = self.noise.band[1] * self.binary.mass_seconds
-        period = self.horizon + SLIDE
+        period = self.horizon + SLIDE + RINGING
         size = fineness * 2 ** math.ceil(math.log2(period * max(SLOWEST_SAMPLING, 1.5 * highest)))
         frequency, weights = self.frequencies(period)
         step = period / size
@@ -77,9 +79,7 @@ class Target:
         bins[np.rint(frequency * period).astype(int)] = np.transpose(
             [weights, matched.real, matched.imag]
         )
-        return Grid(
-            step, self.horizon, int(SLIDE / step) // 2, twiddles(size), bins[bit_reversed(size)]
-        )
+        return Grid(step, self.horizon, int(SLIDE / step), twiddles(size), bins[bit_reversed(size)])
 
 
 @dataclass(frozen=True)

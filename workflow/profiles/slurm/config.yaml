@@ -1,6 +1,7 @@
 # Needs snakemake-executor-plugin-slurm, and the same Python environment on every node.
 executor: slurm
 jobs: 4
+max-threads: 8
 latency-wait: 30
 slurm-init-seconds-before-status-checks: 10
 # Rules state their own memory and run time. Add what your cluster asks for:
