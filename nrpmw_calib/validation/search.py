@@ -16,8 +16,8 @@ GENERATIONS = 400
 TOLERANCE = 1e-4
 STARTS_PER_PARAMETER = 1.5
 FEWEST_STARTS = 8
-PATIENCE = 4
-"""Without agreement, the search goes on for this many times its planned starts."""
+PATIENCE = 20
+"""Where starts end in many different minima, up to this many times the planned ones follow."""
 AGREEMENT, AGREEING = 0.001, 3
 """A minimum has converged once this many starts end this close to it."""
 GRID_ERROR = 0.005
@@ -67,15 +67,17 @@ class Search:
         free = np.count_nonzero(space.high > space.low)
         planned = math.ceil(self.effort * max(STARTS_PER_PARAMETER * free, FEWEST_STARTS))
         points: list[Floats] = []
-        values, evaluations, agreed = [], 0, False
-        while len(points) < (planned if agreed else PATIENCE * planned):
+        values, evaluations, agreeing, wanted = [], 0, 0, float(planned)
+        while len(points) < wanted:
             point, value, count = evolve_once(grid, space.model, space.low, space.high, random)
             points.append(point)
             values.append(value)
             evaluations += count
-            agreed = sum(other - min(values) < AGREEMENT for other in values) >= AGREEING
+            agreeing = int(np.sum(np.array(values) < min(values) + AGREEMENT))
+            wanted = planned * min(max(len(values) / (2 * agreeing), 1) ** 3, PATIENCE)
 
         best = points[unfaithfulness(self.fine, space.model, np.array(points))[0].argmin()]
         phi_pm, exact = self.comparison.best_phi_pm(space.template(best).pieces())
         trusted = exact - min(values) < GRID_ERROR
-        return Minimum(best, phi_pm, exact, evaluations + len(points), agreed and trusted), trusted
+        converged = trusted and agreeing >= AGREEING
+        return Minimum(best, phi_pm, exact, evaluations + len(points), converged), trusted
