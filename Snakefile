@@ -37,7 +37,8 @@ onstart:
 
 
 onsuccess:
-    if set(workflow.dag_settings.targets) <= {"all"}:
+    asked = workflow.dag_settings
+    if set(asked.targets) <= {"all"} and not (asked.until or asked.omit_from):
         logger.info(closing_summary(plan.config))
 
 

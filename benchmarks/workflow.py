@@ -1,6 +1,5 @@
 """The whole workflow, from files on disk, as a user runs it."""
 
-import os
 import subprocess
 import sys
 import tempfile
@@ -13,22 +12,25 @@ INSPIRAL, STEP = 3500.0, 0.5
 """In M: ten orbits and 10,000 samples, like a CoRe run."""
 
 
+# A child starts with its parent's peak memory, so a small process stands in between.
+WITH_PEAK_MEMORY = """
+import resource, subprocess, sys
+code = subprocess.call(sys.argv[1:], stdout=sys.stderr)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+sys.exit(code)
+"""
+
+
 def run(folder: Path, *arguments: str) -> str:
     """The time taken, and the peak memory of the largest process."""
-    command = [sys.executable, "-m", "nrpmw_calib", "run", "--cores", str(CORES)]
-    command += [
-        "--manifest",
-        str(folder / "data_manifest.csv"),
-        "--results",
-        str(folder / "results"),
-    ]
-    with tempfile.TemporaryFile("w+") as log:
-        process = subprocess.Popen([*command, *arguments], stdout=log, stderr=log)
-        (_, status, usage), seconds = timed(lambda: os.wait4(process.pid, 0))
-        log.seek(0)
-        if status:
-            raise RuntimeError(log.read())
-    megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    command = [sys.executable, "-c", WITH_PEAK_MEMORY, sys.executable, "-m", "nrpmw_calib", "run"]
+    command += ["--manifest", "data_manifest.csv", "--results", "results", "--cores", str(CORES)]
+    done, seconds = timed(
+        lambda: subprocess.run([*command, *arguments], cwd=folder, capture_output=True, text=True)
+    )
+    if done.returncode:
+        raise RuntimeError(done.stderr)
+    megabytes = int(done.stdout) / (1e6 if sys.platform == "darwin" else 1e3)
     return f"{seconds:.1f} s, {megabytes:.0f} MB"
 
 
@@ -44,7 +46,7 @@ def eight_hundred() -> None:
         folder = Path(name)
         to_coefficients(folder, 800, ("180 s, 1000 MB", "5 s"))
         only = ("--", "--quiet", "all", "--until")
-        show("refinement, on 640 runs", run(folder, *only, "refine"), "900 s for 700, 2000 MB")
+        show("refinement, on 640 runs", run(folder, *only, "refine"), "2000 MB")
         show(
             "all five cases, three calibrations, 160 runs",
             run(folder, *only, "validate", "compare_resolutions", "fit_radii"),

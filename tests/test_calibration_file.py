@@ -119,11 +119,9 @@ def test_bajes_gives_our_values(calibration, saved, bajes, tmp_path):
 
 
 def test_tables_carry_the_numbers_and_the_label(calibration):
-    table = pd.read_csv(
-        io.StringIO(EXPORTS["csv"](calibration)), index_col="quantity", float_precision="round_trip"
-    )
+    table = pd.read_csv(io.StringIO(EXPORTS["csv"](calibration)), index_col="quantity", dtype=str)
     f_2 = calibration.quantities["f_2"]
-    assert table.loc["f_2", ["a0", "a0_stderr", "chi2"]].tolist() == [
+    assert table.loc["f_2", ["a0", "a0_stderr", "chi2"]].map(float).tolist() == [
         f_2.coefficients["a0"],
         f_2.standard_errors["a0"],
         f_2.chi2,

@@ -183,7 +183,7 @@ def test_plain_snakemake_gates_on_drift_and_reports(project):
             [*SNAKEMAKE, *arguments], cwd=project.folder, capture_output=True, text=True
         )
 
-    project.run("--until", "coefficients")
+    assert snakemake("--cores", "2", "--until", "fit").returncode == 0
     baseline = json.loads((project.results / "coefficients.json").read_text())
     baseline["quantities"]["f_2"]["coefficients"]["a0"] *= 1.04
     (project.folder / "baseline.json").write_text(json.dumps(baseline))
