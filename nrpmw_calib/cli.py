@@ -308,15 +308,12 @@ def _settings(path: Path | None, **options: Any) -> Config:
     """The config file, overridden by the options that were given."""
 
     def given(values: dict[str, Any]) -> dict[str, Any]:
-        return {
-            key: given(value)
-            if isinstance(value, dict)
-            else str(value)
-            if isinstance(value, Path)
-            else value
-            for key, value in values.items()
-            if value is not None
-        }
+        return {key: plain(value) for key, value in values.items() if value is not None}
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, dict):
+            return given(value)
+        return str(value) if isinstance(value, Path) else value
 
     return load_config(path, given(options))
 

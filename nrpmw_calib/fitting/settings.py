@@ -1,4 +1,4 @@
-"""The `fit`, `drift` and `radii` sections of the configuration."""
+"""The `fit` and `drift` sections of the configuration."""
 
 from typing import Annotated, Literal
 

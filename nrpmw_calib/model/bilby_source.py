@@ -9,7 +9,7 @@ from nrpmw_calib.arrays import Complexes, Floats
 from nrpmw_calib.binary import Binary
 from nrpmw_calib.calibration import Calibration
 from nrpmw_calib.model.template import UnphysicalError
-from nrpmw_calib.model.waveforms import nrpmw, published
+from nrpmw_calib.model.waveforms import cached_calibration, nrpmw
 from nrpmw_calib.quantities import QUANTITIES
 
 
@@ -37,7 +37,7 @@ def bilby_source(
     """
     calibration = arguments.get("calibration", "published")
     if not isinstance(calibration, Calibration):
-        calibration = published(calibration)
+        calibration = cached_calibration(calibration)
     recalibration = {name: arguments.get(f"recal_{name}", 0.0) for name in QUANTITIES}
     try:
         signal = nrpmw(

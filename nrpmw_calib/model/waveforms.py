@@ -19,7 +19,7 @@ from nrpmw_calib.model.template import COMPONENTS, Template
 from nrpmw_calib.quantities import QUANTITIES
 from nrpmw_calib.units import MEGAPARSEC_METRES, SOLAR_MASS_METRES
 
-published = cache(load_calibration)
+cached_calibration = cache(load_calibration)
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,7 @@ def nrpmw(
     `t_coll` is over M and `alpha_peak` times M², as in unfaithfulness.csv. `recalibration` maps
     a quantity's name to its δ. A quantity that comes out negative is an InputError.
     """
-    calibration = calibration or published()
+    calibration = calibration or cached_calibration()
     calibration.require_all("NRPMw")
     variables = binary.variables
     calibration.warn_outside(variables)

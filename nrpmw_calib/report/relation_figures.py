@@ -15,7 +15,7 @@ from nrpmw_calib.fitting.coverage import narrowing
 from nrpmw_calib.fitting.relations import residual_table
 from nrpmw_calib.quantities import QUANTITIES
 from nrpmw_calib.report.results import Results
-from nrpmw_calib.report.style import COLOURS, GREY, NR, eos_styles, new_figure, plain
+from nrpmw_calib.report.style import COLOURS, GREY, NR, SERIES, eos_styles, new_figure, plain
 
 KAPPA = r"$\kappa_2^\mathrm{T}$"
 MOST_EOS_IN_LEGEND = 30
@@ -41,10 +41,7 @@ def relation_figure(results: Results, name: str) -> Figure:
     _curves(top, results, name)
     # Show the curves, but do not let a pole flatten the data.
     low, high = np.clip(top.get_ylim(), low - 1.5 * (high - low), high + 1.5 * (high - low))
-    top.set(
-        ylabel=f"${QUANTITIES[name].latex}$",
-        ylim=(low, high),
-    )
+    top.set(ylabel=f"${QUANTITIES[name].latex}$", ylim=(low, high))
     bottom.axhspan(
         -NINETY * relation.error, NINETY * relation.error, color=GREY, alpha=0.2, linewidth=0
     )
@@ -89,9 +86,10 @@ def _curves(axes: Axes, results: Results, name: str) -> None:
 
     for x, line in zip(sorted(set(domain.X)), ("-", "--"), strict=False):
         draw(relation, x, "fitted", line)
-    for band in relation.bands:
+    for band, colour in zip(relation.bands, (COLOURS["fitted"], SERIES[3]), strict=False):
+        label = f"90% band, q = {_mass_ratio(band.X):.2g}"
         axes.fill_between(
-            band.kappa2T, band.lower, band.upper, color=COLOURS["fitted"], alpha=0.15, linewidth=0
+            band.kappa2T, band.lower, band.upper, color=colour, alpha=0.2, linewidth=0, label=label
         )
     draw(load_calibration().quantities[name], domain.X[0], "published")
     if results.refined and results.refined.quantities[name].coefficients != relation.coefficients:

@@ -124,11 +124,8 @@ def parse_binary(row: Row) -> Binary:
 
 
 def is_yes(row: Row, column: str) -> bool:
-    return row.choice(column, ("yes", "no", "true", "false", "1", "0"), "no") in (
-        "yes",
-        "true",
-        "1",
-    )
+    yes, no = ("yes", "true", "1"), ("no", "false", "0")
+    return row.choice(column, yes + no, "no") in yes
 
 
 def manifest_warnings(runs: Sequence[Run]) -> list[str]:

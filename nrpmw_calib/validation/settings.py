@@ -1,4 +1,4 @@
-"""The `validation` and `refinement` sections of the configuration."""
+"""The `detector`, `validation` and `refinement` sections of the configuration."""
 
 from typing import Annotated, Literal
 
