@@ -9,6 +9,7 @@ from benchmarks.bajes_link import DISTANCE, FREQUENCIES, bajes_parameters, misma
 from nrpmw_calib import Binary, InputError, OutsideDomainWarning, load_calibration
 from nrpmw_calib.calibration import recalibration_bounds
 from nrpmw_calib.model import bilby_source, bilby_source_recalibrated, nrpm, nrpm_template, nrpmw
+from nrpmw_calib.model.fourier_sums import fourier_sum
 from nrpmw_calib.model.pieces import spectrum_of, strain_of
 from nrpmw_calib.model.template import COMPONENTS, Template
 from nrpmw_calib.quantities import QUANTITIES
@@ -79,6 +80,17 @@ def test_extremes(changes):
 )
 def test_any_frequencies(frequencies):
     assert_matches_quadrature(toy_template(t_coll=800), frequencies)
+
+
+@pytest.mark.parametrize("duration", [0, 5, 3000, 1e5])
+@pytest.mark.parametrize("even", [True, False])
+def test_gridding_equals_the_direct_sum(duration, even):
+    random = np.random.default_rng(0)
+    time = 50 + np.sort(random.uniform(0, duration, 300))
+    terms = np.array([1, 1j]) @ random.normal(size=(2, 300))
+    frequencies = GRID if even else random.uniform(-0.2, 0.2, 40)
+    direct = np.exp(-2j * np.pi * np.outer(frequencies, time)) @ terms
+    assert fourier_sum(time, terms, frequencies) == pytest.approx(direct, abs=1e-5)
 
 
 def test_time_domain_and_its_nodes():
