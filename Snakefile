@@ -1,7 +1,7 @@
 # From a manifest of simulations to NRPMw's coefficients, their validation and a report.
 # Rules only name files and settings. The work is in nrpmw_calib/pipeline/stages.py.
 
-import shlex
+import os
 import sys
 
 from snakemake.utils import min_version
@@ -23,8 +23,10 @@ refined = [out.refined] if plan.config.refinement.enabled else []
 compared = [out.drift] if plan.config.drift.baseline else []
 
 CORES = 16  # At most; Snakemake lowers it to --cores.
+# Written into the command, another path to the same Python would count as changed code.
+os.environ["NRPMW_CALIB_PYTHON"] = sys.executable
 STAGE = (
-    f"{shlex.quote(sys.executable)} -m nrpmw_calib.pipeline.stages "
+    '"$NRPMW_CALIB_PYTHON" -m nrpmw_calib.pipeline.stages '
     "{params.stage} {params.settings:q} {threads} {log:q}"
 )
 

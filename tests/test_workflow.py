@@ -127,6 +127,14 @@ def test_only_what_changed_is_redone(project, manifest, tmp_path, monkeypatch):
     assert "Extracting 18 runs" in project.printed
 
 
+def test_another_path_to_python_redoes_nothing(project, tmp_path, monkeypatch):
+    project.run("--until", "features")
+    (tmp_path / "moved").symlink_to(sys.prefix)
+    python = tmp_path / "moved" / os.path.relpath(sys.executable, sys.prefix)
+    monkeypatch.setattr("tests.helpers.COMMAND", (python, *COMMAND[1:]))
+    assert project.run("--until", "features") == set()
+
+
 def test_a_run_killed_in_any_stage_resumes_to_the_same_results(project):
     project.run("--cores", 1)
     expected = project.contents()
