@@ -11,7 +11,7 @@ install: .venv/installed
 .venv/installed: pyproject.toml
 	$(PYTHON) -c 'import sys; sys.exit("Python 3.11 or newer is needed: make PYTHON=python3.12" if sys.version_info < (3, 11) else 0)'
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --editable '.[dev,slurm]'
+	$(BIN)/pip install --quiet --editable '.[dev]'
 	touch $@
 
 # bajes needs older NumPy and SciPy than we do.

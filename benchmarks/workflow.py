@@ -21,8 +21,8 @@ sys.exit(code)
 """
 
 
-def run(folder: Path, *arguments: str) -> str:
-    """The time taken, and the peak memory of the largest process."""
+def measure(folder: Path, *arguments: str) -> tuple[float, float]:
+    """The seconds taken, and the peak megabytes of the largest process."""
     command = [sys.executable, "-c", WITH_PEAK_MEMORY, sys.executable, "-m", "nrpmw_calib", "run"]
     command += ["--manifest", "data_manifest.csv", "--results", "results", "--cores", str(CORES)]
     done, seconds = timed(
@@ -30,14 +30,23 @@ def run(folder: Path, *arguments: str) -> str:
     )
     if done.returncode:
         raise RuntimeError(done.stderr)
-    megabytes = int(done.stdout) / (1e6 if sys.platform == "darwin" else 1e3)
-    return f"{seconds:.1f} s, {megabytes:.0f} MB"
+    return seconds, int(done.stdout) / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+def run(folder: Path, *arguments: str) -> str:
+    return "{:.1f} s, {:.0f} MB".format(*measure(folder, *arguments))
+
+
+def rerun(folder: Path, *arguments: str) -> str:
+    """A time this short varies with the machine's load, so its range is given."""
+    seconds = [measure(folder, *arguments)[0] for _ in range(5)]
+    return f"{min(seconds):.1f} to {max(seconds):.1f} s"
 
 
 def to_coefficients(folder: Path, runs: int, targets: tuple[str, str]) -> None:
     write_catalogue(folder, runs, inspiral=INSPIRAL, step=STEP)
     show("to coefficients", run(folder, "--until", "coefficients"), targets[0])
-    show("again, with nothing to do", run(folder, "--until", "coefficients"), targets[1])
+    show("again, with nothing to do", rerun(folder, "--until", "coefficients"), targets[1])
 
 
 def eight_hundred() -> None:
@@ -57,7 +66,7 @@ def eight_hundred() -> None:
             f"{(folder / 'results' / 'report.html').stat().st_size / 1e6:.1f} MB",
             "25 MB",
         )
-        show("everything again, with nothing to do", run(folder), "5 s")
+        show("everything again, with nothing to do", rerun(folder), "5 s")
 
 
 MEASUREMENTS = (eight_hundred,)
