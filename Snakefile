@@ -31,6 +31,10 @@ STAGE = (
 )
 
 
+envvars:
+    "NRPMW_CALIB_PYTHON",
+
+
 report: "workflow/report/workflow.rst"
 
 
