@@ -1,0 +1,123 @@
+"""The manual's examples, run as a reader would run them, and its links."""
+
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import typer
+import yaml
+
+from benchmarks import bajes_link
+from benchmarks.common import ROOT
+from nrpmw_calib import __version__
+from nrpmw_calib.cli import app
+from nrpmw_calib.config import Config, commented_defaults, load_config
+from nrpmw_calib.sources.manifest import KNOWN_COLUMNS, read_manifest
+from nrpmw_calib.units import SOLAR_MASS_SECONDS
+from tests.helpers import BINARY, QUICK, cli, toy_samples, write_columns
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"(?:<!-- (\w+): (\S+) -->\n)?^```(\w+)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+
+
+def blocks(page):
+    """For each: the key and value of a comment above it, its language, and its text."""
+    return BLOCK.findall(page.read_text(encoding="utf-8"))
+
+
+def pages_with(*languages):
+    chosen = [page for page in PAGES if any(block[2] in languages for block in blocks(page))]
+    return pytest.mark.parametrize("page", chosen, ids=lambda page: page.name)
+
+
+def run(folder, *command):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    done = subprocess.run(
+        command, cwd=folder, env=os.environ | {"PATH": path}, capture_output=True, text=True
+    )
+    assert done.returncode == 0, f"{command[-1]}\n{done.stdout}{done.stderr}"
+
+
+@pytest.fixture(scope="module")
+def project(pristine_catalogue, tmp_path_factory):
+    """A finished synthetic run, and one waveform in each form that the manual lists."""
+    folder = shutil.copytree(pristine_catalogue, tmp_path_factory.mktemp("docs") / "project")
+    (folder / "config.yaml").write_text(QUICK)
+    cli("run", "--config", "config.yaml", cwd=folder)
+    (waveforms := folder / "waveforms").mkdir()
+    (time, strain), mass = toy_samples(step=0.25), BINARY.mass
+    write_columns(waveforms / "plain.txt", time, strain)
+    milliseconds = 1000 * SOLAR_MASS_SECONDS * mass * time
+    np.savetxt(waveforms / "in_ms.txt", np.column_stack([milliseconds, mass * strain.real]))
+    psi4 = np.gradient(np.gradient(strain, time), time)
+    write_columns(waveforms / "psi4.txt", mass * time, psi4 / mass)
+    return folder
+
+
+@pages_with("sh", "python")
+def test_examples_run(page, project):
+    script, for_bajes = [], []
+    for key, value, language, text in blocks(page):
+        if key == "file":
+            (project / value).write_text(text, encoding="utf-8")
+        elif language == "sh":
+            run(project, "sh", "-e", "-c", text)
+        elif language == "python":
+            (for_bajes if value == "bajes" else script).append(text)
+    run(project, sys.executable, "-c", "\n".join(script))
+    if page.name == "simulations.md":
+        features = pd.read_csv(project / "own" / "features.csv")
+        assert features["f_2"].tolist() == pytest.approx([features["f_2"][0]] * 3, rel=0.01)
+        assert features["A_mrg"].tolist() == pytest.approx([features["A_mrg"][0]] * 3, rel=0.03)
+    if for_bajes:
+        if not bajes_link.PYTHON.exists():
+            pytest.skip("the last example needs bajes; `make bajes` installs it")
+        run(project, bajes_link.PYTHON, "-c", "\n".join(for_bajes))
+
+
+@pages_with("console")
+def test_commands_that_cannot_run_here_exist(page):
+    commands = typer.main.get_command(app).commands
+    targets = re.findall(r"^([\w-]+):", (ROOT / "Makefile").read_text(), re.MULTILINE)
+    lines = [
+        line for block in blocks(page) if block[2] == "console" for line in block[3].split("\n")
+    ]
+    for program, *arguments in filter(None, (shlex.split(line, comments=True) for line in lines)):
+        if program == "make":
+            assert arguments[0] in targets
+        elif program == "nrpmw-calib":
+            commands[arguments[0]].make_context(arguments[0], arguments[1:])
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / file if file else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_the_reference_is_complete():
+    text = (ROOT / "docs" / "configuration.md").read_text("utf-8")
+    assert commented_defaults() in text, "run `make docs`"
+    assert [column for column in KNOWN_COLUMNS if f"`{column}`" not in text] == []
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == __version__
+
+
+def test_init_writes_a_usable_project_and_overwrites_nothing(tmp_path):
+    cli("init", tmp_path)
+    config = load_config(tmp_path / "config.yaml")
+    assert config.fit == Config().fit
+    assert {run.source for run in read_manifest(Path(config.manifest))} == {"core", "sacra", "file"}
+    (tmp_path / "config.yaml").write_text("results: mine")
+    assert "exists already" in cli("init", tmp_path, expect=2)
+    assert (tmp_path / "config.yaml").read_text() == "results: mine"
