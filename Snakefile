@@ -8,7 +8,7 @@ from snakemake.utils import min_version
 
 from nrpmw_calib import InputError
 from nrpmw_calib.pipeline.plan import Plan
-from nrpmw_calib.pipeline.summary import closing_summary
+from nrpmw_calib.report.summary import closing_summary
 
 min_version("9.0")
 

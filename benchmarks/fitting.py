@@ -6,7 +6,7 @@ import pandas as pd
 from benchmarks.common import CORES, real_data, show, sph, timed
 from nrpmw_calib.ansatz import evaluate
 from nrpmw_calib.binary import BINARY_COLUMNS, Variables
-from nrpmw_calib.feature_table import COLUMNS, TEXT_COLUMNS, read_features
+from nrpmw_calib.extraction.feature_table import COLUMNS, TEXT_COLUMNS, read_features
 from nrpmw_calib.fitting.relations import declared_domain, fit_calibration, sample_of
 from nrpmw_calib.fitting.selection import fit_sample
 from nrpmw_calib.fitting.settings import FitSettings

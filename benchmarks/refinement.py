@@ -8,11 +8,11 @@ import pandas as pd
 from benchmarks.common import CORES, DEFAULTS, ET_D, show, sph, timed
 from benchmarks.validation import unfaithfulness
 from nrpmw_calib import Calibration
-from nrpmw_calib.feature_table import groups_of
+from nrpmw_calib.extraction.feature_table import groups_of
 from nrpmw_calib.fitting.relations import fit_calibration
 from nrpmw_calib.fitting.sample import fold_masks
+from nrpmw_calib.refinement.stage import refine
 from nrpmw_calib.sources.manifest import Run
-from nrpmw_calib.validation.refinement.stage import refine
 from nrpmw_calib.validation.target import subjects_of
 
 

@@ -3,9 +3,9 @@
 import re
 from pathlib import Path
 
-from nrpmw_calib.config import commented_defaults
-from nrpmw_calib.files import write_text
 from nrpmw_calib.fitting.export import json_schema
+from nrpmw_calib.plumbing.files import write_text
+from nrpmw_calib.project.config import commented_defaults
 
 DOCS = Path(__file__).parent
 

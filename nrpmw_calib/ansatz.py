@@ -6,9 +6,9 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
-from nrpmw_calib.arrays import Floats
 from nrpmw_calib.binary import Variables
-from nrpmw_calib.settings import Section
+from nrpmw_calib.plumbing.arrays import Floats
+from nrpmw_calib.plumbing.settings import Section
 
 FORMULA = (
     "Q = a0 (1 + a1M X) (1 + a1S (1 + b1S X) S_hat) (1 + p1 kappa2T + p2 kappa2T^2) "

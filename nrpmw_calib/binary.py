@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nrpmw_calib.arrays import Floats, Integers
 from nrpmw_calib.errors import InputError
+from nrpmw_calib.plumbing.arrays import Floats, Integers
 from nrpmw_calib.units import SOLAR_MASS_SECONDS
 
 BINARY_COLUMNS = ("m1", "m2", "lambda1", "lambda2", "chi1", "chi2")

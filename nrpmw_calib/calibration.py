@@ -3,36 +3,26 @@
 import json
 import os
 import warnings
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
+from pydantic import Field, ValidationError, field_validator, model_validator
 
 from nrpmw_calib import ansatz
 from nrpmw_calib.ansatz import Domain
-from nrpmw_calib.arrays import Floats
-from nrpmw_calib.binary import Variables, relation_variables
+from nrpmw_calib.binary import Binary, Variables, relation_variables
 from nrpmw_calib.errors import InputError, OutsideDomainWarning, describe_invalid
-from nrpmw_calib.files import PACKAGE, write_text
+from nrpmw_calib.plumbing.arrays import Floats
+from nrpmw_calib.plumbing.files import PACKAGE, write_text
+from nrpmw_calib.plumbing.settings import Record
+from nrpmw_calib.plumbing.text import read_text
+from nrpmw_calib.priors import Priors, Refinement
 from nrpmw_calib.quantities import COEFFICIENT_NAMES, QUANTITIES
-from nrpmw_calib.text import read_text
 
 SCHEMA_VERSION = 1
 PUBLISHED = "published"
-RECALIBRATION_SIGMAS = 4.0
-SMALLEST_RECALIBRATION = -0.99
-"""Keeps a positive quantity positive."""
-
-
-class Record(BaseModel):
-    """Unknown keys are kept, so that a release can add some without a new schema version."""
-
-    model_config = ConfigDict(
-        extra="allow", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
-    )
 
 
 class Band(Record):
@@ -101,24 +91,6 @@ class Relation(Record):
         return ansatz.relative_residual(self(variables), measured, self.residual_floor)
 
 
-class Priors(Record):
-    """Q = Q_fit (1 + delta), where delta is normal with zero mean, cut to its bounds."""
-
-    names: list[str]
-    sigma: list[float]
-    bounds: list[tuple[float, float]]
-    correlation: list[list[float]]
-
-    @classmethod
-    def of(cls, relations: Mapping[str, Relation], correlation: Floats) -> "Priors":
-        return cls(
-            names=list(relations),
-            sigma=[relation.error for relation in relations.values()],
-            bounds=[recalibration_bounds(name, fit.error) for name, fit in relations.items()],
-            correlation=correlation.tolist(),
-        )
-
-
 class Provenance(Record):
     version: str
     """Of nrpmw-calib."""
@@ -130,23 +102,6 @@ class Provenance(Record):
     """SHA-256 of the fitted rows, in a canonical order."""
     runs: dict[str, str] = {}
     """The id of each calibration run, with its waveform file's SHA-256 if that is known."""
-
-
-class Refinement(Record):
-    """How coefficients were adjusted to the waveforms, judged on calibration binaries alone."""
-
-    helped: bool
-    verdict: str
-    penalty: float | None = None
-    rounds: int = 0
-    held_out_fitted: float | None = None
-    """The median unfaithfulness in case (d) on the binaries left out, before refinement."""
-    held_out_refined: float | None = None
-    """The same after it, for the best of the penalties and rounds that were tried."""
-    moved: dict[str, float] = {}
-    """Each relation's root-mean-square relative change, over the calibration runs."""
-    amplitude_ratio: dict[str, float] = {}
-    """The median of the model's signal-to-noise ratio over NR's, for fitted and refined."""
 
 
 class Prediction(NamedTuple):
@@ -209,6 +164,11 @@ class Calibration(Record):
             predictions[name] = Prediction(value, error)
         return predictions
 
+    def values(self, binary: Binary, m_max: float | None = None) -> dict[str, float]:
+        """Every relation for one binary, in Table I's scaling, with no warning and no error."""
+        variables = binary.variables
+        return {name: float(relation(variables)) for name, relation in self.quantities.items()}
+
     def warn_outside(self, variables: Variables) -> None:
         if not self.domain.contains(variables).all():
             limits = ", ".join(
@@ -235,11 +195,6 @@ class Calibration(Record):
     def save(self, path: str | os.PathLike[str]) -> None:
         text = json.dumps(self.model_dump(), indent=1, ensure_ascii=False, allow_nan=False)
         write_text(Path(path), text + "\n")
-
-
-def recalibration_bounds(name: str, sigma: float) -> tuple[float, float]:
-    reach = RECALIBRATION_SIGMAS * sigma
-    return max(-reach, SMALLEST_RECALIBRATION) if QUANTITIES[name].positive else -reach, reach
 
 
 def load_calibration(source: str | os.PathLike[str] = PUBLISHED) -> Calibration:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import TypeVar
 
-from nrpmw_calib.arrays import Floats
+from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.units import SOLAR_MASS_METRES, SOLAR_MASS_SECONDS
 
 Number = TypeVar("Number", float, Floats)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import BSpline, make_interp_spline
 
-from nrpmw_calib.arrays import Complexes, Floats
 from nrpmw_calib.errors import InputError
+from nrpmw_calib.plumbing.arrays import Complexes, Floats
 
 MIN_SAMPLES = 32
 

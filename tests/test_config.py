@@ -2,7 +2,7 @@ import pytest
 import yaml
 
 from nrpmw_calib import InputError
-from nrpmw_calib.config import Config, commented_defaults, load_config
+from nrpmw_calib.project.config import Config, commented_defaults, load_config
 
 
 def test_commented_defaults_are_the_defaults():

@@ -18,7 +18,7 @@ from benchmarks import bajes_link
 from benchmarks.common import ROOT
 from nrpmw_calib import __version__
 from nrpmw_calib.cli import app
-from nrpmw_calib.config import Config, commented_defaults, load_config
+from nrpmw_calib.project.config import Config, commented_defaults, load_config
 from nrpmw_calib.sources.manifest import KNOWN_COLUMNS, read_manifest
 from nrpmw_calib.units import SOLAR_MASS_SECONDS
 from tests.helpers import BINARY, QUICK, cli, toy_samples, write_columns

@@ -6,15 +6,15 @@ from hypothesis import strategies as st
 from benchmarks.fitting import REFITTED_CHI2, band_coverage, synthetic_table
 from nrpmw_calib import InputError, load_calibration
 from nrpmw_calib.ansatz import Domain, defects, evaluate
-from nrpmw_calib.feature_table import COLUMNS, groups_of, read_features, variables_of
+from nrpmw_calib.extraction.feature_table import COLUMNS, groups_of, read_features, variables_of
 from nrpmw_calib.fitting import selection
 from nrpmw_calib.fitting.radii import fit_radius_relations
 from nrpmw_calib.fitting.relations import declared_domain, fit_calibration, sample_of
 from nrpmw_calib.fitting.settings import FitSettings
 from nrpmw_calib.fitting.statistics import kl_from_normal
+from nrpmw_calib.plumbing.tables import write_table
 from nrpmw_calib.quantities import BLACK_HOLE_TERMS, COEFFICIENT_NAMES, QUANTITIES
 from nrpmw_calib.sources.radii import read_radii
-from nrpmw_calib.tables import write_table
 from tests.helpers import cli
 
 PUBLISHED = load_calibration()

@@ -2,8 +2,8 @@ import pytest
 
 from nrpmw_calib import Binary, InputError, tables
 from nrpmw_calib.binary import binary_groups
+from nrpmw_calib.plumbing.tables import read_table, write_table
 from nrpmw_calib.sources.manifest import manifest_warnings, read_manifest
-from nrpmw_calib.tables import read_table, write_table
 from tests.helpers import HEADER, write_manifest
 
 ROW = "a run,file,w/a.txt,calibration,DD2,1.364,1.2,858.1,1629.8,0.1,0"

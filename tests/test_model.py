@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 
 from benchmarks.bajes_link import DISTANCE, FREQUENCIES, bajes_parameters, mismatch, random_sources
 from nrpmw_calib import Binary, InputError, OutsideDomainWarning, load_calibration
-from nrpmw_calib.calibration import recalibration_bounds
 from nrpmw_calib.model import bilby_source, bilby_source_recalibrated, nrpm, nrpm_template, nrpmw
 from nrpmw_calib.model.fourier_sums import fourier_sum
 from nrpmw_calib.model.pieces import spectrum_of, strain_of
 from nrpmw_calib.model.template import COMPONENTS, Template
+from nrpmw_calib.priors import recalibration_bounds
 from nrpmw_calib.quantities import QUANTITIES
 from tests import reference
 from tests.helpers import toy_template

@@ -3,12 +3,12 @@ import pytest
 
 from benchmarks.common import ET_D, extracted
 from benchmarks.validation import unfaithfulness
-from nrpmw_calib.feature_table import usable_rows, variables_of
+from nrpmw_calib.extraction.feature_table import usable_rows, variables_of
 from nrpmw_calib.fitting.relations import fit_calibration
 from nrpmw_calib.fitting.settings import FitSettings
 from nrpmw_calib.quantities import QUANTITIES
-from nrpmw_calib.validation.refinement import stage
-from nrpmw_calib.validation.settings import RefinementSettings
+from nrpmw_calib.refinement import stage
+from nrpmw_calib.refinement.settings import RefinementSettings
 from nrpmw_calib.validation.target import subjects_of
 
 QUICK = RefinementSettings(penalties=(0.03,), rounds=2, folds=2)

@@ -5,28 +5,29 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from nrpmw_calib.binary import BINARY_COLUMNS
-from nrpmw_calib.console import say
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.extraction.features import extract_features
 from nrpmw_calib.extraction.settings import ExtractionSettings
-from nrpmw_calib.files import digest_of, sha256_of, stamp_of, write_text
-from nrpmw_calib.parallel import map_processes
-from nrpmw_calib.pipeline.stage_code import stage_digest
+from nrpmw_calib.plumbing.console import say
+from nrpmw_calib.plumbing.files import digest_of, sha256_of, stamp_of, write_text
+from nrpmw_calib.plumbing.imports import code_fingerprint
+from nrpmw_calib.plumbing.parallel import map_processes
 from nrpmw_calib.sources.manifest import Run
 from nrpmw_calib.sources.readers import read_run
 
-Row = dict[str, object]
+Row = dict[str, Any]
 
 
 def extract_runs(
     runs: Sequence[Run], settings: ExtractionSettings, cache: Path, cores: int = 1
 ) -> list[Row]:
     """A row of features.csv for each located run, whatever became of it."""
-    context = digest_of(settings.model_dump(), stage_digest("extract"))
+    context = digest_of(settings.model_dump(), code_fingerprint(__name__))
     entries = {
         run.id: cache / f"{_key(run, context)}.json"
         for run in runs
@@ -40,6 +41,12 @@ def extract_runs(
     )
     measured.update((run.id, result) for (run, _), result in zip(due, results, strict=True))
     return [feature_row(run, measured.get(run.id) or {}) for run in runs]
+
+
+def measured_row(run: Run, settings: ExtractionSettings) -> Row:
+    """One run's row of features.csv, with no cache."""
+    readable = run.split != "excluded" and not run.failure
+    return feature_row(run, measure(run, settings) if readable else {})
 
 
 def measure(run: Run, settings: ExtractionSettings) -> Row:

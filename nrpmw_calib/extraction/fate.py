@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from nrpmw_calib.arrays import Floats
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.extraction.merger import Merger
 from nrpmw_calib.extraction.signal import STEP, Signal, band_pass, instantaneous_frequency, smooth
+from nrpmw_calib.plumbing.arrays import Floats
 
 REMNANT_BAND = (0.003, 0.015, 0.11, 0.15)
 """Leaves out the slow drift that integrating Ψ4 puts after a collapse, and keeps the ringdown."""

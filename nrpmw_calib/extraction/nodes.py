@@ -7,9 +7,9 @@ from itertools import islice
 import numpy as np
 from scipy.ndimage import grey_closing, grey_opening
 
-from nrpmw_calib.arrays import Floats
 from nrpmw_calib.extraction.merger import Merger
 from nrpmw_calib.extraction.signal import STEP, Signal, smooth
+from nrpmw_calib.plumbing.arrays import Floats
 
 LATEST_FIRST_MINIMUM = 200.0
 SPACING_OVER_T_0 = (0.3, 3.0)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import least_squares, minimize_scalar
 
-from nrpmw_calib.arrays import Floats
 from nrpmw_calib.extraction.merger import Merger
 from nrpmw_calib.extraction.signal import Signal
+from nrpmw_calib.plumbing.arrays import Floats
 
 MODULATION_PERIODS = (1.25, 3.0)
 """The fewest that show a damping, and the most over which f_0 holds still."""

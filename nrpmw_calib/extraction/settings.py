@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from nrpmw_calib.settings import Section
+from nrpmw_calib.plumbing.settings import Section
 
 
 class ExtractionSettings(Section):

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import fft
 
-from nrpmw_calib.arrays import Complexes, Floats
+from nrpmw_calib.plumbing.arrays import Complexes, Floats
 from nrpmw_calib.waveform import Waveform
 
 STEP = 1.0

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import fft
 
-from nrpmw_calib.arrays import Floats
 from nrpmw_calib.extraction.signal import STEP, Signal, vertex
+from nrpmw_calib.plumbing.arrays import Floats
 
 ROLL_ON = 30.0
 OVERSAMPLING = 16

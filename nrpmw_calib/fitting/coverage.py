@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from nrpmw_calib.arrays import Floats
 from nrpmw_calib.binary import Variables
 from nrpmw_calib.calibration import Calibration, Relation
-from nrpmw_calib.feature_table import groups_of, variables_of
+from nrpmw_calib.extraction.feature_table import groups_of, variables_of
 from nrpmw_calib.fitting import solver
+from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.quantities import COEFFICIENT_NAMES
 
 

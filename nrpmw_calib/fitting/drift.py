@@ -9,7 +9,7 @@ from pydantic import BaseModel
 from nrpmw_calib.ansatz import Domain
 from nrpmw_calib.calibration import Calibration, Relation
 from nrpmw_calib.fitting.settings import DriftSettings
-from nrpmw_calib.markup import markdown_table, markdown_text, number, percent, plain_table
+from nrpmw_calib.plumbing.markup import markdown_table, markdown_text, number, percent, plain_table
 from nrpmw_calib.quantities import COEFFICIENT_NAMES, QUANTITIES
 
 SMALLEST_ERROR_CHANGE = 0.002

@@ -9,10 +9,11 @@ from collections.abc import Callable
 from pprint import pformat
 
 from nrpmw_calib import ansatz
-from nrpmw_calib.calibration import Calibration, Relation, recalibration_bounds
-from nrpmw_calib.markup import NOTHING, markdown_table, markdown_text, number, percent
+from nrpmw_calib.calibration import Calibration, Relation
+from nrpmw_calib.plumbing.markup import NOTHING, markdown_table, markdown_text, number, percent
+from nrpmw_calib.plumbing.tables import table_text
+from nrpmw_calib.priors import recalibration_bounds
 from nrpmw_calib.quantities import COEFFICIENT_NAMES, QUANTITIES
-from nrpmw_calib.tables import table_text
 
 SYNTHETIC = "SYNTHETIC: fitted to made-up waveforms, and not for use."
 LEGEND = (

@@ -8,11 +8,11 @@ from itertools import product
 import numpy as np
 
 from nrpmw_calib import ansatz
-from nrpmw_calib.arrays import Floats, Integers
 from nrpmw_calib.binary import Variables
 from nrpmw_calib.calibration import load_calibration
 from nrpmw_calib.fitting.sample import Sample
 from nrpmw_calib.fitting.solver import Problem, solve, to_coefficients, to_theta
+from nrpmw_calib.plumbing.arrays import Floats, Integers
 from nrpmw_calib.quantities import BLACK_HOLE_TERMS, COEFFICIENT_NAMES
 
 TIDAL_TERMS = ((), ("a1T",), ("a3T",), ("a1T", "a3T"), ("a1T", "a2T", "a3T"))

@@ -11,11 +11,10 @@ import pandas as pd
 from nrpmw_calib import ansatz
 from nrpmw_calib._version import __version__
 from nrpmw_calib.ansatz import Domain
-from nrpmw_calib.arrays import Floats
 from nrpmw_calib.binary import BINARY_COLUMNS, Variables
-from nrpmw_calib.calibration import Calibration, Priors, Provenance, Relation
+from nrpmw_calib.calibration import Calibration, Provenance, Relation
 from nrpmw_calib.errors import InputError
-from nrpmw_calib.feature_table import groups_of, usable_rows, variables_of
+from nrpmw_calib.extraction.feature_table import groups_of, usable_rows, variables_of
 from nrpmw_calib.fitting import solver
 from nrpmw_calib.fitting.forms import paper_form, unconstrained_terms
 from nrpmw_calib.fitting.sample import Sample
@@ -23,7 +22,9 @@ from nrpmw_calib.fitting.selection import Fit, fit_sample, held_out_residuals
 from nrpmw_calib.fitting.settings import FitSettings
 from nrpmw_calib.fitting.statistics import correlation_matrix, kl_from_normal, rms, robust_sigma
 from nrpmw_calib.fitting.uncertainty import bootstrap_bands, coefficient_covariance
-from nrpmw_calib.parallel import map_processes
+from nrpmw_calib.plumbing.arrays import Floats
+from nrpmw_calib.plumbing.parallel import map_processes
+from nrpmw_calib.priors import Priors
 from nrpmw_calib.quantities import BLACK_HOLE_TERMS, QUANTITIES
 
 SPARE_BINARIES = 3
@@ -90,7 +91,8 @@ def residual_table(relations: dict[str, Relation], rows: pd.DataFrame) -> pd.Dat
 
 
 def priors_of(relations: dict[str, Relation], rows: pd.DataFrame) -> Priors:
-    return Priors.of(relations, correlation_matrix(residual_table(relations, rows)))
+    errors = {name: relation.error for name, relation in relations.items()}
+    return Priors.of(errors, correlation_matrix(residual_table(relations, rows)))
 
 
 def _shortage(sample: Sample) -> str:

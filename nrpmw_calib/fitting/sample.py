@@ -7,10 +7,10 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from nrpmw_calib.ansatz import Domain, relative_residual
-from nrpmw_calib.arrays import Floats, Integers
 from nrpmw_calib.binary import Variables
 from nrpmw_calib.fitting.settings import FitSettings
 from nrpmw_calib.fitting.solver import Problem, predict, scaled
+from nrpmw_calib.plumbing.arrays import Floats, Integers
 from nrpmw_calib.quantities import Quantity
 
 FLOOR_OVER_MEDIAN = 0.5

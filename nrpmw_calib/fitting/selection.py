@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nrpmw_calib.arrays import Floats
 from nrpmw_calib.fitting.forms import Form, best_fit, candidate_forms, paper_form
 from nrpmw_calib.fitting.sample import Sample
 from nrpmw_calib.fitting.solver import linearise, solve
 from nrpmw_calib.fitting.statistics import robust_sigma
+from nrpmw_calib.plumbing.arrays import Floats
 
 INNER_FOLDS = 5
 SMALL_SAMPLE = 300

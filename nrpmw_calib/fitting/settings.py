@@ -5,8 +5,8 @@ from typing import Annotated, Literal
 from pydantic import Field, field_validator
 
 from nrpmw_calib.ansatz import Domain
+from nrpmw_calib.plumbing.settings import Section
 from nrpmw_calib.quantities import QUANTITIES
-from nrpmw_calib.settings import Section
 
 
 class FitSettings(Section):

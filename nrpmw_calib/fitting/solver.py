@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nrpmw_calib.arrays import Floats, Integers
-from nrpmw_calib.jit import inlined, kernel
+from nrpmw_calib.plumbing.arrays import Floats, Integers
+from nrpmw_calib.plumbing.jit import inlined, kernel
 from nrpmw_calib.quantities import COEFFICIENT_NAMES
 
 TYPICAL_X, TYPICAL_SPIN, TYPICAL_KAPPA = 0.1, 0.1, 100.0

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import digamma, ndtr
 
-from nrpmw_calib.arrays import Floats
+from nrpmw_calib.plumbing.arrays import Floats
 
 SIGMA_OVER_MAD = 1.4826
 FEWEST_FOR_CORRELATION = 8

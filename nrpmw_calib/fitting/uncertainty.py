@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from nrpmw_calib.arrays import Floats
 from nrpmw_calib.calibration import Band
 from nrpmw_calib.fitting.forms import unconstrained_terms
 from nrpmw_calib.fitting.selection import Fit
 from nrpmw_calib.fitting.solver import RIDGE, coefficient_jacobian, linearise, predict, scaled
+from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.quantities import COEFFICIENT_NAMES
 
 BAND_POINTS = 25

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from nrpmw_calib.arrays import Complexes, Floats
 from nrpmw_calib.binary import Binary
 from nrpmw_calib.calibration import Calibration
 from nrpmw_calib.model.template import UnphysicalError
 from nrpmw_calib.model.waveforms import cached_calibration, nrpmw
+from nrpmw_calib.plumbing.arrays import Complexes, Floats
 from nrpmw_calib.quantities import QUANTITIES
 
 

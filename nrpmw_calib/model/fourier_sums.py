@@ -10,8 +10,8 @@ import math
 import numpy as np
 from scipy import fft
 
-from nrpmw_calib.arrays import Complexes, Floats
-from nrpmw_calib.jit import inlined, kernel
+from nrpmw_calib.plumbing.arrays import Complexes, Floats
+from nrpmw_calib.plumbing.jit import inlined, kernel
 
 REACH = 8
 """How many grid points on either side a Gaussian covers: good to about 1e-7."""

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import wofz
 
-from nrpmw_calib.arrays import Complexes, Floats
 from nrpmw_calib.errors import InputError
-from nrpmw_calib.jit import kernel
 from nrpmw_calib.model.fourier_sums import fourier_sum
+from nrpmw_calib.plumbing.arrays import Complexes, Floats
+from nrpmw_calib.plumbing.jit import kernel
 
 Band = tuple[float, float]
 

@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nrpmw_calib.ansatz import evaluate
-from nrpmw_calib.arrays import Complexes, Floats
 from nrpmw_calib.binary import Binary
 from nrpmw_calib.calibration import Calibration, load_calibration
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.model.nrpm_template import ERRORS, NrpmTemplate, nrpm_relations
 from nrpmw_calib.model.pieces import Piece, spectrum_of, strain_of
 from nrpmw_calib.model.template import COMPONENTS, Template
+from nrpmw_calib.plumbing.arrays import Complexes, Floats
 from nrpmw_calib.quantities import QUANTITIES
 from nrpmw_calib.units import MEGAPARSEC_METRES, SOLAR_MASS_METRES
 

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from nrpmw_calib.arrays import Complexes, Floats
-from nrpmw_calib.jit import inlined, kernel
+from nrpmw_calib.plumbing.arrays import Complexes, Floats
+from nrpmw_calib.plumbing.jit import inlined, kernel
 
 FUSION, BOUNCE, PULSATION, PEAK = range(4)
 TWO_PI = 2 * math.pi

@@ -5,12 +5,12 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from nrpmw_calib.config import Config
-from nrpmw_calib.console import say
 from nrpmw_calib.errors import InputError
-from nrpmw_calib.files import PACKAGE, write_text
-from nrpmw_calib.pipeline.outputs import Outputs
 from nrpmw_calib.pipeline.plan import Plan
+from nrpmw_calib.plumbing.console import say
+from nrpmw_calib.plumbing.files import PACKAGE, write_text
+from nrpmw_calib.project.config import Config
+from nrpmw_calib.project.outputs import Outputs
 
 LOG_LINES_SHOWN = 12
 

@@ -9,12 +9,12 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from nrpmw_calib.calibration import load_calibration
-from nrpmw_calib.config import Config, load_config
 from nrpmw_calib.errors import InputError
-from nrpmw_calib.files import digest_of, stamp_of, write_text
-from nrpmw_calib.pipeline.outputs import Outputs
-from nrpmw_calib.pipeline.run_list import unchanged_since_saved
 from nrpmw_calib.pipeline.stage_code import stage_digest
+from nrpmw_calib.plumbing.files import digest_of, stamp_of, write_text
+from nrpmw_calib.project.config import Config, load_config
+from nrpmw_calib.project.outputs import Outputs
+from nrpmw_calib.project.run_list import unchanged_since_saved
 from nrpmw_calib.sources.locate import all_remotes, files_of
 from nrpmw_calib.sources.manifest import read_manifest
 from nrpmw_calib.sources.radii import read_radii

@@ -1,40 +1,26 @@
 """The code on which each stage's results depend. Snakemake does not watch imported modules."""
 
-from nrpmw_calib.files import code_digest
+import ast
+from functools import cache
+from pathlib import Path
 
-_TABLES = ("binary.py", "quantities.py", "tables.py", "text.py", "units.py")
-_READING = (
-    *_TABLES,
-    "columns.py",
-    "waveform.py",
-    "sources/hdf5.py",
-    "sources/readers.py",
-    "sources/strain.py",
-)
-_FITTING = (
-    *_TABLES,
-    "ansatz.py",
-    "calibration.py",
-    "feature_table.py",
-    "data/published.json",
-    "fitting/*.py",
-    "markup.py",
-)
-_VALIDATING = (*_READING, *_FITTING, "data/*.txt", "model/*.py", "validation/**/*.py")
-_PATTERNS = {
-    "fetch": (
-        "sources/core.py",
-        "sources/locate.py",
-        "sources/manifest.py",
-        "sources/sacra.py",
-        "pipeline/run_list.py",
-    ),
-    "extract": (*_READING, "feature_table.py", "extraction/*.py"),
-    "fit": _FITTING,
-    "validate": _VALIDATING,
-    "report": ("pipeline/summary.py", "report/*.py", "report/templates/*"),
-}
+from nrpmw_calib.plumbing.files import digest_of
+from nrpmw_calib.plumbing.imports import code_fingerprint, imported_by
 
 
 def stage_digest(stage: str) -> str:
-    return code_digest("_version.py", *_PATTERNS[stage])
+    """Of the stage's function in stages.py, and of all that it or that file imports."""
+    statements = [
+        statement
+        for statement in _stages().body
+        if not isinstance(statement, ast.FunctionDef) or statement.name == stage
+    ]
+    if not any(isinstance(statement, ast.FunctionDef) for statement in statements):
+        raise KeyError(stage)
+    names = [name for statement in statements for name in imported_by(statement)]
+    return digest_of([*map(ast.unparse, statements)], code_fingerprint(*names))
+
+
+@cache
+def _stages() -> ast.Module:
+    return ast.parse(Path(__file__).with_name("stages.py").read_bytes())

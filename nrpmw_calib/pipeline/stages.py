@@ -9,13 +9,13 @@ from collections.abc import Callable
 from pathlib import Path
 
 from nrpmw_calib.calibration import Calibration, load_calibration
-from nrpmw_calib.config import Config
-from nrpmw_calib.console import console, log_to, say, tolerate_any_terminal, warn
 from nrpmw_calib.errors import InputError
-from nrpmw_calib.files import write_text
-from nrpmw_calib.pipeline.outputs import Outputs
-from nrpmw_calib.pipeline.run_list import load_runs, save_runs
-from nrpmw_calib.tables import write_table
+from nrpmw_calib.plumbing.console import console, log_to, say, tolerate_any_terminal, warn
+from nrpmw_calib.plumbing.files import write_text
+from nrpmw_calib.plumbing.tables import write_table
+from nrpmw_calib.project.config import Config
+from nrpmw_calib.project.outputs import Outputs
+from nrpmw_calib.project.run_list import load_runs, save_runs
 
 STAGES: dict[str, Callable[[Config, Outputs, int], None]] = {}
 
@@ -36,7 +36,7 @@ def fetch(config: Config, out: Outputs, cores: int) -> None:
 @stage
 def extract(config: Config, out: Outputs, cores: int) -> None:
     from nrpmw_calib.extraction.batch import extract_runs
-    from nrpmw_calib.feature_table import COLUMNS
+    from nrpmw_calib.extraction.feature_table import COLUMNS
 
     rows = extract_runs(load_runs(out.runs), config.extraction, out.feature_cache, cores)
     write_table(out.features, COLUMNS, rows)
@@ -44,7 +44,7 @@ def extract(config: Config, out: Outputs, cores: int) -> None:
 
 @stage
 def check_failures(config: Config, out: Outputs, cores: int) -> None:
-    from nrpmw_calib.pipeline.summary import read_census
+    from nrpmw_calib.report.summary import read_census
 
     read_census(out.features).require_few_failures(config.max_failed_share)
     write_text(out.failures_checked, "")
@@ -52,7 +52,7 @@ def check_failures(config: Config, out: Outputs, cores: int) -> None:
 
 @stage
 def fit(config: Config, out: Outputs, cores: int) -> None:
-    from nrpmw_calib.feature_table import read_features
+    from nrpmw_calib.extraction.feature_table import read_features
     from nrpmw_calib.fitting.relations import fit_calibration
 
     say("Fitting the relations")
@@ -70,7 +70,7 @@ def tabulate(config: Config, out: Outputs, cores: int) -> None:
 
 @stage
 def fit_radii(config: Config, out: Outputs, cores: int) -> None:
-    from nrpmw_calib.feature_table import read_features
+    from nrpmw_calib.extraction.feature_table import read_features
     from nrpmw_calib.fitting.radii import COLUMNS, fit_radius_relations
     from nrpmw_calib.sources.radii import read_radii
 
@@ -83,9 +83,9 @@ def fit_radii(config: Config, out: Outputs, cores: int) -> None:
 
 @stage
 def refine(config: Config, out: Outputs, cores: int) -> None:
-    from nrpmw_calib.feature_table import read_features
+    from nrpmw_calib.extraction.feature_table import read_features
+    from nrpmw_calib.refinement.stage import refine
     from nrpmw_calib.validation.noise import load_noise
-    from nrpmw_calib.validation.refinement.stage import refine
     from nrpmw_calib.validation.target import subjects_of
 
     say("Refining the relations on the calibration waveforms")
@@ -97,7 +97,7 @@ def refine(config: Config, out: Outputs, cores: int) -> None:
 
 @stage
 def validate(config: Config, out: Outputs, cores: int) -> None:
-    from nrpmw_calib.feature_table import read_features
+    from nrpmw_calib.extraction.feature_table import read_features
     from nrpmw_calib.validation import cases, summary
     from nrpmw_calib.validation.noise import load_noise
     from nrpmw_calib.validation.target import subjects_of
@@ -117,7 +117,7 @@ def validate(config: Config, out: Outputs, cores: int) -> None:
 
 @stage
 def compare_resolutions(config: Config, out: Outputs, cores: int) -> None:
-    from nrpmw_calib.feature_table import read_features
+    from nrpmw_calib.extraction.feature_table import read_features
     from nrpmw_calib.validation.noise import load_noise
     from nrpmw_calib.validation.resolutions import COLUMNS, resolution_floor
     from nrpmw_calib.validation.target import subjects_of

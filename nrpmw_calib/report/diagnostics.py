@@ -11,12 +11,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from nrpmw_calib.errors import InputError
+from nrpmw_calib.extraction.feature_table import MEASURED_COLUMNS
 from nrpmw_calib.extraction.signal import Signal
 from nrpmw_calib.extraction.spectrum import amplitude_spectrum
-from nrpmw_calib.feature_table import MEASURED_COLUMNS
-from nrpmw_calib.files import digest_of, write_text
-from nrpmw_calib.parallel import map_processes
-from nrpmw_calib.pipeline.stage_code import stage_digest
+from nrpmw_calib.plumbing.files import digest_of, write_text
+from nrpmw_calib.plumbing.imports import code_fingerprint
+from nrpmw_calib.plumbing.parallel import map_processes
 from nrpmw_calib.report.style import GREY, NR, SERIES, as_data_uri, label_synthetic, plain
 from nrpmw_calib.sources.manifest import Run
 from nrpmw_calib.sources.readers import read_run
@@ -98,7 +98,7 @@ def _mark(
 
 def diagnostic_images(jobs: Sequence[Job], cache: Path, cores: int) -> dict[str, str]:
     """A data URI for each run that can be read, by id. Only what has changed is drawn again."""
-    code = stage_digest("report")
+    code = code_fingerprint(__name__)
     paths = [cache / digest_of(code, run.id, run.synthetic, run.layout, row) for run, row in jobs]
     due = [(job, path) for job, path in zip(jobs, paths, strict=True) if not path.exists()]
     map_processes(_draw, due, cores, "Drawing each run")

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from nrpmw_calib.parallel import map_processes
+from nrpmw_calib.plumbing.parallel import map_processes
 from nrpmw_calib.report import relation_figures, waveform_figures
 from nrpmw_calib.report.results import Results
 from nrpmw_calib.report.style import as_data_uri, label_synthetic, save_figure

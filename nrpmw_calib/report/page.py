@@ -8,12 +8,12 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from nrpmw_calib._version import __version__
-from nrpmw_calib.feature_table import MEASURED_COLUMNS, USABLE
-from nrpmw_calib.files import write_text
+from nrpmw_calib.extraction.feature_table import MEASURED_COLUMNS, USABLE
 from nrpmw_calib.fitting.export import coefficient_table
-from nrpmw_calib.markup import number, percent
-from nrpmw_calib.pipeline import summary
-from nrpmw_calib.pipeline.outputs import Outputs
+from nrpmw_calib.plumbing.files import write_text
+from nrpmw_calib.plumbing.markup import number, percent
+from nrpmw_calib.project.outputs import Outputs
+from nrpmw_calib.report import summary
 from nrpmw_calib.report.diagnostics import diagnostic_images
 from nrpmw_calib.report.figures import OVERVIEW, draw_figures
 from nrpmw_calib.report.results import Results

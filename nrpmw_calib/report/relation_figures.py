@@ -10,7 +10,7 @@ from scipy.stats import norm
 
 from nrpmw_calib.binary import Variables
 from nrpmw_calib.calibration import Relation, load_calibration
-from nrpmw_calib.feature_table import groups_of, usable_rows, variables_of
+from nrpmw_calib.extraction.feature_table import groups_of, usable_rows, variables_of
 from nrpmw_calib.fitting.coverage import narrowing
 from nrpmw_calib.fitting.relations import residual_table
 from nrpmw_calib.quantities import QUANTITIES

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from nrpmw_calib.errors import InputError
-from nrpmw_calib.files import atomic_path
+from nrpmw_calib.plumbing.files import atomic_path
 
 NR = "#222222"
 GREY = "#8a8f98"

@@ -7,7 +7,7 @@ from typing import Literal
 
 from pydantic import BaseModel, ValidationError
 
-from nrpmw_calib.files import sha256_of, stamp_of, write_text
+from nrpmw_calib.plumbing.files import sha256_of, stamp_of, write_text
 
 SECONDS_PER_DAY = 86_400
 Kind = Literal["hdf5", "columns", "metadata", "json"]

@@ -7,12 +7,12 @@ from pathlib import Path
 
 from nrpmw_calib.binary import BINARY_COLUMNS
 from nrpmw_calib.errors import InputError
+from nrpmw_calib.plumbing.tables import Row, write_table
 from nrpmw_calib.sources import core, sacra
 from nrpmw_calib.sources.cache import Remote
 from nrpmw_calib.sources.download import OFFLINE_ADVICE, Downloader, DownloadError
 from nrpmw_calib.sources.manifest import COLUMNS, Run, parse_run, read_rows
 from nrpmw_calib.sources.settings import DownloadSettings
-from nrpmw_calib.tables import Row, write_table
 
 CATALOGUE_COLUMNS = (*COLUMNS, "reason", "repairs", "bibkeys")
 MOST_LISTED = 40

@@ -9,8 +9,8 @@ from pathlib import Path
 
 from nrpmw_calib.binary import Binary
 from nrpmw_calib.errors import InputError
-from nrpmw_calib.tables import MISSING
-from nrpmw_calib.text import read_text
+from nrpmw_calib.plumbing.tables import MISSING
+from nrpmw_calib.plumbing.text import read_text
 
 INDEX = "core_database_index/json/DB_NR.json"
 EOS_SPELLINGS = {"sly": "SLy", "sly4": "SLy4"}

@@ -15,13 +15,13 @@ from urllib3.exceptions import InvalidHeader, MaxRetryError
 from urllib3.util import Retry
 
 from nrpmw_calib._version import __version__
-from nrpmw_calib.columns import read_columns
-from nrpmw_calib.console import warn
 from nrpmw_calib.errors import InputError
-from nrpmw_calib.files import sha256_of, stamp_of, write_text
+from nrpmw_calib.plumbing.columns import read_columns
+from nrpmw_calib.plumbing.console import warn
+from nrpmw_calib.plumbing.files import sha256_of, stamp_of, write_text
+from nrpmw_calib.plumbing.text import MEGABYTE, check_file
 from nrpmw_calib.sources.cache import Kind, Receipt, Remote
 from nrpmw_calib.sources.settings import DownloadSettings
-from nrpmw_calib.text import MEGABYTE, check_file
 
 MAX_BYTES = 5000 * MEGABYTE
 LONGEST_WAIT = 300.0

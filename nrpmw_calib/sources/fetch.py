@@ -3,15 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from nrpmw_calib.console import say, warn
 from nrpmw_calib.errors import InputError
-from nrpmw_calib.parallel import map_threads
+from nrpmw_calib.plumbing.console import say, warn
+from nrpmw_calib.plumbing.parallel import map_threads
+from nrpmw_calib.plumbing.text import MEGABYTE
 from nrpmw_calib.sources.cache import Remote
 from nrpmw_calib.sources.download import OFFLINE_ADVICE, Downloader, DownloadError, UnreachableError
 from nrpmw_calib.sources.locate import all_remotes, located, remotes_of
 from nrpmw_calib.sources.manifest import Run
 from nrpmw_calib.sources.settings import DownloadSettings, SourceSettings
-from nrpmw_calib.text import MEGABYTE
 
 
 @dataclass(frozen=True)

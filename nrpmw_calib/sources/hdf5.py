@@ -7,9 +7,9 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from nrpmw_calib.arrays import Floats
-from nrpmw_calib.columns import MAX_SAMPLES
 from nrpmw_calib.errors import InputError
+from nrpmw_calib.plumbing.arrays import Floats
+from nrpmw_calib.plumbing.columns import MAX_SAMPLES
 from nrpmw_calib.sources.manifest import Layout
 
 MAX_COLUMNS = 32

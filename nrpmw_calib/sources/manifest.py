@@ -8,8 +8,8 @@ from pathlib import Path
 
 from nrpmw_calib.binary import BINARY_COLUMNS, Binary, binary_groups
 from nrpmw_calib.errors import InputError
+from nrpmw_calib.plumbing.tables import MISSING, Row, read_table
 from nrpmw_calib.quantities import NODAL_TIMES, QUANTITIES
-from nrpmw_calib.tables import MISSING, Row, read_table
 
 SOURCES = ("core", "sacra", "file")
 SPLITS = ("calibration", "validation", "excluded")

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from nrpmw_calib.files import PACKAGE
-from nrpmw_calib.tables import read_table
+from nrpmw_calib.plumbing.files import PACKAGE
+from nrpmw_calib.plumbing.tables import read_table
 
 RADIUS_COLUMNS = {"R1.4": "R14_km", "R1.8": "R18_km"}
 RADIUS_RANGE = (7.0, 20.0)

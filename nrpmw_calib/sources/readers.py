@@ -6,13 +6,13 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from nrpmw_calib.arrays import Floats
-from nrpmw_calib.columns import read_columns
 from nrpmw_calib.errors import InputError
+from nrpmw_calib.plumbing.arrays import Floats
+from nrpmw_calib.plumbing.columns import read_columns
+from nrpmw_calib.plumbing.text import check_file
 from nrpmw_calib.sources.hdf5 import read_hdf5
 from nrpmw_calib.sources.manifest import Layout, Run
 from nrpmw_calib.sources.strain import from_psi4, from_real_part
-from nrpmw_calib.text import check_file
 from nrpmw_calib.units import SOLAR_MASS_SECONDS
 from nrpmw_calib.waveform import Waveform
 

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from nrpmw_calib.settings import Section
+from nrpmw_calib.plumbing.settings import Section
 
 _URL = r"^https?://\S+$"
 

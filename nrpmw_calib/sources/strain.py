@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import fft
 
-from nrpmw_calib.arrays import Complexes, Floats
-from nrpmw_calib.columns import MAX_SAMPLES
+from nrpmw_calib.plumbing.arrays import Complexes, Floats
+from nrpmw_calib.plumbing.columns import MAX_SAMPLES
 from nrpmw_calib.waveform import Waveform
 
 END_TAPER = 80.0

@@ -5,8 +5,8 @@ from collections.abc import Callable, Mapping
 import numpy as np
 from scipy import fft
 
-from nrpmw_calib.arrays import Complexes, Floats
 from nrpmw_calib.model.pieces import Piece, spectrum_of
+from nrpmw_calib.plumbing.arrays import Complexes, Floats
 from nrpmw_calib.validation.target import Target
 
 SHORTEST_PERIOD = 4000.0

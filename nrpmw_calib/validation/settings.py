@@ -1,10 +1,10 @@
-"""The `detector`, `validation` and `refinement` sections of the configuration."""
+"""The `detector` and `validation` sections of the configuration."""
 
-from typing import Annotated, Literal
+from typing import Literal
 
 from pydantic import Field, field_validator
 
-from nrpmw_calib.settings import Section
+from nrpmw_calib.plumbing.settings import Section
 
 Case = Literal["a", "b", "c", "d", "e"]
 NOISE_CURVES = ("ET-D", "CE", "aLIGO")
@@ -37,16 +37,3 @@ class ValidationSettings(Section):
     @property
     def splits(self) -> tuple[str, ...]:
         return ("validation", "calibration") if self.include_calibration else ("validation",)
-
-
-class RefinementSettings(Section):
-    enabled: bool = True
-    """Adjust the fitted coefficients to the calibration waveforms themselves."""
-    penalties: tuple[Annotated[float, Field(gt=0)], ...] = Field(default=(0.3, 0.03), min_length=1)
-    """The strengths of the pull towards the feature fit, among which cross-validation chooses."""
-    rounds: int = Field(default=4, ge=1, le=20)
-    """The most rounds; cross-validation chooses where to stop."""
-    folds: int = Field(default=3, ge=2, le=20)
-    """Of that cross-validation, by calibration binary."""
-    seed: int = Field(default=0, ge=0)
-    """Of the differential evolution."""

@@ -5,16 +5,16 @@ from typing import ClassVar
 
 import numpy as np
 
-from nrpmw_calib.arrays import Floats
-from nrpmw_calib.calibration import (
-    RECALIBRATION_SIGMAS,
-    SMALLEST_RECALIBRATION,
-    Calibration,
-    recalibration_bounds,
-)
+from nrpmw_calib.calibration import Calibration
 from nrpmw_calib.model import nrpm_template
 from nrpmw_calib.model.nrpm_template import NrpmTemplate
 from nrpmw_calib.model.template import Template
+from nrpmw_calib.plumbing.arrays import Floats
+from nrpmw_calib.priors import (
+    RECALIBRATION_SIGMAS,
+    SMALLEST_RECALIBRATION,
+    recalibration_bounds,
+)
 from nrpmw_calib.quantities import QUANTITIES
 from nrpmw_calib.validation.kernels import templates
 from nrpmw_calib.validation.target import Target

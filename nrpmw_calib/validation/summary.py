@@ -6,9 +6,9 @@ from pathlib import Path
 from statistics import mean, median
 from typing import Any
 
-from nrpmw_calib.markup import percent
+from nrpmw_calib.plumbing.markup import percent
+from nrpmw_calib.plumbing.tables import read_table
 from nrpmw_calib.quantities import QUANTITIES
-from nrpmw_calib.tables import read_table
 
 GOOD = 0.1
 MODELS = {

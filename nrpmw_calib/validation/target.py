@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from nrpmw_calib.arrays import Complexes, Floats
 from nrpmw_calib.binary import Binary
-from nrpmw_calib.feature_table import usable_rows
+from nrpmw_calib.extraction.feature_table import usable_rows
 from nrpmw_calib.model.pieces import Piece, spectrum_of
+from nrpmw_calib.plumbing.arrays import Complexes, Floats
 from nrpmw_calib.sources.manifest import Run
 from nrpmw_calib.sources.readers import read_run
 from nrpmw_calib.validation.kernels.fourier import bit_reversed, twiddles

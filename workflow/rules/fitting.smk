@@ -35,7 +35,7 @@ rule tabulate:
     params:
         stage="tabulate",
         settings=plan.settings(),
-        fingerprint=plan.fingerprint("fit"),
+        fingerprint=plan.fingerprint("tabulate"),
     shell:
         STAGE
 
@@ -57,7 +57,7 @@ rule fit_radii:
     params:
         stage="fit_radii",
         settings=plan.settings("radii"),
-        fingerprint=plan.fingerprint("fit", "radii"),
+        fingerprint=plan.fingerprint("fit_radii", "radii"),
     shell:
         STAGE
 
@@ -79,7 +79,7 @@ rule compare_baseline:
     params:
         stage="compare_baseline",
         settings=plan.settings("drift"),
-        fingerprint=plan.fingerprint("fit", "drift"),
+        fingerprint=plan.fingerprint("compare_baseline", "drift"),
     shell:
         STAGE
 

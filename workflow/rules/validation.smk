@@ -15,7 +15,7 @@ rule refine:
     params:
         stage="refine",
         settings=plan.settings("detector", "refinement"),
-        fingerprint=plan.fingerprint("validate", "detector"),
+        fingerprint=plan.fingerprint("refine", "detector"),
     shell:
         STAGE
 
@@ -61,6 +61,6 @@ rule compare_resolutions:
     params:
         stage="compare_resolutions",
         settings=plan.settings("detector"),
-        fingerprint=plan.fingerprint("validate", "detector"),
+        fingerprint=plan.fingerprint("compare_resolutions", "detector"),
     shell:
         STAGE

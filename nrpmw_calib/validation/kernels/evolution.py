@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from nrpmw_calib.arrays import Floats
-from nrpmw_calib.jit import inlined, kernel
+from nrpmw_calib.plumbing.arrays import Floats
+from nrpmw_calib.plumbing.jit import inlined, kernel
 from nrpmw_calib.validation.kernels.overlap import Grid, evaluate, workspace
 
 ELITE_SHARE = 0.15

@@ -6,8 +6,8 @@ them so, which spares both the reordering.
 
 import numpy as np
 
-from nrpmw_calib.arrays import Floats, Integers
-from nrpmw_calib.jit import inlined, kernel
+from nrpmw_calib.plumbing.arrays import Floats, Integers
+from nrpmw_calib.plumbing.jit import inlined, kernel
 from nrpmw_calib.validation.kernels.lanes import Lanes, load, store
 
 Pair = tuple[Lanes, Lanes]

@@ -15,7 +15,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from nrpmw_calib.jit import inlined
+from nrpmw_calib.plumbing.jit import inlined
 
 WIDTH = 8
 Lanes = Any

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nrpmw_calib.arrays import Floats
-from nrpmw_calib.jit import inlined, kernel
+from nrpmw_calib.plumbing.arrays import Floats
+from nrpmw_calib.plumbing.jit import inlined, kernel
 from nrpmw_calib.validation.kernels import templates
 from nrpmw_calib.validation.kernels.fourier import backward, forward, get, put, times
 from nrpmw_calib.validation.kernels.lanes import (

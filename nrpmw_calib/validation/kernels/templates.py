@@ -7,8 +7,8 @@ the jumps at t_0 and t_coll move smoothly through the grid. Phases are in cycles
 
 import math
 
-from nrpmw_calib.arrays import Floats
-from nrpmw_calib.jit import inlined, kernel
+from nrpmw_calib.plumbing.arrays import Floats
+from nrpmw_calib.plumbing.jit import inlined, kernel
 from nrpmw_calib.validation.kernels.fourier import put
 from nrpmw_calib.validation.kernels.lanes import (
     WIDTH,

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from threadpoolctl import threadpool_limits
 
-from nrpmw_calib.console import progress
+from nrpmw_calib.plumbing.console import progress
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from nrpmw_calib.calibration import Calibration, load_calibration
-from nrpmw_calib.config import Config
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.fitting.drift import Drift
-from nrpmw_calib.markup import number, percent, plain_table
-from nrpmw_calib.pipeline.outputs import Outputs
-from nrpmw_calib.pipeline.run_list import load_runs
+from nrpmw_calib.plumbing.markup import number, percent, plain_table
+from nrpmw_calib.plumbing.tables import read_table
+from nrpmw_calib.project.config import Config
+from nrpmw_calib.project.outputs import Outputs
+from nrpmw_calib.project.run_list import load_runs
 from nrpmw_calib.sources.manifest import Run, manifest_warnings
-from nrpmw_calib.tables import read_table
 from nrpmw_calib.validation.summary import read_unfaithfulness, summarise, summary_table
 
 SYNTHETIC = (

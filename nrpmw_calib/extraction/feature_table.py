@@ -5,12 +5,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from nrpmw_calib.arrays import Integers
 from nrpmw_calib.binary import BINARY_COLUMNS, Variables, binary_groups, relation_variables
 from nrpmw_calib.errors import InputError
+from nrpmw_calib.plumbing.arrays import Integers
+from nrpmw_calib.plumbing.tables import Row, read_table
 from nrpmw_calib.quantities import NODAL_TIMES, QUANTITIES
 from nrpmw_calib.sources.manifest import SPLITS, is_yes, parse_binary
-from nrpmw_calib.tables import Row, read_table
 
 STATUSES = ("ok", "prompt_collapse", "excluded", "failed")
 USABLE = STATUSES[:2]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numba
 
-from nrpmw_calib.files import PACKAGE, code_digest
+from nrpmw_calib.plumbing.files import PACKAGE, code_digest
 
 
 def kernel(function: Callable[..., Any]) -> Any:

@@ -6,12 +6,12 @@ import numpy as np
 
 from nrpmw_calib import ansatz
 from nrpmw_calib.ansatz import Domain
-from nrpmw_calib.arrays import Floats, Integers
 from nrpmw_calib.binary import Variables
 from nrpmw_calib.calibration import Relation
 from nrpmw_calib.fitting import solver
 from nrpmw_calib.fitting.forms import unconstrained_terms
 from nrpmw_calib.fitting.sample import fence
+from nrpmw_calib.plumbing.arrays import Floats, Integers
 from nrpmw_calib.quantities import COEFFICIENT_NAMES, QUANTITIES
 
 TERMS = ("a0", "a1M", "a1S", "a1T")

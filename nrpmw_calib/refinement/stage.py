@@ -9,21 +9,20 @@ import numpy as np
 import pandas as pd
 
 from nrpmw_calib import ansatz
-from nrpmw_calib.arrays import Floats
-from nrpmw_calib.calibration import Calibration, Refinement, Relation
-from nrpmw_calib.console import progress
+from nrpmw_calib.calibration import Calibration, Relation
 from nrpmw_calib.errors import InputError
-from nrpmw_calib.feature_table import groups_of, usable_rows, variables_of
+from nrpmw_calib.extraction.feature_table import groups_of, usable_rows, variables_of
 from nrpmw_calib.fitting.relations import priors_of, refitted, residual_table
 from nrpmw_calib.fitting.sample import fold_masks
 from nrpmw_calib.fitting.settings import FitSettings
 from nrpmw_calib.fitting.statistics import kl_from_normal, rms
 from nrpmw_calib.model.pieces import spectrum_of
-from nrpmw_calib.parallel import map_processes
+from nrpmw_calib.plumbing.arrays import Floats
+from nrpmw_calib.plumbing.console import progress
+from nrpmw_calib.plumbing.parallel import map_processes
+from nrpmw_calib.priors import Refinement
 from nrpmw_calib.quantities import QUANTITIES
-from nrpmw_calib.validation.exact import Comparison
-from nrpmw_calib.validation.noise import Noise
-from nrpmw_calib.validation.refinement.descent import (
+from nrpmw_calib.refinement.descent import (
     Coefficients,
     Example,
     case_d,
@@ -31,7 +30,9 @@ from nrpmw_calib.validation.refinement.descent import (
     descend,
     loss,
 )
-from nrpmw_calib.validation.settings import RefinementSettings
+from nrpmw_calib.refinement.settings import RefinementSettings
+from nrpmw_calib.validation.exact import Comparison
+from nrpmw_calib.validation.noise import Noise
 from nrpmw_calib.validation.spaces import NrpmwSpace, geometric_factors
 from nrpmw_calib.validation.target import Subject
 

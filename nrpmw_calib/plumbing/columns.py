@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from nrpmw_calib.arrays import Floats
 from nrpmw_calib.errors import InputError
-from nrpmw_calib.text import MEGABYTE, read_text
+from nrpmw_calib.plumbing.arrays import Floats
+from nrpmw_calib.plumbing.text import MEGABYTE, read_text
 
 MAX_BYTES = 200 * MEGABYTE
 MAX_SAMPLES = 2_000_000

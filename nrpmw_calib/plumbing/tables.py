@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from nrpmw_calib.errors import InputError
-from nrpmw_calib.files import write_text
-from nrpmw_calib.text import read_text
+from nrpmw_calib.plumbing.files import write_text
+from nrpmw_calib.plumbing.text import read_text
 
 MAX_ROWS = 100_000
 MAX_LINES_ABOVE_HEADER = 50

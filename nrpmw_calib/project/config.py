@@ -13,13 +13,13 @@ from pydantic import Field, ValidationError
 from nrpmw_calib.errors import InputError, describe_invalid
 from nrpmw_calib.extraction.settings import ExtractionSettings
 from nrpmw_calib.fitting.settings import DriftSettings, FitSettings
-from nrpmw_calib.settings import Section
+from nrpmw_calib.plumbing.settings import Section
+from nrpmw_calib.plumbing.text import MEGABYTE, read_text
+from nrpmw_calib.refinement.settings import RefinementSettings
 from nrpmw_calib.sources.settings import DownloadSettings, SourceSettings
-from nrpmw_calib.text import MEGABYTE, read_text
 from nrpmw_calib.validation.settings import (
     NOISE_CURVES,
     Detector,
-    RefinementSettings,
     ValidationSettings,
 )
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from pydantic import BaseModel, ValidationError
 
-from nrpmw_calib.files import stamp_of, write_text
+from nrpmw_calib.plumbing.files import stamp_of, write_text
 from nrpmw_calib.sources.manifest import Run
 
 

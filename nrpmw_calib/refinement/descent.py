@@ -7,14 +7,14 @@ import numpy as np
 from scipy.optimize import minimize
 
 from nrpmw_calib.ansatz import evaluate
-from nrpmw_calib.arrays import Floats
 from nrpmw_calib.binary import Variables
 from nrpmw_calib.calibration import Calibration
 from nrpmw_calib.fitting import solver
+from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.quantities import QUANTITIES
+from nrpmw_calib.refinement.corrections import Correction
 from nrpmw_calib.validation.kernels.overlap import Grid, unfaithfulness
 from nrpmw_calib.validation.kernels.templates import NRPMW
-from nrpmw_calib.validation.refinement.corrections import Correction
 from nrpmw_calib.validation.search import evolve_once
 from nrpmw_calib.validation.spaces import INV_T_0, MAX_ALPHA_PEAK
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from nrpmw_calib.errors import InputError
 
-PACKAGE = Path(__file__).parent
+PACKAGE = Path(__file__).parents[1]
 
 
 @contextmanager

@@ -1,0 +1,107 @@
+"""The commands that fit, compare and export coefficients."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from nrpmw_calib.calibration import load_calibration
+from nrpmw_calib.cli.options import (
+    ALL_CORES,
+    DRIFTED,
+    ConfigFile,
+    Cores,
+    examples,
+    refuse_to_overwrite,
+    settings_from,
+)
+from nrpmw_calib.errors import InputError
+from nrpmw_calib.plumbing.console import warn
+from nrpmw_calib.plumbing.files import write_text
+from nrpmw_calib.plumbing.markup import plain_table
+
+Form = StrEnum("Form", ["selected", "paper"])
+Export = StrEnum("Export", ["bajes", "latex", "csv", "markdown"])
+Style = StrEnum("Style", ["text", "markdown", "json"])
+
+app = typer.Typer()
+
+
+@app.command(
+    epilog=examples(
+        "fit features.csv --output ours.json", "fit features.csv --output paper.json --form paper"
+    )
+)
+def fit(
+    features: Annotated[Path, Argument(help="A table like features.csv.")],
+    output: Annotated[Path, Option(help="The coefficients file to write.")],
+    form: Annotated[Form | None, Option(help="Which terms.  [default: selected]")] = None,
+    config: ConfigFile = None,
+    cores: Cores = ALL_CORES,
+) -> None:
+    """Fit whichever quantities a feature table has."""
+    from nrpmw_calib.extraction.feature_table import read_features
+    from nrpmw_calib.fitting.relations import fit_calibration
+    from nrpmw_calib.report.summary import SYNTHETIC, relation_table
+
+    refuse_to_overwrite(output, features, config)
+    settings, table = settings_from(config, fit={"form": form}), read_features(features)
+    try:
+        calibration = fit_calibration(table, settings.fit, cores)
+    except InputError as error:
+        raise InputError(f"{features}: {error}") from error
+    calibration.save(output)
+    print(
+        f"{SYNTHETIC}\n" * calibration.provenance.synthetic
+        + plain_table(relation_table(calibration))
+    )
+    for caveat in calibration.caveats():
+        warn(caveat)
+
+
+@app.command(
+    epilog=examples(
+        "drift baseline.json results/coefficients.json", "drift old.json new.json --format markdown"
+    )
+)
+def drift(
+    old: Annotated[str, Argument(help="The baseline: a coefficients file, or 'published'.")],
+    new: Annotated[str, Argument(help="The calibration to judge.")],
+    style: Annotated[
+        Style, Option("--format", help="For a terminal, a CI summary or a program.")
+    ] = Style.text,
+    config: ConfigFile = None,
+) -> None:
+    """Compare two calibrations: exit code 0 within tolerance, 1 drifted, 2 unusable input."""
+    from nrpmw_calib.fitting.drift import compare
+
+    found = compare(load_calibration(old), load_calibration(new), settings_from(config).drift)
+    print(
+        found.model_dump_json(indent=1)
+        if style == "json"
+        else found.render(style == "markdown").rstrip()
+    )
+    raise typer.Exit(DRIFTED if found.drifted else 0)
+
+
+@app.command(
+    epilog=examples(
+        "export published --to markdown", "export ours.json --to bajes --output ours.py"
+    )
+)
+def export(
+    coefficients: Annotated[str, Argument(help="A coefficients file, or 'published'.")],
+    to: Annotated[Export, Option(help="The format.")],
+    output: Annotated[Path | None, Option(help="The file to write.  [default: print it]")] = None,
+) -> None:
+    """Write a calibration for bajes, or as a table."""
+    from nrpmw_calib.fitting.export import EXPORTS
+
+    text = EXPORTS[to](load_calibration(coefficients))
+    if output:
+        refuse_to_overwrite(output, Path(coefficients))
+        write_text(output, text)
+    else:
+        print(text, end="")

@@ -1,0 +1,44 @@
+"""What the commands share: their common options, and the settings that those override."""
+
+import os
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from nrpmw_calib.errors import InputError
+from nrpmw_calib.project.config import Config, load_config
+
+DRIFTED, BAD_INPUT = 1, 2
+ALL_CORES = (
+    len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+)
+
+ConfigFile = Annotated[Path | None, Option("--config", help="YAML that overrides some defaults.")]
+Manifest = Annotated[Path | None, Option(help="The table of runs.  [default: the config's]")]
+Cores = Annotated[int, Option(min=1, help="How many cores to use.", show_default="all")]
+
+
+def examples(*lines: str) -> str:
+    return "\b\nExamples:\n" + "\n".join(f"  nrpmw-calib {line}" for line in lines)
+
+
+def settings_from(path: Path | None, **options: Any) -> Config:
+    """The config file, overridden by the options that were given."""
+
+    def given(values: dict[str, Any]) -> dict[str, Any]:
+        return {key: plain(value) for key, value in values.items() if value is not None}
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, dict):
+            return given(value)
+        return str(value) if isinstance(value, Path) else value
+
+    return load_config(path, given(options))
+
+
+def refuse_to_overwrite(output: Path, *inputs: Path | None) -> None:
+    if any(path and path.resolve() == output.resolve() for path in inputs):
+        raise InputError(
+            f"{output}: this is an input, which would be lost; choose another --output"
+        )

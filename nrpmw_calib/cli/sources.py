@@ -1,0 +1,70 @@
+"""The commands that list and download the catalogues' runs."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Option
+
+from nrpmw_calib.cli.options import ConfigFile, Manifest, examples, settings_from
+from nrpmw_calib.plumbing.console import warn
+
+app = typer.Typer()
+
+
+@app.command(
+    epilog=examples(
+        "catalog --output data_manifest.csv", "catalog --index DB_NR.json --output runs.csv"
+    )
+)
+def catalog(
+    output: Annotated[Path, Option(help="The manifest to write or extend.")],
+    core_url: Annotated[str | None, Option(help="CoRe's GitLab group, or a mirror.")] = None,
+    index: Annotated[
+        Path | None, Option(help="A copy of DB_NR.json, in place of a request.")
+    ] = None,
+    overwrite: Annotated[
+        bool, Option("--overwrite", help="Start afresh, dropping any edits.")
+    ] = False,
+    config: ConfigFile = None,
+) -> None:
+    """List the CoRe and SACRA runs in a manifest. Rows that it has already stay as they are."""
+    from nrpmw_calib.sources import catalog, core
+    from nrpmw_calib.sources.manifest import manifest_warnings, read_manifest
+
+    settings = settings_from(config, download={"core_url": core_url})
+    entries = core.read_index(index) if index else catalog.fetch_index(settings.download)
+    print(catalog.update_manifest(output, catalog.catalogue_runs(entries), overwrite=overwrite))
+    for warning in manifest_warnings(read_manifest(output)):
+        warn(warning)
+
+
+@app.command(
+    epilog=examples("fetch --config config.yaml --dry-run", "fetch --config config.yaml --recheck")
+)
+def fetch(
+    manifest: Manifest = None,
+    config: ConfigFile = None,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="Only say how much would be fetched.")
+    ] = False,
+    recheck: Annotated[
+        bool, Option("--recheck", help="Ask now whether files changed upstream.")
+    ] = False,
+) -> None:
+    """Download a manifest's catalogue runs, or say how much that would be."""
+    from nrpmw_calib.sources.fetch import estimate, fetch_runs
+    from nrpmw_calib.sources.manifest import read_manifest
+
+    settings = settings_from(
+        config, manifest=manifest, download={"recheck_days": 0 if recheck else None}
+    )
+    runs = read_manifest(Path(settings.manifest))
+    if dry_run:
+        print(estimate(runs, settings.sources, settings.download))
+        return
+    failed = [run for run in fetch_runs(runs, settings.sources, settings.download) if run.failure]
+    for failure in failed:
+        warn(f"{failure.id}: {failure.failure}")
+    print(f"{len(failed)} of {len(runs)} runs failed. Downloads are in {settings.sources.cache}")
+    raise typer.Exit(bool(failed))

@@ -1,0 +1,81 @@
+"""The commands that start a project and run its workflow."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from nrpmw_calib.cli.options import ALL_CORES, ConfigFile, Cores, Manifest, examples, settings_from
+from nrpmw_calib.plumbing.console import say
+from nrpmw_calib.project.config import Config
+
+Until = StrEnum("Until", ["features", "coefficients"])
+LastStage = Annotated[Until | None, Option(help="Stop after this stage.")]
+SnakemakeArguments = Annotated[
+    list[str] | None, Argument(metavar="[-- SNAKEMAKE OPTIONS]", help="Passed on to Snakemake.")
+]
+
+app = typer.Typer()
+
+
+@app.command(
+    epilog=examples(
+        "run --manifest runs.csv --results out",
+        "run --config config.yaml --until coefficients",
+        "run --config config.yaml -- --dry-run",
+    )
+)
+def run(
+    snakemake: SnakemakeArguments = None,
+    manifest: Manifest = None,
+    results: Annotated[
+        Path | None, Option(help="The folder to write.  [default: the config's]")
+    ] = None,
+    config: ConfigFile = None,
+    cores: Cores = ALL_CORES,
+    until: LastStage = None,
+) -> None:
+    """Run the workflow, redoing only what has changed."""
+    _launch(settings_from(config, manifest=manifest, results=results), cores, until, snakemake)
+
+
+@app.command(epilog=examples("demo --results demo"))
+def demo(
+    snakemake: SnakemakeArguments = None,
+    results: Annotated[Path, Option(help="The folder to write.")] = Path("results/demo"),
+    config: ConfigFile = None,
+    cores: Cores = ALL_CORES,
+    until: LastStage = None,
+) -> None:
+    """Run the workflow offline, on a synthetic catalogue of 100 runs."""
+    from nrpmw_calib.sources.synthetic import write_catalogue
+
+    folder = results / "synthetic_catalogue"
+    paths = {"manifest": folder / "data_manifest.csv", "radii": folder / "radii.csv"}
+    settings = settings_from(config, results=results, **paths)
+    say(f"Writing a SYNTHETIC catalogue into {folder}")
+    write_catalogue(folder)
+    _launch(settings, cores, until, snakemake)
+
+
+@app.command(epilog=examples("init my-project"))
+def init(folder: Annotated[Path, Argument(help="It is made if need be.")] = Path()) -> None:
+    """Start a project folder, with a commented config and an example manifest."""
+    from nrpmw_calib.pipeline.new_project import start_project
+
+    print(start_project(folder))
+
+
+def _launch(settings: Config, cores: int, until: str | None, extra: list[str] | None) -> None:
+    from nrpmw_calib.pipeline.launch import run_workflow
+    from nrpmw_calib.report.summary import closing_summary
+
+    if run_workflow(settings, cores, until, extra or ()):
+        say(
+            f"The run failed. Each stage's log is in {Path(settings.results) / 'logs'}", style="red"
+        )
+        raise typer.Exit(1)
+    if not extra:
+        print(closing_summary(settings, until))

@@ -1,0 +1,1 @@
+"""What holds no physics: text, tables, files, the console, processes and compilation."""

@@ -1,0 +1,58 @@
+"""Which of the package's files some code depends on, read from its import statements."""
+
+import ast
+from collections.abc import Iterable, Iterator
+from functools import cache
+from pathlib import Path
+
+from nrpmw_calib.plumbing.files import PACKAGE, digest_of, sha256_of
+
+RESOURCE_FOLDERS = ("data", "templates")
+"""What lies in one of these belongs to the modules beside it."""
+
+
+def imported_by(node: ast.AST) -> Iterator[str]:
+    """The dotted names that code imports from this package, at any depth."""
+    for statement in ast.walk(node):
+        if isinstance(statement, ast.Import):
+            yield from (alias.name for alias in statement.names)
+        elif isinstance(statement, ast.ImportFrom):
+            yield from (f"{statement.module}.{alias.name}" for alias in statement.names)
+
+
+def files_behind(names: Iterable[str]) -> set[Path]:
+    """The modules that define these names, all that they import in turn, and their resources."""
+    modules: set[Path] = set()
+    due = list(names)
+    while due:
+        if (path := _module_of(due.pop())) and path not in modules:
+            modules.add(path)
+            due += _imports_of(path)
+    folders = {module.parent / name for module in modules for name in RESOURCE_FOLDERS}
+    return modules | {path for folder in folders for path in folder.rglob("*") if path.is_file()}
+
+
+def code_fingerprint(*names: str) -> str:
+    """Changes whenever code behind these dotted names does, so that caches notice an edit."""
+    paths = files_behind([*names, f"{PACKAGE.name}._version"])
+    return digest_of([_content_of(path) for path in sorted(paths)])
+
+
+def _module_of(name: str) -> Path | None:
+    package, *parts = name.split(".")
+    if package != PACKAGE.name:
+        return None
+    for length in range(len(parts), 0, -1):
+        stem = PACKAGE.joinpath(*parts[:length])
+        for path in (stem.with_suffix(".py"), stem / "__init__.py"):
+            if path.is_file():
+                return path
+    return PACKAGE / "__init__.py"
+
+
+@cache
+def _imports_of(path: Path) -> list[str]:
+    return list(imported_by(ast.parse(path.read_bytes())))
+
+
+_content_of = cache(sha256_of)
