@@ -53,6 +53,12 @@ def sph() -> tuple[list[Run], pd.DataFrame]:
     return extracted(real_data() / "sph" / "data_manifest.csv", cores=1)
 
 
+@cache
+def full_gr() -> tuple[list[Run], pd.DataFrame]:
+    """The 166 runs of CoRe and SACRA, and their features."""
+    return extracted(real_data() / "catalogues" / "data_manifest.csv")
+
+
 def timed(work: Callable[[], Result]) -> tuple[Result, float]:
     start = time.perf_counter()
     result = work()

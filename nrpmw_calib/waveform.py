@@ -4,11 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.interpolate import BSpline, make_interp_spline
+from scipy.ndimage import median_filter
 
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.plumbing.arrays import Complexes, Floats
 
 MIN_SAMPLES = 32
+SHORTEST_HOLE = 5.0
+"""In M. A spline carries a remnant's oscillation faithfully across a shorter step."""
+HOLE_STEPS, HOLE_NEIGHBOURS = 1.9, 15
+"""A hole is this many times as long as the median of so many steps around it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +52,14 @@ class Waveform:
         amplitude = np.abs(as_read.strain[1:])
         weight = np.minimum(amplitude, np.quantile(amplitude, 0.75))
         return cls(as_read.time, as_read.strain.conj()) if weight @ turns > 0 else as_read
+
+    @property
+    def holes(self) -> list[tuple[float, float]]:
+        """The times on either side of each stretch in which samples are missing."""
+        steps = np.diff(self.time)
+        usual = median_filter(steps, size=HOLE_NEIGHBOURS, mode="mirror")
+        missing = np.flatnonzero((steps > HOLE_STEPS * usual) & (steps > SHORTEST_HOLE))
+        return [(float(self.time[i]), float(self.time[i + 1])) for i in missing]
 
     def spline(self) -> BSpline:
         """The strain between the samples. Quintic, as some files have five samples a cycle."""

@@ -96,6 +96,7 @@ def _extract_and_cache(job: tuple[Run, Path], settings: ExtractionSettings) -> R
 
 def feature_row(run: Run, measured: Row) -> Row:
     row: Row = {name: getattr(run, name) for name in ("id", "split", "eos", "repairs", "bibkeys")}
+    row |= {"M_max": run.m_max, "physics": run.physics}
     row |= {"resolution": run.resolution, "synthetic": run.synthetic}
     if run.binary:
         row |= dict(zip(BINARY_COLUMNS, run.binary.values, strict=True), kappa2T=run.binary.kappa2T)

@@ -10,15 +10,27 @@ from nrpmw_calib.errors import InputError
 from nrpmw_calib.plumbing.arrays import Integers
 from nrpmw_calib.plumbing.tables import Row, read_table
 from nrpmw_calib.quantities import NODAL_TIMES, QUANTITIES
-from nrpmw_calib.sources.manifest import SPLITS, is_yes, parse_binary
+from nrpmw_calib.sources.manifest import SPLITS, is_yes, parse_binary, parse_m_max
 
 STATUSES = ("ok", "prompt_collapse", "excluded", "failed")
 USABLE = STATUSES[:2]
 MEASURED_COLUMNS = ("t_mrg", *NODAL_TIMES, *QUANTITIES)
-TEXT_COLUMNS = ("eos", "reason", "override", "repairs", "notes", "radius", "bibkeys", "sha256")
+OTHER_NUMBERS = ("resolution", "t_end", "alpha_peak", "alpha_peak_error")
+TEXT_COLUMNS = (
+    "eos",
+    "reason",
+    "override",
+    "repairs",
+    "notes",
+    "radius",
+    "bibkeys",
+    "sha256",
+    "physics",
+)
 COLUMNS = (
     "id", "split", "eos", *BINARY_COLUMNS, "kappa2T", "status", "reason", *MEASURED_COLUMNS,
     "override", "repairs", "notes", "radius", "resolution", "bibkeys", "synthetic", "sha256",
+    "M_max", "physics", "t_end", "alpha_peak", "alpha_peak_error",
 )  # fmt: skip
 
 
@@ -32,7 +44,9 @@ def read_features(path: Path) -> pd.DataFrame:
     table = pd.DataFrame(map(_parse, rows), columns=COLUMNS)
     if table["id"].duplicated().any():
         raise rows[table["id"].duplicated().argmax()].error("this id stands twice; rename one")
-    table = table.astype(dict.fromkeys((*BINARY_COLUMNS, *MEASURED_COLUMNS, "resolution"), float))
+    table = table.astype(
+        dict.fromkeys((*BINARY_COLUMNS, *MEASURED_COLUMNS, *OTHER_NUMBERS, "M_max"), float)
+    )
     return table.assign(kappa2T=variables_of(table).kappa)
 
 
@@ -55,7 +69,8 @@ def _parse(row: Row) -> dict[str, object]:
     status = row.choice("status", STATUSES, None if "status" in row.cells else "ok")
     parsed: dict[str, object] = {column: row.text(column) for column in TEXT_COLUMNS}
     parsed.update(id=row.text("id") or f"line {row.line}", split=split, status=status)
-    parsed.update(synthetic=is_yes(row, "synthetic"), resolution=row.number("resolution"))
+    parsed.update(synthetic=is_yes(row, "synthetic"), M_max=parse_m_max(row))
+    parsed.update({column: row.number(column) for column in OTHER_NUMBERS})
     if status in USABLE and split != "excluded":
         parsed.update(zip(BINARY_COLUMNS, parse_binary(row).values, strict=True))
     else:

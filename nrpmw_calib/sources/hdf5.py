@@ -1,4 +1,4 @@
-"""Waveforms in HDF5: CoRe's layout, or a dataset of the user's choice."""
+"""Waveforms in HDF5: CoRe's layout, LVCNR, or a dataset of the user's choice."""
 
 import math
 import re
@@ -10,6 +10,7 @@ import numpy as np
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.plumbing.columns import MAX_SAMPLES
+from nrpmw_calib.sources.lvcnr import is_lvcnr, lvcnr_columns
 from nrpmw_calib.sources.manifest import Layout
 
 MAX_COLUMNS = 32
@@ -23,6 +24,8 @@ def read_hdf5(path: Path, layout: Layout) -> tuple[Floats, str]:
     """The columns, and the extraction radius that they belong to, if the file names one."""
     try:
         with h5py.File(path, "r", locking=False) as file:
+            if is_lvcnr(file):
+                return lvcnr_columns(path, file), ""
             names: list[str] = []
             file.visit(names.append)
             names = [name for name in names if isinstance(file[name], h5py.Dataset)]

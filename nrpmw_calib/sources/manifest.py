@@ -14,6 +14,7 @@ from nrpmw_calib.quantities import NODAL_TIMES, QUANTITIES
 SOURCES = ("core", "sacra", "file")
 SPLITS = ("calibration", "validation", "excluded")
 MASS_RANGE = (0.5, 3.5)
+M_MAX_RANGE = (1.0, 4.5)
 
 REQUIRED_COLUMNS = ("id", "source", "split")
 COLUMNS = ("id", "source", "location", "split", "eos", *BINARY_COLUMNS)
@@ -21,7 +22,16 @@ LAYOUT_COLUMNS = (
     "time_unit", "amplitude_unit", "amplitude_scale", "content", "components", "omega_0",
     "radius", "dataset",
 )  # fmt: skip
-RECORD_COLUMNS = ("reason", "override", "repairs", "resolution", "bibkeys", "synthetic")
+RECORD_COLUMNS = (
+    "reason",
+    "override",
+    "repairs",
+    "resolution",
+    "bibkeys",
+    "synthetic",
+    "M_max",
+    "physics",
+)
 KNOWN_COLUMNS = (*COLUMNS, *LAYOUT_COLUMNS, *RECORD_COLUMNS)
 
 _CATALOGUE_KEYS = {
@@ -61,6 +71,10 @@ class Run:
     resolution: float | None = None
     bibkeys: str = ""
     synthetic: bool = False
+    m_max: float | None = None
+    """The mass in M☉ of the EOS's heaviest static star, if the manifest states it."""
+    physics: str = ""
+    """What sets the run apart from others of its binary, such as viscosity or neutrinos."""
     path: str = ""
     """The waveform's file, once the run has been located."""
     failure: str = ""
@@ -109,6 +123,8 @@ def parse_run(row: Row, folder: Path) -> Run:
         resolution=row.number("resolution"),
         bibkeys=row.text("bibkeys"),
         synthetic=is_yes(row, "synthetic"),
+        m_max=parse_m_max(row),
+        physics=row.text("physics"),
     )
 
 
@@ -121,6 +137,13 @@ def parse_binary(row: Row) -> Binary:
         return Binary(*values)
     except InputError as error:
         raise row.error(str(error)) from error
+
+
+def parse_m_max(row: Row) -> float | None:
+    m_max = row.number("M_max")
+    if m_max is not None and not M_MAX_RANGE[0] <= m_max <= M_MAX_RANGE[1]:
+        raise row.error(f"M_max is {m_max:g}; give the heaviest static star's mass in M☉")
+    return m_max
 
 
 def is_yes(row: Row, column: str) -> bool:

@@ -1,0 +1,50 @@
+"""LVCNR files (arXiv:1703.01076), which hold splines of amplitude and phase and no samples."""
+
+from pathlib import Path
+
+import h5py
+import numpy as np
+from scipy.interpolate import BSpline, splrep
+
+from nrpmw_calib.errors import InputError
+from nrpmw_calib.plumbing.arrays import Floats
+from nrpmw_calib.plumbing.columns import MAX_SAMPLES
+
+GROUPS = ("amp_l2_m2", "phase_l2_m2")
+STEP = 0.5
+"""In M: over twenty samples in a cycle of a black hole's ringdown."""
+
+
+def is_lvcnr(file: h5py.File) -> bool:
+    return any(isinstance(file.get(name), h5py.Group) for name in GROUPS)
+
+
+def lvcnr_columns(path: Path, file: h5py.File) -> Floats:
+    """t/M, Re and Im of r·h22/M, where both splines are defined. The attributes are not read."""
+    amplitude, phase = (_spline(path, file, name) for name in GROUPS)
+    start, end = max(amplitude.t[0], phase.t[0]), min(amplitude.t[-1], phase.t[-1])
+    if not 0 < (end - start) / STEP < MAX_SAMPLES:
+        raise InputError(
+            f"{path}: the amplitude and the phase share no times, or over {STEP * MAX_SAMPLES:g} "
+            "M of them; write the file again with t/M in X"
+        )
+    time = np.linspace(start, end, int((end - start) / STEP) + 2)
+    strain = amplitude(time) * np.exp(1j * phase(time))
+    return np.column_stack([time, strain.real, strain.imag])
+
+
+def _spline(path: Path, file: h5py.File, name: str) -> BSpline:
+    """Through all the points, with the knots that the format's own writer, romspline, takes."""
+    try:
+        time, values, degree = (file[f"{name}/{part}"] for part in ("X", "Y", "deg"))
+        if max(time.size, values.size, degree.size) > MAX_SAMPLES:
+            raise ValueError
+        time, values = (np.asarray(data, dtype=float) for data in (time, values))
+        if not (np.isfinite(values).all() and np.all(np.diff(time) > 0)):
+            raise ValueError
+        return BSpline(*splrep(time, values, k=int(np.asarray(degree).item()), s=0))
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
+        raise InputError(
+            f"{path}: the LVCNR group {name} needs increasing times X, as many finite values Y, "
+            "and a degree deg from 1 to 5; copy or convert the file again"
+        ) from error
