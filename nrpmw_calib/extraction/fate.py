@@ -1,97 +1,175 @@
-"""What became of the remnant. The end of a file, tapered or not, is no collapse."""
+"""What became of the remnant. A collapse shows in the frequency: silence alone proves nothing."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from nrpmw_calib.errors import InputError
+from nrpmw_calib.extraction.ending import trusted_until
 from nrpmw_calib.extraction.merger import Merger
-from nrpmw_calib.extraction.signal import STEP, Signal, band_pass, instantaneous_frequency, smooth
+from nrpmw_calib.extraction.signal import (
+    STEP,
+    Signal,
+    highest_before,
+    highest_to_come,
+    instantaneous_frequency,
+)
 from nrpmw_calib.plumbing.arrays import Floats
 
-REMNANT_BAND = (0.003, 0.015, 0.11, 0.15)
-"""Leaves out the slow drift that integrating Ψ4 puts after a collapse, and keeps the ringdown."""
 RINGDOWN_FREQUENCY = 0.068
 """Between the fastest remnants (0.06) and the black holes that they leave (0.075 to 0.1)."""
+SHORTEST_RINGDOWN = 18.0
 PLUNGE_FREQUENCY = 0.047
 """Reached at half the merger amplitude only by cores that do not bounce."""
+CHIRP_FREQUENCY, CHIRP_RATIO = 0.05, 1.12
+"""What a collapse whose ringdown is lost in noise still reaches, also over all that came before."""
+PULSATING, BEFORE_CHIRP = 200.0, (200.0, 50.0)
+AVERAGING = 9.0
+"""Of the frequency, whose spikes at the amplitude's minima are narrower."""
 AUDIBLE = 0.04
 """As a share of A_mrg."""
-SHORTEST_REMNANT = 60.0
+VISIBLE_BOUNCE = 0.2
+"""As a share of A_mrg. A ringdown's own swell after the first minimum stays lower."""
+SUDDEN, DEAD = 60.0, 0.3
+"""In this time, a collapse takes the amplitude under this share for good."""
+SILENCE = 100.0
 SHORTEST_RECORD = 150.0
 LONGEST_TAPER = 500.0
-SUDDEN = 60.0
-SILENCE = 100.0
+TAPERED_MERGER = 60.0
+"""A taper that starts this long before the merger lowers A_mrg."""
 
 
 @dataclass(frozen=True)
 class Fate:
+    """Times are on the file's axis."""
+
     end: float
-    """Where the remnant's signal ends, on the file's time axis."""
+    """Of the remnant's signal: its collapse, or else the end of trustworthy data."""
     collapsed: bool
     prompt: str = ""
     """The evidence of a prompt collapse, if there is one."""
 
 
 def find_fate(signal: Signal, merger: Merger) -> Fate:
-    start = signal.index(merger.time)
-    strain = band_pass(signal.unfiltered, REMNANT_BAND)[start:]
-    time = signal.time[start:]
-    level = smooth(np.abs(strain)) / merger.amplitude
-    width = round(15 / STEP)
-    power = np.abs(strain) ** 2 + np.finfo(float).tiny
-    frequency = np.convolve(power * instantaneous_frequency(strain), np.ones(width), "full")
-    frequency = (frequency / np.convolve(power, np.ones(width), "full"))[width // 2 :][: len(time)]
-    # Noise sets a floor of its own under what can be heard.
-    floor = np.median(np.abs(signal.unfiltered - signal.strain)[start:]) / merger.amplitude
-    threshold = max(AUDIBLE, 1.5 * floor)
-    audible = uniform_filter1d(level, width) > threshold
-
-    last = int(np.flatnonzero(audible)[-1]) if audible.any() else 0
-    silent = time[-1] - time[last] >= SILENCE
-    ringing = frequency > RINGDOWN_FREQUENCY
-    fallen = time > time[np.argmax(level < 0.5)]
-    if np.sum(audible & fallen & ~ringing) * STEP < SHORTEST_REMNANT:
-        evidence = _prompt_evidence(level, frequency, ringing & audible, silent)
-        if evidence:
-            return Fate(_last_above(0.5, time, level), collapsed=True, prompt=evidence)
+    track = _Track.after(signal, merger)
+    if evidence := track.prompt_evidence():
+        return Fate(track.time_of_half(track.fallen, 1.0), collapsed=True, prompt=evidence)
+    if (collapse := track.collapse_time()) is not None:
+        return Fate(collapse, collapsed=True)
     # A tapered inspiral peaks and fades too, but never rebounds.
-    if time[-1] - merger.time < (SHORTEST_RECORD if _rebounds(level) else LONGEST_TAPER):
+    record = signal.time[-1] - merger.time
+    if record < (SHORTEST_RECORD if track.rebound else LONGEST_TAPER):
         raise InputError(
-            f"the waveform is cut off {time[-1] - merger.time:.0f} M after merger, before it "
-            "shows a remnant or a collapse, or is inspiral-only and tapered; supply the rest of it"
+            f"the waveform is cut off {record:.0f} M after merger, before it shows a remnant or "
+            "a collapse, or is inspiral-only and tapered; supply the rest of it"
         )
-
-    sudden = round(SUDDEN / STEP)
-    before = level[max(last - sudden, 0) : last + 1].max()
-    after = level[last + sudden // 2 : last + 2 * sudden]
-    died = len(after) > 0 and np.median(after) < before / 5
-    rang = ringing[max(last - sudden // 4, 0) : last + 1].mean() > 0.5
-    # A tail that fades or beats through zero takes longer than this to fall silent.
-    abrupt = level[max(last - 2 * sudden // 3, 0) : last + 1].max() > 2.5 * threshold
-    if died and (rang or (silent and abrupt)):
-        return Fate(_last_above(before / 2, time, level), collapsed=True)
-    return Fate(float(time[-1]), collapsed=False)
+    if (end := trusted_until(signal, merger)) < merger.time - TAPERED_MERGER:
+        raise InputError(
+            f"the waveform is cut off by a taper that starts about {merger.time - end:.0f} M "
+            "before the merger; supply it untapered, or override t_end if it is"
+        )
+    return Fate(max(end, merger.time), collapsed=False)
 
 
-def _last_above(height: float, time: Floats, level: Floats) -> float:
-    """The collapse time is when the amplitude has lost half of what it had."""
-    last = int(np.flatnonzero(level >= height)[-1])
-    return float(np.interp(-height, -level[last : last + 2], time[last : last + 2]))
+def _steps(duration: float) -> int:
+    return round(duration / STEP)
 
 
-def _rebounds(level: Floats) -> bool:
-    fallen = level[np.argmax(level < 0.5) :]
-    return bool(np.max(fallen - np.minimum.accumulate(fallen)) > AUDIBLE)
+@dataclass(frozen=True)
+class _Track:
+    """The oscillation from merger on, with amplitudes as shares of A_mrg."""
 
+    time: Floats
+    level: Floats
+    frequency: Floats
+    known: np.ndarray
+    floor: float
+    """Of the noise."""
 
-def _prompt_evidence(level: Floats, frequency: Floats, ringing: np.ndarray, silent: bool) -> str:
-    if silent:
-        return "the signal dies after merger, with no bounce"
-    if ringing.sum() * STEP > 20 and level[-1] < AUDIBLE:
-        return "a black hole's ringdown follows the merger, with no bounce"
-    half = int(np.argmax(level < 0.5))
-    if half and not _rebounds(level) and frequency[half] > PLUNGE_FREQUENCY:
-        return f"the file ends in a plunge, with M f = {frequency[half]:.3f} at half of A_mrg"
-    return ""
+    @classmethod
+    def after(cls, signal: Signal, merger: Merger) -> "_Track":
+        part, box = signal.between(merger.time, signal.time[-1]), np.ones(_steps(AVERAGING))
+        power = np.abs(signal.oscillation) ** 2 + np.finfo(float).tiny
+        weighted = power * instantaneous_frequency(signal.oscillation)
+        frequency = np.convolve(weighted, box, "same") / np.convolve(power, box, "same")
+        noise = np.median(np.abs(signal.unfiltered - signal.strain)[part])
+        level, floor = signal.loudness[part] / merger.amplitude, 1.5 * noise / merger.amplitude
+        return cls(signal.time[part], level, frequency[part], signal.known[part], floor)
+
+    @cached_property
+    def fallen(self) -> int:
+        """The first sample under half of A_mrg; 0 if there is none."""
+        return int(np.argmax(self.level < 0.5))
+
+    @cached_property
+    def rebound(self) -> float:
+        """The highest that the amplitude rises again; 0 if it only falls."""
+        level = self.level[self.fallen :]
+        return float(level[level - np.minimum.accumulate(level) > AUDIBLE].max(initial=0))
+
+    def time_of_half(self, under: int, height: float) -> float:
+        """The collapse time is when the amplitude has lost half of what it had."""
+        pair = slice(max(under - 1, 0), under + 1)
+        return float(np.interp(-height / 2, -self.level[pair], self.time[pair]))
+
+    def prompt_evidence(self) -> str:
+        audible = uniform_filter1d(self.level, _steps(15)) > max(AUDIBLE, self.floor)
+        lasting = (audible & (self.frequency < RINGDOWN_FREQUENCY))[self.fallen :]
+        if not self.fallen or self.rebound > VISIBLE_BOUNCE or lasting.sum() > _steps(SUDDEN):
+            return ""
+        if not self.known[: self.fallen + _steps(SUDDEN)].all():
+            return ""
+        if self._rings(self.fallen, AUDIBLE / 8) and self.level[-1] < AUDIBLE:
+            return "a black hole's ringdown follows the merger, with no bounce"
+        frequency = self.frequency[self.fallen]
+        if not self.rebound and frequency > PLUNGE_FREQUENCY:
+            return f"the cores plunge, with M f = {frequency:.3f} at half of A_mrg"
+        if self._dies_away(self.fallen, 1.0) and not audible[-_steps(SILENCE) :].any():
+            return "the signal dies away after merger, with no bounce"
+        return ""
+
+    def collapse_time(self) -> float | None:
+        """When the signal first dies for good with a rising frequency."""
+        level = self.level.copy()
+        rising = np.flatnonzero(np.diff(level[self.fallen :]) > 0)
+        level[: self.fallen + (rising[0] if len(rising) else len(level))] = 0
+        before = highest_before(level, SUDDEN)
+        remaining = highest_to_come(uniform_filter1d(level, _steps(SUDDEN / 2)))
+        halved = level < before / 2
+        for under in (np.flatnonzero(halved[1:] & ~halved[:-1]) + 1).tolist():
+            height, later = before[under], under + _steps(SUDDEN)
+            left = remaining[later] if later < len(level) else level[-1]
+            whole = self.known[max(under - _steps(SUDDEN), 0) : later].all()
+            if left > DEAD * height or height < max(AUDIBLE / 2, 2 * self.floor) or not whole:
+                continue
+            if self._rings(under, height / 20) or self._chirps(under, height):
+                return self.time_of_half(under, height)
+        return None
+
+    def _rings(self, under: int, faintest: float) -> bool:
+        near = slice(max(under - _steps(SUDDEN / 4), 0), under + _steps(SUDDEN))
+        heard = self.level[near] > max(faintest, self.floor)
+        ringing = heard & (self.frequency[near] > RINGDOWN_FREQUENCY)
+        return bool(ringing.sum() >= _steps(SHORTEST_RINGDOWN))
+
+    def _dies_away(self, under: int, height: float) -> bool:
+        """Whether the amplitude falls smoothly, unlike that of a simulation that stops dead."""
+        level = self.level[under : under + _steps(SUDDEN)]
+        return bool(np.all(level[1:] > level[:-1] - height / 12) and level[-1] < height / 5)
+
+    def _chirps(self, under: int, height: float) -> bool:
+        """Whether the fall is faster in frequency than the remnant has lately been."""
+        fall = slice(under, under + int(np.argmax(self.level[under:] < height / 10)))
+        if fall.stop - fall.start < _steps(AVERAGING):
+            return False
+        frequency = np.median(self.frequency[fall])
+        if under < _steps(PULSATING):
+            # The first pulsations reach such frequencies too, but they are not followed by silence.
+            silent = len(self.level) - fall.stop > _steps(SILENCE)
+            return bool(silent and frequency > CHIRP_RATIO * CHIRP_FREQUENCY)
+        earlier = slice(*(under - _steps(time) for time in BEFORE_CHIRP))
+        weights = self.level[earlier] ** 2
+        usual = np.quantile(self.frequency[earlier], 0.9, weights=weights, method="inverted_cdf")
+        return bool(frequency > max(CHIRP_FREQUENCY, CHIRP_RATIO * usual))

@@ -14,8 +14,7 @@ from nrpmw_calib.sources.manifest import SPLITS, is_yes, parse_binary, parse_m_m
 
 STATUSES = ("ok", "prompt_collapse", "excluded", "failed")
 USABLE = STATUSES[:2]
-MEASURED_COLUMNS = ("t_mrg", *NODAL_TIMES, *QUANTITIES)
-OTHER_NUMBERS = ("resolution", "t_end", "alpha_peak", "alpha_peak_error")
+MEASURED_COLUMNS = ("t_mrg", *NODAL_TIMES, *QUANTITIES, "t_end", "alpha_peak", "alpha_peak_error")
 TEXT_COLUMNS = (
     "eos",
     "reason",
@@ -30,7 +29,7 @@ TEXT_COLUMNS = (
 COLUMNS = (
     "id", "split", "eos", *BINARY_COLUMNS, "kappa2T", "status", "reason", *MEASURED_COLUMNS,
     "override", "repairs", "notes", "radius", "resolution", "bibkeys", "synthetic", "sha256",
-    "M_max", "physics", "t_end", "alpha_peak", "alpha_peak_error",
+    "M_max", "physics",
 )  # fmt: skip
 
 
@@ -45,7 +44,7 @@ def read_features(path: Path) -> pd.DataFrame:
     if table["id"].duplicated().any():
         raise rows[table["id"].duplicated().argmax()].error("this id stands twice; rename one")
     table = table.astype(
-        dict.fromkeys((*BINARY_COLUMNS, *MEASURED_COLUMNS, *OTHER_NUMBERS, "M_max"), float)
+        dict.fromkeys((*BINARY_COLUMNS, *MEASURED_COLUMNS, "resolution", "M_max"), float)
     )
     return table.assign(kappa2T=variables_of(table).kappa)
 
@@ -70,7 +69,7 @@ def _parse(row: Row) -> dict[str, object]:
     parsed: dict[str, object] = {column: row.text(column) for column in TEXT_COLUMNS}
     parsed.update(id=row.text("id") or f"line {row.line}", split=split, status=status)
     parsed.update(synthetic=is_yes(row, "synthetic"), M_max=parse_m_max(row))
-    parsed.update({column: row.number(column) for column in OTHER_NUMBERS})
+    parsed.update(resolution=row.number("resolution"))
     if status in USABLE and split != "excluded":
         parsed.update(zip(BINARY_COLUMNS, parse_binary(row).values, strict=True))
     else:

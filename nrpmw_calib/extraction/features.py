@@ -1,24 +1,25 @@
 """One waveform's features. What it does not show stays empty, with the reason."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import pairwise
 
 from nrpmw_calib.errors import InputError
-from nrpmw_calib.extraction import rates
-from nrpmw_calib.extraction.fate import Fate, find_fate
+from nrpmw_calib.extraction.ending import trusted_until
+from nrpmw_calib.extraction.fate import RINGDOWN_FREQUENCY, Fate, find_fate
 from nrpmw_calib.extraction.merger import Merger, check_plausible, find_merger, merger_at
-from nrpmw_calib.extraction.nodes import Node, find_nodes, node_at
+from nrpmw_calib.extraction.nodes import SPACING_OVER_T_0, Node, find_nodes, node_at
+from nrpmw_calib.extraction.remnant import Remnant
 from nrpmw_calib.extraction.settings import ExtractionSettings
-from nrpmw_calib.extraction.signal import Signal
-from nrpmw_calib.extraction.spectrum import peak_frequency
+from nrpmw_calib.extraction.signal import Signal, UnseenError
 from nrpmw_calib.quantities import QUANTITIES
 from nrpmw_calib.waveform import Waveform
 
-COLLAPSE_MARGIN = 30.0
-"""The last stretch before a collapse belongs to it, and not to the tail."""
-SHORTEST_SPECTRUM = 100.0
+SHORTEST_REMNANT = 100.0
+"""An overridden collapse that comes sooner is a prompt one."""
 NODE_NAMES = ("first minimum", "first maximum", "second minimum", "second maximum")
+NODE_WIDTH = 10.0
 
 
 @dataclass
@@ -29,12 +30,6 @@ class Features:
     values: dict[str, float] = field(default_factory=dict)
     reasons: dict[str, str] = field(default_factory=dict)
     """Why each missing quantity is missing."""
-
-    def record(self, name: str, value: float | None, otherwise: str) -> None:
-        if value is None:
-            self.reasons[name] = otherwise
-        else:
-            self.values[name] = float(value)
 
     @property
     def reason(self) -> str:
@@ -62,6 +57,7 @@ def extract_features(
 
     features = Features()
     features.values.update(t_mrg=merger.time, A_mrg=merger.amplitude, f_mrg=merger.frequency)
+    features.values["t_end"] = fate.end - merger.time
     if fate.collapsed:
         features.values["t_coll"] = fate.end - merger.time
     if fate.prompt:
@@ -69,68 +65,71 @@ def extract_features(
         unseen = (name for name in QUANTITIES if name not in features.values)
         features.reasons = dict.fromkeys(unseen, fate.prompt)
     else:
-        nodes = find_nodes(signal, merger, fate.end, settings.min_prominence)
+        nodes, why = _trusted_nodes(signal, merger, fate, settings.min_prominence)
         nodes = _overridden(nodes, signal, merger, overrides)
-        _measure_remnant(features, signal, merger, nodes, fate)
+        _measure(features, Remnant(signal, merger, fate, nodes, why), settings.definitions)
 
     for name, quantity in QUANTITIES.items():
         if name in overrides:
             features.values.pop(name, None)
             features.reasons.pop(name, None)
-            features.record(name, overrides[name], "emptied by an override")
+            if (value := overrides[name]) is None:
+                features.reasons[name] = "emptied by an override"
+            else:
+                features.values[name] = value
         elif name in features.values:
             features.values[name] /= quantity.geometric_factor(nu)
     return features
 
 
-def _measure_remnant(
-    features: Features, signal: Signal, merger: Merger, nodes: list[Node], fate: Fate
-) -> None:
+def _measure(features: Features, remnant: Remnant, definitions: str) -> None:
+    for number, node in enumerate(remnant.nodes):
+        features.values[f"t_{number}"] = node.time - remnant.merger.time
+    for name, measure in remnant.measurements(definitions).items():
+        try:
+            features.values[name] = float(measure())
+        except UnseenError as reason:
+            features.reasons[name] = str(reason)
+    if "alpha_peak" in features.values:
+        features.values["alpha_peak_error"] = remnant.drift.error
+
+
+def _trusted_nodes(
+    signal: Signal, merger: Merger, fate: Fate, min_prominence: float
+) -> tuple[list[Node], str]:
+    """The remnant's own nodal points, and why there are no more."""
+    nodes = find_nodes(signal, merger, fate.end, min_prominence)
     for number, node in enumerate(nodes):
-        features.values[f"t_{number}"] = node.time - merger.time
-        features.values[f"A_{number}"] = node.amplitude
-    no_node = f"the amplitude shows no {NODE_NAMES[min(len(nodes), 3)]}"
-    features.reasons.update({f"A_{number}": no_node for number in range(len(nodes), 4)})
-
-    t_0 = nodes[0].time if nodes else None
-    features.record("inv_t_0", None if t_0 is None else 1 / (t_0 - merger.time), no_node)
-    chirp = None if t_0 is None else rates.fusion_chirp(signal, merger, t_0)
-    features.record("alpha_fus", chirp, no_node)
-
-    # Without a first minimum, the remnant's signal starts where the latest one would lie.
-    start = merger.time + SHORTEST_SPECTRUM if t_0 is None else t_0
-    long_enough = fate.end - start >= SHORTEST_SPECTRUM
-    f_2 = peak_frequency(signal, start, fate.end) if long_enough else None
-    features.record("f_2", f_2, "the signal is too short, or has no peak at its carrier")
-
-    last_maximum = nodes[1::2][-1].time if len(nodes) > 1 else start
-    if fate.collapsed or not long_enough:
-        end = fate.end - COLLAPSE_MARGIN
-    else:
-        end = rates.taper_start(signal, min(last_maximum, fate.end - SHORTEST_SPECTRUM))
-    decay = rates.tail_decay(signal, last_maximum, end)
-    features.record("beta_peak", decay, "the tail is too short, or does not decay")
-
-    if len(nodes) < 4:
-        features.reasons.update(dict.fromkeys(("f_0", "delta_fm", "gamma_fm"), no_node))
-        return
-    f_0 = features.values["f_0"] = 1 / (nodes[3].time - nodes[1].time)
-    if modulation := rates.modulation(signal, nodes[1].time, f_0, end):
-        features.values["delta_fm"] = modulation.displacement
-        features.record("gamma_fm", modulation.damping, "the modulation shows no damping rate")
-    else:
-        unmodulated = "the frequency shows no modulation near f_0"
-        features.reasons.update(delta_fm=unmodulated, gamma_fm=unmodulated)
+        kept = nodes[: 2 if number == 3 else number]
+        # A hole can hide an extremum, and with it the number of every later one.
+        if hole := signal.hole_in(merger.time, node.time + NODE_WIDTH):
+            return kept, str(UnseenError.in_hole(hole))
+        frequency = signal.mean_frequency(node.time - NODE_WIDTH, node.time + NODE_WIDTH)
+        if fate.collapsed and number % 2 and frequency > RINGDOWN_FREQUENCY:
+            return kept, f"the remnant collapses in its {NODE_NAMES[number]}"
+    missing = NODE_NAMES[min(len(nodes), 3)]
+    t_0 = nodes[0].time - merger.time if nodes else SHORTEST_REMNANT
+    due = (nodes[-1].time if nodes else merger.time) + SPACING_OVER_T_0[1] * t_0
+    if hole := signal.hole_in(merger.time, due):
+        return nodes, str(UnseenError.in_hole(hole))
+    if fate.end > due:
+        return nodes, f"the amplitude shows no {missing}"
+    ending = "the remnant collapses" if fate.collapsed else "trustworthy data ends"
+    return nodes, f"{ending} {fate.end - merger.time:.0f} M after merger, too soon for a {missing}"
 
 
 def _fate(signal: Signal, merger: Merger, overrides: Mapping[str, float | None]) -> Fate:
-    if "t_coll" not in overrides:
-        return find_fate(signal, merger)
-    t_coll = overrides["t_coll"]
-    if t_coll is None:
-        return Fate(float(signal.time[-1]), collapsed=False)
-    prompt = "collapse time set by an override" if t_coll < SHORTEST_SPECTRUM else ""
-    return Fate(min(merger.time + t_coll, float(signal.time[-1])), collapsed=True, prompt=prompt)
+    def stated(time: float | None) -> float:
+        return min(merger.time + (time or math.inf), float(signal.time[-1]))
+
+    if (t_coll := overrides.get("t_coll")) is not None:
+        prompt = "collapse time set by an override" * (t_coll < SHORTEST_REMNANT)
+        return Fate(stated(t_coll), collapsed=True, prompt=prompt)
+    if "t_end" in overrides:
+        return Fate(stated(overrides["t_end"]), collapsed=False)
+    if "t_coll" in overrides:
+        return Fate(max(trusted_until(signal, merger), merger.time), collapsed=False)
+    return find_fate(signal, merger)
 
 
 def _overridden(

@@ -1,6 +1,7 @@
 """The merger: the amplitude peak that ends the inspiral."""
 
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
@@ -19,7 +20,7 @@ MIN_SPEED_UP = 1.12
 """Of the frequency, from the run-up to the fall. A taper lowers the amplitude without it."""
 FREQUENCY_RANGE = (0.045, 0.26)
 """Of M f_mrg/ν. The paper's runs span 0.055 to 0.141, and black holes reach 0.23."""
-LONGEST_GAP = 20.0
+LONGEST_STEP = 20.0
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,9 @@ def find_merger(signal: Signal) -> Merger:
         before = signal.mean_frequency(time - RUN_UP, time)
         if signal.mean_frequency(time, time + FALL_TIME) > MIN_SPEED_UP * before > 0:
             return merger_at(signal, signal.extremum(envelope, peak)[0])
+    if signal.holes:
+        longest = max(signal.holes, key=lambda hole: hole[1] - hole[0])
+        raise InputError(f"no merger found. It may lie in {_missing(longest)}")
     raise InputError(
         "no merger found: no amplitude peak ends an inspiral. The file is inspiral-only, cut off "
         f"or starts under {RUN_UP:g} M before the merger, or its time_unit is wrong; if it does "
@@ -84,10 +88,17 @@ def check_plausible(
             f"impossible frequency: M f is {merger.frequency:.3g} at merger, where 0.014 to 0.04 "
             "is usual. The likely cause is the unit of time; state time_unit in the manifest"
         )
-    gaps = (np.diff(waveform.time) > LONGEST_GAP) & (waveform.time[1:] > merger.time - RUN_UP)
-    if gaps.any():
-        first = int(np.argmax(gaps))
-        raise InputError(
-            f"no samples from t/M = {waveform.time[first]:.6g} to {waveform.time[first + 1]:.6g}; "
-            "restore the missing rows, end the file before the gap, or check its time_unit"
-        )
+    start = merger.time - RUN_UP
+    holes = waveform.holes
+    near = [hole for hole in holes if hole[1] > start and hole[0] < merger.time + PEAK_WIDTH / 2]
+    sparse = np.flatnonzero((np.diff(waveform.time) > LONGEST_STEP) & (waveform.time[1:] > start))
+    steps = ((float(waveform.time[i]), float(waveform.time[i + 1])) for i in sparse)
+    if gap := next(chain(near, (step for step in steps if step not in holes)), None):
+        raise InputError(_missing(gap))
+
+
+def _missing(gap: tuple[float, float]) -> str:
+    return (
+        f"a gap, with no samples from t/M = {gap[0]:.6g} to {gap[1]:.6g}; restore the missing "
+        "rows, or check the file's time_unit"
+    )

@@ -12,13 +12,17 @@ from nrpmw_calib.extraction.signal import STEP, Signal, smooth
 from nrpmw_calib.plumbing.arrays import Floats
 
 LATEST_FIRST_MINIMUM = 200.0
-SPACING_OVER_T_0 = (0.3, 3.0)
+SPACING_OVER_T_0 = (0.2, 3.0)
 """Nodes follow each other on the remnant's dynamical time. Slower turns are beats or noise."""
 GLITCH_OVER_T_0 = 0.5
 """Narrower spikes and notches are glitches of the simulation."""
 CUSP_WIDTH = 6.0
 PULSATION_FREQUENCY = 0.028
 """Smooths the broad extrema more than the merger, whose fall is steep."""
+SHALLOW_SHARE = 0.2
+"""Of the prominence: enough for a pulsation in a clean amplitude."""
+RIPPLE_FACTOR = 3.0
+"""Such a pulsation must also be this many times as deep as the ripple about it."""
 
 
 @dataclass(frozen=True)
@@ -33,35 +37,73 @@ def find_nodes(signal: Signal, merger: Merger, end: float, min_prominence: float
     fall = signal.between(merger.time, min(end, merger.time + LATEST_FIRST_MINIMUM))
     # After a tidal disruption the first minimum is shallow, and ripple on the way down is not it.
     low = np.minimum(signal.envelope[fall], merger.amplitude / 2)
-    first = next(_turning_points(low, prominence / 2), None)
-    if first is None:
+    turn = next(_turning_points(low, prominence / 2), None)
+    if turn is None:
         return []
-    nodes = [_minimum(signal, fall.start + first)]
-    t_0 = nodes[0].time - merger.time
-
-    part = signal.between(nodes[0].time, end)
-    envelope = smooth(signal.amplitude, PULSATION_FREQUENCY)
-    width = 2 * round(GLITCH_OVER_T_0 * t_0 / STEP / 2) + 1
-    outline = smooth(grey_closing(grey_opening(signal.amplitude, width)[part], width))
-    for turn in islice(_turning_points(-outline, prominence / 2), 3):
-        # The outline is flat across an extremum, so find its place on the envelope.
-        middle = signal.time[part.start + turn]
-        reach = GLITCH_OVER_T_0 * t_0
-        flat = signal.between(max(middle - reach, nodes[-1].time), min(middle + reach, end))
-        if len(nodes) == 2:
-            node = _minimum(signal, flat.start + int(np.argmin(envelope[flat])))
-        else:
-            node = Node(*signal.extremum(envelope, flat.start + int(np.argmax(envelope[flat]))))
-        in_step = SPACING_OVER_T_0[0] < (node.time - nodes[-1].time) / t_0 < SPACING_OVER_T_0[1]
-        if not in_step or abs(node.amplitude - nodes[-1].amplitude) < prominence:
-            break
-        nodes.append(node)
+    first = _minimum(signal, fall.start + turn)
+    pulsation = _Pulsation(signal, first, first.time - merger.time, end)
+    clear, shallow = pulsation.clear(prominence), pulsation.shallow(prominence)
+    # A slow beat that follows a shallow pulsation is not the first one.
+    if len(shallow) == 4 and (len(clear) < 4 or pulsation.is_slow(clear)):
+        return shallow
     # A dip that no second maximum follows is no pulsation.
-    return nodes[:2] if len(nodes) == 3 else nodes
+    return clear[:2] if len(clear) == 3 else clear
 
 
 def node_at(signal: Signal, time: float) -> Node:
     return Node(time, float(np.interp(time, signal.time, signal.amplitude)))
+
+
+@dataclass(frozen=True)
+class _Pulsation:
+    """The amplitude from the first minimum to the end."""
+
+    signal: Signal
+    first: Node
+    t_0: float
+    end: float
+
+    def clear(self, prominence: float) -> list[Node]:
+        """The extrema that remain once ripple and glitches are gone."""
+        part = self.signal.between(self.first.time, self.end)
+        width = 2 * round(GLITCH_OVER_T_0 * self.t_0 / STEP / 2) + 1
+        outline = smooth(grey_closing(grey_opening(self.signal.amplitude, width)[part], width))
+        turns = islice(_turning_points(-outline, prominence / 2), 3)
+        return self._nodes([part.start + turn for turn in turns], GLITCH_OVER_T_0, prominence)
+
+    def shallow(self, prominence: float) -> list[Node]:
+        """The extrema of the smoothed amplitude that stand clear of its ripple."""
+        signal, start = self.signal, self.first.time
+        envelope = smooth(signal.amplitude, PULSATION_FREQUENCY)
+        near = signal.between(
+            min(start + self.t_0 / 2, self.end), min(start + 3 * self.t_0, self.end)
+        )
+        ripple = float(np.std((signal.amplitude - envelope)[near]))
+        depth = max(SHALLOW_SHARE * prominence, RIPPLE_FACTOR * ripple)
+        part = signal.between(start, self.end)
+        turns = islice(_turning_points(-envelope[part], depth), 3)
+        return self._nodes([part.start + turn for turn in turns], 0.05, depth / 2)
+
+    def is_slow(self, nodes: list[Node]) -> bool:
+        return nodes[3].time - nodes[1].time > SPACING_OVER_T_0[1] * self.t_0
+
+    def _nodes(self, turns: list[int], reach: float, depth: float) -> list[Node]:
+        """Each turn's extremum, within `reach` times t_0 of it, for as long as they keep step."""
+        signal, nodes = self.signal, [self.first]
+        envelope = smooth(signal.amplitude, PULSATION_FREQUENCY)
+        for middle in signal.time[turns]:
+            start = max(middle - reach * self.t_0, nodes[-1].time)
+            flat = signal.between(start, max(min(middle + reach * self.t_0, self.end), start))
+            if len(nodes) == 2:
+                node = _minimum(signal, flat.start + int(np.argmin(envelope[flat])))
+            else:
+                node = Node(*signal.extremum(envelope, flat.start + int(np.argmax(envelope[flat]))))
+            spacing = (node.time - nodes[-1].time) / self.t_0
+            in_step = SPACING_OVER_T_0[0] < spacing < SPACING_OVER_T_0[1]
+            if not in_step or abs(node.amplitude - nodes[-1].amplitude) < depth:
+                break
+            nodes.append(node)
+        return nodes
 
 
 def _turning_points(values: Floats, prominence: float) -> Iterator[int]:

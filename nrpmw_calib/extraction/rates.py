@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import least_squares, minimize_scalar
+from scipy.optimize import brentq, least_squares
 
 from nrpmw_calib.extraction.merger import Merger
-from nrpmw_calib.extraction.signal import Signal
+from nrpmw_calib.extraction.nodes import Node
+from nrpmw_calib.extraction.signal import STEP, Signal, UnseenError
 from nrpmw_calib.plumbing.arrays import Floats
 
 MODULATION_PERIODS = (1.25, 3.0)
@@ -16,13 +17,19 @@ DAMPING_PER_PERIOD = (0.01, 6.0)
 MIN_EXPLAINED = 0.25
 SHORTEST_TAIL = 100.0
 FASTEST_DECAY = 0.05
-FADED = 0.02
+LEAST_DECAY = 0.01
+"""Under this over the whole tail is no decay that the data show."""
 
 
 @dataclass(frozen=True)
 class Modulation:
     displacement: float
     damping: float | None
+
+    def resolved_damping(self) -> float:
+        if self.damping is None:
+            raise UnseenError("the modulation shows no damping rate")
+        return self.damping
 
 
 def fusion_chirp(signal: Signal, merger: Merger, t_0: float) -> float:
@@ -33,11 +40,13 @@ def fusion_chirp(signal: Signal, merger: Merger, t_0: float) -> float:
     return float(weight @ (signal.frequency[part] - merger.frequency) / (2 * weight @ age))
 
 
-def modulation(signal: Signal, t_1: float, f_0: float, end: float) -> Modulation | None:
+def modulation(signal: Signal, t_1: float, f_0: float, end: float) -> Modulation:
     """Fit a damped sinusoid about a constant to the frequency after t_1, weighted by amplitude."""
     periods = min((end - t_1) * f_0, MODULATION_PERIODS[1])
     if periods < MODULATION_PERIODS[0]:
-        return None
+        raise UnseenError("the data end too soon after the first pulsation")
+    if hole := signal.hole_in(t_1, t_1 + periods / f_0):
+        raise UnseenError.in_hole(hole)
     part, share = signal.window(t_1, t_1 + periods / f_0)
     cycles = (signal.time[part] - t_1) * f_0
     weight = np.sqrt(share) * signal.amplitude[part] / signal.amplitude[part].max()
@@ -54,45 +63,26 @@ def modulation(signal: Signal, t_1: float, f_0: float, end: float) -> Modulation
     sizes, residual = solve(best.x)
     about_mean = target - weight * (weight @ target) / (weight @ weight)
     if residual @ residual >= (1 - MIN_EXPLAINED) * (about_mean @ about_mean):
-        return None
+        raise UnseenError("the frequency shows no modulation near f_0")
     resolved = DAMPING_PER_PERIOD[0] < best.x[0] < 0.99 * DAMPING_PER_PERIOD[1]
     return Modulation(f_0 * float(np.hypot(*sizes[1:])), f_0 * best.x[0] if resolved else None)
 
 
-def tail_decay(signal: Signal, start: float, end: float) -> float | None:
-    """Re β_peak: the rate of the exponential that fits the amplitude from `start` to `end`."""
-    if end - start < SHORTEST_TAIL:
-        return None
-    part, share = signal.window(start, end)
-    rate, _ = _fit_decay(signal.time[part] - start, signal.amplitude[part], share, 1.0)
-    # Under one per cent over the whole tail is no decay that the data show.
-    return rate if 0.01 / (end - start) < rate < 0.99 * FASTEST_DECAY else None
+def tail_decay(signal: Signal, start: Node, end: float) -> float:
+    """Re β_peak: the rate at which a tail that leaves `start` carries the energy of the data.
 
+    The model has no freedom in the tail's amplitude, so none is fitted here.
+    """
+    part, share = signal.window(start.time, max(end, start.time))
+    if share.sum() * STEP < SHORTEST_TAIL:
+        raise UnseenError("the tail is too short to show a decay")
+    age = signal.time[part] - start.time
+    energy = share @ (signal.amplitude[part] / start.amplitude) ** 2
 
-def taper_start(signal: Signal, start: float) -> float:
-    """Where a taper sets in, if the file fades to nothing; otherwise the file's end."""
-    part = signal.between(start, signal.time[-1])
-    age, amplitude = signal.time[part] - start, signal.envelope[part]
-    last = int(np.flatnonzero(amplitude >= FADED * amplitude.max())[-1])
-    if last == len(age) - 1:
-        return float(signal.time[-1])
-    faded = float(np.interp(-FADED * amplitude.max(), -amplitude[last:][:2], age[last:][:2]))
+    def excess(rate: float) -> float:
+        return float(share @ np.exp(-2 * rate * age) - energy)
 
-    def misfit(length: float) -> float:
-        window = np.sin(np.pi / 2 * np.clip((faded - age) / length, 0, 1)) ** 2
-        return _fit_decay(age, amplitude, 1.0, window)[1]
-
-    bounds = (10.0, max(0.6 * faded, 20.0))
-    return start + faded - float(minimize_scalar(misfit, bounds=bounds, method="bounded").x)
-
-
-def _fit_decay(
-    age: Floats, amplitude: Floats, weight: Floats | float, window: Floats | float
-) -> tuple[float, float]:
-    def misfit(rate: float) -> float:
-        shape = np.exp(-rate * (age - age[0])) * window
-        return float(-((weight * shape @ amplitude) ** 2) / (weight * shape @ shape + 1e-300))
-
-    bounds = (-1 / age[-1], FASTEST_DECAY)
-    best = minimize_scalar(misfit, bounds=bounds, method="bounded", options={"xatol": 1e-8})
-    return float(best.x), float(best.fun)
+    slowest = LEAST_DECAY / age[-1]
+    if not excess(slowest) > 0 > excess(FASTEST_DECAY):
+        raise UnseenError("the tail does not decay steadily from the last maximum")
+    return float(brentq(excess, slowest, FASTEST_DECAY, xtol=1e-10))

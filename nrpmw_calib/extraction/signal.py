@@ -1,10 +1,12 @@
 """A waveform on an even grid and free of grid-scale noise, with its amplitude and frequency."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy import fft
+from scipy.ndimage import maximum_filter1d
 
 from nrpmw_calib.plumbing.arrays import Complexes, Floats
 from nrpmw_calib.waveform import Waveform
@@ -15,7 +17,19 @@ PHYSICAL_BAND = (-0.06, -0.01, 0.075, 0.125)
 """Closed, open, open, closed. Negative frequencies shape the amplitude's sharp minima."""
 RIPPLE_FREQUENCY = 0.04
 """Faster changes of the amplitude are ripple: remnants pulsate at 0.02 or less."""
+REMNANT_BAND = (0.003, 0.015, 0.11, 0.15)
+"""Leaves out the slow drift that integrating Ψ4 leaves behind, and keeps a ringdown."""
+HOLE_MARGIN = 8.0
+"""The filters feel a hole this far from its edges."""
 PADDING = 128
+
+
+class UnseenError(Exception):
+    """The waveform does not show a quantity. The message is the reason, for features.csv."""
+
+    @classmethod
+    def in_hole(cls, hole: tuple[float, float]) -> "UnseenError":
+        return cls(f"a gap, with no samples from t/M = {hole[0]:.6g} to {hole[1]:.6g}")
 
 
 @dataclass(frozen=True)
@@ -23,6 +37,8 @@ class Signal:
     time: Floats
     strain: Complexes
     unfiltered: Complexes
+    holes: Sequence[tuple[float, float]] = ()
+    """Where the file has no samples. What stands there only keeps the filters calm."""
 
     @classmethod
     def from_waveform(cls, waveform: Waveform) -> "Signal":
@@ -30,8 +46,33 @@ class Signal:
         last = np.flatnonzero(np.abs(waveform.strain) > 1e-12 * np.abs(waveform.strain).max())[-1]
         edges = np.arange(waveform.time[0], waveform.time[last] + STEP / 1000, STEP)
         # A mean over each step, because point samples would alias a finely sampled file's noise.
-        means = np.diff(waveform.spline().antiderivative()(edges)) / STEP
-        return cls(edges[1:] - STEP / 2, band_pass(means, PHYSICAL_BAND, undo_mean=True), means)
+        means = np.diff(_bridged(waveform).spline().antiderivative()(edges)) / STEP
+        strain = band_pass(means, PHYSICAL_BAND, undo_mean=True)
+        return cls(edges[1:] - STEP / 2, strain, means, waveform.holes)
+
+    @cached_property
+    def known(self) -> np.ndarray:
+        """Which samples lie clear of every hole."""
+        known = np.ones(len(self.time), dtype=bool)
+        for start, end in self.holes:
+            known[self.between(start - HOLE_MARGIN, end + HOLE_MARGIN)] = False
+        return known
+
+    @cached_property
+    def oscillation(self) -> Complexes:
+        """The strain without slow drifts, and with a black hole's ringdown."""
+        return band_pass(self.unfiltered, REMNANT_BAND)
+
+    @cached_property
+    def loudness(self) -> Floats:
+        """The oscillation's amplitude, less the filter's own ringing after an abrupt end."""
+        raw = maximum_filter1d(np.abs(self.unfiltered), 5)
+        return np.clip(smooth(np.abs(self.oscillation)), 0, raw)
+
+    def hole_in(self, start: float, end: float) -> tuple[float, float] | None:
+        """The first hole that is felt in this interval."""
+        start, end = start - HOLE_MARGIN, end + HOLE_MARGIN
+        return next((hole for hole in self.holes if hole[0] < end and hole[1] > start), None)
 
     @cached_property
     def amplitude(self) -> Floats:
@@ -56,13 +97,13 @@ class Signal:
     def window(self, start: float, end: float) -> tuple[slice, Floats]:
         """The samples of an interval, with the share of each one's step that lies inside.
 
-        Weighted so, a sum does not jump when an edge passes a sample.
+        Weighted so, a sum does not jump when an edge passes a sample. Holes weigh nothing.
         """
         part = self.between(start, end)
         inside = np.minimum(self.time[part] + STEP / 2, end) - np.maximum(
             self.time[part] - STEP / 2, start
         )
-        return part, np.maximum(inside, 0) / STEP
+        return part, np.maximum(inside, 0) / STEP * self.known[part]
 
     def mean_frequency(self, start: float, end: float) -> float:
         """Weighted by power, which silences the spikes."""
@@ -108,6 +149,32 @@ def smooth(values: Floats, cutoff: float = RIPPLE_FREQUENCY) -> Floats:
     size = fft.next_fast_len(len(padded), real=True)
     gain = np.exp(-((fft.rfftfreq(size, STEP) / cutoff) ** 4))
     return fft.irfft(fft.rfft(padded, size) * gain, size)[PADDING : PADDING + len(values)]
+
+
+def highest_before(values: Floats, duration: float) -> Floats:
+    """At each sample, the maximum over the `duration` that ends there."""
+    half = round(duration / STEP / 2)
+    return np.asarray(maximum_filter1d(values, 2 * half + 1, origin=half, mode="nearest"))
+
+
+def highest_to_come(values: Floats) -> Floats:
+    return np.maximum.accumulate(values[::-1])[::-1]
+
+
+def _bridged(waveform: Waveform) -> Waveform:
+    """With a steady oscillation across each hole, where a spline would swing without bound."""
+    time, strain = waveform.time, waveform.strain
+    for start, end in waveform.holes:
+        left = int(np.searchsorted(time, start))
+        ends, near = strain[left : left + 2], slice(max(left - 8, 0), left + 10)
+        turns = np.angle(strain[near][1:] * strain[near][:-1].conj()) / np.diff(time[near])
+        expected = np.median(turns) * (end - start)
+        turn = expected + np.angle(ends[1] * ends[0].conj() * np.exp(-1j * expected))
+        share = np.linspace(0, 1, int((end - start) / STEP) + 2)[1:-1]
+        size = np.interp(share, (0, 1), np.abs(ends))
+        time = np.insert(time, left + 1, start + share * (end - start))
+        strain = np.insert(strain, left + 1, size * np.exp(1j * (np.angle(ends[0]) + share * turn)))
+    return waveform if time is waveform.time else Waveform(time, strain)
 
 
 def _continued(strain: Complexes) -> Complexes:

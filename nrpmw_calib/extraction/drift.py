@@ -1,0 +1,74 @@
+"""The slow drift of the tail's frequency: f = f_2 + α_peak (t − t_3)/π."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nrpmw_calib.extraction.signal import (
+    STEP,
+    Signal,
+    UnseenError,
+    band_pass,
+    instantaneous_frequency,
+)
+from nrpmw_calib.plumbing.arrays import Floats
+
+BLOCK = 80.0
+"""The frequency is averaged over whole periods of the modulation, and for about this long."""
+FEWEST_BLOCKS = 5
+FADED = 0.1
+"""Of the loudest block's amplitude. In a fainter one, noise and other modes take over."""
+BAND_OVER_CARRIER = (0.2, 0.5, 1.6, 2.0)
+MOST_CORRELATION = 0.8
+
+
+class Drift(NamedTuple):
+    alpha_peak: float
+    error: float
+    """One standard deviation, from the scatter about a straight line."""
+
+
+def frequency_track(
+    signal: Signal, start: float, end: float, block: float = BLOCK
+) -> tuple[Floats, Floats, Floats]:
+    """The time, mean frequency and power of each block in which the remnant is heard."""
+    count, size = int((end - start) / block), round(block / STEP)
+    first = signal.index(start)
+    count = min(count, (len(signal.time) - first) // size)
+    if count < 1:
+        return np.empty(0), np.empty(0), np.empty(0)
+    carrier = signal.mean_frequency(start, end)
+    low, lower, upper, high = (share * carrier for share in BAND_OVER_CARRIER)
+    strain = band_pass(signal.unfiltered, (low, lower, upper, high))
+
+    def blocks(values: np.ndarray) -> np.ndarray:
+        return values[first : first + count * size].reshape(count, size)
+
+    power = blocks(np.abs(strain) ** 2) + np.finfo(float).tiny
+    time, frequency = (
+        np.average(blocks(values), 1, power)
+        for values in (signal.time, instantaneous_frequency(strain))
+    )
+    loudness = power.mean(axis=1)
+    heard = (loudness > FADED**2 * loudness.max()) & blocks(signal.known).all(axis=1)
+    return time[heard], frequency[heard], loudness[heard]
+
+
+def frequency_drift(signal: Signal, start: float, end: float, f_0: float | None) -> Drift:
+    """From a line through the tail's frequency, weighted by amplitude."""
+    block = max(round(BLOCK * f_0), 1) / f_0 if f_0 else BLOCK
+    time, frequency, power = frequency_track(signal, start, end, block)
+    if len(time) < FEWEST_BLOCKS:
+        raise UnseenError("the tail is too short to show a drift")
+    weight = power**0.25
+    design = weight[:, None] * np.column_stack([np.ones(len(time)), time - time.mean()])
+    solver = np.linalg.pinv(design)
+    line = solver @ (weight * frequency)
+    residuals = weight * frequency - design @ line
+    leverage = np.diag(design @ solver)
+    variance = np.sum((solver[1] * residuals / (1 - leverage)) ** 2)
+    # Neighbouring blocks err together where the frequency wanders or curves.
+    together = residuals[1:] @ residuals[:-1] / (residuals @ residuals + np.finfo(float).tiny)
+    together = np.clip(together, 0, MOST_CORRELATION)
+    error = np.sqrt(variance * (1 + together) / (1 - together))
+    return Drift(float(np.pi * line[1]), float(np.pi * error))
