@@ -20,7 +20,7 @@ Band = tuple[float, float]
 
 PANEL_PHASE = 60.0
 """Radians that one panel's 24 Gauss–Legendre nodes integrate to about 1e-7."""
-FADED = 16.0
+FADED = 18.0
 """After this many e-foldings, where a tail ends no longer matters."""
 MOST_PANELS = 100_000
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)

@@ -1,4 +1,4 @@
-"""NRPMw in units of the total mass: its 16 numbers, and the strain that they describe."""
+"""NRPMw in units of the total mass: its numbers, and the strain that they describe."""
 
 import math
 from collections.abc import Mapping
@@ -13,10 +13,15 @@ from nrpmw_calib.model.wavelets import TWO_PI, wavelet
 from nrpmw_calib.quantities import QUANTITIES
 
 COMPONENTS = ("fusion", "bounce", "pulsation", "peak")
-NEGLIGIBLE = 1e-6
+NEGLIGIBLE = 1e-7
 """A modulation of the strain by this share of A_3 is over."""
 SHORTEST_CLOSED_FORM = 3000.0
 """In M. Quadrature is faster on a shorter tail."""
+SLIP_RANGE = (-4 * math.pi, 4 * math.pi)
+"""The uniform prior of the tail's slip, in radians."""
+SLIP_TIME_RANGE = (20.0, 2000.0)
+"""The log-uniform prior of the time that it takes, in M."""
+DEFAULT_SLIP_TIME = 200.0
 
 
 class UnphysicalError(InputError):
@@ -25,9 +30,10 @@ class UnphysicalError(InputError):
 
 @dataclass(frozen=True)
 class Template:
-    """The 13 quantities in units of M (no longer over ν), and the three free parameters.
+    """The 13 quantities in units of M (no longer over ν), the three free parameters, and the slip.
 
-    Time runs from merger, and h = A e^(−iφ).
+    Time runs from merger, and h = A e^(−iφ). The slip, which the paper's model lacks, adds
+    slip·(1 − e^(−(t − t_3)/slip_time)) to φ after t_3.
     """
 
     A_mrg: float
@@ -46,11 +52,15 @@ class Template:
     phi_pm: float = 0.0
     t_coll: float = math.inf
     alpha_peak: float = 0.0
+    slip: float = 0.0
+    slip_time: float = DEFAULT_SLIP_TIME
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
             if not (math.isfinite(value) or (name == "t_coll" and value == math.inf)):
                 raise InputError(f"{name} is {value}; give a finite number")
+        if self.slip_time <= 0:
+            raise InputError(f"slip_time is {self.slip_time:g}; give a positive time over M")
         self._require_positive("t_coll", "A_mrg", "A_0", "f_mrg", "inv_t_0")
         if self.t_coll > self.t_0:
             self._require_positive("A_1", "A_2", "A_3", "f_2", "f_0", "beta_peak")
@@ -108,14 +118,22 @@ class Template:
         return {name: part for name, part in pieces.items() if part.start < self.t_coll}
 
     def _with_tail(self, peak: Piece) -> Piece:
-        """Once its modulation has died, the peak is one wavelet with a closed-form transform."""
+        """Once its modulation and slip are over, the peak has a closed-form transform."""
         index = TWO_PI * self.delta_fm / math.hypot(self.gamma_fm, TWO_PI * self.f_0)
         faded = math.log(max(index / NEGLIGIBLE, 1)) - self.gamma_fm / self.f_0
-        plain_from = self.t_3 + max(faded, 0) / peak.rate
+        slipped = math.log(max(abs(self.slip) / NEGLIGIBLE, 1))
+        plain_from = self.t_3 + max(
+            faded / peak.rate, slipped / (self.beta_peak + 1 / self.slip_time)
+        )
         closed_form = self.t_coll - plain_from > SHORTEST_CLOSED_FORM
         drift = (
             self.alpha_peak * ((plain_from if closed_form else self.t_coll) - self.t_3) / math.pi
         )
-        band = (peak.band[0] + min(drift, 0), peak.band[1] + max(drift, 0))
+        shifts = drift, self.slip / (TWO_PI * self.slip_time)
+        band = (
+            peak.band[0] + sum(min(shift, 0) for shift in shifts),
+            peak.band[1] + sum(max(shift, 0) for shift in shifts),
+        )
+        rate = peak.rate + (4 / self.slip_time if self.slip else 0)
         tail = Tail(plain_from, self.f_2 + drift, self.beta_peak, self.alpha_peak)
-        return peak._replace(band=band, tail=tail if closed_form else None)
+        return peak._replace(band=band, rate=rate, tail=tail if closed_form else None)

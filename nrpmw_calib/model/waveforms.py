@@ -1,20 +1,19 @@
 """The waveform models in physical units."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nrpmw_calib.ansatz import evaluate
 from nrpmw_calib.binary import Binary
 from nrpmw_calib.calibration import Calibration, load_calibration
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.model.nrpm_template import ERRORS, NrpmTemplate, nrpm_relations
 from nrpmw_calib.model.pieces import Piece, spectrum_of, strain_of
-from nrpmw_calib.model.template import COMPONENTS, Template
+from nrpmw_calib.model.template import COMPONENTS, DEFAULT_SLIP_TIME, Template
 from nrpmw_calib.plumbing.arrays import Complexes, Floats
 from nrpmw_calib.quantities import QUANTITIES
 from nrpmw_calib.units import MEGAPARSEC_METRES, SOLAR_MASS_METRES
@@ -81,25 +80,28 @@ def nrpmw(
     t_coll: float = math.inf,
     alpha_peak: float = 0.0,
     recalibration: Mapping[str, float] | None = None,
+    z: Sequence[float] = (),
+    slip: float = 0.0,
+    slip_time: float = DEFAULT_SLIP_TIME,
+    m_max: float | None = None,
 ) -> PostMerger:
     """NRPMw, with the published calibration unless another is given.
 
     `t_coll` is over M and `alpha_peak` times M², as in unfaithfulness.csv. `recalibration` maps
-    a quantity's name to its δ. A quantity that comes out negative is an InputError.
+    a quantity's name to its δ, and `z` moves along the calibration's first learned directions.
+    `slip`, in radians, and `slip_time`, over M, extend the paper's tail. An EOS-aware calibration
+    needs `m_max`, in M☉. A quantity that comes out negative is an InputError.
     """
     calibration = calibration or cached_calibration()
     calibration.require_all("NRPMw")
-    variables = binary.variables
-    calibration.warn_outside(variables)
-    values = {
-        name: float(evaluate(fit.coefficients, variables))
-        for name, fit in calibration.quantities.items()
-    }
-    values = _recalibrated(values, recalibration, QUANTITIES)
+    values = calibration.values(binary, m_max)
+    calibration.warn_outside(binary.variables)
+    values = _recalibrated(_moved(values, calibration, z), recalibration, QUANTITIES)
     if binary.lambda1 == binary.lambda2 == 0 and values["inv_t_0"] > 0:
         t_coll = min(t_coll, 1 / values["inv_t_0"])  # Black holes do not bounce.
     free = {"phi_pm": phi_pm, "t_coll": t_coll, "alpha_peak": alpha_peak}
-    return PostMerger(binary, Template.from_table(values, binary.nu, **free).pieces())
+    template = Template.from_table(values, binary.nu, **free, slip=slip, slip_time=slip_time)
+    return PostMerger(binary, template.pieces())
 
 
 def nrpm(
@@ -118,6 +120,22 @@ def nrpm(
     recalibrated = recalibration is not None
     template = NrpmTemplate.build(binary, values, alpha, beta, phi_pm, recalibrated=recalibrated)
     return PostMerger(binary, template.pieces())
+
+
+def _moved(
+    values: dict[str, float], calibration: Calibration, z: Sequence[float]
+) -> dict[str, float]:
+    if not len(z):
+        return values
+    priors = calibration.recalibration
+    if priors is None or len(z) > len(priors.directions):
+        raise InputError(
+            f"{len(z)} z are given, and the {calibration.kind} calibration has "
+            f"{len(priors.directions) if priors else 0} learned directions; use a refined "
+            "calibration, such as core1_sacra_refined"
+        )
+    factors = np.exp(np.dot(z, priors.directions[: len(z)])).tolist()
+    return values | {name: values[name] * f for name, f in zip(priors.names, factors, strict=True)}
 
 
 def _recalibrated(

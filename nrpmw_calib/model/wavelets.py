@@ -19,7 +19,8 @@ TWO_PI = 2 * math.pi
 def wavelet(component: int, parameters: Floats, time: Floats) -> Complexes:
     """h = A e^(−iφ) at times within the component, for the fields of a Template in order."""
     a_mrg, a_0, a_1, a_2, a_3, f_mrg, f_2, f_0 = parameters[:8]
-    inv_t_0, beta_peak, alpha_fus, delta_fm, gamma_fm, phi_pm, _, alpha_peak = parameters[8:]
+    inv_t_0, beta_peak, alpha_fus, delta_fm, gamma_fm, phi_pm, _, alpha_peak = parameters[8:16]
+    slip, slip_time = parameters[16:]
     t_0, period = 1 / inv_t_0, 1 / f_0
     phase_at_t_0 = TWO_PI * t_0 * (f_mrg + alpha_fus * t_0) + phi_pm
     fall, rise, trend = math.log(a_0 / a_mrg), math.log(a_0 / a_1), math.log(a_3 / a_1)
@@ -42,7 +43,7 @@ def wavelet(component: int, parameters: Floats, time: Floats) -> Complexes:
             else:
                 age = u - period
                 amplitude = a_3 * math.exp(-beta_peak * age)
-                phase += alpha_peak * age**2
+                phase += alpha_peak * age**2 - slip * math.expm1(-age / slip_time)
         strain[i] = complex(amplitude * math.cos(phase), -amplitude * math.sin(phase))
     return strain
 
