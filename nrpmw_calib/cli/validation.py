@@ -30,7 +30,10 @@ def validate(
     coefficients: Annotated[str, Option(help="A coefficients file, or 'published'.")],
     output: Annotated[Path, Option(help="The table of unfaithfulness to write.")],
     manifest: Manifest = None,
-    cases: Annotated[str, Option(help="Any of a to e, with commas between.")] = "d,e",
+    cases: Annotated[str, Option(help="Any of a to f, with commas between.")] = "d,e",
+    directions: Annotated[
+        int | None, Option(help="How many directions case f varies.  [default: 3]")
+    ] = None,
     include_calibration: Annotated[
         bool, Option("--include-calibration", help="Validate on the calibration rows too.")
     ] = False,
@@ -41,7 +44,11 @@ def validate(
     """Measure the unfaithfulness of a manifest's validation rows."""
     from nrpmw_calib.pipeline.validation import validate_manifest
 
-    chosen = {"cases": cases.lower().replace(",", " ").split(), "seed": seed}
+    chosen = {
+        "cases": cases.lower().replace(",", " ").split(),
+        "seed": seed,
+        "directions": directions,
+    }
     validation = chosen | {"include_calibration": include_calibration or None}
     settings = settings_from(config, manifest=manifest, validation=validation)
     refuse_to_overwrite(output, Path(settings.manifest), Path(coefficients), config)

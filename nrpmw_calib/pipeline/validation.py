@@ -24,7 +24,7 @@ def validate_manifest(config: Config, calibration: Calibration, output: Path, co
     from nrpmw_calib.validation import cases
     from nrpmw_calib.validation.target import Subject
 
-    if {"d", "e"} & set(config.validation.cases):
+    if set(config.validation.chosen) - set("abc"):
         calibration.require_all("Validation")
     noise, listed = load_noise(config.detector), read_manifest(Path(config.manifest))
     runs = [run for run in listed if run.split in config.validation.splits]

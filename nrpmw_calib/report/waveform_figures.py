@@ -52,7 +52,8 @@ def histogram_figure(results: Results) -> Figure | None:
                 values = [row["unfaithfulness"] for row in rows if row["split"] == split]
                 label = name + ", calibration set" * (split == "calibration")
                 draw(axes, values, color=colour, linestyle=line, linewidth=1.4, label=label)
-        axes.axvline(PAPER[case][0], color=NR, linestyle=":", label="the paper's median")
+        if case in PAPER:
+            axes.axvline(PAPER[case][0], color=NR, linestyle=":", label="the paper's median")
         axes.set_title(f"({case}) {MODELS[case]}", size=10)
     if results.floor:
         draw(panels[-1], results.floor, color=NR, linewidth=1.4)

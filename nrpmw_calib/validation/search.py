@@ -9,6 +9,7 @@ from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.validation.exact import Comparison
 from nrpmw_calib.validation.kernels.evolution import evolve
 from nrpmw_calib.validation.kernels.overlap import Grid, unfaithfulness
+from nrpmw_calib.validation.kernels.templates import Model
 from nrpmw_calib.validation.spaces import NrpmSpace, NrpmwSpace
 
 POPULATION = 32
@@ -35,7 +36,7 @@ class Minimum:
 
 
 def evolve_once(
-    grid: Grid, model: int, low: Floats, high: Floats, random: np.random.Generator
+    grid: Grid, model: Model, low: Floats, high: Floats, random: np.random.Generator
 ) -> tuple[Floats, float, int]:
     """One start's best point, its value on the grid, and the evaluations that it took."""
     population = random.uniform(low, high, (POPULATION, len(low)))
@@ -59,7 +60,9 @@ class Search:
             best = replace(min(best, again, key=lambda m: m.unfaithfulness), evaluations=spent)
         if inner and inner.unfaithfulness < best.unfaithfulness:
             close = best.unfaithfulness - inner.unfaithfulness < AGREEMENT
-            return replace(inner, evaluations=best.evaluations, converged=best.converged and close)
+            point = np.r_[inner.point, np.zeros(len(space.low) - len(inner.point))]
+            converged = best.converged and close
+            return replace(inner, point=point, evaluations=best.evaluations, converged=converged)
         return best
 
     def _on_grid(self, space: NrpmwSpace | NrpmSpace, grid: Grid) -> tuple[Minimum, bool]:

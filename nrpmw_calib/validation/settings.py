@@ -6,13 +6,16 @@ from pydantic import Field, field_validator
 
 from nrpmw_calib.plumbing.settings import Section
 
-Case = Literal["a", "b", "c", "d", "e"]
+Case = Literal["a", "b", "c", "d", "e", "f"]
+DEFAULT_CASES: tuple[Case, ...] = ("a", "b", "c", "d", "e", "f")
 NOISE_CURVES = ("ET-D", "CE", "aLIGO")
 
 
 class Detector(Section):
     noise: str = "ET-D"
     """ET-D, CE, aLIGO, or a text file of frequency in Hz and ASD or PSD."""
+    noise_column: int | None = Field(default=None, ge=2)
+    """The noise file's column, counted from 1, if it has several curves: 4 is ET-D's total."""
     band: tuple[float, float] = (1000.0, 8000.0)
     """In Hz."""
 
@@ -25,14 +28,21 @@ class Detector(Section):
 
 
 class ValidationSettings(Section):
-    cases: tuple[Case, ...] = Field(default=("a", "b", "c", "d", "e"), min_length=1)
-    """NRPM: a as it is, b with 3 free parameters, c recalibrated too. NRPMw: d and e likewise."""
+    cases: tuple[Case, ...] | None = Field(default=None, min_length=1)
+    """NRPM: a as it is, b with 3 free parameters, c recalibrated too. NRPMw: d and e likewise,
+    and f, which is d with learned directions. null is a to e, and f where there are directions."""
+    directions: int = Field(default=3, ge=1, le=13)
+    """How many of a calibration's directions case f varies."""
     include_calibration: bool = False
     """Validate on the calibration rows too."""
     effort: float = Field(default=1.0, gt=0, le=100)
     """Scales how many times the search for each minimum starts afresh."""
     seed: int = Field(default=0, ge=0)
     """Of the differential evolution."""
+
+    @property
+    def chosen(self) -> tuple[Case, ...]:
+        return self.cases or DEFAULT_CASES
 
     @property
     def splits(self) -> tuple[str, ...]:

@@ -1,7 +1,6 @@
 """What each validation case may vary, and the template that a point of its space stands for."""
 
 from dataclasses import dataclass, replace
-from typing import ClassVar
 
 import numpy as np
 
@@ -20,20 +19,26 @@ from nrpmw_calib.validation.kernels import templates
 from nrpmw_calib.validation.target import Target
 
 MAX_ALPHA_PEAK = 1e-5
+MAX_Z = 4.0
 NRPM_DECAY_TIME = (1.0, 1000.0)
 MAX_NRPM_BETA = 1e-4
 INV_T_0 = list(QUANTITIES).index("inv_t_0")
+Z_COLUMNS = tuple(f"z_{number}" for number in range(1, len(QUANTITIES) + 1))
+NRPM_COLUMNS = tuple(f"nrpm_{name}" for name in (*nrpm_template.ERRORS, "alpha", "beta"))
 
 
 @dataclass(frozen=True)
 class NrpmwSpace:
-    """A point is the 13 quantities in units of M, the collapse's share, and α_peak."""
+    """A point is the 13 quantities in units of M, the collapse's share, and α_peak.
 
-    model: ClassVar[int] = templates.NRPMW
+    In case (f) the z follow, and the 13 are those at z = 0.
+    """
+
     target: Target
     low: Floats
     high: Floats
     note: str = ""
+    model: templates.Model = templates.NRPMW
 
     @classmethod
     def at(cls, target: Target, scaled: Floats) -> "NrpmwSpace":
@@ -45,10 +50,9 @@ class NrpmwSpace:
     @classmethod
     def of(cls, target: Target, calibration: Calibration, recalibrated: bool) -> "NrpmwSpace":
         variables = target.binary.variables
-        values, notes = {}, []
+        values, notes = calibration.values(target.binary, target.m_max), []
         for name, quantity in QUANTITIES.items():
             relation = calibration.quantities[name]
-            values[name] = float(relation(variables))
             if quantity.positive and not values[name] > 0:
                 values[name] = max(relation.range[0] if relation.range else 0.0, 1e-6)
                 notes.append(f"{name} is not positive here, so its least measured value stands in")
@@ -62,27 +66,42 @@ class NrpmwSpace:
             space.low[INV_T_0] = max(space.low[INV_T_0], 1 / target.horizon)
         return space
 
+    def along(self, directions: Floats) -> "NrpmwSpace":
+        """Case (f) from case (d), for rows d over the 13 quantities in Table I's order."""
+        reach = np.full(len(directions), MAX_Z)
+        model = templates.Model(False, np.array(directions, dtype=float, order="C"))
+        return replace(self, low=np.r_[self.low, -reach], high=np.r_[self.high, reach], model=model)
+
+    def z(self, point: Floats) -> Floats:
+        return point[len(point) - len(self.model.directions) :]
+
     def template(self, point: Floats, phi_pm: float = 0.0) -> Template:
-        values = dict(zip(QUANTITIES, point.tolist(), strict=False))
+        moved = point[:13] * np.exp(self.z(point) @ self.model.directions)
+        moved[INV_T_0] = max(moved[INV_T_0], 1 / self.target.horizon)
+        values = dict(zip(QUANTITIES, moved.tolist(), strict=True))
         t_0, share = 1 / values["inv_t_0"], float(point[13])
         t_coll = templates.collapse_time.py_func(t_0, self.target.horizon, share)
         return Template(**values, phi_pm=phi_pm, t_coll=t_coll, alpha_peak=float(point[14]))
 
     def columns(self, point: Floats, phi_pm: float) -> dict[str, float]:
-        scaled = dict(zip(QUANTITIES, point[:13] / geometric_factors(self.target), strict=True))
-        return {**vars(self.template(point, phi_pm)), **scaled}
+        columns = vars(self.template(point, phi_pm)).copy()
+        for name, factor in zip(QUANTITIES, geometric_factors(self.target), strict=True):
+            columns[name] /= factor
+        if z := self.z(point).tolist():
+            columns |= {"directions": len(z), **dict(zip(Z_COLUMNS, z, strict=False))}
+        return columns
 
 
 @dataclass(frozen=True)
 class NrpmSpace:
     """A point is NRPM's 13 quantities, 1/α, β, and three constants that its kernel names."""
 
-    model: ClassVar[int] = templates.NRPM
     target: Target
     low: Floats
     high: Floats
     recalibrated: bool
     note: str = ""
+    model: templates.Model = templates.NRPM
 
     @classmethod
     def of(cls, target: Target, recalibrated: bool) -> "NrpmSpace":
@@ -103,7 +122,23 @@ class NrpmSpace:
         return NrpmTemplate.build(self.target.binary, values, *free, recalibrated=self.recalibrated)
 
     def columns(self, point: Floats, phi_pm: float) -> dict[str, float]:
-        return {"phi_pm": phi_pm}
+        return nrpm_columns(self.template(point, phi_pm))
+
+
+def nrpm_columns(template: NrpmTemplate) -> dict[str, float]:
+    """The numbers that the template is drawn with: its times are ordered, and its f_3 is final."""
+    f_mrg, f_1, _, f_3, f_2 = template.frequencies
+    numbers = (*template.amplitudes, *template.times[1:], f_mrg, f_1, f_2, f_3)
+    recorded = zip(NRPM_COLUMNS, (*numbers, template.alpha, template.beta), strict=True)
+    return {**dict(recorded), "phi_pm": template.phi_pm, "t_coll": template.end}
+
+
+def directions_of(calibration: Calibration) -> Floats:
+    """Its learned directions, if any, as rows over the 13 quantities in Table I's order."""
+    priors = calibration.recalibration
+    if not (priors and priors.directions):
+        return np.zeros((0, len(QUANTITIES)))
+    return np.array(priors.directions)[:, [priors.names.index(name) for name in QUANTITIES]]
 
 
 def geometric_factors(target: Target) -> Floats:

@@ -6,7 +6,7 @@ from pathlib import Path
 from statistics import mean, median
 from typing import Any
 
-from nrpmw_calib.plumbing.markup import percent
+from nrpmw_calib.plumbing.markup import number, percent
 from nrpmw_calib.plumbing.tables import read_table
 from nrpmw_calib.quantities import QUANTITIES
 
@@ -17,9 +17,10 @@ MODELS = {
     "c": "NRPM + recal.",
     "d": "NRPMw",
     "e": "NRPMw + recal.",
+    "f": "NRPMw + directions",
 }
-PARAMETERS = {"a": 6, "b": 9, "c": 22, "d": 9, "e": 22}
-"""The binary's six, the three free ones, and the 13 recalibrations."""
+PARAMETERS = {"a": 6, "b": 9, "c": 22, "d": 9, "e": 22, "f": 9}
+"""The binary's six, the three free ones, and the 13 recalibrations. (f) adds its z."""
 PAPER = {
     "a": (0.45, 0.02),
     "b": (0.27, 0.03),
@@ -48,16 +49,25 @@ def summarise(rows: Iterable[Mapping[str, Any]]) -> list[dict[str, Any]]:
     for key in sorted(groups, key=lambda key: (key[0] != "validation", key[1])):
         case, values = key[1], [row["unfaithfulness"] for row in groups[key]]
         figures = (len(values), median(values), mean(value < GOOD for value in values), max(values))
-        threshold = snr_threshold(median(values), PARAMETERS[case])
+        directions = int(groups[key][0].get("directions") or 0)
+        threshold = snr_threshold(median(values), PARAMETERS[case] + directions)
         unconverged = sum(not row["converged"] for row in groups[key])
         synthetic = any(row["synthetic"] for row in groups[key])
-        cells = (*key, *figures, threshold, unconverged, *PAPER[case], synthetic)
+        cells = (*key, *figures, threshold, unconverged, *PAPER.get(case, (None, None)), synthetic)
         summary.append(dict(zip(COLUMNS, cells, strict=True)))
     return summary
 
 
 def read_unfaithfulness(path: Path) -> list[dict[str, Any]]:
-    numeric = ("unfaithfulness", "phi_pm", "t_coll", "alpha_peak", "t_mrg", *QUANTITIES)
+    numeric = (
+        "unfaithfulness",
+        "phi_pm",
+        "t_coll",
+        "alpha_peak",
+        "t_mrg",
+        "directions",
+        *QUANTITIES,
+    )
     return [
         row.cells
         | {column: row.number(column) for column in numeric}
@@ -75,7 +85,7 @@ def summary_table(summary: list[dict[str, Any]]) -> list[list[str]]:
             row["coefficients"],
             str(row["n"]),
             f"{row['median']:#.2g}",
-            f"{row['paper_median']:g}",
+            number(row["paper_median"], "g"),
             percent(row["share_under_0.1"], 0),
             percent(row["paper_share_under_0.1"], 0),
             f"{row['snr_threshold']:.0f}",

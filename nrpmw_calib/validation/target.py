@@ -36,6 +36,8 @@ class Target:
     t_mrg: float
     noise: Noise
     longest: float = math.inf
+    m_max: float | None = None
+    """In M☉, for relations that know the EOS."""
 
     def ending(self, duration: float) -> "Target":
         return replace(self, longest=duration)

@@ -7,6 +7,7 @@ import numpy as np
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.plumbing.jit import inlined, kernel
 from nrpmw_calib.validation.kernels.overlap import Grid, evaluate, workspace
+from nrpmw_calib.validation.kernels.templates import Model
 
 ELITE_SHARE = 0.15
 LEARNING_RATE = 0.1
@@ -15,7 +16,7 @@ LEARNING_RATE = 0.1
 @kernel
 def evolve(
     grid: Grid,
-    model: int,
+    model: Model,
     population: Floats,
     low: Floats,
     high: Floats,

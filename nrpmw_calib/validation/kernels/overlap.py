@@ -13,11 +13,14 @@ from nrpmw_calib.validation.kernels.lanes import (
     WIDTH,
     Lanes,
     choose,
+    exp,
     larger,
+    load,
     spread,
     sqrt,
     store,
 )
+from nrpmw_calib.validation.kernels.templates import Model
 
 EDGE_WEIGHTS = (13 / 12, 7 / 8, 25 / 24)
 """Correct the midpoint rule at the jump at merger (Euler–Maclaurin)."""
@@ -50,14 +53,14 @@ def workspace(grid: Grid, parameters: int) -> tuple[Floats, Floats, Floats, Floa
 
 
 @kernel
-def unfaithfulness(grid: Grid, model: int, population: Floats) -> tuple[Floats, Floats]:
+def unfaithfulness(grid: Grid, model: Model, population: Floats) -> tuple[Floats, Floats]:
     """For each row of parameters, that and the template's signal-to-noise ratio over NR's."""
     return evaluate(grid, model, population, workspace(grid, population.shape[1]))
 
 
 @kernel
 def evaluate(
-    grid: Grid, model: int, population: Floats, scratch: tuple[Floats, Floats, Floats, Floats]
+    grid: Grid, model: Model, population: Floats, scratch: tuple[Floats, Floats, Floats, Floats]
 ) -> tuple[Floats, Floats]:
     early, parameters, constants, late = scratch
     values, loudness = np.empty(len(population)), np.empty(len(population))
@@ -65,10 +68,11 @@ def evaluate(
         for lane in range(WIDTH):
             for row in range(len(parameters)):
                 parameters[row, lane] = population[min(first + lane, len(population) - 1), row]
+        _follow(model.directions, parameters)
         for row in range(len(early)):
             store(early, row, spread(0.0))
             store(late, row, spread(0.0))
-        if model == templates.NRPMW:
+        if not model.older:
             templates.nrpmw(parameters, grid.horizon, grid.step, constants, early, late)
         else:
             templates.nrpm(parameters, grid.horizon, grid.step, constants, early, late)
@@ -78,6 +82,16 @@ def evaluate(
             values[first + lane] = 1 - math.sqrt(squared) if 0 < squared < 1.1 else 1.0
             loudness[first + lane] = math.sqrt(constants[1, lane])
     return values, loudness
+
+
+@inlined
+def _follow(directions: Floats, parameters: Floats) -> None:
+    count, quantities = directions.shape
+    for row in range(quantities):
+        logarithm = spread(0.0)
+        for k in range(count):
+            logarithm += directions[k, row] * load(parameters, len(parameters) - count + k)
+        store(parameters, row, load(parameters, row) * exp(logarithm))
 
 
 @kernel

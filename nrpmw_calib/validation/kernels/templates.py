@@ -6,6 +6,9 @@ the jumps at t_0 and t_coll move smoothly through the grid. Phases are in cycles
 """
 
 import math
+from typing import NamedTuple
+
+import numpy as np
 
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.plumbing.jit import inlined, kernel
@@ -21,7 +24,17 @@ from nrpmw_calib.validation.kernels.lanes import (
     load,
 )
 
-NRPMW, NRPM = 0, 1
+
+class Model(NamedTuple):
+    """What the rows of a population stand for."""
+
+    older: bool
+    """NRPM, and not NRPMw."""
+    directions: Floats
+    """A row ends in one z for each of these, and its first 13 numbers gain exp(Σ z d)."""
+
+
+NRPMW, NRPM = Model(False, np.zeros((0, 13))), Model(True, np.zeros((0, 13)))
 CONSTANTS = 9
 """Rows of scratch space that a model may use."""
 
@@ -53,6 +66,7 @@ def nrpmw(p: Floats, horizon: float, step: float, c: Floats, early: Floats, late
     """The rows of `p` are the 13 quantities in units of M, the collapse's share, and α_peak."""
     for lane in range(WIDTH):
         a_mrg, a_0, a_1, a_2, a_3 = p[0, lane], p[1, lane], p[2, lane], p[3, lane], p[4, lane]
+        p[8, lane] = max(p[8, lane], 1 / horizon)
         c[0, lane] = 1 / p[8, lane]
         c[1, lane] = collapse_time(c[0, lane], horizon, p[13, lane])
         c[2, lane], c[3, lane] = math.log(a_0 / a_mrg), math.log(a_0 / a_1)
