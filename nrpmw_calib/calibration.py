@@ -1,5 +1,6 @@
 """A calibration: what coefficients.json holds, and the predictions that it makes."""
 
+import difflib
 import json
 import os
 import warnings
@@ -23,6 +24,8 @@ from nrpmw_calib.quantities import COEFFICIENT_NAMES, QUANTITIES
 
 SCHEMA_VERSION = 1
 PUBLISHED = "published"
+SHIPPED = (PUBLISHED, "core1_sacra", "core1_sacra_refined")
+"""The calibrations that come with the package, and load by name."""
 
 
 class Band(Record):
@@ -197,9 +200,25 @@ class Calibration(Record):
         write_text(Path(path), text + "\n")
 
 
+def calibration_path(source: str | os.PathLike[str]) -> Path:
+    """The file that a shipped calibration's name, or a path, stands for."""
+    name = str(source)
+    if name in SHIPPED:
+        return PACKAGE / "data" / f"{name}.json"
+    path = Path(source)
+    if name == path.name and not os.path.isfile(path):
+        stem = name.casefold().removesuffix(".json")
+        if close := difflib.get_close_matches(stem, SHIPPED, n=1, cutoff=0.7):
+            raise InputError(
+                f"{name}: no such file or shipped calibration; did you mean '{close[0]}'? "
+                f"The shipped ones are {', '.join(SHIPPED)}"
+            )
+    return path
+
+
 def load_calibration(source: str | os.PathLike[str] = PUBLISHED) -> Calibration:
-    """Read a coefficients file, or the paper's coefficients by the name "published"."""
-    path = PACKAGE / "data" / "published.json" if str(source) == PUBLISHED else Path(source)
+    """Read a coefficients file, or one of SHIPPED by its name. "published" is the paper's."""
+    path = calibration_path(source)
     text = read_text(path)
     try:
         content = json.loads(text)

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from nrpmw_calib.calibration import load_calibration
+from nrpmw_calib.calibration import SHIPPED, calibration_path, load_calibration
 from nrpmw_calib.cli.options import (
     ALL_CORES,
     DRIFTED,
@@ -25,6 +25,7 @@ from nrpmw_calib.plumbing.markup import plain_table
 Form = StrEnum("Form", ["selected", "paper"])
 Export = StrEnum("Export", ["bajes", "latex", "csv", "markdown"])
 Style = StrEnum("Style", ["text", "markdown", "json"])
+FILE_OR_NAME = f"a coefficients file, or one of {', '.join(SHIPPED)}"
 
 app = typer.Typer()
 
@@ -67,8 +68,8 @@ def fit(
     )
 )
 def drift(
-    old: Annotated[str, Argument(help="The baseline: a coefficients file, or 'published'.")],
-    new: Annotated[str, Argument(help="The calibration to judge.")],
+    old: Annotated[str, Argument(help=f"The baseline: {FILE_OR_NAME}.")],
+    new: Annotated[str, Argument(help="The calibration to judge, likewise.")],
     style: Annotated[
         Style, Option("--format", help="For a terminal, a CI summary or a program.")
     ] = Style.text,
@@ -92,7 +93,7 @@ def drift(
     )
 )
 def export(
-    coefficients: Annotated[str, Argument(help="A coefficients file, or 'published'.")],
+    coefficients: Annotated[str, Argument(help=f"What to write: {FILE_OR_NAME}.")],
     to: Annotated[Export, Option(help="The format.")],
     output: Annotated[Path | None, Option(help="The file to write.  [default: print it]")] = None,
 ) -> None:
@@ -101,7 +102,7 @@ def export(
 
     text = EXPORTS[to](load_calibration(coefficients))
     if output:
-        refuse_to_overwrite(output, Path(coefficients))
+        refuse_to_overwrite(output, calibration_path(coefficients))
         write_text(output, text)
     else:
         print(text, end="")
