@@ -1,6 +1,7 @@
 """Writing files whole or not at all, and fingerprinting them."""
 
 import hashlib
+import time
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,6 +10,7 @@ from pathlib import Path
 from nrpmw_calib.errors import InputError
 
 PACKAGE = Path(__file__).parents[1]
+_STARTED = time.time()
 
 
 @contextmanager
@@ -39,10 +41,9 @@ def sha256_of(path: Path) -> str:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
-def code_digest(*patterns: str) -> str:
-    """A fingerprint of the package's files that match, so that caches notice edited code."""
-    paths = sorted({path for pattern in patterns for path in PACKAGE.glob(pattern)})
-    return hashlib.sha256("".join(map(sha256_of, paths)).encode()).hexdigest()[:16]
+def changed_since_start(path: Path) -> bool:
+    """Whether the file was written after this process first imported the package."""
+    return _STARTED < path.stat().st_ctime <= time.time()
 
 
 def stamp_of(path: Path) -> str:

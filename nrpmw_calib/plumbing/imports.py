@@ -12,12 +12,15 @@ RESOURCE_FOLDERS = ("data", "templates")
 
 
 def imported_by(node: ast.AST) -> Iterator[str]:
-    """The dotted names that code imports from this package, at any depth."""
-    for statement in ast.walk(node):
-        if isinstance(statement, ast.Import):
-            yield from (alias.name for alias in statement.names)
-        elif isinstance(statement, ast.ImportFrom):
-            yield from (f"{statement.module}.{alias.name}" for alias in statement.names)
+    """The dotted names that code imports, at any depth. The linter forbids relative imports."""
+    if isinstance(node, ast.Import):
+        yield from (alias.name for alias in node.names)
+    elif isinstance(node, ast.ImportFrom):
+        yield from (f"{node.module}.{alias.name}" for alias in node.names)
+    # Expressions hold no imports, and are most of the tree.
+    for block in ("body", "orelse", "finalbody", "handlers", "cases"):
+        for statement in getattr(node, block, ()):
+            yield from imported_by(statement)
 
 
 def files_behind(names: Iterable[str]) -> set[Path]:
@@ -38,6 +41,7 @@ def code_fingerprint(*names: str) -> str:
     return digest_of([_content_of(path) for path in sorted(paths)])
 
 
+@cache
 def _module_of(name: str) -> Path | None:
     package, *parts = name.split(".")
     if package != PACKAGE.name:

@@ -1,21 +1,20 @@
 """How the package compiles its kernels."""
 
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numba
 
-from nrpmw_calib.plumbing.files import PACKAGE, code_digest
+from nrpmw_calib.plumbing.kernel_cache import KernelCache
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first use, keep the result on disk, and run without the interpreter's lock."""
-    # numba's cache watches only a kernel's own file, and would keep stale copies of what it calls
-    # in others. The cache's name comes from __qualname__, so that carries their fingerprint.
-    folder = Path(function.__code__.co_filename).parent.relative_to(PACKAGE)
-    function.__qualname__ += "_" + code_digest(f"{folder.as_posix()}/*.py")[:8]
-    return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    # A closure holds values that no source file shows, so it is compiled in each process.
+    if function.__closure__ is None:
+        compiled._cache = KernelCache(function)
+    return compiled
 
 
 def inlined(function: Callable[..., Any]) -> Any:
