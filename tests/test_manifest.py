@@ -1,7 +1,8 @@
 import pytest
 
-from nrpmw_calib import Binary, InputError, tables
+from nrpmw_calib import Binary, InputError
 from nrpmw_calib.binary import binary_groups
+from nrpmw_calib.plumbing import tables
 from nrpmw_calib.plumbing.tables import read_table, write_table
 from nrpmw_calib.sources.manifest import manifest_warnings, read_manifest
 from tests.helpers import HEADER, write_manifest

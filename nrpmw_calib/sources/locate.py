@@ -8,6 +8,7 @@ from nrpmw_calib.errors import InputError
 from nrpmw_calib.sources import core, sacra
 from nrpmw_calib.sources.cache import Remote
 from nrpmw_calib.sources.manifest import Run
+from nrpmw_calib.sources.run_files import waveform_files
 from nrpmw_calib.sources.settings import DownloadSettings, SourceSettings
 
 SMALLEST_HDF5 = 512
@@ -15,9 +16,9 @@ SMALLEST_HDF5 = 512
 
 
 def files_of(run: Run, sources: SourceSettings) -> list[Path]:
-    """The waveform, then any metadata."""
+    """The waveform's files, then any metadata."""
     if run.source == "file":
-        return [Path(run.location)]
+        return waveform_files(replace(run, path=run.location))
     if run.source == "sacra":
         model, points = sacra.split_key(run.location)
         return [Path(sources.cache) / "sacra" / f"{model}_{points}.txt"]
@@ -48,12 +49,14 @@ def located(run: Run, sources: SourceSettings) -> Run:
     """With its file's path, and with what the manifest leaves to the catalogue filled in."""
     if run.split == "excluded" or run.failure:
         return run
+    if run.source == "file":
+        return replace(run, path=run.location)
     waveform, *metadata = files_of(run, sources)
     run = replace(run, path=str(waveform))
     try:
         if run.source == "sacra":
             return _with_sacra_model(run)
-        return _with_core_metadata(run, metadata[0], sources) if run.source == "core" else run
+        return _with_core_metadata(run, metadata[0], sources)
     except InputError as error:
         return replace(run, failure=str(error))
 
@@ -88,6 +91,7 @@ def _with_core_metadata(run: Run, path: Path, sources: SourceSettings) -> Run:
         run = replace(run, layout=replace(run.layout, radius="inf or largest"))
     spacing = core.numbers(metadata, "grid_spacing_min")
     run = replace(run, resolution=run.resolution or (spacing[0] if spacing else None))
+    run = replace(run, physics=run.physics or _physics(metadata))
     try:
         described = core.interpret(metadata)
     except InputError as error:
@@ -101,3 +105,10 @@ def _with_core_metadata(run: Run, path: Path, sources: SourceSettings) -> Run:
         advice = "to use it all the same, fill in the binary's columns"
         run = replace(run, split="excluded", reason=f"{described.exclusion}; {advice}")
     return replace(run, binary=described.binary, repairs=described.repairs or run.repairs)
+
+
+def _physics(metadata: core.Metadata) -> str:
+    """What CoRe's runs of one binary differ in, besides their numerics."""
+    schemes = {"neutrinos": "neutrino_scheme", "viscosity": "subgrid_model"}
+    stated = {effect: core.text(metadata, key) for effect, key in schemes.items()}
+    return "; ".join(f"{effect} {scheme}" for effect, scheme in stated.items() if scheme)

@@ -10,6 +10,9 @@ from nrpmw_calib.binary import BINARY_COLUMNS, Binary, binary_groups
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.plumbing.tables import MISSING, Row, read_table
 from nrpmw_calib.quantities import NODAL_TIMES, QUANTITIES
+from nrpmw_calib.sources.layout import LAYOUT_COLUMNS, full_path, parse_layout
+from nrpmw_calib.sources.layout import Layout as Layout
+from nrpmw_calib.sources.layout import layout_from as layout_from
 
 SOURCES = ("core", "sacra", "file")
 SPLITS = ("calibration", "validation", "excluded")
@@ -18,21 +21,9 @@ M_MAX_RANGE = (1.0, 4.5)
 
 REQUIRED_COLUMNS = ("id", "source", "split")
 COLUMNS = ("id", "source", "location", "split", "eos", *BINARY_COLUMNS)
-LAYOUT_COLUMNS = (
-    "time_unit", "amplitude_unit", "amplitude_scale", "content", "components", "omega_0",
-    "radius", "dataset",
-)  # fmt: skip
-RECORD_COLUMNS = (
-    "reason",
-    "override",
-    "repairs",
-    "resolution",
-    "bibkeys",
-    "synthetic",
-    "M_max",
-    "physics",
-)
-KNOWN_COLUMNS = (*COLUMNS, *LAYOUT_COLUMNS, *RECORD_COLUMNS)
+RECORD_COLUMNS = ("reason", "override", "repairs", "resolution", "bibkeys", "synthetic")
+_SPELL_CHECKED = (*COLUMNS, *LAYOUT_COLUMNS, *RECORD_COLUMNS)
+KNOWN_COLUMNS = (*_SPELL_CHECKED, "M_max", "physics")
 
 _CATALOGUE_KEYS = {
     "core": (re.compile(r"([A-Z]+)[:_](\d{4})[:/_](R\d+)", re.I), "BAM:0039:R01"),
@@ -41,22 +32,8 @@ _CATALOGUE_KEYS = {
 
 
 @dataclass(frozen=True)
-class Layout:
-    """What a waveform file holds, as its manifest row states it."""
-
-    time_unit: str = "M"
-    amplitude_unit: str = "M"
-    amplitude_scale: float = 1.0
-    content: str = "strain"
-    components: str = "complex"
-    omega_0: float | None = None
-    radius: str = ""
-    dataset: str = ""
-
-
-@dataclass(frozen=True)
 class Run:
-    """One simulation. `location` is a full path for a file, and a key for a catalogue's run."""
+    """One simulation. `location` is a file's full path or pattern, or a catalogue's key."""
 
     id: str
     source: str
@@ -91,7 +68,7 @@ def read_manifest(path: Path) -> list[Run]:
         raise InputError(f"{path}: the manifest has no rows; add one for each run")
     for column in sorted(rows[0].cells.keys() - set(KNOWN_COLUMNS)):
         # A misspelt unit column would leave its default in force without a word.
-        for meant in difflib.get_close_matches(column.lower(), KNOWN_COLUMNS, n=1, cutoff=0.86):
+        for meant in difflib.get_close_matches(column.lower(), _SPELL_CHECKED, n=1, cutoff=0.86):
             if meant not in rows[0].cells:
                 raise InputError(f"{path}: the column '{column}' is unknown; rename it to {meant}")
     folder = path.absolute().parent
@@ -116,7 +93,7 @@ def parse_run(row: Row, folder: Path) -> Run:
         split=split,
         eos=row.text("eos"),
         binary=None if optional and unstated else parse_binary(row),
-        layout=_layout(row, source),
+        layout=parse_layout(row, source, folder),
         overrides=_overrides(row),
         reason=row.text("reason"),
         repairs=row.text("repairs"),
@@ -178,7 +155,7 @@ def _location(row: Row, source: str, folder: Path) -> str:
     if source == "file":
         if not location:
             raise row.error("location is empty; give the file's path, relative to the manifest")
-        return str(folder / Path(location.replace("\\", "/")).expanduser())
+        return full_path(location, folder)
     pattern, example = _CATALOGUE_KEYS[source]
     match = pattern.fullmatch(location or row.text("id"))
     if not match:
@@ -187,36 +164,10 @@ def _location(row: Row, source: str, folder: Path) -> str:
     return key.upper() if source == "core" else key
 
 
-def _layout(row: Row, source: str) -> Layout:
-    usual_unit = "Msun" if source == "sacra" else "M"
-    time_unit = row.choice("time_unit", ("M", "Msun", "s", "ms"), usual_unit)
-    content = row.choice("content", ("strain", "psi4"), "strain")
-    # Codes write Ψ4 and its time axis in one unit; for strain no such habit exists.
-    amplitude_unit = time_unit if content == "psi4" else usual_unit
-    scale, omega_0 = row.number("amplitude_scale"), row.number("omega_0")
-    if scale is not None and scale <= 0:
-        raise row.error(f"amplitude_scale is {scale:g}; give a positive factor")
-    if content == "psi4" and not 0 < (omega_0 or 0) < 0.2:
-        raise row.error("Ψ4 needs omega_0, the initial Mω of the (2,2) mode, such as 0.038")
-    radius = row.text("radius").casefold()
-    if radius not in ("", "inf", "largest"):
-        radius = f"{row.required_number('radius'):g}"
-    return Layout(
-        time_unit=time_unit,
-        amplitude_unit=row.choice("amplitude_unit", ("M", "Msun"), amplitude_unit),
-        amplitude_scale=scale or 1.0,
-        content=content,
-        components=row.choice("components", ("complex", "real"), "complex"),
-        omega_0=omega_0,
-        radius=radius,
-        dataset=row.text("dataset"),
-    )
-
-
 def _overrides(row: Row) -> dict[str, float | None]:
     """Parse `f_2=0.031; A_2=`, where nothing after the sign empties the value."""
     overrides: dict[str, float | None] = {}
-    names = ("t_mrg", *NODAL_TIMES, *QUANTITIES)
+    names = ("t_mrg", "t_end", *NODAL_TIMES, *QUANTITIES)
     for entry in filter(None, map(str.strip, row.text("override").split(";"))):
         key, sign, cell = (part.strip() for part in entry.partition("="))
         if not sign:

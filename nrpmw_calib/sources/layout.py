@@ -1,0 +1,77 @@
+"""What a manifest row says about its waveform file."""
+
+import os
+from dataclasses import dataclass, fields
+from pathlib import Path
+
+from nrpmw_calib.errors import InputError
+from nrpmw_calib.plumbing.tables import Row
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What a waveform file holds, as its manifest row states it."""
+
+    time_unit: str = "M"
+    amplitude_unit: str = "M"
+    amplitude_scale: float = 1.0
+    content: str = "strain"
+    components: str = "complex"
+    omega_0: float | None = None
+    radius: str = ""
+    dataset: str = ""
+    imaginary_part: str = ""
+    """The full path or pattern of that part, if it has files of its own."""
+
+
+LAYOUT_COLUMNS = tuple(field.name for field in fields(Layout))
+
+
+class _Options(Row):
+    def error(self, message: str) -> InputError:
+        return InputError(message)
+
+
+def layout_from(**options: str | float | os.PathLike[str] | None) -> Layout:
+    """From the manifest's layout columns as keywords, with the same checks and defaults."""
+    for name in options.keys() - set(LAYOUT_COLUMNS):
+        raise InputError(f"the option {name} is unknown; write one of {', '.join(LAYOUT_COLUMNS)}")
+    cells = {name: str(value) for name, value in options.items() if value is not None}
+    return parse_layout(_Options(Path(), 0, cells), "file", Path.cwd())
+
+
+def parse_layout(row: Row, source: str, folder: Path) -> Layout:
+    usual_unit = "Msun" if source == "sacra" else "M"
+    time_unit = row.choice("time_unit", ("M", "Msun", "s", "ms"), usual_unit)
+    content = row.choice("content", ("strain", "psi4"), "strain")
+    # Codes write Ψ4 and its time axis in one unit; for strain no such habit exists.
+    amplitude_unit = time_unit if content == "psi4" else usual_unit
+    if amplitude_unit in ("s", "ms") and not row.text("amplitude_unit"):
+        raise row.error(f"Ψ4 against time in {time_unit} needs amplitude_unit; write M or Msun")
+    scale, omega_0 = row.number("amplitude_scale"), row.number("omega_0")
+    if scale is not None and scale <= 0:
+        raise row.error(f"amplitude_scale is {scale:g}; give a positive factor")
+    if content == "psi4" and not 0 < (omega_0 or 0) < 0.2:
+        raise row.error("Ψ4 needs omega_0, the initial Mω of the (2,2) mode, such as 0.038")
+    radius = row.text("radius").casefold()
+    if radius not in ("", "inf", "largest"):
+        radius = f"{row.required_number('radius'):g}"
+    components = row.choice("components", ("complex", "real", "amplitude_phase"), "complex")
+    imaginary_part = row.text("imaginary_part")
+    if imaginary_part and components != "complex":
+        raise row.error(f"components is {components}, but imaginary_part is given; empty one")
+    return Layout(
+        time_unit=time_unit,
+        amplitude_unit=row.choice("amplitude_unit", ("M", "Msun"), amplitude_unit),
+        amplitude_scale=scale or 1.0,
+        content=content,
+        components=components,
+        omega_0=omega_0,
+        radius=radius,
+        dataset=row.text("dataset"),
+        imaginary_part=imaginary_part and full_path(imaginary_part, folder),
+    )
+
+
+def full_path(written: str, folder: Path) -> str:
+    return str(folder / os.path.expanduser(written.replace("\\", "/")))

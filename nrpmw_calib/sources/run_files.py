@@ -1,0 +1,95 @@
+"""The files that make up one waveform: the segments of a restarted job, and its two parts."""
+
+import glob
+import hashlib
+import os
+import re
+from pathlib import Path
+
+from nrpmw_calib.plumbing.files import sha256_of, stamp_of
+from nrpmw_calib.sources.layout import Layout
+from nrpmw_calib.sources.manifest import Run
+
+PACKED_ENDINGS = (".gz", ".bz2", ".xz")
+_ATHENAK = re.compile(r"(.*rpsi4_)(?:real|imag)(_\d+.*)")
+_WORDS_FOR_PARTS = (("imaginary", "real"), ("imag", "real"), ("im", "re"))
+
+
+def waveform_files(run: Run) -> list[Path]:
+    """Every file that reading a located run opens. It names one even if none exists."""
+    real, imaginary = parts_of(Path(run.path), run.layout)
+    return real + imaginary
+
+
+def run_stamp(run: Run) -> str:
+    """A cheap sign that no file of the run has changed, appeared or gone."""
+    return " ".join(map(stamp_of, waveform_files(run)))
+
+
+def run_sha256(run: Run) -> str:
+    """Of the run's file, or else of its files' hashes, one after another."""
+    hashes = [sha256_of(path) for path in waveform_files(run)]
+    return hashes[0] if len(hashes) == 1 else hashlib.sha256("".join(hashes).encode()).hexdigest()
+
+
+def parts_of(location: Path, layout: Layout) -> tuple[list[Path], list[Path]]:
+    """The segments, and those of the imaginary part if it has its own."""
+    paths = segments_of(location)
+    if layout.imaginary_part:
+        imaginary = segments_of(Path(layout.imaginary_part))
+        return [path for path in paths if path not in imaginary] or paths, imaginary
+    paths = list(dict.fromkeys(part for path in paths for part in _athenak_parts(path)))
+    # Two parts that one pattern matches must not pass for two segments.
+    names = {plain_name(path).casefold() for path in paths}
+    imaginary = [path for path in paths if names & _names_of_real_part(path)]
+    real = [path for path in paths if path not in imaginary]
+    return real, [] if layout.components == "real" else imaginary
+
+
+def segments_of(location: Path) -> list[Path]:
+    """What a pattern matches, with output-2 before output-10; or else the path itself."""
+    if os.path.lexists(location) or not is_pattern(location):
+        return [location]
+    # The folders that exist are no part of the pattern, whatever their names hold.
+    root = next(parent for parent in location.parents if os.path.isdir(parent))
+    matches = glob.glob(str(location.relative_to(root)), root_dir=root, recursive=True)
+    found: dict[str, Path] = {}
+    for path in (root / match for match in sorted(matches, key=_natural_order)):
+        if not os.path.isdir(path):
+            # SimFactory links output-0003-active to output-0003.
+            found.setdefault(os.path.realpath(path), path)
+    return list(found.values()) or [location]
+
+
+def is_pattern(location: Path) -> bool:
+    return any(mark in str(location) for mark in "*?[")
+
+
+def plain_name(path: Path) -> str:
+    """The file's name before it was compressed."""
+    return path.stem if path.suffix.casefold() in PACKED_ENDINGS else path.name
+
+
+def _natural_order(name: str) -> list[str | int]:
+    return [int(part) if n % 2 else part for n, part in enumerate(re.split(r"(\d+)", name))]
+
+
+def _athenak_parts(path: Path) -> list[Path]:
+    """AthenaK always writes both, so naming one is enough."""
+    match = _ATHENAK.fullmatch(plain_name(path))
+    if not match or not os.path.exists(path):
+        return [path]
+    parts = []
+    for name in (f"{match[1]}{part}{match[2]}" for part in ("real", "imag")):
+        forms = (path.with_name(name + ending) for ending in ("", *PACKED_ENDINGS))
+        parts += [path] if name == plain_name(path) else [*filter(os.path.exists, forms)][:1]
+    return parts
+
+
+def _names_of_real_part(path: Path) -> set[str]:
+    name = plain_name(path).casefold()
+    return {
+        name[: match.start()] + real + name[match.end() :]
+        for imaginary, real in _WORDS_FOR_PARTS
+        for match in re.finditer(imaginary, name)
+    }
