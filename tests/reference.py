@@ -38,7 +38,8 @@ def strain(p, t):
     amplitude = np.select(
         [t < t0, t < t1, t < t3], amplitudes, p["A_3"] * np.exp(-p["beta_peak"] * age)
     )
-    return amplitude * np.exp(-1j * (phase + (t >= t0) * later + p["alpha_peak"] * age**2))
+    tail = p["alpha_peak"] * age**2 + p.get("slip", 0) * (1 - np.exp(-age / p.get("slip_time", 1)))
+    return amplitude * np.exp(-1j * (phase + (t >= t0) * later + tail))
 
 
 def transform(signal, edges, frequencies, panel=3.0):
@@ -54,7 +55,7 @@ def transform(signal, edges, frequencies, panel=3.0):
 
 
 def spectrum(p, frequencies, panel=3.0):
-    end = min(p["t_coll"], nodal_times(p)[2] + 11 / p["beta_peak"])
+    end = min(p["t_coll"], nodal_times(p)[2] + 20 / p["beta_peak"])
     edges = [0, *(time for time in nodal_times(p) if time < end), end]
     return transform(lambda time: strain(p, time), edges, frequencies, panel)
 
