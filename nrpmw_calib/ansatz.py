@@ -1,14 +1,17 @@
 """The factorised rational function that every relation shares, and where it can be trusted."""
 
 from collections.abc import Mapping
-from typing import Self
+from operator import itemgetter
+from typing import Any, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import PositiveFloat, model_validator
 
-from nrpmw_calib.binary import Variables
+from nrpmw_calib.binary import AnyVariables, EosVariables, as_variables
+from nrpmw_calib.errors import InputError
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.plumbing.settings import Section
+from nrpmw_calib.quantities import COEFFICIENT_NAMES, EOS_TERM
 
 FORMULA = (
     "Q = a0 (1 + a1M X) (1 + a1S (1 + b1S X) S_hat) (1 + p1 kappa2T + p2 kappa2T^2) "
@@ -19,7 +22,17 @@ VARIABLES = {
     "S_hat": "(m1^2 chi1 + m2^2 chi2) / M^2",
     "kappa2T": "3 nu (m1^3 lambda1 + m2^3 lambda2) / M^3",
 }
+EOS_FORMULA = FORMULA.replace("Q = a0 ", "Q = a0 M_over_M_max^a1E ")
+EOS_VARIABLES = VARIABLES | {
+    "M_over_M_max": "M / M_max, with M_max the mass of the EOS's heaviest static star"
+}
+NEEDS_M_MAX = (
+    "this calibration is EOS-aware, and needs m_max; give the mass of the EOS's heaviest "
+    "static star in M☉"
+)
 ROUNDING = 1e-9
+
+_twelve = itemgetter(*COEFFICIENT_NAMES)
 
 
 class Domain(Section):
@@ -35,36 +48,56 @@ class Domain(Section):
             raise ValueError("each range is [least, greatest]")
         return self
 
-    @classmethod
-    def spanning(cls, variables: Variables) -> "Domain":
-        x, spin, kappa = ((float(np.min(values)), float(np.max(values))) for values in variables)
-        return cls(X=x, S_hat=spin, kappa2T=kappa)
+    @staticmethod
+    def spanning(variables: AnyVariables) -> "Domain":
+        """An EosDomain, if there are four variables."""
+        ranges = [(float(np.min(values)), float(np.max(values))) for values in variables]
+        kind = EosDomain if isinstance(variables, EosVariables) else Domain
+        return kind(**dict(zip(kind.model_fields, ranges, strict=True)))
 
     @property
     def ranges(self) -> tuple[tuple[float, float], ...]:
         return self.X, self.S_hat, self.kappa2T
 
-    def contains(self, variables: Variables) -> np.ndarray:
-        inside = [
-            (values >= low - ROUNDING) & (values <= high + ROUNDING)
-            for values, (low, high) in zip(variables, self.ranges, strict=True)
-        ]
-        return np.asarray(inside[0] & inside[1] & inside[2])
+    def contains(self, variables: AnyVariables) -> np.ndarray:
+        """For each binary. M/M_max counts only if both the domain and the variables have it."""
+        inside: Any = True
+        for values, (low, high) in zip(variables, self.ranges, strict=False):
+            inside = inside & (values >= low - ROUNDING) & (values <= high + ROUNDING)
+        return np.asarray(inside)
 
-    def grid(self, x: int, spin: int, kappa: int) -> Variables:
+    def grid(self, x: int, spin: int, kappa: int, m_over_m_max: int = 3) -> AnyVariables:
         """Flat arrays over the box, with this many points along each variable that varies."""
+        counts = (x, spin, kappa, m_over_m_max)
         axes = [
             np.linspace(low, high, points if high > low else 1)
-            for (low, high), points in zip(self.ranges, (x, spin, kappa), strict=True)
+            for (low, high), points in zip(self.ranges, counts, strict=False)
         ]
-        return Variables(*(axis.ravel() for axis in np.meshgrid(*axes, indexing="ij")))
+        return as_variables(axis.ravel() for axis in np.meshgrid(*axes, indexing="ij"))
 
 
-def evaluate(c: Mapping[str, float], variables: Variables) -> Floats:
-    x, spin, kappa = variables
-    p1, p2, p3, p4 = _tidal_coefficients(c, x)
-    tidal = (1 + kappa * (p1 + kappa * p2)) / (1 + kappa * (p3 + kappa * p4))
-    return c["a0"] * (1 + c["a1M"] * x) * (1 + c["a1S"] * (1 + c["b1S"] * x) * spin) * tidal
+class EosDomain(Domain):
+    """The least and greatest value of each variable of an EOS-aware calibration."""
+
+    M_over_M_max: tuple[PositiveFloat, PositiveFloat]
+
+    @property
+    def ranges(self) -> tuple[tuple[float, float], ...]:
+        return self.X, self.S_hat, self.kappa2T, self.M_over_M_max
+
+
+def evaluate(c: Mapping[str, float], variables: AnyVariables) -> Floats:
+    """For arrays or plain numbers. Samplers call it for each template, so it calls nothing."""
+    x, spin, kappa = variables[:3]
+    a0, a1M, a1S, b1S, a1T, a2T, a3T, a4T, b1T, b2T, b3T, b4T = _twelve(c)
+    above = 1.0 + kappa * (a1T * (1.0 + b1T * x) + kappa * (a2T * (1.0 + b2T * x)))
+    below = 1.0 + kappa * (a3T * (1.0 + b3T * x) + kappa * (a4T * (1.0 + b4T * x)))
+    value: Floats = a0 * (1.0 + a1M * x) * (1.0 + a1S * (1.0 + b1S * x) * spin) * (above / below)
+    if EOS_TERM not in c:
+        return value
+    if not isinstance(variables, EosVariables):
+        raise InputError(NEEDS_M_MAX)
+    return value * variables.m_over_m_max ** c[EOS_TERM]
 
 
 def relative_residual(fit: Floats, measured: Floats, floor: float = 0.0) -> Floats:
@@ -76,6 +109,7 @@ def defects(c: Mapping[str, float], domain: Domain, positive: bool) -> list[str]
     """A pole or a wrong sign anywhere in the domain.
 
     This is exact: each factor is linear in X, so it is extreme at the ends of X's range.
+    The power of M/M_max is positive everywhere.
     """
     x = np.array(domain.X)
     p1, p2, p3, p4 = _tidal_coefficients(c, x)

@@ -1,7 +1,7 @@
-"""A neutron-star binary, and the three variables in which the relations are written."""
+"""A neutron-star binary, and the variables in which the relations are written."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -18,6 +18,8 @@ BINARY_COLUMNS = ("m1", "m2", "lambda1", "lambda2", "chi1", "chi2")
 SAME_MASS = 0.004
 SAME_SPIN = 0.01
 SAME_LAMBDA_FRACTION = 0.1
+M_MAX_RANGE = (1.0, 4.5)
+"""In M☉. A value outside it is a slip of the unit or of the column."""
 
 
 class Variables(NamedTuple):
@@ -26,6 +28,30 @@ class Variables(NamedTuple):
     x: Floats
     spin: Floats
     kappa: Floats
+
+
+class EosVariables(NamedTuple):
+    """The arguments of an EOS-aware relation. M_max is the EOS's heaviest static star."""
+
+    x: Floats
+    spin: Floats
+    kappa: Floats
+    m_over_m_max: Floats
+
+
+AnyVariables = Variables | EosVariables
+
+
+def as_variables(values: Iterable[Any]) -> AnyVariables:
+    """Three or four arrays, by their names."""
+    values = tuple(values)
+    return Variables(*values) if len(values) == len(Variables._fields) else EosVariables(*values)
+
+
+def checked_m_max(m_max: float) -> float:
+    if not M_MAX_RANGE[0] <= m_max <= M_MAX_RANGE[1]:
+        raise InputError(f"m_max is {m_max:g}; give the heaviest static star's mass in M☉")
+    return float(m_max)
 
 
 def relation_variables(
@@ -44,11 +70,10 @@ def relation_variables(
 def _variables(m1: Any, m2: Any, lambda1: Any, lambda2: Any, chi1: Any, chi2: Any) -> Variables:
     """Plain numbers stay plain, which is ten times faster for a single binary."""
     share1, share2 = m1 / (m1 + m2), m2 / (m1 + m2)
-    return Variables(
-        x=(share1 - share2) ** 2,
-        spin=share1**2 * chi1 + share2**2 * chi2,
-        kappa=3 * share1 * share2 * (share1**3 * lambda1 + share2**3 * lambda2),
-    )
+    x = (share1 - share2) ** 2
+    spin = share1**2 * chi1 + share2**2 * chi2
+    kappa = 3 * share1 * share2 * (share1**3 * lambda1 + share2**3 * lambda2)
+    return Variables(x, spin, kappa)
 
 
 @dataclass(frozen=True)
@@ -102,7 +127,13 @@ class Binary:
 
     @property
     def variables(self) -> Variables:
-        return _variables(*self.values)
+        return _variables(self.m1, self.m2, self.lambda1, self.lambda2, self.chi1, self.chi2)
+
+    def variables_with(self, m_max: float | None) -> AnyVariables:
+        """`variables`, followed by M/M_max if M_max is given."""
+        if m_max is None:
+            return self.variables
+        return as_variables((*self.variables, self.mass / checked_m_max(m_max)))
 
     @property
     def kappa2T(self) -> float:

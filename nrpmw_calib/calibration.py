@@ -5,96 +5,48 @@ import json
 import os
 import warnings
 from pathlib import Path
-from typing import Any, Literal, NamedTuple, Self
+from typing import Any, Final, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import Field, ValidationError, field_validator, model_validator
+from pydantic import Field, ValidationError, model_validator
 
 from nrpmw_calib import ansatz
-from nrpmw_calib.ansatz import Domain
-from nrpmw_calib.binary import Binary, Variables, relation_variables
+from nrpmw_calib.ansatz import Domain, EosDomain, evaluate
+from nrpmw_calib.binary import AnyVariables, Binary, as_variables, checked_m_max, relation_variables
 from nrpmw_calib.errors import InputError, OutsideDomainWarning, describe_invalid
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.plumbing.files import PACKAGE, write_text
 from nrpmw_calib.plumbing.settings import Record
 from nrpmw_calib.plumbing.text import read_text
 from nrpmw_calib.priors import Priors, Refinement
-from nrpmw_calib.quantities import COEFFICIENT_NAMES, QUANTITIES
+from nrpmw_calib.quantities import EOS_TERM, QUANTITIES
+from nrpmw_calib.relation import Band, EosRecord, Relation
+
+__all__ = [
+    "EOS_AWARE",
+    "PUBLISHED",
+    "SCHEMA_VERSION",
+    "SHIPPED",
+    "Band",
+    "Calibration",
+    "Prediction",
+    "Provenance",
+    "Relation",
+    "calibration_path",
+    "load_calibration",
+]
 
 SCHEMA_VERSION = 1
+EOS_AWARE_SCHEMA_VERSION: Final = 2
+EOS_AWARE = "EOS-aware: these relations also use M/M_max, which the paper's NRPMw does not."
+"""What every output of such a calibration says."""
 PUBLISHED = "published"
 SHIPPED = (PUBLISHED, "core1_sacra", "core1_sacra_refined")
 """The calibrations that come with the package, and load by name."""
 
 
-class Band(Record):
-    """A 90% bootstrap interval for the quantity's true mean, along kappa2T at one X and S_hat."""
-
-    X: float
-    S_hat: float
-    kappa2T: list[float]
-    lower: list[float]
-    upper: list[float]
-
-
-class Relation(Record):
-    """One quantity's coefficients, and how well they describe the runs."""
-
-    symbol: str = ""
-    """What the formula gives, with its scaling by the total mass M and by nu (G = c = 1)."""
-    meaning: str = ""
-    coefficients: dict[str, float] = Field(
-        json_schema_extra={"required": list(COEFFICIENT_NAMES), "maxProperties": 12}
-    )
-    """All twelve; the unused ones are 0."""
-    free_terms: list[str] = []
-    held_fixed: dict[str, str] = {}
-    """The terms that were not fitted although the form has them, each with the reason."""
-    standard_errors: dict[str, float] = {}
-    covariance: list[list[float]] = []
-    """Of free_terms, in their order. Runs of one binary do not count as independent."""
-    n: int | None = Field(ge=1)
-    """The number of runs. The paper does not give it."""
-    n_binaries: int | None = None
-    range: tuple[float, float] | None = None
-    """Of the measured values."""
-    coverage: Domain | None = None
-    """The part of the domain in which runs show this quantity."""
-    residual_floor: float = Field(default=0.0, ge=0)
-    """Residuals are (fit - measured)/fit, with |fit| in the denominator kept above this."""
-    chi2: float = Field(ge=0)
-    """The sum of the squared residuals."""
-    error: float = Field(ge=0)
-    """The residuals' standard deviation; for a refined relation, their root mean square."""
-    cv_error: float | None = Field(ge=0)
-    """The same on binaries that neither the fit nor the choice of terms saw."""
-    mean_residual: float | None = None
-    d_kl: float | None
-    """The residuals' Kullback-Leibler divergence from a normal of zero mean, in nats."""
-    eos_errors: dict[str, float] = {}
-    """The root-mean-square residual of each EOS, when the fit leaves that EOS out."""
-    outliers: list[str] = []
-    dropped: list[str] = []
-    bands: list[Band] = []
-    flags: list[str] = []
-    """Warnings, such as a pole inside the domain."""
-
-    @field_validator("coefficients")
-    @classmethod
-    def _all_twelve(cls, coefficients: dict[str, float]) -> dict[str, float]:
-        if wrong := coefficients.keys() ^ set(COEFFICIENT_NAMES):
-            raise ValueError(f"missing or unknown: {', '.join(sorted(wrong))}")
-        return coefficients
-
-    def __call__(self, variables: Variables) -> Floats:
-        return ansatz.evaluate(self.coefficients, variables)
-
-    def residuals(self, variables: Variables, measured: Floats) -> Floats:
-        return ansatz.relative_residual(self(variables), measured, self.residual_floor)
-
-
-class Provenance(Record):
+class Provenance(EosRecord):
     version: str
     """Of nrpmw-calib."""
     synthetic: bool
@@ -105,6 +57,8 @@ class Provenance(Record):
     """SHA-256 of the fitted rows, in a canonical order."""
     runs: dict[str, str] = {}
     """The id of each calibration run, with its waveform file's SHA-256 if that is known."""
+    without_m_max: list[str] | None = None
+    """The calibration runs that an EOS-aware fit left out, because their M_max is unknown."""
 
 
 class Prediction(NamedTuple):
@@ -116,11 +70,12 @@ class Prediction(NamedTuple):
 class Calibration(Record):
     """Coefficients of the EOS-insensitive relations of NRPMw (arXiv:2205.09112)."""
 
-    schema_version: Literal[1]
+    schema_version: Literal[1, 2]
+    """2 if the calibration is EOS-aware, and has another formula; otherwise 1."""
     kind: Literal["fitted", "refined", "published"] = "fitted"
     formula: str = ansatz.FORMULA
     variables: dict[str, str] = ansatz.VARIABLES
-    domain: Domain
+    domain: EosDomain | Domain
     provenance: Provenance
     quantities: dict[str, Relation] = Field(min_length=1)
     not_fitted: dict[str, str] = {}
@@ -134,6 +89,25 @@ class Calibration(Record):
             raise ValueError(f"unknown quantities: {', '.join(sorted(unknown))}")
         return self
 
+    @model_validator(mode="after")
+    def _one_formula(self) -> Self:
+        signs = {
+            "formula": self.formula == ansatz.EOS_FORMULA,
+            "domain": isinstance(self.domain, EosDomain),
+            **{name: relation.eos_aware for name, relation in self.quantities.items()},
+        }
+        if wrong := [part for part, eos_aware in signs.items() if eos_aware != self.eos_aware]:
+            raise ValueError(
+                f"schema_version {self.schema_version} does not go with {', '.join(wrong)}: "
+                f"version 2, and no other, has M_over_M_max and {EOS_TERM}"
+            )
+        return self
+
+    @property
+    def eos_aware(self) -> bool:
+        """Whether the relations also use M/M_max, and so need `m_max`."""
+        return self.schema_version == EOS_AWARE_SCHEMA_VERSION
+
     def predict(
         self,
         m1: ArrayLike,
@@ -143,18 +117,27 @@ class Calibration(Record):
         chi1: ArrayLike = 0.0,
         chi2: ArrayLike = 0.0,
         *,
+        m_max: ArrayLike | None = None,
         units: Literal["scaled", "physical"] = "scaled",
     ) -> dict[str, Prediction]:
         """Every relation, for arrays of binaries with masses in M☉.
 
         `scaled` is Table I's scaling; `physical` is metres for r·h22, and seconds otherwise.
-        The error is the cross-validated one where the file has it.
+        The error is the cross-validated one where the file has it. An EOS-aware calibration
+        needs `m_max`, the mass of the EOS's heaviest static star; the others do not use it.
         """
         if units not in ("scaled", "physical"):
             raise InputError(f"units is '{units}'; write 'scaled' or 'physical'")
         if np.any(np.minimum(m1, m2) <= 0):
             raise InputError("a mass is not positive; give m1 and m2 in solar masses")
-        variables = relation_variables(m1, m2, lambda1, lambda2, chi1, chi2)
+        variables: AnyVariables = relation_variables(m1, m2, lambda1, lambda2, chi1, chi2)
+        if self.eos_aware:
+            if m_max is None:
+                raise InputError(ansatz.NEEDS_M_MAX)
+            heaviest = np.asarray(m_max, dtype=float)
+            for extreme in (heaviest.min(), heaviest.max()) if heaviest.size else ():
+                checked_m_max(extreme)
+            variables = as_variables(np.broadcast_arrays(*variables, np.add(m1, m2) / heaviest))
         self.warn_outside(variables)
         predictions = {}
         for name, relation in self.quantities.items():
@@ -168,12 +151,14 @@ class Calibration(Record):
         return predictions
 
     def values(self, binary: Binary, m_max: float | None = None) -> dict[str, float]:
-        """Every relation for one binary, in Table I's scaling, with no warning and no error."""
-        variables = binary.variables
-        return {name: float(relation(variables)) for name, relation in self.quantities.items()}
+        """Every relation for one binary, in Table I's scaling, with no warning and no error bar."""
+        variables: Any = binary.variables_with(m_max if self.eos_aware else None)
+        relations = self.quantities.items()
+        return {name: float(evaluate(fit.coefficients, variables)) for name, fit in relations}
 
-    def warn_outside(self, variables: Variables) -> None:
-        if not self.domain.contains(variables).all():
+    def warn_outside(self, variables: AnyVariables) -> None:
+        inside = self.domain.contains(variables)
+        if not (inside.all() if inside.ndim else inside):  # all() would double the time for one.
             limits = ", ".join(
                 f"{name} {low:.3g} to {high:.3g}" for name, (low, high) in self.domain
             )
@@ -193,7 +178,13 @@ class Calibration(Record):
         gaps: dict[str, list[str]] = {}
         for name, reason in self.not_fitted.items():
             gaps.setdefault(reason, []).append(name)
-        return flags + [f"no relation for {', '.join(names)}: {why}" for why, names in gaps.items()]
+        flags += [f"no relation for {', '.join(names)}: {why}" for why, names in gaps.items()]
+        if runs := self.provenance.without_m_max:
+            flags.append(
+                f"the EOS-aware fit leaves out {len(runs)} run{'s' * (len(runs) > 1)} with no "
+                f"known M_max: {', '.join(runs)}; give it in a column M_max"
+            )
+        return flags
 
     def save(self, path: str | os.PathLike[str]) -> None:
         text = json.dumps(self.model_dump(), indent=1, ensure_ascii=False, allow_nan=False)
@@ -206,7 +197,7 @@ def calibration_path(source: str | os.PathLike[str]) -> Path:
     if name in SHIPPED:
         return PACKAGE / "data" / f"{name}.json"
     path = Path(source)
-    if name == path.name and not os.path.isfile(path):
+    if name == path.name and not os.access(path, os.F_OK):
         stem = name.casefold().removesuffix(".json")
         if close := difflib.get_close_matches(stem, SHIPPED, n=1, cutoff=0.7):
             raise InputError(
@@ -225,10 +216,10 @@ def load_calibration(source: str | os.PathLike[str] = PUBLISHED) -> Calibration:
     except (json.JSONDecodeError, RecursionError) as error:
         raise InputError(f"{path}: damaged JSON ({error}); restore the file or refit") from error
     version = content.get("schema_version") if isinstance(content, dict) else None
-    if isinstance(version, int | float) and version > SCHEMA_VERSION:
+    if isinstance(version, int | float) and version > EOS_AWARE_SCHEMA_VERSION:
         raise InputError(
             f"{path}: schema_version {version} is newer than this release reads "
-            f"({SCHEMA_VERSION}); upgrade nrpmw-calib"
+            f"({EOS_AWARE_SCHEMA_VERSION}); upgrade nrpmw-calib"
         )
     try:
         return Calibration.model_validate_json(text, strict=True)

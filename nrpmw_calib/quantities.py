@@ -11,6 +11,9 @@ Number = TypeVar("Number", float, Floats)
 COEFFICIENT_NAMES = (
     "a0", "a1M", "a1S", "b1S", "a1T", "a2T", "a3T", "a4T", "b1T", "b2T", "b3T", "b4T",
 )  # fmt: skip
+EOS_TERM = "a1E"
+"""The power of M/M_max, which only an EOS-aware relation has."""
+TERM_NAMES = (*COEFFICIENT_NAMES, EOS_TERM)
 BLACK_HOLE_TERMS = ("a0", "a1M", "a1S", "b1S")
 NODAL_TIMES = ("t_0", "t_1", "t_2", "t_3", "t_coll")
 

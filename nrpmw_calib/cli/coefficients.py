@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from nrpmw_calib.calibration import SHIPPED, calibration_path, load_calibration
+from nrpmw_calib.calibration import EOS_AWARE, SHIPPED, calibration_path, load_calibration
 from nrpmw_calib.cli.options import (
     ALL_CORES,
     DRIFTED,
@@ -32,13 +32,23 @@ app = typer.Typer()
 
 @app.command(
     epilog=examples(
-        "fit features.csv --output ours.json", "fit features.csv --output paper.json --form paper"
+        "fit features.csv --output ours.json",
+        "fit features.csv --output paper.json --form paper",
+        "fit features.csv --output eos.json --eos-aware",
     )
 )
 def fit(
     features: Annotated[Path, Argument(help="A table like features.csv.")],
     output: Annotated[Path, Option(help="The coefficients file to write.")],
     form: Annotated[Form | None, Option(help="Which terms.  [default: selected]")] = None,
+    eos_aware: Annotated[
+        bool | None,
+        Option(
+            "--eos-aware/--no-eos-aware",
+            help="Offer M/M_max as a fourth variable, beyond the paper.  [default: off]",
+            show_default=False,
+        ),
+    ] = None,
     config: ConfigFile = None,
     cores: Cores = ALL_CORES,
 ) -> None:
@@ -48,7 +58,8 @@ def fit(
     from nrpmw_calib.report.summary import SYNTHETIC, relation_table
 
     refuse_to_overwrite(output, features, config)
-    settings, table = settings_from(config, fit={"form": form}), read_features(features)
+    settings = settings_from(config, fit={"form": form, "eos_aware": eos_aware})
+    table = read_features(features)
     try:
         calibration = fit_calibration(table, settings.fit, cores)
     except InputError as error:
@@ -56,6 +67,7 @@ def fit(
     calibration.save(output)
     print(
         f"{SYNTHETIC}\n" * calibration.provenance.synthetic
+        + f"{EOS_AWARE}\n" * calibration.eos_aware
         + plain_table(relation_table(calibration))
     )
     for caveat in calibration.caveats():

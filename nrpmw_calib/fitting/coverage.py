@@ -3,15 +3,16 @@
 import numpy as np
 import pandas as pd
 
-from nrpmw_calib.binary import Variables
+from nrpmw_calib.binary import AnyVariables
 from nrpmw_calib.calibration import Calibration, Relation
-from nrpmw_calib.extraction.feature_table import groups_of, variables_of
+from nrpmw_calib.extraction.feature_table import groups_of
 from nrpmw_calib.fitting import solver
+from nrpmw_calib.fitting.rows import variables_for
 from nrpmw_calib.plumbing.arrays import Floats
-from nrpmw_calib.quantities import COEFFICIENT_NAMES
+from nrpmw_calib.quantities import TERM_NAMES
 
 
-def narrowing(calibration: Calibration, rows: pd.DataFrame, candidates: Variables) -> Floats:
+def narrowing(calibration: Calibration, rows: pd.DataFrame, candidates: AnyVariables) -> Floats:
     """The share of a relation's variance that one binary at each candidate would remove.
 
     It is linearised, summed over the candidates, and averaged over the relations.
@@ -19,9 +20,8 @@ def narrowing(calibration: Calibration, rows: pd.DataFrame, candidates: Variable
     binaries = rows.assign(binary=groups_of(rows))
     gains = []
     for name, relation in calibration.quantities.items():
-        known = _gradient(
-            relation, variables_of(binaries.dropna(subset=name).drop_duplicates("binary"))
-        )
+        shown = binaries.dropna(subset=name).drop_duplicates("binary")
+        known = _gradient(relation, variables_for(shown, calibration.eos_aware))
         _, sizes, directions = np.linalg.svd(known, full_matrices=False)
         kept = sizes > 1e-7 * sizes[0]
         # In these coordinates the terms' covariance is the identity.
@@ -32,12 +32,12 @@ def narrowing(calibration: Calibration, rows: pd.DataFrame, candidates: Variable
     return np.asarray(np.mean(gains, axis=0))
 
 
-def _gradient(relation: Relation, variables: Variables) -> Floats:
+def _gradient(relation: Relation, variables: AnyVariables) -> Floats:
     """Of the relative value, by the free terms."""
     values, gradient = solver.predict(
         solver.to_theta(relation.coefficients), solver.scaled(*variables)
     )
-    free = [COEFFICIENT_NAMES.index(term) for term in relation.free_terms]
+    free = [TERM_NAMES.index(term) for term in relation.free_terms]
     return np.asarray(
         gradient[:, free] / np.maximum(np.abs(values), relation.residual_floor)[:, None]
     )

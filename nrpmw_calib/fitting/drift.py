@@ -3,14 +3,17 @@
 Coefficients are degenerate, so they are only listed. The verdict rests on the predictions.
 """
 
+from itertools import zip_longest
+
 import numpy as np
 from pydantic import BaseModel
 
 from nrpmw_calib.ansatz import Domain
+from nrpmw_calib.binary import as_variables
 from nrpmw_calib.calibration import Calibration, Relation
 from nrpmw_calib.fitting.settings import DriftSettings
 from nrpmw_calib.plumbing.markup import markdown_table, markdown_text, number, percent, plain_table
-from nrpmw_calib.quantities import COEFFICIENT_NAMES, QUANTITIES
+from nrpmw_calib.quantities import QUANTITIES, TERM_NAMES
 
 SMALLEST_ERROR_CHANGE = 0.002
 GRID = {"x": 7, "spin": 3, "kappa": 41}
@@ -37,6 +40,8 @@ class RelationDrift(BaseModel):
 class Drift(BaseModel):
     drifted: bool
     synthetic: bool
+    eos_aware: bool = False
+    """Whether either calibration is."""
     problems: list[str]
     quantities: dict[str, RelationDrift]
     runs_added: list[str]
@@ -49,7 +54,7 @@ class Drift(BaseModel):
         verdict = (
             f"Drifted: {', '.join(self.problems + moved)}" if self.drifted else "Within tolerance"
         )
-        return verdict + " (synthetic data)" * self.synthetic
+        return verdict + " (synthetic data)" * self.synthetic + " (EOS-aware)" * self.eos_aware
 
     def relation_rows(self) -> list[list[str]]:
         return [["quantity", "shift", "tolerance", "at worst", "error", "verdict"]] + [
@@ -80,16 +85,17 @@ class Drift(BaseModel):
 
 
 def compare(old: Calibration, new: Calibration, settings: DriftSettings) -> Drift:
-    ranges = np.array([old.domain.ranges, new.domain.ranges])
-    x, spin, kappa = np.column_stack([ranges[:, :, 0].max(axis=0), ranges[:, :, 1].min(axis=0)])
+    # A calibration that does not use M/M_max holds for every value of it.
+    pairs = zip_longest(old.domain.ranges, new.domain.ranges, fillvalue=(0.0, np.inf))
+    overlap = [(max(one[0], other[0]), min(one[1], other[1])) for one, other in pairs]
     problems = []
-    if any(low > high for low, high in (x, spin, kappa)):
+    if any(low > high for low, high in overlap):
         problems.append("the domains do not overlap")
     if old.provenance.synthetic != new.provenance.synthetic:
         problems.append("only one of the two is synthetic")
-    shared = Domain(
-        X=(min(x), max(x)), S_hat=(min(spin), max(spin)), kappa2T=(min(kappa), max(kappa))
-    )
+    if old.eos_aware != new.eos_aware:
+        problems.append(f"only the {'baseline' if old.eos_aware else 'new one'} uses M/M_max")
+    shared = Domain.spanning(as_variables(overlap))
 
     quantities = {}
     for name in QUANTITIES:
@@ -102,6 +108,7 @@ def compare(old: Calibration, new: Calibration, settings: DriftSettings) -> Drif
     return Drift(
         drifted=bool(problems) or any(drift.problems for drift in quantities.values()),
         synthetic=old.provenance.synthetic or new.provenance.synthetic,
+        eos_aware=old.eos_aware or new.eos_aware,
         problems=problems,
         quantities=quantities,
         runs_added=sorted(are.keys() - were.keys()),
@@ -134,8 +141,8 @@ def _compare_relation(
     if abs(new.error - old.error) > max(settings.error_change * old.error, SMALLEST_ERROR_CHANGE):
         problems.append("error changed")
     moves = {}
-    for term in COEFFICIENT_NAMES:
-        was, now = old.coefficients[term], new.coefficients[term]
+    for term in TERM_NAMES:
+        was, now = old.coefficients.get(term, 0.0), new.coefficients.get(term, 0.0)
         if was != now:
             error = old.standard_errors.get(term) or new.standard_errors.get(term)
             moves[term] = Move(

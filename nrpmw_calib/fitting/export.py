@@ -9,16 +9,21 @@ from collections.abc import Callable
 from pprint import pformat
 
 from nrpmw_calib import ansatz
-from nrpmw_calib.calibration import Calibration, Relation
+from nrpmw_calib.calibration import EOS_AWARE, Calibration, Relation
+from nrpmw_calib.errors import InputError
 from nrpmw_calib.plumbing.markup import NOTHING, markdown_table, markdown_text, number, percent
 from nrpmw_calib.plumbing.tables import table_text
 from nrpmw_calib.priors import recalibration_bounds
-from nrpmw_calib.quantities import COEFFICIENT_NAMES, QUANTITIES
+from nrpmw_calib.quantities import COEFFICIENT_NAMES, QUANTITIES, TERM_NAMES
 
 SYNTHETIC = "SYNTHETIC: fitted to made-up waveforms, and not for use."
 LEGEND = (
     "Standard errors are in brackets. A value without one was held fixed: pinned, or left at 0 "
     "because the form or the data do not support the term."
+)
+LATEX_EOS_AWARE = (
+    r"EOS-aware extension of NRPMw, in which each relation has the further factor "
+    r"$(M/M_{\mathrm{max}})^{a_1^{\mathrm{E}}}$"
 )
 STATISTICS = ("n", "n_binaries", "chi2", "error", "cv_error", "mean_residual", "d_kl")
 BAJES_NAMES = {
@@ -48,20 +53,24 @@ def install():
 
 
 def to_csv(calibration: Calibration) -> str:
-    rows = []
+    rows, terms = [], _terms(calibration.eos_aware)
     for name, relation in calibration.quantities.items():
         row: dict[str, object] = {"quantity": name, "symbol": QUANTITIES[name].symbol}
         row |= dict(zip(("min", "max"), relation.range or (None, None), strict=True))
-        row |= relation.coefficients
-        row |= {f"{term}_stderr": relation.standard_errors.get(term) for term in COEFFICIENT_NAMES}
+        row |= {term: relation.coefficients[term] for term in terms}
+        row |= {f"{term}_stderr": relation.standard_errors.get(term) for term in terms}
         row |= {statistic: getattr(relation, statistic) for statistic in STATISTICS}
         row |= {"held_fixed": " ".join(relation.held_fixed), "flags": "; ".join(relation.flags)}
-        rows.append(row | {"synthetic": calibration.provenance.synthetic})
+        row["synthetic"] = calibration.provenance.synthetic
+        if calibration.eos_aware:
+            row |= {"eos_aware": True, "formula": ansatz.EOS_FORMULA}
+        rows.append(row)
     return table_text(list(rows[0]), rows)
 
 
 def coefficient_table(calibration: Calibration) -> list[list[str]]:
-    header = ["Q", "range", *COEFFICIENT_NAMES, "n", "χ²", "error", "cross-validated", "D_KL"]
+    terms = _terms(calibration.eos_aware)
+    header = ["Q", "range", *terms, "n", "χ²", "error", "cross-validated", "D_KL"]
     rows = [[QUANTITIES[name].symbol, *_cells(fit)] for name, fit in calibration.quantities.items()]
     return [header, *rows]
 
@@ -75,8 +84,9 @@ def to_markdown(calibration: Calibration) -> str:
     notes += calibration.caveats()
     parts = [
         f"**{SYNTHETIC}**" * calibration.provenance.synthetic,
+        f"**{markdown_text(EOS_AWARE)}**" * calibration.eos_aware,
         markdown_table(coefficient_table(calibration)),
-        f"`{ansatz.FORMULA}`",
+        f"`{ansatz.EOS_FORMULA if calibration.eos_aware else ansatz.FORMULA}`",
         _legend(calibration),
         "\n".join(f"- {markdown_text(note)}" for note in notes),
     ]
@@ -86,7 +96,7 @@ def to_markdown(calibration: Calibration) -> str:
 def to_latex(calibration: Calibration) -> str:
     terms = [
         f"${n[0]}_{n[1]}" + (rf"^{{\mathrm{{{n[2]}}}}}$" if n[2:] else "$")
-        for n in COEFFICIENT_NAMES
+        for n in _terms(calibration.eos_aware)
     ]
     header = ["$Q$", "Range", *terms, "$n$", r"$\chi^2$", "Error", "CV error", r"$D_{\mathrm{KL}}$"]
     rows = [
@@ -98,7 +108,8 @@ def to_latex(calibration: Calibration) -> str:
     ]
     caption = [
         SYNTHETIC * calibration.provenance.synthetic,
-        f"EOS-insensitive relations of NRPMw ({calibration.kind}).",
+        (LATEX_EOS_AWARE if calibration.eos_aware else "EOS-insensitive relations of NRPMw")
+        + f" ({calibration.kind}).",
         _legend(calibration),
         r"$^\dagger$Unphysical in part of the domain, or overfitted."
         * any(fit.flags for fit in calibration.quantities.values()),
@@ -109,7 +120,7 @@ def to_latex(calibration: Calibration) -> str:
             r"\begin{table*}",
             rf"\caption{{{' '.join(filter(None, caption))}}}",
             r"\resizebox{\textwidth}{!}{%",
-            r"\begin{tabular}{cc|cccccccccccc|ccccc}",
+            rf"\begin{{tabular}}{{cc|{'c' * len(terms)}|ccccc}}",
             r"\hline",
             " & ".join(header) + r" \\ \hline",
             *(" & ".join(row) + r" \\" for row in rows),
@@ -121,6 +132,11 @@ def to_latex(calibration: Calibration) -> str:
 
 
 def to_bajes(calibration: Calibration) -> str:
+    if calibration.eos_aware:
+        raise InputError(
+            "this calibration is EOS-aware, and bajes' formula has no M/M_max, so it would draw "
+            "wrong waveforms; fit without --eos-aware, or use the bilby sources"
+        )
     calibration.require_all("bajes")
     coefficients, errors, bounds = {}, {}, {}
     for name, key in BAJES_NAMES.items():
@@ -151,6 +167,10 @@ EXPORTS: dict[str, Callable[[Calibration], str]] = {
 }
 
 
+def _terms(eos_aware: bool) -> tuple[str, ...]:
+    return TERM_NAMES if eos_aware else COEFFICIENT_NAMES
+
+
 def _legend(calibration: Calibration) -> str:
     return LEGEND if calibration.kind == "fitted" else "These coefficients have no standard errors."
 
@@ -161,7 +181,7 @@ def _clause(reason: str) -> str:
 
 def _cells(relation: Relation) -> list[str]:
     cells = [" to ".join(map(number, relation.range)) if relation.range else NOTHING]
-    for term in COEFFICIENT_NAMES:
+    for term in _terms(relation.eos_aware):
         error = relation.standard_errors.get(term)
         # Five digits, whatever the error: degenerate terms cancel, and rounding would undo that.
         cells.append(f"{relation.coefficients[term]:.5g}" + (f" ({error:.2g})" if error else ""))

@@ -1,6 +1,6 @@
-"""Which of the twelve terms a relation uses, and the best fit with those terms."""
+"""Which terms a relation uses, and the best fit with those terms."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from itertools import product
@@ -8,12 +8,12 @@ from itertools import product
 import numpy as np
 
 from nrpmw_calib import ansatz
-from nrpmw_calib.binary import Variables
+from nrpmw_calib.binary import AnyVariables, EosVariables
 from nrpmw_calib.calibration import load_calibration
 from nrpmw_calib.fitting.sample import Sample
 from nrpmw_calib.fitting.solver import Problem, solve, to_coefficients, to_theta
 from nrpmw_calib.plumbing.arrays import Floats, Integers
-from nrpmw_calib.quantities import BLACK_HOLE_TERMS, COEFFICIENT_NAMES
+from nrpmw_calib.quantities import BLACK_HOLE_TERMS, COEFFICIENT_NAMES, EOS_TERM, TERM_NAMES
 
 TIDAL_TERMS = ((), ("a1T",), ("a3T",), ("a1T", "a3T"), ("a1T", "a2T", "a3T"))
 BINARIES_PER_TERM = 3
@@ -22,6 +22,7 @@ PHYSICAL_PREFERENCE = 1.01
 """Among the paper form's minima, a physical one wins if its cost is within this factor."""
 FEWEST_TO_CONSTRAIN = 2
 NOTICEABLE_X, NOTICEABLE_SPIN, NOTICEABLE_KAPPA_RATIO = 0.002, 0.005, 0.05
+NOTICEABLE_M_OVER_M_MAX = 0.01
 
 
 @dataclass(frozen=True)
@@ -34,15 +35,15 @@ class Form:
 
     @cached_property
     def free(self) -> Integers:
-        return np.array([COEFFICIENT_NAMES.index(term) for term in self.terms], dtype=np.int64)
+        return np.array([TERM_NAMES.index(term) for term in self.terms], dtype=np.int64)
 
     def problem(self, sample: Sample) -> Problem:
         return sample.fenced if self.fenced else sample.unfenced
 
 
-def unconstrained_terms(variables: Variables) -> dict[str, str]:
+def unconstrained_terms(variables: AnyVariables) -> dict[str, str]:
     """The terms about which these runs can say nothing, with the reason."""
-    x, spin, kappa = variables
+    x, spin, kappa = variables[:3]
 
     def varies(values: Floats, noticeable: float) -> bool:
         spread = np.abs(values - np.median(values)) if len(values) else values
@@ -58,6 +59,10 @@ def unconstrained_terms(variables: Variables) -> dict[str, str]:
         held.update(dict.fromkeys(("a1S", "b1S"), "the binaries do not vary in spin"))
     if not varies(np.log1p(kappa), NOTICEABLE_KAPPA_RATIO):
         held.update(dict.fromkeys(COEFFICIENT_NAMES[4:], "the binaries do not vary in kappa2T"))
+    if isinstance(variables, EosVariables) and not varies(
+        variables.m_over_m_max, NOTICEABLE_M_OVER_M_MAX
+    ):
+        held[EOS_TERM] = "the binaries do not vary in M/M_max"
     return held
 
 
@@ -78,11 +83,18 @@ def candidate_forms(sample: Sample) -> list[Form]:
         Form(tuple(term for term in COEFFICIENT_NAMES if term in terms and term not in held))
         for terms in _term_sets()
     }
+    forms |= {wider for form in forms for wider in with_eos_term(sample, form, held)}
     if sample.quantity.black_hole_limit:
         forms.add(replace(paper_form(sample), fenced=True))
     most_terms = max(len(sample.members) // BINARIES_PER_TERM, 2)
     usable = (form for form in forms if 0 < len(form.terms) <= most_terms)
     return sorted(usable, key=lambda form: (len(form.terms), form.free.tolist()))
+
+
+def with_eos_term(sample: Sample, form: Form, held: Container[str]) -> list[Form]:
+    """The form with a1E, if it can have it. A black hole has no EOS, so a pinned one cannot."""
+    possible = sample.eos_aware and not form.pinned and EOS_TERM not in held
+    return [replace(form, terms=(*form.terms, EOS_TERM))] * possible
 
 
 def _term_sets() -> Iterator[set[str]]:
@@ -112,7 +124,7 @@ def best_fit(sample: Sample, form: Form, simpler: Floats | None = None) -> tuple
 
 def _plain_starts(sample: Sample, form: Form) -> list[Floats]:
     published = _published_theta(sample.quantity.name)
-    flat = np.zeros(12)
+    flat = np.zeros(len(COEFFICIENT_NAMES) + sample.eos_aware)
     flat[0] = sample.measured.mean()
     if form.pinned:
         flat[:4] = published[:4]
@@ -131,13 +143,13 @@ def _plain_starts(sample: Sample, form: Form) -> list[Floats]:
 
 def _random_start(flat: Floats, form: Form, generator: np.random.Generator) -> Floats:
     theta = flat.copy()
-    sizes = np.array([0, 0.3, 0.1, 0.1, 2, 0.2, 2, 0.2, 2, 0.2, 2, 0.2])
-    draw = sizes * generator.normal(size=12) * np.exp(generator.normal())
-    draw[6:8], draw[10:] = np.abs(draw[6:8]), np.abs(draw[10:])  # No pole to begin with.
+    sizes = np.array([0, 0.3, 0.1, 0.1, 2, 0.2, 2, 0.2, 2, 0.2, 2, 0.2, 0.3])[: len(flat)]
+    draw = sizes * generator.normal(size=len(flat)) * np.exp(generator.normal())
+    draw[6:8], draw[10:12] = np.abs(draw[6:8]), np.abs(draw[10:12])  # No pole to begin with.
     theta[form.free] += draw[form.free]
     return theta
 
 
 @cache
 def _published_theta(name: str) -> Floats:
-    return to_theta(load_calibration().quantities[name].coefficients)
+    return to_theta(load_calibration().quantities[name].coefficients | {EOS_TERM: 0.0})

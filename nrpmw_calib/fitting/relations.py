@@ -11,12 +11,13 @@ import pandas as pd
 from nrpmw_calib import ansatz
 from nrpmw_calib._version import __version__
 from nrpmw_calib.ansatz import Domain
-from nrpmw_calib.binary import BINARY_COLUMNS, Variables
+from nrpmw_calib.binary import BINARY_COLUMNS, as_variables
 from nrpmw_calib.calibration import Calibration, Provenance, Relation
 from nrpmw_calib.errors import InputError
-from nrpmw_calib.extraction.feature_table import groups_of, usable_rows, variables_of
+from nrpmw_calib.extraction.feature_table import groups_of, usable_rows
 from nrpmw_calib.fitting import solver
 from nrpmw_calib.fitting.forms import paper_form, unconstrained_terms
+from nrpmw_calib.fitting.rows import rows_for, variables_for
 from nrpmw_calib.fitting.sample import Sample
 from nrpmw_calib.fitting.selection import Fit, fit_sample, held_out_residuals
 from nrpmw_calib.fitting.settings import FitSettings
@@ -34,9 +35,13 @@ OVERFIT_RATIO = 2.0
 
 def fit_calibration(table: pd.DataFrame, settings: FitSettings, cores: int = 1) -> Calibration:
     """Fit every quantity that enough of the table's calibration rows show."""
-    rows = usable_rows(table, "calibration")
-    if rows.empty:
+    usable, eos_aware = usable_rows(table, "calibration"), settings.eos_aware
+    if usable.empty:
         raise InputError("no usable calibration runs; set split to calibration for some")
+    rows = rows_for(usable, eos_aware)
+    without_m_max = usable[~usable["id"].isin(rows["id"])]
+    if eos_aware and rows["M_max"].nunique() < 2:
+        raise InputError(_too_few_m_max(rows, without_m_max))
     domain = declared_domain(rows, settings)
     shortages = {name: _shortage(sample_of(name, rows, domain, settings)) for name in QUANTITIES}
     not_fitted = {name: shortage for name, shortage in shortages.items() if shortage}
@@ -47,16 +52,21 @@ def fit_calibration(table: pd.DataFrame, settings: FitSettings, cores: int = 1) 
 
     work = partial(_fit_relation, rows=rows, domain=domain, settings=settings)
     relations = dict(zip(names, map_processes(work, names, cores, "Fitting"), strict=True))
-    canonical = rows[["eos", *BINARY_COLUMNS, *QUANTITIES]].to_csv(index=False, lineterminator="\n")
+    columns = ["eos", *BINARY_COLUMNS, *QUANTITIES, *["M_max"] * eos_aware]
+    canonical = rows[columns].to_csv(index=False, lineterminator="\n")
+    used = settings.model_dump(mode="json", exclude=None if eos_aware else {"eos_aware"})
     return Calibration(
-        schema_version=1,
+        schema_version=2 if eos_aware else 1,
+        formula=ansatz.EOS_FORMULA if eos_aware else ansatz.FORMULA,
+        variables=ansatz.EOS_VARIABLES if eos_aware else ansatz.VARIABLES,
         domain=domain,
         provenance=Provenance(
             version=__version__,
             synthetic=bool(rows["synthetic"].any()),
-            settings={"fit": settings.model_dump(mode="json")},
+            settings={"fit": used},
             input_hashes={"features": hashlib.sha256(canonical.encode()).hexdigest()},
             runs=dict(sorted(zip(rows["id"], rows["sha256"], strict=True))),
+            without_m_max=sorted(without_m_max["id"]) if eos_aware else None,
         ),
         quantities=relations,
         not_fitted=not_fitted,
@@ -65,15 +75,17 @@ def fit_calibration(table: pd.DataFrame, settings: FitSettings, cores: int = 1) 
 
 
 def declared_domain(rows: pd.DataFrame, settings: FitSettings) -> Domain:
-    spanned = Domain.spanning(variables_of(rows))
-    both = np.hstack([spanned.ranges, (settings.domain or spanned).ranges])
-    return Domain.spanning(Variables(*both))
+    spanned = Domain.spanning(variables_for(rows, settings.eos_aware)).ranges
+    stated = settings.domain.ranges if settings.domain else ()
+    both = np.hstack([spanned, (*stated, *spanned[len(stated) :])])
+    return Domain.spanning(as_variables(both))
 
 
 def sample_of(name: str, rows: pd.DataFrame, domain: Domain, settings: FitSettings) -> Sample:
+    """`rows` are those of `rows_for`."""
     everything = Sample(
         QUANTITIES[name],
-        variables_of(rows),
+        variables_for(rows, settings.eos_aware),
         rows[name].to_numpy(),
         groups_of(rows),
         domain,
@@ -83,7 +95,7 @@ def sample_of(name: str, rows: pd.DataFrame, domain: Domain, settings: FitSettin
 
 
 def residual_table(relations: dict[str, Relation], rows: pd.DataFrame) -> pd.DataFrame:
-    variables = variables_of(rows)
+    variables = variables_for(rows, any(fit.eos_aware for fit in relations.values()))
     return pd.DataFrame(
         {name: fit.residuals(variables, rows[name].to_numpy()) for name, fit in relations.items()},
         index=rows.index,
@@ -93,6 +105,19 @@ def residual_table(relations: dict[str, Relation], rows: pd.DataFrame) -> pd.Dat
 def priors_of(relations: dict[str, Relation], rows: pd.DataFrame) -> Priors:
     errors = {name: relation.error for name, relation in relations.items()}
     return Priors.of(errors, correlation_matrix(residual_table(relations, rows)))
+
+
+def _too_few_m_max(rows: pd.DataFrame, without: pd.DataFrame) -> str:
+    """With one EOS, M/M_max is the total mass, and says nothing about M_max."""
+    counts = without["eos"].replace("", "no EOS").value_counts().sort_index()
+    listed = ", ".join(f"{eos} ({count})" for eos, count in counts.items())
+    mend = "add runs of another EOS"
+    if listed:
+        mend = f"give it in a column M_max for the {len(without)} runs of {listed}"
+    return (
+        "an EOS-aware fit needs runs with at least two values of M_max, and these have "
+        f"{rows['M_max'].nunique()}; {mend}"
+    )
 
 
 def _shortage(sample: Sample) -> str:
@@ -148,6 +173,7 @@ def _fit_relation(name: str, rows: pd.DataFrame, domain: Domain, settings: FitSe
 
 def refitted(calibration: Calibration, rows: pd.DataFrame, settings: FitSettings) -> Calibration:
     """The same procedure on other rows, without its error analysis. Too few rows change nothing."""
+    rows = rows_for(rows, settings.eos_aware)
     samples = {name: sample_of(name, rows, calibration.domain, settings) for name in QUANTITIES}
     relations = {n: _plain_relation(fit_sample(s)) for n, s in samples.items() if not _shortage(s)}
     return calibration.model_copy(update={"quantities": calibration.quantities | relations})

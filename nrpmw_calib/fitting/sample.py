@@ -6,8 +6,8 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from nrpmw_calib.ansatz import Domain, relative_residual
-from nrpmw_calib.binary import Variables
+from nrpmw_calib.ansatz import Domain, EosDomain, relative_residual
+from nrpmw_calib.binary import AnyVariables, EosVariables, Variables, as_variables
 from nrpmw_calib.fitting.settings import FitSettings
 from nrpmw_calib.fitting.solver import Problem, predict, scaled
 from nrpmw_calib.plumbing.arrays import Floats, Integers
@@ -23,7 +23,7 @@ MARGIN = 1.15
 @dataclass(frozen=True)
 class Sample:
     quantity: Quantity
-    variables: Variables
+    variables: AnyVariables
     measured: Floats
     groups: Integers
     """Runs of one binary share a number."""
@@ -31,8 +31,12 @@ class Sample:
     settings: FitSettings
     huber_scale: float = np.inf
 
+    @property
+    def eos_aware(self) -> bool:
+        return isinstance(self.variables, EosVariables)
+
     def take(self, rows: np.ndarray) -> "Sample":
-        variables = Variables(*(values[rows] for values in self.variables))
+        variables = as_variables(values[rows] for values in self.variables)
         return replace(
             self, variables=variables, measured=self.measured[rows], groups=self.groups[rows]
         )
@@ -57,10 +61,10 @@ class Sample:
         return np.split(order, np.flatnonzero(np.diff(self.groups[order])) + 1)
 
     @cached_property
-    def binaries(self) -> Variables:
+    def binaries(self) -> AnyVariables:
         """The variables of one run of each binary."""
         _, first = np.unique(self.groups, return_index=True)
-        return Variables(*(values[first] for values in self.variables))
+        return as_variables(values[first] for values in self.variables)
 
     @cached_property
     def points(self) -> Floats:
@@ -112,9 +116,13 @@ def fold_masks(groups: Integers, kappa: Floats, count: int) -> Iterator[np.ndarr
 @lru_cache(maxsize=8)
 def fence(domain: Domain) -> tuple[Floats, Floats]:
     """Posts over the domain and its margin, and the ranges that they span, both scaled."""
-    x, spin, kappa = np.array(domain.ranges)
+    x, spin, kappa = np.array(domain.ranges[:3])
     widen = np.array([1 / MARGIN, MARGIN])
     spin = spin + np.array([-1, 1]) * (MARGIN - 1) / 2 * np.ptp(spin)
     wider = Domain.spanning(Variables(x * widen, spin, kappa * widen))
     box = scaled(*np.array(wider.ranges)).T.copy()
-    return scaled(*wider.grid(x=3, spin=2, kappa=8)), box
+    posts = list(wider.grid(x=3, spin=2, kappa=8))
+    if isinstance(domain, EosDomain):
+        # A power has no pole or zero to fence off, and no star has its extremes at every κ.
+        posts.append(np.full_like(posts[0], np.mean(domain.M_over_M_max)))
+    return scaled(*posts), box

@@ -5,7 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nrpmw_calib.fitting.forms import Form, best_fit, candidate_forms, paper_form
+from nrpmw_calib.fitting.forms import (
+    Form,
+    best_fit,
+    candidate_forms,
+    paper_form,
+    unconstrained_terms,
+    with_eos_term,
+)
 from nrpmw_calib.fitting.sample import Sample
 from nrpmw_calib.fitting.solver import linearise, solve
 from nrpmw_calib.fitting.statistics import robust_sigma
@@ -38,7 +45,10 @@ def fit_sample(sample: Sample) -> Fit:
         sample = replace(sample, huber_scale=_huber_scale(sample))
     if sample.settings.form == "paper":
         form = paper_form(sample)
-        return Fit(sample, form, *best_fit(sample, form))
+        fits = [Fit(sample, form, *best_fit(sample, form))]
+        for wider in with_eos_term(sample, form, unconstrained_terms(sample.binaries)):
+            fits.append(Fit(sample, wider, *best_fit(sample, wider, fits[0].theta)))
+        return _select(sample, fits) if len(fits) > 1 else fits[0]
     return _select(sample, _fit_candidates(sample))
 
 

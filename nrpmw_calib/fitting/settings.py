@@ -12,6 +12,8 @@ from nrpmw_calib.quantities import QUANTITIES
 class FitSettings(Section):
     form: Literal["selected", "paper"] = "selected"
     """selected: cross-validation chooses each relation's terms. paper: Table I's terms and pins."""
+    eos_aware: bool = False
+    """Offer M/M_max as a fourth variable, beyond the paper. Runs with no M_max are left out."""
     loss: Literal["relative", "robust", "log"] = "relative"
     """relative: the paper's squared residuals. robust: Huber's loss of them. log: ln(fit/NR)."""
     weights: Literal["run", "binary"] = "run"

@@ -2,7 +2,8 @@
 
 Nested cross-validation takes some 100,000 small fits, too many for lmfit. The solver works on
 θ, in which the tidal polynomials are linear and all terms are of order one: each b is replaced
-by a·b, and the variables are divided by typical values.
+by a·b, and the variables are divided by typical values. An EOS-aware relation has a 13th
+component, a1E, and its points have a fourth column, ln(M/M_max).
 """
 
 from collections.abc import Mapping
@@ -12,7 +13,7 @@ import numpy as np
 
 from nrpmw_calib.plumbing.arrays import Floats, Integers
 from nrpmw_calib.plumbing.jit import inlined, kernel
-from nrpmw_calib.quantities import COEFFICIENT_NAMES
+from nrpmw_calib.quantities import TERM_NAMES
 
 TYPICAL_X, TYPICAL_SPIN, TYPICAL_KAPPA = 0.1, 0.1, 100.0
 RIDGE = 1e-7
@@ -31,6 +32,7 @@ _SCALES = np.array(
         TYPICAL_SPIN * TYPICAL_X,
         *_KAPPA_POWERS,
         *TYPICAL_X * _KAPPA_POWERS,
+        1,
     ]
 )
 
@@ -52,21 +54,21 @@ class Problem(NamedTuple):
 
 
 def to_theta(coefficients: Mapping[str, float]) -> Floats:
-    values = np.array([coefficients[name] for name in COEFFICIENT_NAMES], dtype=float)
+    values = np.array([coefficients[name] for name in TERM_NAMES[: len(coefficients)]], dtype=float)
     values[_B_TERMS] *= values[_A_TERMS]
-    return values * _SCALES
+    return values * _SCALES[: len(values)]
 
 
 def to_coefficients(theta: Floats) -> dict[str, float]:
-    values = theta / _SCALES
+    values = theta / _SCALES[: len(theta)]
     values[_B_TERMS] /= np.where(values[_A_TERMS] == 0, 1.0, values[_A_TERMS])
-    return dict(zip(COEFFICIENT_NAMES, (values + 0.0).tolist(), strict=True))
+    return dict(zip(TERM_NAMES, (values + 0.0).tolist(), strict=False))
 
 
 def coefficient_jacobian(theta: Floats) -> Floats:
     """The derivative of each coefficient (rows) by each component of θ."""
-    jacobian = np.diag(1 / _SCALES)
-    values = theta / _SCALES
+    jacobian = np.diag(1 / _SCALES[: len(theta)])
+    values = theta / _SCALES[: len(theta)]
     for a, b in zip(_A_TERMS, _B_TERMS, strict=True):
         if values[a]:
             jacobian[b, b] /= values[a]
@@ -74,35 +76,43 @@ def coefficient_jacobian(theta: Floats) -> Floats:
     return jacobian
 
 
-def scaled(x: Floats, spin: Floats, kappa: Floats) -> Floats:
-    return np.column_stack([x / TYPICAL_X, spin / TYPICAL_SPIN, kappa / TYPICAL_KAPPA])
+def scaled(x: Floats, spin: Floats, kappa: Floats, m_over_m_max: Floats | None = None) -> Floats:
+    columns = [x / TYPICAL_X, spin / TYPICAL_SPIN, kappa / TYPICAL_KAPPA]
+    return np.column_stack(columns if m_over_m_max is None else [*columns, np.log(m_over_m_max)])
 
 
 @inlined
-def _value(t: Floats, x: float, s: float, k: float, gradient: Floats) -> float:
+def _value(t: Floats, points: Floats, row: int, gradient: Floats) -> float:
+    x, s, k = points[row, 0], points[row, 1], points[row, 2]
+    log_ratio = points[row, 3] if len(t) > 12 else 0.0
+    eos = np.exp(t[12] * log_ratio) if len(t) > 12 and t[12] != 0 else 1.0
     mass, spin = 1 + t[1] * x, 1 + (t[2] + t[3] * x) * s
     above = 1 + k * (t[4] + t[8] * x + k * (t[5] + t[9] * x))
     inverse = 1 / (1 + k * (t[6] + t[10] * x + k * (t[7] + t[11] * x)))
-    tidal = above * inverse
+    tidal = eos * above * inverse
     gradient[0] = mass * spin * tidal
     gradient[1] = t[0] * x * spin * tidal
     gradient[2] = t[0] * mass * s * tidal
     gradient[3] = gradient[2] * x
-    gradient[4] = t[0] * mass * spin * inverse * k
+    gradient[4] = t[0] * mass * spin * eos * inverse * k
     gradient[5] = gradient[4] * k
-    gradient[6] = -gradient[4] * tidal
+    gradient[6] = -gradient[4] * above * inverse
     gradient[7] = gradient[6] * k
     for term in range(4, 8):
         gradient[term + 4] = gradient[term] * x
+    if len(t) > 12:
+        gradient[12] = t[0] * gradient[0] * log_ratio
     return float(t[0] * gradient[0])
 
 
 @kernel
 def predict(theta: Floats, points: Floats) -> tuple[Floats, Floats]:
     """The relation at each point, and its gradient by θ."""
-    values, gradients = np.empty(len(points)), np.empty((len(points), 12))
+    if len(theta) > 12 and points.shape[1] < 4:
+        raise ValueError("an EOS-aware relation needs points with M/M_max")
+    values, gradients = np.empty(len(points)), np.empty((len(points), len(theta)))
     for i in range(len(points)):
-        values[i] = _value(theta, points[i, 0], points[i, 1], points[i, 2], gradients[i])
+        values[i] = _value(theta, points, i, gradients[i])
     return values, gradients
 
 
@@ -136,9 +146,9 @@ def linearise(theta: Floats, free: Integers, problem: Problem) -> tuple[Floats, 
     """The residuals of runs and posts, and their derivatives: a row for each free term."""
     points = problem.points
     residuals, jacobian = np.empty(len(points)), np.empty((len(free), len(points)))
-    gradient = np.empty(12)
+    gradient = np.empty(len(theta))
     for i in range(len(points)):
-        fit = _value(theta, points[i, 0], points[i, 1], points[i, 2], gradient)
+        fit = _value(theta, points, i, gradient)
         if i < len(problem.measured):
             residuals[i], slope = _run_residual(problem, i, fit)
         else:

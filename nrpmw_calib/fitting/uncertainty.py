@@ -4,15 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from nrpmw_calib.calibration import Band
+from nrpmw_calib.binary import EosVariables
 from nrpmw_calib.fitting.forms import unconstrained_terms
 from nrpmw_calib.fitting.selection import Fit
 from nrpmw_calib.fitting.solver import RIDGE, coefficient_jacobian, linearise, predict, scaled
 from nrpmw_calib.plumbing.arrays import Floats
-from nrpmw_calib.quantities import COEFFICIENT_NAMES
+from nrpmw_calib.quantities import EOS_TERM, TERM_NAMES
+from nrpmw_calib.relation import Band
 
 BAND_POINTS = 25
-FIRST_ORDER = ("a0", "a1M", "a1S", "a1T", "a3T")
+FIRST_ORDER = ("a0", "a1M", "a1S", "a1T", "a3T", EOS_TERM)
 
 
 def theta_covariance(fit: Fit) -> Floats:
@@ -39,6 +40,8 @@ def coefficient_covariance(fit: Fit) -> Floats:
 def bootstrap_bands(fit: Fit) -> list[Band]:
     """Where the true mean lies along κ, at both ends of X's range and with the least spin.
 
+    An EOS-aware relation's bands lie at the median M/M_max of its binaries.
+
     Resampling the fit as it is would cover the truth two times in three. It would ignore that
     the form may lack a weak term, and that the loss favours a high curve. So each resampling
     frees every first-order term too, and is scaled to a mean residual of zero.
@@ -47,7 +50,7 @@ def bootstrap_bands(fit: Fit) -> list[Band]:
     if not sample.settings.bootstrap:
         return []
     wanted = {*fit.form.terms, *FIRST_ORDER} - unconstrained_terms(sample.binaries).keys()
-    terms = tuple(term for term in COEFFICIENT_NAMES if term in wanted)
+    terms = tuple(term for term in TERM_NAMES[: len(fit.theta)] if term in wanted)
     wider = replace(fit, form=replace(fit.form, terms=terms))
     wider = replace(wider, theta=wider.on(sample))
     generator, draws = np.random.default_rng(sample.settings.seed), []
@@ -59,10 +62,22 @@ def bootstrap_bands(fit: Fit) -> list[Band]:
 
     kappa = np.linspace(*domain.kappa2T, BAND_POINTS)
     spin = float(np.clip(0, *domain.S_hat))
+    binaries = sample.binaries
+    ratio = float(np.median(binaries.m_over_m_max)) if isinstance(binaries, EosVariables) else None
+    ratios = None if ratio is None else np.full_like(kappa, ratio)
     bands = []
     for x in sorted(set(domain.X)):
-        points = scaled(np.full_like(kappa, x), np.full_like(kappa, spin), kappa)
+        points = scaled(np.full_like(kappa, x), np.full_like(kappa, spin), kappa, ratios)
         curves = [predict(theta, points)[0] for theta in draws]
         lower, upper = np.quantile(curves, (0.05, 0.95), axis=0).tolist()
-        bands.append(Band(X=x, S_hat=spin, kappa2T=kappa.tolist(), lower=lower, upper=upper))
+        bands.append(
+            Band(
+                X=x,
+                S_hat=spin,
+                M_over_M_max=ratio,
+                kappa2T=kappa.tolist(),
+                lower=lower,
+                upper=upper,
+            )
+        )
     return bands

@@ -8,16 +8,18 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.stats import norm
 
-from nrpmw_calib.binary import Variables
+from nrpmw_calib.binary import as_variables
 from nrpmw_calib.calibration import Relation, load_calibration
 from nrpmw_calib.extraction.feature_table import groups_of, usable_rows, variables_of
 from nrpmw_calib.fitting.coverage import narrowing
 from nrpmw_calib.fitting.relations import residual_table
-from nrpmw_calib.quantities import QUANTITIES
+from nrpmw_calib.fitting.rows import rows_for
+from nrpmw_calib.quantities import EOS_TERM, QUANTITIES
 from nrpmw_calib.report.results import Results
 from nrpmw_calib.report.style import COLOURS, GREY, NR, SERIES, eos_styles, new_figure, plain
 
 KAPPA = r"$\kappa_2^\mathrm{T}$"
+M_OVER_M_MAX = r"$M/M_\mathrm{max}$"
 MOST_EOS_IN_LEGEND = 30
 NINETY = 1.645
 
@@ -26,19 +28,37 @@ def _mass_ratio(x: Any) -> Any:
     return (1 + np.sqrt(x)) / (1 - np.sqrt(x))
 
 
+def _fitted_rows(results: Results) -> pd.DataFrame:
+    return rows_for(results.features, results.fitted.eos_aware)
+
+
+def _m_over_m_max(rows: pd.DataFrame) -> pd.Series:
+    return (rows["m1"] + rows["m2"]) / rows["M_max"]
+
+
 def relation_figure(results: Results, name: str) -> Figure:
     relation = results.fitted.quantities[name]
-    rows = results.calibration_rows.dropna(subset=name)
+    rows = _fitted_rows(results).dropna(subset=name)
     rows = rows.assign(value=rows[name], residual=residual_table({name: relation}, rows)[name])
     figure = new_figure(6.4, 4.6)
     top, bottom = figure.subplots(2, sharex=True, height_ratios=(3, 1))
+    ratio = None
+    if relation.eos_aware:
+        # A curve along κ holds at one M/M_max, so the relation's own power moves the runs there.
+        own = _m_over_m_max(rows)
+        ratio = (relation.bands and relation.bands[0].M_over_M_max) or float(own.median())
+        power = relation.coefficients[EOS_TERM]
+        rows = rows.assign(value=rows["value"] * (ratio / own) ** power)
+        moved = f"runs moved to {M_OVER_M_MAX} = {ratio:.2f} by its power, {power:.2f}"
+        unused = f"this relation does not use {M_OVER_M_MAX}"
+        top.set_title(f"EOS-aware: {moved if power else unused}", size=9)
     styles = eos_styles(results.calibration_rows["eos"])
     for eos, runs in rows.assign(binary=groups_of(rows)).groupby("eos"):
         label = plain(eos) if len(styles) <= MOST_EOS_IN_LEGEND else None
         for axes, column in ((top, "value"), (bottom, "residual")):
             _binaries(axes, runs, column, label=label, **styles[eos])
     low, high = top.get_ylim()
-    _curves(top, results, name)
+    _curves(top, results, name, ratio)
     # Show the curves, but do not let a pole flatten the data.
     low, high = np.clip(top.get_ylim(), low - 1.5 * (high - low), high + 1.5 * (high - low))
     top.set(ylabel=f"${QUANTITIES[name].latex}$", ylim=(low, high))
@@ -69,12 +89,13 @@ def _binaries(axes: Axes, runs: pd.DataFrame, column: str, **style: Any) -> None
     )
 
 
-def _curves(axes: Axes, results: Results, name: str) -> None:
+def _curves(axes: Axes, results: Results, name: str, m_over_m_max: float | None) -> None:
     domain, relation = results.fitted.domain, results.fitted.quantities[name]
     kappa, spin = np.linspace(*domain.kappa2T, 200), np.array(np.clip(0, *domain.S_hat))
 
     def draw(curve: Relation, x: float, label: str, line: str = "-") -> None:
-        values = curve(Variables(np.array(x), spin, kappa))
+        fourth = [np.array(m_over_m_max)] * curve.eos_aware
+        values = curve(as_variables([np.array(x), spin, kappa, *fourth]))
         axes.plot(
             kappa,
             values,
@@ -98,7 +119,7 @@ def _curves(axes: Axes, results: Results, name: str) -> None:
 
 def residual_figure(results: Results) -> Figure:
     relations = results.fitted.quantities
-    residuals = residual_table(relations, results.calibration_rows)
+    residuals = residual_table(relations, _fitted_rows(results))
     figure = new_figure(12, 0.4 + 2.1 * -(-len(relations) // 5))
     sigmas = np.linspace(-4, 4, 200)
     for number, (name, relation) in enumerate(relations.items(), start=1):
@@ -109,7 +130,9 @@ def residual_figure(results: Results) -> Figure:
         axes.set_title(
             rf"${QUANTITIES[name].latex}$,  $D_\mathrm{{KL}}$ = {relation.d_kl:.2f}", size=10
         )
-    figure.supxlabel("residual over the relation's error", size=10)
+    figure.supxlabel(
+        "residual over the relation's error" + " (EOS-aware)" * results.fitted.eos_aware, size=10
+    )
     return figure
 
 
@@ -139,13 +162,18 @@ def radius_figure(results: Results) -> Figure | None:
 
 
 def coverage_figure(results: Results) -> Figure:
-    domain, rows = results.fitted.domain, results.calibration_rows
+    domain, rows = results.fitted.domain, _fitted_rows(results)
     ratio = np.linspace(1, max(_mass_ratio(domain.X[1]), 1.05), 25)
     kappa = np.linspace(domain.kappa2T[0], domain.kappa2T[1] + 1, 40)
     kappas, ratios = np.meshgrid(kappa, ratio)
     x = ((ratios - 1) / (ratios + 1)).ravel() ** 2
     spin = np.full_like(x, np.clip(0, *domain.S_hat))
-    gain = narrowing(results.fitted, rows, Variables(x, spin, kappas.ravel())).reshape(kappas.shape)
+    candidates, title = [x, spin, kappas.ravel()], ""
+    if results.fitted.eos_aware:
+        typical = float(_m_over_m_max(rows).median())
+        candidates.append(np.full_like(x, typical))
+        title = f"EOS-aware: for a binary with {M_OVER_M_MAX} = {typical:.2f}"
+    gain = narrowing(results.fitted, rows, as_variables(candidates)).reshape(kappas.shape)
 
     figure = new_figure(12, 4.2)
     left, right = figure.subplots(1, 2, width_ratios=(3, 2))
@@ -177,6 +205,7 @@ def coverage_figure(results: Results) -> Figure:
         label=where,
     )
     left.set(xlabel=KAPPA, ylabel="mass ratio q")
+    left.set_title(title, size=9)
     right.set(xlabel=KAPPA, ylabel=r"spin $\hat S$")
     figure.legend(
         *left.get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False

@@ -1,0 +1,94 @@
+"""One relation of a calibration: its coefficients, and how well they describe the runs."""
+
+from typing import Any
+
+from pydantic import Field, SerializerFunctionWrapHandler, field_validator, model_serializer
+
+from nrpmw_calib import ansatz
+from nrpmw_calib.ansatz import Domain, EosDomain
+from nrpmw_calib.binary import AnyVariables
+from nrpmw_calib.plumbing.arrays import Floats
+from nrpmw_calib.plumbing.settings import Record
+from nrpmw_calib.quantities import COEFFICIENT_NAMES, EOS_TERM
+
+
+class EosRecord(Record):
+    """Its keys for EOS-aware calibrations stay out of all other files."""
+
+    @model_serializer(mode="wrap")
+    def _without_unused(self, serialise: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        optional = ("M_over_M_max", "without_m_max")
+        content = serialise(self).items()
+        return {key: value for key, value in content if value is not None or key not in optional}
+
+
+class Band(EosRecord):
+    """A 90% bootstrap interval for the quantity's true mean, along kappa2T at one X and S_hat."""
+
+    X: float
+    S_hat: float
+    M_over_M_max: float | None = None
+    """Where the band lies, if the calibration is EOS-aware."""
+    kappa2T: list[float]
+    lower: list[float]
+    upper: list[float]
+
+
+class Relation(Record):
+    """One quantity's coefficients, and how well they describe the runs."""
+
+    symbol: str = ""
+    """What the formula gives, with its scaling by the total mass M and by nu (G = c = 1)."""
+    meaning: str = ""
+    coefficients: dict[str, float] = Field(
+        json_schema_extra={"required": list(COEFFICIENT_NAMES), "maxProperties": 13}
+    )
+    """All twelve, and a1E if the calibration is EOS-aware; the unused ones are 0."""
+    free_terms: list[str] = []
+    held_fixed: dict[str, str] = {}
+    """The terms that were not fitted although the form has them, each with the reason."""
+    standard_errors: dict[str, float] = {}
+    covariance: list[list[float]] = []
+    """Of free_terms, in their order. Runs of one binary do not count as independent."""
+    n: int | None = Field(ge=1)
+    """The number of runs. The paper does not give it."""
+    n_binaries: int | None = None
+    range: tuple[float, float] | None = None
+    """Of the measured values."""
+    coverage: EosDomain | Domain | None = None
+    """The part of the domain in which runs show this quantity."""
+    residual_floor: float = Field(default=0.0, ge=0)
+    """Residuals are (fit - measured)/fit, with |fit| in the denominator kept above this."""
+    chi2: float = Field(ge=0)
+    """The sum of the squared residuals."""
+    error: float = Field(ge=0)
+    """The residuals' standard deviation; for a refined relation, their root mean square."""
+    cv_error: float | None = Field(ge=0)
+    """The same on binaries that neither the fit nor the choice of terms saw."""
+    mean_residual: float | None = None
+    d_kl: float | None
+    """The residuals' Kullback-Leibler divergence from a normal of zero mean, in nats."""
+    eos_errors: dict[str, float] = {}
+    """The root-mean-square residual of each EOS, when the fit leaves that EOS out."""
+    outliers: list[str] = []
+    dropped: list[str] = []
+    bands: list[Band] = []
+    flags: list[str] = []
+    """Warnings, such as a pole inside the domain."""
+
+    @field_validator("coefficients")
+    @classmethod
+    def _all_twelve(cls, coefficients: dict[str, float]) -> dict[str, float]:
+        if wrong := (coefficients.keys() - {EOS_TERM}) ^ set(COEFFICIENT_NAMES):
+            raise ValueError(f"missing or unknown: {', '.join(sorted(wrong))}")
+        return coefficients
+
+    @property
+    def eos_aware(self) -> bool:
+        return EOS_TERM in self.coefficients
+
+    def __call__(self, variables: AnyVariables) -> Floats:
+        return ansatz.evaluate(self.coefficients, variables)
+
+    def residuals(self, variables: AnyVariables, measured: Floats) -> Floats:
+        return ansatz.relative_residual(self(variables), measured, self.residual_floor)
