@@ -25,7 +25,7 @@ PLUNGE_FREQUENCY = 0.047
 """Reached at half the merger amplitude only by cores that do not bounce."""
 CHIRP_FREQUENCY, CHIRP_RATIO = 0.05, 1.12
 """What a collapse whose ringdown is lost in noise still reaches, also over all that came before."""
-PULSATING, BEFORE_CHIRP = 200.0, (200.0, 50.0)
+FIRST_BOUNCE, BEFORE_CHIRP = 90.0, (200.0, 50.0)
 AVERAGING = 9.0
 """Of the frequency, whose spikes at the amplitude's minima are narrower."""
 AUDIBLE = 0.04
@@ -138,15 +138,21 @@ class _Track:
         before = highest_before(level, SUDDEN)
         remaining = highest_to_come(uniform_filter1d(level, _steps(SUDDEN / 2)))
         halved = level < before / 2
+        found: list[float] = []
         for under in (np.flatnonzero(halved[1:] & ~halved[:-1]) + 1).tolist():
             height, later = before[under], under + _steps(SUDDEN)
             left = remaining[later] if later < len(level) else level[-1]
             whole = self.known[max(under - _steps(SUDDEN), 0) : later].all()
             if left > DEAD * height or height < max(AUDIBLE / 2, 2 * self.floor) or not whole:
                 continue
-            if self._rings(under, height / 20) or self._chirps(under, height):
-                return self.time_of_half(under, height)
-        return None
+            fall = slice(under, under + int(np.argmax(np.r_[level[under:], 0] < height / 10)))
+            cliff = level[fall.stop + 1 : fall.stop + 3].max(initial=0) < level[fall.stop - 2] / 5
+            if cliff or fall.stop - fall.start < _steps(AVERAGING):
+                continue  # The simulation has stopped dead.
+            if self._rings(under, height / 20) or self._chirps(fall):
+                found.append(self.time_of_half(under, height))
+        # A collapse can swell once more.
+        return max((time for time in found if time < found[0] + 2 * SUDDEN), default=None)
 
     def _rings(self, under: int, faintest: float) -> bool:
         near = slice(max(under - _steps(SUDDEN / 4), 0), under + _steps(SUDDEN))
@@ -159,16 +165,14 @@ class _Track:
         level = self.level[under : under + _steps(SUDDEN)]
         return bool(np.all(level[1:] > level[:-1] - height / 12) and level[-1] < height / 5)
 
-    def _chirps(self, under: int, height: float) -> bool:
+    def _chirps(self, fall: slice) -> bool:
         """Whether the fall is faster in frequency than the remnant has lately been."""
-        fall = slice(under, under + int(np.argmax(self.level[under:] < height / 10)))
-        if fall.stop - fall.start < _steps(AVERAGING):
-            return False
-        frequency = np.median(self.frequency[fall])
-        if under < _steps(PULSATING):
-            # The first pulsations reach such frequencies too, but they are not followed by silence.
+        under, frequency = fall.start, np.median(self.frequency[fall])
+        if under < _steps(FIRST_BOUNCE):
             silent = len(self.level) - fall.stop > _steps(SILENCE)
             return bool(silent and frequency > CHIRP_RATIO * CHIRP_FREQUENCY)
+        if under < _steps(BEFORE_CHIRP[0]):
+            return False  # The first pulsations reach such frequencies too.
         earlier = slice(*(under - _steps(time) for time in BEFORE_CHIRP))
         weights = self.level[earlier] ** 2
         usual = np.quantile(self.frequency[earlier], 0.9, weights=weights, method="inverted_cdf")

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.extraction.ending import trusted_until
-from nrpmw_calib.extraction.fate import RINGDOWN_FREQUENCY, Fate, find_fate
+from nrpmw_calib.extraction.fate import Fate, find_fate
 from nrpmw_calib.extraction.merger import Merger, check_plausible, find_merger, merger_at
 from nrpmw_calib.extraction.nodes import SPACING_OVER_T_0, Node, find_nodes, node_at
 from nrpmw_calib.extraction.remnant import Remnant
@@ -18,8 +18,10 @@ from nrpmw_calib.waveform import Waveform
 
 SHORTEST_REMNANT = 100.0
 """An overridden collapse that comes sooner is a prompt one."""
-NODE_NAMES = ("first minimum", "first maximum", "second minimum", "second maximum")
+NODE_NAMES = ("first minimum", "first maximum")
+NOT_SHOWN = "the amplitude shows no"
 NODE_WIDTH = 10.0
+LAST_STRETCH = 25.0
 
 
 @dataclass
@@ -67,7 +69,8 @@ def extract_features(
     else:
         nodes, why = _trusted_nodes(signal, merger, fate, settings.min_prominence)
         nodes = _overridden(nodes, signal, merger, overrides)
-        _measure(features, Remnant(signal, merger, fate, nodes, why), settings.definitions)
+        plain = len(nodes) == 2 and why.startswith(NOT_SHOWN)
+        _measure(features, Remnant(signal, merger, fate, nodes, why, plain), settings.definitions)
 
     for name, quantity in QUANTITIES.items():
         if name in overrides:
@@ -104,16 +107,17 @@ def _trusted_nodes(
         # A hole can hide an extremum, and with it the number of every later one.
         if hole := signal.hole_in(merger.time, node.time + NODE_WIDTH):
             return kept, str(UnseenError.in_hole(hole))
-        frequency = signal.mean_frequency(node.time - NODE_WIDTH, node.time + NODE_WIDTH)
-        if fate.collapsed and number % 2 and frequency > RINGDOWN_FREQUENCY:
-            return kept, f"the remnant collapses in its {NODE_NAMES[number]}"
-    missing = NODE_NAMES[min(len(nodes), 3)]
+        # What ends the signal also makes a maximum just before it.
+        if number % 2 and node.time > fate.end - LAST_STRETCH:
+            nodes = kept
+            break
+    missing = "second minimum and maximum" if len(nodes) == 2 else NODE_NAMES[len(nodes) % 2]
     t_0 = nodes[0].time - merger.time if nodes else SHORTEST_REMNANT
     due = (nodes[-1].time if nodes else merger.time) + SPACING_OVER_T_0[1] * t_0
     if hole := signal.hole_in(merger.time, due):
         return nodes, str(UnseenError.in_hole(hole))
     if fate.end > due:
-        return nodes, f"the amplitude shows no {missing}"
+        return nodes, f"{NOT_SHOWN} {missing}"
     ending = "the remnant collapses" if fate.collapsed else "trustworthy data ends"
     return nodes, f"{ending} {fate.end - merger.time:.0f} M after merger, too soon for a {missing}"
 

@@ -21,8 +21,8 @@ PULSATION_FREQUENCY = 0.028
 """Smooths the broad extrema more than the merger, whose fall is steep."""
 SHALLOW_SHARE = 0.2
 """Of the prominence: enough for a pulsation in a clean amplitude."""
-RIPPLE_FACTOR = 3.0
-"""Such a pulsation must also be this many times as deep as the ripple about it."""
+RIPPLE_FACTOR = 8.0
+"""Such a pulsation must also be this many times as deep as the median ripple about it."""
 
 
 @dataclass(frozen=True)
@@ -42,12 +42,11 @@ def find_nodes(signal: Signal, merger: Merger, end: float, min_prominence: float
         return []
     first = _minimum(signal, fall.start + turn)
     pulsation = _Pulsation(signal, first, first.time - merger.time, end)
-    clear, shallow = pulsation.clear(prominence), pulsation.shallow(prominence)
-    # A slow beat that follows a shallow pulsation is not the first one.
-    if len(shallow) == 4 and (len(clear) < 4 or pulsation.is_slow(clear)):
-        return shallow
+    if len(nodes := pulsation.shallow(prominence)) == 4:
+        return nodes
+    nodes = pulsation.clear(prominence)
     # A dip that no second maximum follows is no pulsation.
-    return clear[:2] if len(clear) == 3 else clear
+    return nodes[:2] if len(nodes) == 3 else nodes
 
 
 def node_at(signal: Signal, time: float) -> Node:
@@ -75,17 +74,16 @@ class _Pulsation:
         """The extrema of the smoothed amplitude that stand clear of its ripple."""
         signal, start = self.signal, self.first.time
         envelope = smooth(signal.amplitude, PULSATION_FREQUENCY)
-        near = signal.between(
-            min(start + self.t_0 / 2, self.end), min(start + 3 * self.t_0, self.end)
-        )
-        ripple = float(np.std((signal.amplitude - envelope)[near]))
+        near = signal.between(start, min(start + 3 * self.t_0, self.end))
+        ripple = float(np.median(np.abs(signal.amplitude - signal.envelope)[near]))
         depth = max(SHALLOW_SHARE * prominence, RIPPLE_FACTOR * ripple)
+        if depth > prominence:
+            return []  # In such noise, glitches pass for extrema.
         part = signal.between(start, self.end)
-        turns = islice(_turning_points(-envelope[part], depth), 3)
-        return self._nodes([part.start + turn for turn in turns], 0.05, depth / 2)
-
-    def is_slow(self, nodes: list[Node]) -> bool:
-        return nodes[3].time - nodes[1].time > SPACING_OVER_T_0[1] * self.t_0
+        turns = [part.start + turn for turn in islice(_turning_points(-envelope[part], depth), 7)]
+        while len(turns) > 1 and _is_shoulder(envelope[: part.stop], turns, prominence):
+            turns = turns[2:]
+        return self._nodes(turns[:3], 0.05, depth)
 
     def _nodes(self, turns: list[int], reach: float, depth: float) -> list[Node]:
         """Each turn's extremum, within `reach` times t_0 of it, for as long as they keep step."""
@@ -104,6 +102,13 @@ class _Pulsation:
                 break
             nodes.append(node)
         return nodes
+
+
+def _is_shoulder(envelope: Floats, turns: list[int], prominence: float) -> bool:
+    """Whether the first maximum and minimum are only a pause on the amplitude's way up."""
+    top, dip = envelope[turns[:2]]
+    following = envelope[turns[2]] if len(turns) > 2 else envelope[turns[1] :].max()
+    return bool(top - dip < prominence and following - top > top - dip)
 
 
 def _turning_points(values: Floats, prominence: float) -> Iterator[int]:

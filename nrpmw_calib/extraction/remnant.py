@@ -25,6 +25,8 @@ class Remnant:
     nodes: list[Node]
     no_more_nodes: str
     """Why the next nodal point is missing."""
+    pulsation_excluded: bool
+    """Whether the data after a first maximum would show a second, if there were one."""
 
     def measurements(self, definitions: str) -> Measurements:
         """By column, in units of M. Each raises UnseenError if the waveform does not show it."""
@@ -91,14 +93,9 @@ class Remnant:
     @property
     def _tail_start(self) -> Node:
         """The second maximum; or the first, from which a remnant that does not pulsate decays."""
-        start = self._node(3 if len(self.nodes) == 4 else 1)
-        if len(self.nodes) < 4 and (hole := self.signal.hole_in(start.time, self._pulsation_end)):
-            raise UnseenError.in_hole(hole)
-        return start
-
-    @property
-    def _pulsation_end(self) -> float:
-        return self.merger.time + 3 * (self.nodes[1].time - self.merger.time)
+        if len(self.nodes) == 4 or self.pulsation_excluded:
+            return self.nodes[-1]
+        raise UnseenError(self.no_more_nodes)
 
     @property
     def _tail_end(self) -> float:
