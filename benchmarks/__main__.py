@@ -7,7 +7,15 @@ import sys
 
 from benchmarks.common import NoDataError
 
-USUAL = ("bajes", "extraction", "fitting", "validation", "refinement", "workflow")
+USUAL = (
+    "bajes",
+    "extraction",
+    "extraction_full_gr",
+    "fitting",
+    "validation",
+    "refinement",
+    "workflow",
+)
 ON_REQUEST = ("scale",)
 
 if __name__ == "__main__":

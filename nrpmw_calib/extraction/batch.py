@@ -14,11 +14,12 @@ from nrpmw_calib.errors import InputError
 from nrpmw_calib.extraction.features import extract_features
 from nrpmw_calib.extraction.settings import ExtractionSettings
 from nrpmw_calib.plumbing.console import say
-from nrpmw_calib.plumbing.files import digest_of, sha256_of, stamp_of, write_text
+from nrpmw_calib.plumbing.files import digest_of, write_text
 from nrpmw_calib.plumbing.imports import code_fingerprint
 from nrpmw_calib.plumbing.parallel import map_processes
 from nrpmw_calib.sources.manifest import Run
 from nrpmw_calib.sources.readers import read_run
+from nrpmw_calib.sources.run_files import run_sha256, run_stamp
 
 Row = dict[str, Any]
 
@@ -77,8 +78,7 @@ def _key(run: Run, context: str) -> str:
 def _cached(run: Run, entry: Path) -> Row | None:
     try:
         stamp, measured = json.loads(entry.read_text(encoding="utf-8"))
-        path = Path(run.path)
-        unchanged = stamp == stamp_of(path) or measured["sha256"] == sha256_of(path)
+        unchanged = stamp == run_stamp(run) or measured["sha256"] == run_sha256(run)
     except (OSError, ValueError, KeyError, TypeError):
         return None
     return measured if unchanged else None
@@ -86,10 +86,10 @@ def _cached(run: Run, entry: Path) -> Row | None:
 
 def _extract_and_cache(job: tuple[Run, Path], settings: ExtractionSettings) -> Row:
     run, entry = job
-    stamp = stamp_of(Path(run.path))
+    stamp = run_stamp(run)
     measured = measure(run, settings)
     if "radius" in measured:  # The file could be read.
-        measured["sha256"] = sha256_of(Path(run.path))
+        measured["sha256"] = run_sha256(run)
         write_text(entry, json.dumps([stamp, measured]))
     return measured
 

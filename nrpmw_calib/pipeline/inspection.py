@@ -1,6 +1,7 @@
 """A look at one run, without Snakemake or a results folder."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from nrpmw_calib.project.config import Config
 from nrpmw_calib.report.summary import SYNTHETIC
 from nrpmw_calib.sources.fetch import fetch_runs
 from nrpmw_calib.sources.manifest import Run, parse_run, read_manifest
+from nrpmw_calib.sources.run_files import segments_of
 
 NOMINAL_MASS = 1.35
 
@@ -24,26 +26,28 @@ def choose_run(
     config: Config,
     manifest_given: bool,
     masses: tuple[float | None, ...],
-    time_unit: str,
+    layout: Mapping[str, str] | str,
 ) -> Run:
-    """The manifest's run of that id, or else the file of that name."""
+    """The manifest's run of that id, or else the file of that name, with these manifest cells."""
+    layout = {"time_unit": layout} if isinstance(layout, str) else layout
+    is_file = any(path.is_file() for path in segments_of(Path(name)))
     manifest = Path(config.manifest)
-    if manifest_given or (manifest.exists() and not Path(name).is_file()):
+    if manifest_given or (manifest.exists() and not is_file):
         for run in read_manifest(manifest):
             if name == run.id or (
                 run.source == "file" and Path(run.location).resolve() == Path(name).resolve()
             ):
                 return replace(run, split="calibration")  # An excluded run can be looked at too.
         raise InputError(f"{manifest}: no run has the id {name}; check its spelling")
-    if not Path(name).is_file():
+    if not is_file:
         raise InputError(f"{name}: no such file; for a run's id, give --manifest or --config")
     if None in masses:
-        if time_unit.casefold() != "m" or any(masses):
+        if layout.get("time_unit", "M").casefold() != "m" or any(masses):
             raise InputError(f"{name}: converting its time needs both masses; give --m1 and --m2")
         warn(f"without --m1 and --m2, ν is taken as 1/4 and M as {2 * NOMINAL_MASS} M☉")
     values = (*(mass or NOMINAL_MASS for mass in masses), 0, 0, 0, 0)
     cells = {"id": Path(name).name, "source": "file", "location": name, "split": "calibration"}
-    cells |= dict(zip(BINARY_COLUMNS, map(str, values), strict=True), time_unit=time_unit)
+    cells |= dict(zip(BINARY_COLUMNS, map(str, values), strict=True), **layout)
     return parse_run(Row(Path("the command line"), 1, cells), Path.cwd())
 
 
@@ -58,5 +62,6 @@ def inspect_run(run: Run, config: Config, output: Path | None) -> str:
     output = output or Path(re.sub(r"[^\w-]+", "_", run.id)[:100] + ".png")
     save_figure(diagnostic_figure(run, row), output)
     table = [["status", row["status"]], ["reason", row["reason"] or "none"]]
+    table += [[name, row[name]] for name in ("radius", "notes") if row.get(name)]
     table += [[name, f"{row[name]:.6g}"] for name in MEASURED_COLUMNS if name in row]
     return f"{SYNTHETIC}\n" * run.synthetic + f"{plain_table(table)}\nDrew {output}"

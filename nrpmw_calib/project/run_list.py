@@ -4,8 +4,9 @@ from pathlib import Path
 
 from pydantic import BaseModel, ValidationError
 
-from nrpmw_calib.plumbing.files import stamp_of, write_text
+from nrpmw_calib.plumbing.files import write_text
 from nrpmw_calib.sources.manifest import Run
+from nrpmw_calib.sources.run_files import run_stamp
 
 
 class _RunList(BaseModel):
@@ -31,4 +32,4 @@ def unchanged_since_saved(path: Path) -> bool:
 
 
 def _stamps(runs: list[Run]) -> list[str]:
-    return [stamp_of(Path(run.path)) if run.path else "" for run in runs]
+    return [run_stamp(run) if run.path else "" for run in runs]

@@ -8,7 +8,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from nrpmw_calib.plumbing.parallel import map_processes
-from nrpmw_calib.report import relation_figures, waveform_figures
+from nrpmw_calib.report import frequency_drift, relation_figures, waveform_figures
 from nrpmw_calib.report.results import Results
 from nrpmw_calib.report.style import as_data_uri, label_synthetic, save_figure
 
@@ -49,9 +49,14 @@ OVERVIEW = {
         "The same binary, with draws from the correlated priors of the 13 recalibrations.",
         waveform_figures.recalibration_figure,
     ),
+    "frequency_drift": Plot(
+        "The drift of the frequency",
+        "Each run's measured drift and its standard deviation, against when the remnant collapses.",
+        frequency_drift.drift_figure,
+    ),
     "f2_radius": Plot(
         "Peak frequency and radius",
-        "The relations of the paper's last appendix, each with its 90% band.",
+        "The relations of the paper's appendix, each with its 90% band.",
         relation_figures.radius_figure,
     ),
     "coverage": Plot(

@@ -14,6 +14,7 @@ from nrpmw_calib.plumbing.tables import read_table
 from nrpmw_calib.project.config import Config
 from nrpmw_calib.project.outputs import Outputs
 from nrpmw_calib.project.run_list import load_runs
+from nrpmw_calib.report.verdict import Verdict, judge_relations, judge_validation
 from nrpmw_calib.sources.manifest import Run, manifest_warnings
 from nrpmw_calib.validation.summary import read_unfaithfulness, summarise, summary_table
 
@@ -102,6 +103,16 @@ def validation_warnings(rows: list[dict[str, Any]], config: Config) -> list[str]
     return warnings
 
 
+def verdict_of(config: Config, out: Outputs, validated: bool = True) -> Verdict:
+    fitted = load_calibration(out.coefficients)
+    verdict = judge_relations(fitted, out.features, config.extraction.definitions)
+    if validated:
+        verdict += judge_validation(read_unfaithfulness(out.unfaithfulness))
+        drift = config.drift.baseline and Drift.model_validate_json(out.drift.read_bytes())
+        verdict.problems += [drift.verdict] if drift and drift.drifted else []
+    return verdict
+
+
 def closing_summary(config: Config, until: str | None = None) -> str:
     """Of the stages up to `until`; later files may be left from an earlier run."""
     out = Outputs(Path(config.results))
@@ -111,7 +122,6 @@ def closing_summary(config: Config, until: str | None = None) -> str:
     if until != "features":
         fitted = load_calibration(out.coefficients)
         parts.append(plain_table(relation_table(fitted)))
-        warnings += fitted.caveats()
         if fitted.not_fitted and not until:
             warnings.append(
                 "without all 13 relations, only the published coefficients were validated"
@@ -126,6 +136,9 @@ def closing_summary(config: Config, until: str | None = None) -> str:
             parts.append(
                 f"Against the baseline: {Drift.model_validate_json(out.drift.read_bytes()).verdict}"
             )
+    if until != "features":
+        verdict = verdict_of(config, out, validated=not until)
+        parts.append(verdict.about_relations() if until else str(verdict))
     parts.append("\n".join(f"warning: {warning}" for warning in warnings))
     parts.append(
         f"Results are in {config.results}" + ("" if until else f"; start with {out.report.name}")
