@@ -13,10 +13,11 @@ from nrpmw_calib.extraction.features import extract_features
 from nrpmw_calib.extraction.settings import ExtractionSettings
 from nrpmw_calib.fitting.relations import fit_calibration
 from nrpmw_calib.quantities import QUANTITIES
+from nrpmw_calib.report.frequency_drift import concordance, drifting, findings
 from nrpmw_calib.sources.readers import read_run
 from nrpmw_calib.waveform import Waveform
 
-LONG = 800.0
+LONG, EARLY = 800.0, 1000.0
 TOLERANCES = {"f_2": 0.06, "A_1": 0.1, "A_3": 0.1}
 WINDOWS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "Hann": lambda x: np.sin(np.pi / 2 * x) ** 2,
@@ -140,4 +141,20 @@ def table_one() -> None:
         show(f"{name}, in {fit.n} runs", f"{errors}; {ratio}")
 
 
-MEASUREMENTS = (census, cutting, core_table, table_one)
+def drifts() -> None:
+    """The drift of the frequency, against the collapse"""
+    print(f"  {findings(full_gr()[1])}")
+    # The last run-up to a collapse steepens a line by itself, so leave it out too.
+    rows = long_runs()
+    rows = rows[rows["t_end"] > EARLY + 200]
+    nu = (1 - variables_of(rows).x) / 4
+    early = [
+        extract_features(from_merger(name), own, overrides={"t_end": EARLY}).values
+        for name, own in zip(rows.index, nu, strict=True)
+    ]
+    rows = drifting(rows.reset_index().assign(alpha_peak=pd.DataFrame(early)["alpha_peak"]))
+    share, chance = concordance(rows)
+    show(f"over the first {EARLY:g} M of {len(rows)} longer runs", f"{share:.0%}, p = {chance:.2g}")
+
+
+MEASUREMENTS = (census, cutting, core_table, table_one, drifts)

@@ -11,6 +11,9 @@ from benchmarks.extraction import (
 )
 from nrpmw_calib import InputError
 from nrpmw_calib.extraction.features import extract_features
+from nrpmw_calib.extraction.paper import decay_from_peaks
+from nrpmw_calib.extraction.settings import ExtractionSettings
+from nrpmw_calib.extraction.signal import Signal
 from nrpmw_calib.sources.readers import read_run
 from nrpmw_calib.waveform import Waveform
 from tests.helpers import toy_samples, toy_template, toy_waveform, write_columns, write_manifest
@@ -93,7 +96,7 @@ def test_collapse_times():
     assert features_of(*toy_samples(t_coll=500)).values["t_coll"] == pytest.approx(500, abs=15)
     prompt = features_of(*toy_samples(t_coll=40))
     assert prompt.status == "prompt_collapse"
-    assert prompt.values.keys() == {"t_mrg", "t_coll", "A_mrg", "f_mrg"}
+    assert prompt.values.keys() == {"t_mrg", "t_coll", "t_end", "A_mrg", "f_mrg"}
 
 
 def test_a_bounce_above_the_merger_is_not_the_merger():
@@ -138,7 +141,7 @@ def test_bad_files_become_failed_rows(tmp_path):
     write_columns(tmp_path / "zero", time, 0 * strain)
     write_columns(tmp_path / "nan", time, np.where(time == 5, np.nan, strain))
     write_columns(
-        tmp_path / "gap", np.delete(time, np.s_[900:1000]), np.delete(strain, np.s_[900:1000])
+        tmp_path / "gap", np.delete(time, np.s_[580:620]), np.delete(strain, np.s_[580:620])
     )
     reasons = {
         "missing": "no such file", "empty": "is empty", "torn": "line 2100",
@@ -154,3 +157,97 @@ def test_bad_files_become_failed_rows(tmp_path):
     for name, reason in reasons.items():
         assert reason in features["reason"][name]
         assert str(tmp_path / name) in features["reason"][name]
+
+
+@pytest.mark.parametrize("length", [30, 100, 250, 600])
+def test_trustworthy_data_ends_where_the_taper_starts(length):
+    time, strain = toy_samples(end=1500, beta_peak=1e-3)
+    window = np.sin(np.pi / 2 * np.clip((1500 - time) / length, 0, 1)) ** 2
+    end = features_of(time, strain * window).values["t_end"]
+    assert 1500 - 1.25 * length - 10 < end < 1500 - 0.75 * length
+
+
+@pytest.mark.parametrize("leftover", [0, 1e-4, 0.01])
+def test_a_simulation_that_stops_dead_has_not_collapsed(leftover):
+    """Integrating Ψ4 leaves a slow drift behind."""
+    time, strain = toy_samples()
+    found = features_of(time, np.where(time < 700, strain, leftover * np.exp(-0.004j * time)))
+    assert "t_coll" not in found.values
+    assert 670 < found.values["t_end"] < 700
+    assert found.values["beta_peak"] == pytest.approx(TRUTH.beta_peak, rel=0.02)
+
+
+def test_a_collapse_in_the_first_bounce_is_not_prompt():
+    found = features_of(*toy_samples(t_coll=75))
+    assert found.status == "ok"
+    assert found.values["t_coll"] == pytest.approx(80, abs=15)
+    assert found.values["inv_t_0"] == pytest.approx(TRUTH.inv_t_0, rel=0.05)
+    assert "the remnant collapses" in found.reasons["A_1"]
+    assert "f_2" in found.reasons
+
+
+def test_the_drawn_tail_has_the_energy_of_a_tail_that_is_no_exponential():
+    time, strain = toy_samples(end=2500, beta_peak=1e-4)
+    age = np.maximum(time - TRUTH.t_3, 0)
+    strain = strain * (0.25 + 0.75 * np.exp(-age / 150))
+    found = features_of(time, strain).values
+    tail = time > found["t_mrg"] + found["t_3"]
+    drawn = found["A_3"] * np.exp(-found["beta_peak"] * (time[tail] - time[tail][0]))
+    assert np.linalg.norm(drawn) == pytest.approx(np.linalg.norm(strain[tail]), rel=0.01)
+
+
+def test_a_shallow_pulsation_is_found():
+    found = features_of(*toy_samples(A_1=0.12, A_2=0.108, A_3=0.113)).values
+    assert (found["A_2"], found["A_3"]) == pytest.approx((0.108, 0.113), rel=0.02)
+
+
+@pytest.mark.parametrize("drift", [-8e-6, 0, 2e-6, 3e-5])
+def test_an_injected_drift_comes_back_within_its_error(drift):
+    time, strain = toy_samples(alpha_peak=drift)
+    pulls = []
+    for seed in range(12):
+        noise = np.random.default_rng(seed).normal(0, 2e-3, (2, len(time)))
+        found = features_of(time, strain + noise[0] + 1j * noise[1]).values
+        assert found["alpha_peak"] == pytest.approx(drift, abs=5e-7)
+        pulls.append((found["alpha_peak"] - drift) / found["alpha_peak_error"])
+    assert 0.1 < np.sqrt(np.mean(np.square(pulls))) < 2
+
+
+def test_a_short_tail_shows_no_drift():
+    found = features_of(*toy_samples(end=500, alpha_peak=1e-5))
+    assert found.values.keys().isdisjoint({"alpha_peak", "alpha_peak_error"})
+    assert "too short" in found.reasons["alpha_peak"]
+
+
+def test_the_papers_definitions_on_closed_forms():
+    paper = ExtractionSettings(definitions="paper")
+    found = extract_features(toy_waveform(delta_fm=0.003), 0.25, paper).values
+    assert found["delta_fm"] == pytest.approx(0.003, rel=0.1)
+    assert found["gamma_fm"] == pytest.approx(TRUTH.gamma_fm, rel=0.15)
+    time = np.arange(6000.0)
+    damped = Signal.from_waveform(Waveform(time, 0.1 * np.exp((-0.002 - 0.2j) * time)))
+    assert decay_from_peaks(damped, 50, 5900) == pytest.approx(0.002, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("start", "length", "lost"),
+    [
+        (TRUTH.t_0 - 8, 16, {*NAMES} - {"A_mrg", "f_mrg", "f_2"}),
+        (TRUTH.t_3 - 20, 40, {"A_2", "A_3", "f_0", "beta_peak", "delta_fm", "gamma_fm"}),
+        (700, 100, set()),
+    ],
+)
+def test_what_falls_in_a_hole_stays_empty_and_the_rest_is_right(start, length, lost):
+    time, strain = toy_samples()
+    whole, kept = features_of(time, strain), (time < start) | (time > start + length)
+    found = features_of(time[kept], strain[kept])
+    assert found.reasons.keys() & set(NAMES) == lost
+    assert all("no samples from" in found.reasons[name] for name in lost)
+    for name in set(NAMES) - lost:
+        assert found.values[name] == pytest.approx(whole.values[name], rel=0.01)
+
+
+def test_the_end_can_be_overridden():
+    found = extract_features(toy_waveform(), 0.25, overrides={"t_end": 140.0})
+    assert found.values["t_end"] == pytest.approx(140)
+    assert "trustworthy data ends 140 M after merger" in found.reasons["A_3"]

@@ -88,6 +88,7 @@ class Remnant:
     @cached_property
     def _modulation(self) -> rates.Modulation:
         t_1, t_3 = self._node(1).time, self._node(3).time
+        _ = self._f_2  # Without a steady carrier, nothing is modulated.
         return rates.modulation(self.signal, t_1, 1 / (t_3 - t_1), self._tail_end)
 
     @property

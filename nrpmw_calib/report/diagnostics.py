@@ -100,7 +100,7 @@ def _panels(signal: Signal, nu: float, row: Mapping[str, Any]) -> list[Panel]:
         np.where(signal.known, values, np.nan) for values in (signal.amplitude, signal.frequency)
     )
     collapsed = math.isfinite(found["t_coll"])
-    end = [Rule(found["t_end"], "collapse" if collapsed else "end of trusted data")]
+    end = [Rule(found["t_end"], "collapse" if collapsed else "data end")]
     nodes = [Mark(0.0, found["A_mrg"], "mrg")] if merged else []
     nodes += [Mark(found[f"t_{node}"], found[f"A_{node}"], f"t{node}") for node in range(4)]
     nodes = [node for node in nodes if math.isfinite(node.x + node.y)]

@@ -6,6 +6,7 @@ from statistics import median
 from typing import Any
 
 from nrpmw_calib._version import __version__
+from nrpmw_calib.calibration import EOS_AWARE
 from nrpmw_calib.extraction.feature_table import MEASURED_COLUMNS, USABLE
 from nrpmw_calib.fitting.export import coefficient_table
 from nrpmw_calib.plumbing.files import write_text
@@ -38,6 +39,7 @@ def write_report(results: Results, out: Outputs, cores: int) -> None:
         results=results,
         version=__version__,
         synthetic=summary.SYNTHETIC * results.synthetic,
+        extension=EOS_AWARE * results.fitted.eos_aware,
         counts=Counter(
             (row["split"] if row["status"] in USABLE else row["status"]) for row in rows
         ),

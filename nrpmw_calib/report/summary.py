@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from nrpmw_calib.calibration import Calibration, load_calibration
+from nrpmw_calib.calibration import EOS_AWARE, Calibration, load_calibration
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.fitting.drift import Drift
 from nrpmw_calib.plumbing.markup import number, percent, plain_table
@@ -121,7 +121,7 @@ def closing_summary(config: Config, until: str | None = None) -> str:
     warnings = run_warnings(load_runs(out.runs))
     if until != "features":
         fitted = load_calibration(out.coefficients)
-        parts.append(plain_table(relation_table(fitted)))
+        parts += [EOS_AWARE * fitted.eos_aware, plain_table(relation_table(fitted))]
         if fitted.not_fitted and not until:
             warnings.append(
                 "without all 13 relations, only the published coefficients were validated"

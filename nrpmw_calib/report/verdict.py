@@ -12,6 +12,7 @@ from nrpmw_calib.ansatz import relative_residual
 from nrpmw_calib.calibration import Calibration, load_calibration
 from nrpmw_calib.plumbing.tables import read_table
 from nrpmw_calib.sources.manifest import parse_binary, parse_m_max
+from nrpmw_calib.sources.maximum_masses import known_m_max
 from nrpmw_calib.validation.summary import PAPER
 
 WELL_ABOVE_PAPER = 1.5
@@ -114,7 +115,10 @@ def _residuals(fitted: Calibration, features: Path) -> dict[str, dict[str, float
     for row in read_table(features, ("id", "status")):
         if (run := row.text("id")) not in fitted.provenance.runs:
             continue
-        for name, fit in fitted.values(parse_binary(row), parse_m_max(row)).items():
+        m_max = known_m_max(row.text("eos"), parse_m_max(row))
+        if fitted.eos_aware and m_max is None:
+            continue
+        for name, fit in fitted.values(parse_binary(row), m_max).items():
             relation, measured = fitted.quantities[name], row.number(name)
             if measured is not None and run not in relation.dropped:
                 pair = np.array(fit), np.array(measured)
