@@ -1,29 +1,34 @@
-"""The least unfaithfulness over a space, from independent runs of differential evolution."""
+"""The least unfaithfulness over a space: short runs of differential evolution, each polished."""
 
 import math
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
 from nrpmw_calib.plumbing.arrays import Floats
+from nrpmw_calib.plumbing.lanes import WIDTH
 from nrpmw_calib.validation.exact import Comparison
 from nrpmw_calib.validation.kernels.evolution import evolve
 from nrpmw_calib.validation.kernels.overlap import Grid, unfaithfulness
 from nrpmw_calib.validation.kernels.templates import Model
-from nrpmw_calib.validation.spaces import NrpmSpace, NrpmwSpace
+from nrpmw_calib.validation.polish import polish
+from nrpmw_calib.validation.spaces import Space
 
-POPULATION = 32
-GENERATIONS = 400
+POPULATION, GENERATIONS = 16, 24
+"""Of one start. Evolution only has to reach a basin, whose floor the polish finds sooner."""
 TOLERANCE = 1e-4
-STARTS_PER_PARAMETER = 1.5
-FEWEST_STARTS = 8
-PATIENCE = 20
-"""Where starts end in many different minima, up to this many times the planned ones follow."""
+ITERATIONS, LAST_ITERATIONS = 30, 8
+STARTS_PER_PARAMETER = 2
 AGREEMENT, AGREEING = 0.001, 3
 """A minimum has converged once this many starts end this close to it."""
+WANTED_SHARE, PATIENCE = 0.25, 16
+"""Starts follow until this share of the planned number agree, up to so many times that number."""
+ROUGHNESS, FINENESS = 0.4, 2
+"""Of the grid that starts run on, and of the one that ranks them and polishes the best."""
 GRID_ERROR = 0.005
-"""A wider gap between kernel and exact value means that the search followed an alias."""
-FINENESS = 4
+"""A wider gap between a grid's value and a finer one means that the search followed an alias."""
+RETRY_FINENESS = 4
 
 
 @dataclass(frozen=True)
@@ -38,9 +43,9 @@ class Minimum:
 def evolve_once(
     grid: Grid, model: Model, low: Floats, high: Floats, random: np.random.Generator
 ) -> tuple[Floats, float, int]:
-    """One start's best point, its value on the grid, and the evaluations that it took."""
-    population = random.uniform(low, high, (POPULATION, len(low)))
-    values, count = evolve(grid, model, population, low, high, GENERATIONS, TOLERANCE, random)
+    """The best point of an evolution that runs to its end, its value, and the evaluations."""
+    population = random.uniform(low, high, (32, len(low)))
+    values, count = evolve(grid, model, population, low, high, 400, TOLERANCE, random)
     return population[values.argmin()], float(values.min()), count
 
 
@@ -49,38 +54,68 @@ class Search:
 
     def __init__(self, comparison: Comparison, effort: float, seed: int) -> None:
         self.comparison, self.effort, self.seed = comparison, effort, seed
-        self.coarse, self.fine = comparison.target.grid(), comparison.target.grid(FINENESS)
+        self.grid = cache(comparison.target.grid)
 
-    def minimise(self, space: NrpmwSpace | NrpmSpace, inner: Minimum | None = None) -> Minimum:
+    def minimise(self, space: Space, inner: Minimum | None = None) -> Minimum:
         """Never above `inner`, the minimum over a space that this one contains."""
-        best, trusted = self._on_grid(space, self.coarse)
+        known = np.empty((0, len(space.low)))
+        if inner:
+            padded = np.r_[inner.point, np.zeros(len(space.low) - len(inner.point))]
+            inner = replace(inner, point=np.clip(padded, space.low, space.high))
+            known = inner.point[None]
+        best, trusted = self._on_grids(space, known, 1)
         if not trusted:
-            again, _ = self._on_grid(space, self.fine)
+            again, _ = self._on_grids(space, known, RETRY_FINENESS)
             spent = best.evaluations + again.evaluations
-            best = replace(min(best, again, key=lambda m: m.unfaithfulness), evaluations=spent)
+            if best.unfaithfulness < again.unfaithfulness:
+                close = again.unfaithfulness - best.unfaithfulness < AGREEMENT
+                again = replace(best, converged=again.converged and close)
+            best = replace(again, evaluations=spent)
         if inner and inner.unfaithfulness < best.unfaithfulness:
             close = best.unfaithfulness - inner.unfaithfulness < AGREEMENT
-            point = np.r_[inner.point, np.zeros(len(space.low) - len(inner.point))]
-            converged = best.converged and close
-            return replace(inner, point=point, evaluations=best.evaluations, converged=converged)
+            return replace(inner, evaluations=best.evaluations, converged=best.converged and close)
         return best
 
-    def _on_grid(self, space: NrpmwSpace | NrpmSpace, grid: Grid) -> tuple[Minimum, bool]:
+    def _on_grids(self, space: Space, known: Floats, fineness: float) -> tuple[Minimum, bool]:
+        rough, fine = self.grid(fineness * ROUGHNESS), self.grid(fineness * FINENESS)
         random = np.random.default_rng(self.seed)
         free = np.count_nonzero(space.high > space.low)
-        planned = math.ceil(self.effort * max(STARTS_PER_PARAMETER * free, FEWEST_STARTS))
-        points: list[Floats] = []
-        values, evaluations, agreeing, wanted = [], 0, 0, float(planned)
-        while len(points) < wanted:
-            point, value, count = evolve_once(grid, space.model, space.low, space.high, random)
-            points.append(point)
-            values.append(value)
-            evaluations += count
-            agreeing = int(np.sum(np.array(values) < min(values) + AGREEMENT))
-            wanted = planned * min(max(len(values) / (2 * agreeing), 1) ** 3, PATIENCE)
+        planned = math.ceil(self.effort * WIDTH * math.ceil(STARTS_PER_PARAMETER * free / WIDTH))
+        wanted = max(WANTED_SHARE * planned, AGREEING)
+        points, values = np.empty((0, len(space.low))), np.empty(0)
+        evaluations, agreeing, least_rough = 0, 0, 1.0
+        while agreeing < wanted and len(points) < PATIENCE * planned:
+            ends, rough_values, count = _starts(rough, space, planned, random)
+            points = np.r_[points, ends]
+            values = np.r_[values, unfaithfulness(fine, space.model, ends)[0]]
+            evaluations += count + len(ends)
+            least_rough = min(least_rough, rough_values.min())
+            agreeing = int(np.sum(values < values.min() + AGREEMENT))
 
-        best = points[unfaithfulness(self.fine, space.model, np.array(points))[0].argmin()]
+        leaders = np.r_[known, points[np.argsort(values)]][:WIDTH]
+        leaders, polished, count = polish(
+            fine, space.model, leaders, space.low, space.high, LAST_ITERATIONS, TOLERANCE / 4
+        )
+        best = leaders[polished.argmin()]
         phi_pm, exact = self.comparison.best_phi_pm(space.template(best).pieces())
-        trusted = exact - min(values) < GRID_ERROR
-        converged = trusted and agreeing >= AGREEING
-        return Minimum(best, phi_pm, exact, evaluations + len(points), converged), trusted
+        trusted = exact - min(least_rough, polished.min()) < GRID_ERROR
+        converged = bool(trusted and agreeing >= AGREEING)
+        return Minimum(best, phi_pm, exact, evaluations + count + 1, converged), trusted
+
+
+def _starts(
+    grid: Grid, space: Space, count: int, random: np.random.Generator
+) -> tuple[Floats, Floats, int]:
+    """Where so many independent starts end, their values, and the evaluations that they took."""
+    populations = random.uniform(space.low, space.high, (count, POPULATION, len(space.low)))
+    leaders, evaluations = [], 0
+    for population in populations:
+        values, spent = evolve(
+            grid, space.model, population, space.low, space.high, GENERATIONS, TOLERANCE, random
+        )
+        leaders.append(population[values.argmin()])
+        evaluations += spent
+    ends, values, spent = polish(
+        grid, space.model, np.array(leaders), space.low, space.high, ITERATIONS, TOLERANCE
+    )
+    return ends, values, evaluations + spent

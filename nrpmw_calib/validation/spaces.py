@@ -1,5 +1,6 @@
 """What each validation case may vary, and the template that a point of its space stands for."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from nrpmw_calib.calibration import Calibration
 from nrpmw_calib.model import nrpm_template
 from nrpmw_calib.model.nrpm_template import NrpmTemplate
-from nrpmw_calib.model.template import Template
+from nrpmw_calib.model.template import SLIP_RANGE, SLIP_TIME_RANGE, Template
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.priors import (
     RECALIBRATION_SIGMAS,
@@ -31,7 +32,8 @@ NRPM_COLUMNS = tuple(f"nrpm_{name}" for name in (*nrpm_template.ERRORS, "alpha",
 class NrpmwSpace:
     """A point is the 13 quantities in units of M, the collapse's share, and α_peak.
 
-    In case (f) the z follow, and the 13 are those at z = 0.
+    In case (f) the z follow, and the 13 are those at z = 0. In case (g) the slip and the logarithm
+    of its time do.
     """
 
     target: Target
@@ -72,6 +74,12 @@ class NrpmwSpace:
         model = templates.Model(False, np.array(directions, dtype=float, order="C"))
         return replace(self, low=np.r_[self.low, -reach], high=np.r_[self.high, reach], model=model)
 
+    def slipping(self) -> "NrpmwSpace":
+        """Case (g) from case (e)."""
+        low, high = np.transpose([SLIP_RANGE, np.log(SLIP_TIME_RANGE)])
+        model = self.model._replace(slips=True)
+        return replace(self, low=np.r_[self.low, low], high=np.r_[self.high, high], model=model)
+
     def z(self, point: Floats) -> Floats:
         return point[len(point) - len(self.model.directions) :]
 
@@ -81,12 +89,16 @@ class NrpmwSpace:
         values = dict(zip(QUANTITIES, moved.tolist(), strict=True))
         t_0, share = 1 / values["inv_t_0"], float(point[13])
         t_coll = templates.collapse_time.py_func(t_0, self.target.horizon, share)
+        if self.model.slips:
+            values |= {"slip": float(point[15]), "slip_time": math.exp(point[16])}
         return Template(**values, phi_pm=phi_pm, t_coll=t_coll, alpha_peak=float(point[14]))
 
     def columns(self, point: Floats, phi_pm: float) -> dict[str, float]:
         columns = vars(self.template(point, phi_pm)).copy()
         for name, factor in zip(QUANTITIES, geometric_factors(self.target), strict=True):
             columns[name] /= factor
+        if not self.model.slips:
+            del columns["slip"], columns["slip_time"]
         if z := self.z(point).tolist():
             columns |= {"directions": len(z), **dict(zip(Z_COLUMNS, z, strict=False))}
         return columns
@@ -123,6 +135,9 @@ class NrpmSpace:
 
     def columns(self, point: Floats, phi_pm: float) -> dict[str, float]:
         return nrpm_columns(self.template(point, phi_pm))
+
+
+Space = NrpmwSpace | NrpmSpace
 
 
 def nrpm_columns(template: NrpmTemplate) -> dict[str, float]:

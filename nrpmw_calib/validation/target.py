@@ -67,21 +67,28 @@ class Target:
     def spectrum(self, frequency: Floats) -> Complexes:
         return spectrum_of([self.piece], frequency)
 
-    def grid(self, fineness: int = 1) -> Grid:
-        """For the kernel. A power of two as `fineness` shortens its step by that factor."""
-        highest = self.noise.band[1] * self.binary.mass_seconds
-        period = self.horizon + SLIDE + RINGING
-        size = fineness * 2 ** math.ceil(math.log2(period * max(SLOWEST_SAMPLING, 1.5 * highest)))
-        frequency, weights = self.frequencies(period)
+    def grid(self, fineness: float = 1) -> Grid:
+        """For the kernel. `fineness` multiplies its least sampling rate."""
+        period, frequency, weights, spectrum = self._for_grids
+        rate = fineness * max(SLOWEST_SAMPLING, 1.5 * frequency[-1])
+        size = 2 ** math.ceil(math.log2(period * rate))
+        # A rough grid has no room for the top of the band, which holds next to no power.
+        frequency, weights = frequency[:size], weights[:size]
         step = period / size
-        spectrum = self.spectrum(frequency) / step  # As a plain FFT of its samples would give it.
-        weights /= weights @ np.abs(spectrum) ** 2
+        spectrum = spectrum[:size] / step  # As a plain FFT of its samples would give it.
+        weights = weights / (weights @ np.abs(spectrum) ** 2)
         matched = weights * spectrum.conj()
-        bins = np.zeros((size, 3), dtype=np.float32)
-        bins[np.rint(frequency * period).astype(int)] = np.transpose(
-            [weights, matched.real, matched.imag]
+        bins = np.zeros((size, 4), dtype=np.float32)
+        bins[np.rint(frequency * period).astype(int) % size] = np.transpose(
+            [weights, matched.real, matched.imag, frequency * step]
         )
         return Grid(step, self.horizon, int(SLIDE / step), twiddles(size), bins[bit_reversed(size)])
+
+    @cached_property
+    def _for_grids(self) -> tuple[float, Floats, Floats, Complexes]:
+        period = self.horizon + SLIDE + RINGING
+        frequency, weights = self.frequencies(period)
+        return period, frequency, weights, self.spectrum(frequency)
 
 
 @dataclass(frozen=True)

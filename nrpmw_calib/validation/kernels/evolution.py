@@ -6,7 +6,7 @@ import numpy as np
 
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.plumbing.jit import inlined, kernel
-from nrpmw_calib.validation.kernels.overlap import Grid, evaluate, workspace
+from nrpmw_calib.validation.kernels.overlap import Grid, unfaithfulness
 from nrpmw_calib.validation.kernels.templates import Model
 
 ELITE_SHARE = 0.15
@@ -29,8 +29,7 @@ def evolve(
     Returns its unfaithfulness, and the number of evaluations.
     """
     size = len(population)
-    scratch = workspace(grid, len(low))
-    values, _ = evaluate(grid, model, population, scratch)
+    values, _ = unfaithfulness(grid, model, population)
     trials, retired = population.copy(), population.copy()
     steps, rates = np.empty(size), np.empty(size)
     mean_step, mean_rate, evaluations = 0.6, 0.8, size
@@ -53,7 +52,7 @@ def evolve(
                     moved = own + steps[i] * pull
                     inside = min(max(moved, low[j]), high[j])
                     trials[i, j] = moved if inside == moved else (own + inside) / 2
-        trial_values, _ = evaluate(grid, model, trials, scratch)
+        trial_values, _ = unfaithfulness(grid, model, trials)
         evaluations += size
 
         gains, step_sum, step_squares, rate_sum = 0.0, 0.0, 0.0, 0.0

@@ -8,7 +8,7 @@ import numpy as np
 
 from nrpmw_calib.plumbing.arrays import Floats, Integers
 from nrpmw_calib.plumbing.jit import inlined, kernel
-from nrpmw_calib.validation.kernels.lanes import Lanes, load, store
+from nrpmw_calib.plumbing.lanes import Lanes, load, store
 
 Pair = tuple[Lanes, Lanes]
 

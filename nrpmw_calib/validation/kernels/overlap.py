@@ -7,23 +7,9 @@ import numpy as np
 
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.plumbing.jit import inlined, kernel
-from nrpmw_calib.validation.kernels import templates
-from nrpmw_calib.validation.kernels.fourier import backward, forward, get, put, times
-from nrpmw_calib.validation.kernels.lanes import (
-    WIDTH,
-    Lanes,
-    choose,
-    exp,
-    larger,
-    load,
-    spread,
-    sqrt,
-    store,
-)
-from nrpmw_calib.validation.kernels.templates import Model
-
-EDGE_WEIGHTS = (13 / 12, 7 / 8, 25 / 24)
-"""Correct the midpoint rule at the jump at merger (Euler–Maclaurin)."""
+from nrpmw_calib.plumbing.lanes import WIDTH, Lanes, choose, larger, load, spread, sqrt, store
+from nrpmw_calib.validation.kernels.fourier import Pair, backward, forward, get, put, times
+from nrpmw_calib.validation.kernels.templates import Model, draw
 
 
 class Grid(NamedTuple):
@@ -36,73 +22,60 @@ class Grid(NamedTuple):
     """How many steps a template may slide either way without wrapping around."""
     twiddles: Floats
     bins: Floats
-    """For each frequency, in bit-reversed order: 1/S, then Re and Im of H*/S, with (H|H) = 1."""
+    """For each frequency, in bit-reversed order: 1/S, then Re and Im of H*/S, with (H|H) = 1,
+    and the frequency in cycles a step."""
 
 
-@kernel
-def workspace(grid: Grid, parameters: int) -> tuple[Floats, Floats, Floats, Floats]:
-    """Scratch arrays whose rows do not straddle cache lines."""
-    size = 2 * len(grid.twiddles)
-    rows = 2 * size + parameters + templates.CONSTANTS
-    spare = np.zeros((rows + 1) * WIDTH, dtype=np.float32)
-    skip = int(spare.ctypes.data % (4 * WIDTH))
-    skip = (WIDTH - skip // 4) % WIDTH
-    block = spare[skip : skip + rows * WIDTH].reshape(rows, WIDTH)
-    middle = size + parameters
-    return block[:size], block[size:middle], block[middle:-size], block[-size:]
+class Overlap(NamedTuple):
+    squared: Lanes
+    shift: Lanes
+    """In steps."""
+    norm: Lanes
+    """The sum of the two parts' own products."""
+    cross: Pair
+    """Their product with each other, over `norm`."""
 
 
 @kernel
 def unfaithfulness(grid: Grid, model: Model, population: Floats) -> tuple[Floats, Floats]:
     """For each row of parameters, that and the template's signal-to-noise ratio over NR's."""
-    return evaluate(grid, model, population, workspace(grid, population.shape[1]))
-
-
-@kernel
-def evaluate(
-    grid: Grid, model: Model, population: Floats, scratch: tuple[Floats, Floats, Floats, Floats]
-) -> tuple[Floats, Floats]:
-    early, parameters, constants, late = scratch
+    early, late = lanes(2 * len(grid.twiddles)), lanes(2 * len(grid.twiddles))
+    parameters, result = lanes(population.shape[1]), lanes(2)
     values, loudness = np.empty(len(population)), np.empty(len(population))
     for first in range(0, len(population), WIDTH):
-        for lane in range(WIDTH):
-            for row in range(len(parameters)):
-                parameters[row, lane] = population[min(first + lane, len(population) - 1), row]
-        _follow(model.directions, parameters)
-        for row in range(len(early)):
-            store(early, row, spread(0.0))
-            store(late, row, spread(0.0))
-        if not model.older:
-            templates.nrpmw(parameters, grid.horizon, grid.step, constants, early, late)
-        else:
-            templates.nrpm(parameters, grid.horizon, grid.step, constants, early, late)
-        _best_overlap(grid, early, late, constants)
-        for lane in range(min(WIDTH, len(population) - first)):
-            squared = constants[0, lane]
-            values[first + lane] = 1 - math.sqrt(squared) if 0 < squared < 1.1 else 1.0
-            loudness[first + lane] = math.sqrt(constants[1, lane])
+        gather(population, first, parameters)
+        draw(model, parameters, grid.horizon, grid.step, early, late)
+        forward(early, grid.twiddles)
+        forward(late, grid.twiddles)
+        best = best_overlap(grid, early, late)
+        store(result, 0, best.squared)
+        store(result, 1, best.norm)
+        for row in range(first, min(first + WIDTH, len(population))):
+            squared = result[0, row - first]
+            values[row] = 1 - math.sqrt(squared) if 0 < squared < 1.1 else 1.0
+            loudness[row] = math.sqrt(result[1, row - first])
     return values, loudness
 
 
 @inlined
-def _follow(directions: Floats, parameters: Floats) -> None:
-    count, quantities = directions.shape
-    for row in range(quantities):
-        logarithm = spread(0.0)
-        for k in range(count):
-            logarithm += directions[k, row] * load(parameters, len(parameters) - count + k)
-        store(parameters, row, load(parameters, row) * exp(logarithm))
+def lanes(rows: int) -> Floats:
+    return np.empty((rows, WIDTH), dtype=np.float32)
 
 
-@kernel
-def _best_overlap(grid: Grid, early: Floats, late: Floats, result: Floats) -> None:
-    """Leave the squared overlap in the first row of `result`, and the squared norm in the next."""
-    for sample in range(len(EDGE_WEIGHTS)):
-        put(early, sample, times(get(early, sample), EDGE_WEIGHTS[sample], 0.0))
-    forward(early, grid.twiddles)
-    forward(late, grid.twiddles)
+@inlined
+def gather(population: Floats, first: int, parameters: Floats) -> None:
+    """One member to each lane, from `first` on. The last fills the lanes that are left."""
+    for lane in range(WIDTH):
+        for row in range(len(parameters)):
+            parameters[row, lane] = population[min(first + lane, len(population) - 1), row]
+
+
+@inlined
+def best_overlap(grid: Grid, early: Floats, late: Floats) -> Overlap:
+    """From the spectra of the two parts, which it overwrites."""
     size, bins = len(grid.twiddles), grid.bins
-    norm, cross_real, cross_imaginary = spread(0.0), spread(0.0), spread(0.0)
+    zero = spread(0.0, load(early, 0))
+    norm, cross_real, cross_imaginary = zero, zero, zero
     for k in range(size):
         a, b = get(early, k), get(late, k)
         norm += bins[k, 0] * (a[0] * a[0] + a[1] * a[1] + b[0] * b[0] + b[1] * b[1])
@@ -113,29 +86,32 @@ def _best_overlap(grid: Grid, early: Floats, late: Floats, result: Floats) -> No
     backward(early, grid.twiddles)
     backward(late, grid.twiddles)
 
-    store(result, 1, norm)
     inverse = 1 / norm
     cross = (cross_real * inverse, cross_imaginary * inverse)
-    best, before_best, after_best = spread(0.0), spread(0.0), spread(0.0)
-    previous, current = spread(0.0), spread(0.0)
+    best, before_best, after_best, place, previous, current = zero, zero, zero, zero, zero, zero
     for shift in range(-grid.shifts, grid.shifts + 1):
         sample = shift & (size - 1)
-        following = _over_phi_pm(get(early, sample), get(late, sample), cross, inverse)
+        following = over_phi_pm(get(early, sample), get(late, sample), cross, inverse)
         before_best = choose(best, current, previous, before_best)
         after_best = choose(best, current, following, after_best)
+        place = choose(best, current, shift - 1, place)
         best = larger(best, current)
         previous, current = current, following
     # The vertex of the parabola through the best shift and its neighbours, unless it is an end.
     slope, curvature = after_best - before_best, 2 * best - after_best - before_best
-    gain = slope * slope / (8 * larger(curvature, 1e-12))
-    best += choose(0.0, before_best, choose(after_best, best, gain, 0.0), 0.0)
-    store(result, 0, best / (1 - 4 * (cross[0] * cross[0] + cross[1] * cross[1])))
+    offset = slope / (2 * larger(curvature, 1e-12))
+    offset = choose(0.0, before_best, choose(after_best, best, offset, 0.0), 0.0)
+    squared = (best + 0.25 * slope * offset) / independence(cross)
+    return Overlap(squared, place + offset, norm, cross)
 
 
 @inlined
-def _over_phi_pm(
-    a: tuple[Lanes, Lanes], b: tuple[Lanes, Lanes], c: tuple[Lanes, Lanes], inverse_norm: Lanes
-) -> Lanes:
+def independence(cross: Pair) -> Lanes:
+    return 1 - 4 * (cross[0] * cross[0] + cross[1] * cross[1])
+
+
+@inlined
+def over_phi_pm(a: Pair, b: Pair, c: Pair, inverse_norm: Lanes) -> Lanes:
     """(1 − 4|c|²) times the maximum over φ of |a + b e^(iφ)|² / (norm·(1 + 2 Re c e^(iφ))).
 
     `exact.best_phi_pm` has the derivation.

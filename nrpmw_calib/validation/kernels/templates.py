@@ -10,19 +10,26 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nrpmw_calib.model import formulas
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.plumbing.jit import inlined, kernel
-from nrpmw_calib.validation.kernels.fourier import put
-from nrpmw_calib.validation.kernels.lanes import (
-    WIDTH,
+from nrpmw_calib.plumbing.lanes import (
     Lanes,
+    any_less,
     choose,
     clamp,
     cos_sin,
     exp,
     larger,
     load,
+    log,
+    spread,
+    store,
 )
+from nrpmw_calib.validation.kernels.fourier import get, put, times
+
+EDGE_WEIGHTS = (13 / 12, 7 / 8, 25 / 24)
+"""Correct the midpoint rule at the jump at merger (Euler–Maclaurin)."""
 
 
 class Model(NamedTuple):
@@ -32,17 +39,31 @@ class Model(NamedTuple):
     """NRPM, and not NRPMw."""
     directions: Floats
     """A row ends in one z for each of these, and its first 13 numbers gain exp(Σ z d)."""
+    slips: bool = False
+    """The slip and the logarithm of its time follow α_peak."""
 
 
 NRPMW, NRPM = Model(False, np.zeros((0, 13))), Model(True, np.zeros((0, 13)))
-CONSTANTS = 9
-"""Rows of scratch space that a model may use."""
 
 
 @inlined
-def collapse_time(t_0: float, horizon: float, share: float) -> float:
+def collapse_time(t_0: Lanes, horizon: float, share: Lanes) -> Lanes:
     """From t_0 to the horizon as `share` goes from 0 to 1, more slowly at first."""
-    return t_0 + (horizon - t_0) * share**2
+    return t_0 + (horizon - t_0) * share * share
+
+
+@kernel
+def draw(model: Model, p: Floats, horizon: float, step: float, early: Floats, late: Floats) -> None:
+    """The two parts of the templates whose parameters are the rows of `p`."""
+    for row in range(len(early)):
+        store(early, row, 0.0)
+        store(late, row, 0.0)
+    if model.older:
+        _nrpm(p, horizon, step, early, late)
+    else:
+        _nrpmw(model, p, horizon, step, early, late)
+    for sample in range(len(EDGE_WEIGHTS)):
+        put(early, sample, times(get(early, sample), EDGE_WEIGHTS[sample], 0.0))
 
 
 @inlined
@@ -57,83 +78,80 @@ def _put_polar(signal: Floats, sample: int, amplitude: Lanes, cycles: Lanes) -> 
 
 
 @inlined
-def _samples_until(times_of_lanes: Floats, step: float) -> int:
-    return int(times_of_lanes.max() / step) + 1
+def _moved(p: Floats, directions: Floats, row: int) -> Lanes:
+    value = load(p, row)
+    for k in range(len(directions)):
+        value *= exp(directions[k, row] * load(p, len(p) - len(directions) + k))
+    return value
 
 
-@kernel
-def nrpmw(p: Floats, horizon: float, step: float, c: Floats, early: Floats, late: Floats) -> None:
+@inlined
+def _nrpmw(
+    model: Model, p: Floats, horizon: float, step: float, early: Floats, late: Floats
+) -> None:
     """The rows of `p` are the 13 quantities in units of M, the collapse's share, and α_peak."""
-    for lane in range(WIDTH):
-        a_mrg, a_0, a_1, a_2, a_3 = p[0, lane], p[1, lane], p[2, lane], p[3, lane], p[4, lane]
-        p[8, lane] = max(p[8, lane], 1 / horizon)
-        c[0, lane] = 1 / p[8, lane]
-        c[1, lane] = collapse_time(c[0, lane], horizon, p[13, lane])
-        c[2, lane], c[3, lane] = math.log(a_0 / a_mrg), math.log(a_0 / a_1)
-        c[4, lane], c[5, lane] = math.log(a_3 / a_1), 1 - a_2 / math.sqrt(a_1 * a_3)
-    t_0, t_coll = load(c, 0), load(c, 1)
-
-    for n in range(_samples_until(c[0], step)):
-        time = (n + 0.5) * step
-        share = clamp(time * load(p, 8), 0.0, 1.0)
-        amplitude = load(p, 0) * exp(load(c, 2) * share * share) * _before(t_0, time, step)
-        _put_polar(early, n, amplitude, time * (load(p, 5) + time * load(p, 10)))
-
-    f_2, f_0, beta, delta, gamma = load(p, 6), load(p, 7), load(p, 9), load(p, 11), load(p, 12)
-    omega = 2 * math.pi * f_0
-    t_1, period = t_0 + 0.5 / f_0, 1 / f_0
-    damped_size, free_size = delta / (gamma * gamma + omega * omega), delta / omega
-    drift = load(p, 14) * (0.5 / math.pi)
-    for n in range(_samples_until(c[1], step)):
-        time = (n + 0.5) * step
-        u = time - t_1
-        periods, age = u * f_0, larger(u - period, 0.0)
-        cos, sin = cos_sin(periods)
-        damped = damped_size * (exp(0 - gamma * u) * (gamma * cos - omega * sin) - gamma)
-        cycles = f_2 * u + choose(u, 0.0, 0 - free_size * sin, damped) + drift * age * age
-        rising, pulsing = clamp(2 * periods, -1.0, 0.0), clamp(periods, 0.0, 1.0)
-        log_size = load(c, 3) * rising * rising + load(c, 4) * pulsing - beta * age
-        dip = choose(0.0, pulsing * (1 - pulsing), 1 - load(c, 5) * 0.5 * (1 - cos), 1.0)
-        inside = _before(t_coll, time, step) - _before(t_0, time, step)
-        _put_polar(late, n, load(p, 2) * exp(log_size) * dip * inside, cycles)
-
-
-@kernel
-def nrpm(p: Floats, horizon: float, step: float, c: Floats, early: Floats, late: Floats) -> None:
-    """The rows of `p`: A_mrg, A_0 to A_3, t_0 to t_3, f_mrg, f_1 to f_3, then 1/α, β, the chirp
-    over f_mrg^(11/3), the least f_3/f_2, and 0 for a prompt collapse or else 1.
-    """
-    for lane in range(WIDTH):
-        for node in range(4):
-            c[node, lane] = max(p[5 + node, lane], c[node - 1, lane] if node else 0.0)
-        c[4, lane] = c[5, lane] = p[10, lane]
-        c[6, lane], c[7, lane] = max(p[12, lane], p[11, lane] * p[16, lane]), p[11, lane]
-        c[8, lane] = p[15, lane] * p[9, lane] ** (11 / 3) * c[0, lane]
-    t_0, f_mrg, f_2 = load(c, 0), load(p, 9), load(p, 11)
-
-    for n in range(min(_samples_until(c[0], step), int(horizon / step) + 1)):
-        time = (n + 0.5) * step
-        s = time / t_0
-        amplitude = load(p, 0) + (load(p, 1) - load(p, 0)) * 0.5 * (1 - cos_sin(0.5 * s)[0])
-        from_slope = load(c, 8) * s * s * (1 / 2 + s * (s * (1 / 4) - 2 / 3))
-        cycles = t_0 * (f_mrg * s + (load(p, 10) - f_mrg) * s * s * s * (1 - 0.5 * s) + from_slope)
-        _put_polar(early, n, amplitude * _before(t_0, time, step), cycles)
+    q = late  # Its first rows hold the quantities until they are read.
+    for row in range(13):
+        store(q, row, _moved(p, model.directions, row))
+    inv_t_0 = larger(load(q, 8), 1 / horizon)
+    t_0 = 1 / inv_t_0
+    t_coll, zero = collapse_time(t_0, horizon, load(p, 13)), spread(0.0, t_0)
+    slip, slip_time = (load(p, 15), exp(load(p, 16))) if model.slips else (zero, t_0)
+    fusion, remnant = formulas.prepared((
+        load(q, 0), load(q, 1), load(q, 2), load(q, 3), load(q, 4), load(q, 5), load(q, 6),
+        load(q, 7), inv_t_0, load(q, 9), load(q, 10), load(q, 11), load(q, 12),
+        zero, t_coll, load(p, 14), slip, slip_time,
+    ))  # fmt: skip
+    for row in range(13):
+        store(q, row, 0.0)
 
     for n in range(int(horizon / step) + 1):
         time = (n + 0.5) * step
-        age = larger(time - load(c, 3), 0.0)
-        amplitude, cycles = load(p, 1), f_2 * age * (1 + load(p, 14) * age)
-        for node in range(3):
-            length = load(c, node + 1) - load(c, node)
-            # An interval that the ordering has closed is a jump, one step wide on the grid.
-            s = clamp((time - load(c, node)) / larger(length, 1e-6), 0.0, 1.0)
-            cos, sin = cos_sin(0.5 * s)
-            jump = 1 - _before(load(c, node) + 0.5 * length, time, step)
-            done = choose(length, step, jump, 0.5 * (1 - cos))
-            amplitude += (load(p, node + 2) - load(p, node + 1)) * done
-            first, last = load(c, 4 + node), load(c, 5 + node)
-            cycles += length * 0.5 * ((first + last) * s + (first - last) * sin * (1 / math.pi))
-        inside = larger(
-            min(max((horizon - time) / step + 0.5, 0.0), 1.0) - _before(t_0, time, step), 0.0
-        )
-        _put_polar(late, n, amplitude * exp(0 - age / load(p, 13)) * inside * load(p, 17), cycles)
+        inside = _before(t_0, time, step)
+        if any_less(0.0, inside):
+            amplitude, cycles = formulas.fusion(fusion, time)
+            _put_polar(early, n, amplitude * inside, cycles)
+        elif not any_less(n * step, t_coll):
+            break
+        amplitude, cycles = formulas.remnant(remnant, time)
+        _put_polar(late, n, amplitude * (_before(t_coll, time, step) - inside), cycles)
+
+
+@inlined
+def _nrpm(p: Floats, horizon: float, step: float, early: Floats, late: Floats) -> None:
+    """The rows of `p`: A_mrg, A_0 to A_3, t_0 to t_3, f_mrg, f_1 to f_3, then 1/α, β, the chirp
+    over f_mrg^(11/3), the least f_3/f_2, and 0 for a prompt collapse or else 1.
+    """
+    t_0, f_mrg, f_1, f_2 = load(p, 5), load(p, 9), load(p, 10), load(p, 11)
+    t_1 = larger(load(p, 6), t_0)
+    t_2 = larger(load(p, 7), t_1)
+    t_3 = larger(load(p, 8), t_2)
+    nodes = (t_0, t_1, t_2, t_3)
+    frequencies = (f_1, f_1, larger(load(p, 12), f_2 * load(p, 16)), f_2)
+    slope, decay = load(p, 15) * exp(log(f_mrg) * (11 / 3)) * t_0, 1 / load(p, 13)
+
+    size, turned = t_0, t_0
+    for n in range(int(horizon / step) + 1):
+        time = (n + 0.5) * step
+        inside, within = _before(t_0, time, step), _before(horizon, time, step)
+        if any_less(0.0, inside):
+            s = time / t_0
+            amplitude = load(p, 0) + (load(p, 1) - load(p, 0)) * 0.5 * (1 - cos_sin(0.5 * s)[0])
+            from_slope = slope * s * s * (1 / 2 + s * (s * (1 / 4) - 2 / 3))
+            cycles = t_0 * (f_mrg * s + (f_1 - f_mrg) * s * s * s * (1 - 0.5 * s) + from_slope)
+            _put_polar(early, n, amplitude * inside, cycles)
+        if any_less(time - 2 * step, t_3):
+            size, turned = load(p, 1), spread(0.0, t_0)
+            for node in range(3):
+                length = nodes[node + 1] - nodes[node]
+                # An interval that the ordering has closed is a jump, one step wide on the grid.
+                s = clamp((time - nodes[node]) / larger(length, 1e-6), 0.0, 1.0)
+                cos, sin = cos_sin(0.5 * s)
+                jump = 1 - _before(nodes[node] + 0.5 * length, time, step)
+                done = choose(length, step, jump, 0.5 * (1 - cos))
+                size += (load(p, node + 2) - load(p, node + 1)) * done
+                first, last = frequencies[node], frequencies[node + 1]
+                turned += length * 0.5 * ((first + last) * s + (first - last) * sin * (1 / math.pi))
+        age = larger(time - t_3, 0.0)
+        amplitude = size * exp(0 - age * decay) * larger(within - inside, 0.0) * load(p, 17)
+        _put_polar(late, n, amplitude, turned + f_2 * age * (1 + load(p, 14) * age))
