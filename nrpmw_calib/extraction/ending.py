@@ -23,7 +23,7 @@ FINEST_SPACING, SPACING_GROWTH = 6.0, 1.04
 
 FIRST_AMPLITUDE, DECAY = 0.55, 1.5e-3
 """A typical remnant's amplitude, as a share of A_mrg, and its rate of decay."""
-SLOW_CHANGE, SLOW_TIME = 0.7, 600.0
+SLOW_CHANGE, SLOW_TIME = 0.5, 600.0
 FAST_CHANGE, FAST_TIME, SETTLING, SETTLED = 0.17, 45.0, 300.0, 0.4
 """How far ln A strays from that and over what times. The fast part settles to a share of itself."""
 FIRST_SPREAD = 0.3
@@ -32,8 +32,8 @@ RIPPLE, FLOOR = 0.03, 0.012
 LENGTHS = np.geomspace(15, 3000, 64)
 LAST_SHARES = np.geomspace(0.01, 0.8, 28)
 """Of the taper's window, at the last sample that is not silent."""
-LONG_TAPER = 200.0
-"""Longer ones are the less likely the longer they are."""
+LONG_TAPER, ANY_LENGTH = 200.0, 0.06
+"""Longer ones are less likely, down to this share of a short one's odds."""
 ALWAYS_POSSIBLE, LONGEST_SHARE = 330.0, 0.65
 """A taper over more of a long record cannot be told from a remnant that fades by itself."""
 UNFINISHED = 0.02
@@ -53,7 +53,7 @@ def trusted_until(signal: Signal, merger: Merger) -> float:
     if not len(silent) and level[last] > recent[last] / 2:
         return float(signal.time[-1])
     if level[last] < level[max(last - round(EDGE / STEP), 0) : last + 1].max() / 5:
-        return float(merger.time + age[last] - 1.5 * EDGE)
+        return float(merger.time + age[last] - 2.5 * EDGE)
 
     width = 2 * round(PULSATION / STEP / 2) + 1
     outline = grey_closing(np.pad(level[: last + 1], (0, width)), width)[: last + 1]
@@ -84,7 +84,7 @@ def _tapers(back: Floats) -> tuple[Floats, Floats, Floats]:
     hann = np.sin(np.minimum(first + (final - first) * back / length, np.pi / 2)) ** 2
     first, final = np.log(share / (1 - share)), np.log(UNTOUCHED / (1 - UNTOUCHED))
     tangent = 1 / (1 + np.exp(-first - (final - first) * back / length))
-    prior = np.tile(np.minimum(LONG_TAPER / length.ravel(), 1) ** 4, 2)
+    prior = np.tile(np.minimum(LONG_TAPER / length.ravel(), 1) ** 4 + ANY_LENGTH, 2)
     windows = np.vstack([hann, tangent, np.ones(len(back))])
     return windows, np.r_[length.ravel(), length.ravel(), 0], np.r_[prior, prior.sum()]
 
