@@ -1,5 +1,6 @@
 """A stand-in for the CoRe and SACRA servers on loopback, with their layout and their faults."""
 
+import gzip
 import hashlib
 import threading
 import time
@@ -17,7 +18,8 @@ class CatalogueServer(ThreadingHTTPServer):
         super().__init__(("127.0.0.1", 0), Handler)
         if tls:
             self.socket = tls.wrap_socket(self.socket, server_side=True)
-        self.url = f"http{'s' * bool(tls)}://127.0.0.1:{self.server_port}"
+        self.host = f"127.0.0.1:{self.server_port}"
+        self.url = f"http{'s' * bool(tls)}://{self.host}"
         self.files, self.requests = {}, []
         self.faults = defaultdict(list)
         self.delay, self.active, self.most_active = 0.0, 0, 0
@@ -79,14 +81,21 @@ class Handler(BaseHTTPRequestHandler):
             return self.send(304)
         if self.headers["Range"] and self.headers["If-Range"] == headers["ETag"]:
             start = int(self.headers["Range"].removeprefix("bytes=").rstrip("-"))
-            headers["Content-Range"] = f"bytes {start}-{len(body) - 1}/{len(body)}"
-            status, body = 206, body[start:]
-        return self.send(status, body, headers, len(body) // 2 if fault == "cut" else None)
+            end = start + 100 if fault == "short range" else len(body)
+            headers["Content-Range"] = f"bytes {start}-{end - 1}/{len(body)}"
+            status, body = 206, body[start:end]
+        fault = fault or ""
+        if "packed" in fault:
+            body, headers["Content-Encoding"] = gzip.compress(body), "gzip"
+        if "no length" in fault:
+            headers["Content-Length"] = None
+        return self.send(status, body, headers, len(body) // 2 if "cut" in fault else None)
 
     def send(self, status, body=b"", headers=(), up_to=None):
         self.send_response(status)
         for name, value in {"Content-Length": len(body), **dict(headers)}.items():
-            self.send_header(name, str(value))
+            if value is not None:
+                self.send_header(name, str(value))
         self.end_headers()
         if self.command == "GET":
             self.wfile.write(body[:up_to])

@@ -1,5 +1,7 @@
 """Each trap in CoRe's real metadata, and the manifest that comes of it."""
 
+import json
+
 import pandas as pd
 import pytest
 
@@ -7,10 +9,11 @@ from benchmarks.common import ROOT
 from nrpmw_calib import InputError
 from nrpmw_calib.sources import core, sacra
 from nrpmw_calib.sources.catalog import catalogue_runs, update_manifest
+from nrpmw_calib.sources.finest import coarser_runs
 from nrpmw_calib.sources.locate import located
 from nrpmw_calib.sources.manifest import Run, read_manifest
 from nrpmw_calib.sources.settings import SourceSettings
-from tests.helpers import cli
+from tests.helpers import cli, write_manifest
 
 
 @pytest.fixture(scope="module")
@@ -35,6 +38,12 @@ def from_metadata(shared_data, key, **stated):
     return located(
         Run(key, "core", key, "calibration", **stated), SourceSettings(cache=str(shared_data))
     )
+
+
+def made_up_entry(**changes):
+    star = {"id_mass_star": "1.35", "id_Lambdaell_star": "700, 1, 1", "id_spin_star": "0, 0, 0"}
+    stars = {key + label: value for key, value in star.items() for label in "AB"}
+    return {"database_key": "BAM:0001", "binary_type": "BNS", "id_eos": "H4"} | stars | changes
 
 
 def test_every_run_is_listed(runs, shared_data):
@@ -168,3 +177,57 @@ def test_extending_keeps_edits(indexes, runs, tmp_path):
     assert read_manifest(path)[: len(before)] == before
     assert pd.read_csv(path)["mine"][0] == "a note; kept"
     assert not update_manifest(path, list(runs.values())).added
+
+
+@pytest.mark.parametrize(("kind", "mass", "tides"), [("BHNS", "1.4", "0"), ("BBH", "30", None)])
+def test_black_holes_are_excluded_with_the_reason(tmp_path, kind, mass, tides):
+    entry = made_up_entry(binary_type=kind, id_mass_starA=mass, id_Lambdaell_starA=tides)
+    update_manifest(tmp_path / "m.csv", catalogue_runs([entry]))
+    run = read_manifest(tmp_path / "m.csv")[0]
+    assert (run.split, run.reason) == ("excluded", f"binary_type is {kind}, not two neutron stars")
+    assert catalogue_runs([made_up_entry()])[0].split == "calibration"
+
+
+def test_a_citation_key_that_is_cut_short_is_mended(runs):
+    cited = {key for run in runs.values() for key in run.bibkeys.split()}
+    assert "Dietrich:2017feu" in cited
+    assert "Dietrich:2017fe" not in cited
+    assert (
+        core.merged_bibkeys("A, Dietrich:2017fe", "Dietrich:2017feu B A") == "A Dietrich:2017feu B"
+    )
+
+
+def test_finest_downloads_only_metadata_and_respects_the_manifest(server, tmp_path):
+    spacings = {"R01": 0.2, "R02": 0.1, "R03": 0.1, "R04": 0.05, "R05": "NaN"}
+    for run, spacing in spacings.items():
+        metadata = f"database_key = BAM:0001:{run}\ngrid_spacing_min = {spacing}\n"
+        server.add_core("BAM_0001", f"{run}/metadata.txt", metadata.encode())
+    index = [
+        made_up_entry(available_runs=",".join(spacings)),
+        made_up_entry(database_key="BAM:0002"),
+    ]
+    server.add_core("core_database_index", "json/DB_NR.json", json.dumps({"data": index}).encode())
+    rows = (
+        "BAM:0001:R01,core,,calibration,,,,,,,,mine",
+        "BAM:0001:R04,core,,excluded,,,,,,,,short",
+    )
+    path = write_manifest(tmp_path / "m.csv", *rows, extra=",reason")
+
+    arguments = ("--finest", "--core-url", server.settings().core_url, "--output", path)
+    assert "BAM:0001:R05 is kept" in cli("catalog", *arguments, cwd=tmp_path)
+    assert {run.id: run.reason for run in read_manifest(path) if run.split == "excluded"} == {
+        "BAM:0001:R01": "mine; no finer than BAM:0001:R02",
+        "BAM:0001:R03": "no finer than BAM:0001:R02",
+        "BAM:0001:R04": "short",
+    }
+    assert len(server.requests) == 1 + 4
+
+
+def test_finest_on_the_real_metadata(runs, shared_data, server, tmp_path):
+    clone = SourceSettings(core_clone=str(shared_data / "core"), cache=str(tmp_path))
+    coarser = coarser_runs(list(runs.values()), clone, server.settings())
+    used = {name for name, run in runs.items() if run.source == "core" and run.split != "excluded"}
+    left = used - set(coarser)
+    assert sorted(name[:8] for name in left) == sorted({name[:8] for name in used})
+    assert {"THC:0093:R01", "THC:0063:R01"} <= left
+    assert not server.requests

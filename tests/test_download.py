@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from nrpmw_calib import InputError
-from nrpmw_calib.sources import download
+from nrpmw_calib.sources import connection, download
 from nrpmw_calib.sources.fetch import estimate, fetch_runs
 from nrpmw_calib.sources.locate import remotes_of
 from nrpmw_calib.sources.manifest import Run
@@ -164,16 +164,89 @@ def test_a_clone_stands_in_for_downloads(server, sources, data, tmp_path):
     assert all("R02" in path for _, path, _ in server.requests)
 
 
-@pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl to make a certificate")
-def test_ca_bundle(sources, data, tmp_path):
-    certificate, key = str(tmp_path / "ca.pem"), str(tmp_path / "key.pem")
-    command = "openssl req -x509 -newkey rsa:2048 -nodes -days 1 -subj /CN=test"
+def self_signed(folder, name):
+    """A certificate's file, and the context of a server that shows it."""
+    if not shutil.which("openssl"):
+        pytest.skip("needs openssl to make a certificate")
+    certificate, key = str(folder / f"{name}.pem"), str(folder / f"{name}.key")
+    command = f"openssl req -x509 -newkey rsa:2048 -nodes -days 1 -subj /CN={name}"
     command += " -addext subjectAltName=IP:127.0.0.1"
     subprocess.run([*command.split(), "-out", certificate, "-keyout", key], check=True)
     tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     tls.load_cert_chain(certificate, key)
-    with CatalogueServer(tls) as server:
-        publish(server, data)
-        with pytest.raises(InputError, match="ca_bundle"):
-            fetch(server, sources)
-        assert not fetch(server, sources, ca_bundle=certificate).failure
+    return certificate, tls
+
+
+def test_ca_bundle_adds_to_the_usual_certificates(sources, data, tmp_path, monkeypatch):
+    (own, own_tls), (usual, usual_tls) = (self_signed(tmp_path, name) for name in ("own", "usual"))
+    with CatalogueServer(own_tls) as first, CatalogueServer(usual_tls) as storage:
+        path = publish(first, data)
+        publish(storage, data)
+        first.faults[path] = [(302, {"Location": storage.url + path})] * 9
+        with pytest.raises(InputError, match=f"certificate of {first.host} .*ca_bundle"):
+            fetch(first, sources)
+        with pytest.raises(InputError, match=f"certificate of {storage.host} "):
+            fetch(first, sources, ca_bundle=own)
+        monkeypatch.setenv("REQUESTS_CA_BUNDLE", usual)
+        assert Path(fetch(first, sources, ca_bundle=own).path).read_bytes() == data
+
+        for variable in ("REQUESTS_CA_BUNDLE", "CURL_CA_BUNDLE"):
+            monkeypatch.delenv(variable, raising=False)
+        monkeypatch.setattr(connection, "DEFAULT_CA_BUNDLE_PATH", usual)
+        shutil.rmtree(sources.cache)
+        assert not fetch(first, sources, ca_bundle=own).failure
+        assert len(storage.requests) == 2
+
+
+def test_a_ca_bundle_without_certificates_is_named(server, sources, tmp_path):
+    (tmp_path / "ca.pem").write_bytes(SIGN_IN)
+    with pytest.raises(InputError, match=r"ca\.pem: download\.ca_bundle must hold"):
+        fetch(server, sources, ca_bundle=str(tmp_path / "ca.pem"))
+
+
+@pytest.mark.parametrize("fault", ["cut", "cut and packed", "cut with no length"])
+def test_text_that_is_cut_off_never_enters_the_cache(server, sources, tmp_path, fault):
+    # The server cuts at the middle: after a row, or with no length inside the last number.
+    content = b"0.00 1.0 2.0000\n" * 20_000 + b"0.00 1.0 2.000000000000000000\n" * ("no" in fault)
+    path = "/SACRA_PUB/15H_125_146_00155_182_135/h_800.0_l2m2"
+    server.files[path], server.faults[path] = content, [fault]
+    run = Run("a", "sacra", "15H_125_146", "calibration")
+    assert "broke off" in fetch_runs([run], sources, server.settings(retries=0))[0].failure
+    assert not list(Path(sources.cache).rglob("*.txt"))
+    assert Path(fetch_runs([run], sources, server.settings())[0].path).read_bytes() == content
+
+
+def test_a_packed_body_is_measured_as_it_was_sent(server, sources, data):
+    server.faults[publish(server, data)] = ["packed"]
+    assert Path(fetch(server, sources, retries=0).path).read_bytes() == data
+
+
+def test_a_range_that_stops_short_is_resumed(server, sources, data):
+    path = publish(server, data)
+    server.faults[path] = ["cut", "short range"]
+    assert Path(fetch(server, sources).path).read_bytes() == data
+    assert ["Range" in headers for headers in server.asked_for(path)] == [False, True, True]
+
+
+@pytest.mark.parametrize("fault", ["dead", (403, {}), (503, {}), "cut"])
+def test_the_target_of_a_redirect_takes_its_own_blame(server, sources, data, fault):
+    runs = [core_run(number) for number in range(1, 7)]
+    paths = [publish(server, data, number) for number in range(1, 7)]
+    with CatalogueServer() as storage, socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        host = f"127.0.0.1:{closed.getsockname()[1]}" if fault == "dead" else storage.host
+        for path in paths[:-1]:
+            server.faults[path] = [(302, {"Location": f"http://{host}{path}"})] * 3
+            storage.files[path], storage.faults[path] = data, [fault] * 3
+        *redirected, direct = fetch_runs(runs, sources, server.settings(connections=1))
+    assert all(host in run.failure and "redirects" in run.failure for run in redirected)
+    assert not direct.failure
+
+
+@pytest.mark.parametrize(
+    ("location", "reason"),
+    [("data.h5", "without end"), ("nowhere:", "no usable"), ("http://[", "no usable")],
+)
+def test_a_redirect_to_nowhere_fails_one_run(server, sources, data, location, reason):
+    server.faults[publish(server, data)] = [(302, {"Location": location})] * 20
+    assert reason in fetch(server, sources).failure

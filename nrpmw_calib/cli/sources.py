@@ -1,5 +1,6 @@
 """The commands that list and download the catalogues' runs."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -14,7 +15,9 @@ app = typer.Typer()
 
 @app.command(
     epilog=examples(
-        "catalog --output data_manifest.csv", "catalog --index DB_NR.json --output runs.csv"
+        "catalog --output data_manifest.csv",
+        "catalog --finest --output data_manifest.csv",
+        "catalog --index DB_NR.json --output runs.csv",
     )
 )
 def catalog(
@@ -26,15 +29,28 @@ def catalog(
     overwrite: Annotated[
         bool, Option("--overwrite", help="Start afresh, dropping any edits.")
     ] = False,
+    finest: Annotated[
+        bool,
+        Option(
+            "--finest", help="Exclude all but the finest run of each CoRe binary, in old rows too."
+        ),
+    ] = False,
     config: ConfigFile = None,
 ) -> None:
     """List the CoRe and SACRA runs in a manifest. Rows that it has already stay as they are."""
     from nrpmw_calib.sources import catalog, core
+    from nrpmw_calib.sources.finest import coarser_runs
     from nrpmw_calib.sources.manifest import manifest_warnings, read_manifest
 
     settings = settings_from(config, download={"core_url": core_url})
     entries = core.read_index(index) if index else catalog.fetch_index(settings.download)
-    print(catalog.update_manifest(output, catalog.catalogue_runs(entries), overwrite=overwrite))
+    coarser = partial(coarser_runs, sources=settings.sources, download=settings.download)
+    runs = catalog.catalogue_runs(entries)
+    print(
+        catalog.update_manifest(
+            output, runs, overwrite=overwrite, coarser=coarser if finest else None
+        )
+    )
     for warning in manifest_warnings(read_manifest(output)):
         warn(warning)
 

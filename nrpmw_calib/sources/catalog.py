@@ -2,7 +2,8 @@
 
 import tempfile
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from nrpmw_calib.binary import BINARY_COLUMNS
@@ -10,7 +11,8 @@ from nrpmw_calib.errors import InputError
 from nrpmw_calib.plumbing.tables import Row, write_table
 from nrpmw_calib.sources import core, sacra
 from nrpmw_calib.sources.cache import Remote
-from nrpmw_calib.sources.download import OFFLINE_ADVICE, Downloader, DownloadError
+from nrpmw_calib.sources.connection import OFFLINE_ADVICE, DownloadError
+from nrpmw_calib.sources.download import Downloader
 from nrpmw_calib.sources.manifest import COLUMNS, Run, parse_run, read_rows
 from nrpmw_calib.sources.settings import DownloadSettings
 
@@ -26,6 +28,8 @@ class Changes:
     differing: list[str]
     """Rows whose binary is not the catalogue's: the user's edit, or a correction upstream."""
     vanished: list[str]
+    dropped: list[str]
+    """Runs, old or new, that were excluded for a finer one."""
 
     def __str__(self) -> str:
         splits = Counter(run.split for run in self.added)
@@ -35,6 +39,7 @@ class Changes:
             "Metadata repaired": [run.id for run in self.added if run.repairs],
             "Kept, although the catalogue has other values": self.differing,
             "Kept, although the index no longer lists them": self.vanished,
+            "Excluded for a finer run": self.dropped,
         }
         lines = [
             f"Added {len(self.added)} runs ({by_split or 'none is new'}); kept {self.kept} rows."
@@ -70,22 +75,40 @@ def catalogue_runs(index: list[core.Metadata]) -> list[Run]:
     return runs
 
 
-def update_manifest(path: Path, catalogue: list[Run], *, overwrite: bool = False) -> Changes:
+def update_manifest(
+    path: Path,
+    catalogue: list[Run],
+    *,
+    overwrite: bool = False,
+    coarser: Callable[[Sequence[Run]], Mapping[str, str]] | None = None,
+) -> Changes:
+    """`coarser` is shown every run, and gives the reason for each id that is to be excluded."""
     rows = read_rows(path) if path.exists() and not overwrite else []
     existing = [parse_run(row, path.parent) for row in rows]
     offered = {_identity(run): run for run in catalogue}
     taken = {*map(_identity, existing), *(run.id for run in existing)}
     added = [run for run in catalogue if _identity(run) not in taken and run.id not in taken]
     listed = [(run, offered.get(_identity(run))) for run in existing if run.source != "file"]
-    if added:
+    reasons = coarser([*existing, *added]) if coarser else {}
+    added = [_excluded(run, reasons[run.id]) if run.id in reasons else run for run in added]
+    if added or reasons:
+        kept = [_kept_cells(row) for row in rows]
+        for cells, run in zip(kept, existing, strict=True):
+            if run.id in reasons:
+                cells.update(split="excluded", reason=_excluded(run, reasons[run.id]).reason)
         columns = dict.fromkeys([*(rows[0].cells if rows else ()), *CATALOGUE_COLUMNS])
-        write_table(path, list(columns), [*map(_kept_cells, rows), *map(_new_cells, added)])
+        write_table(path, list(columns), [*kept, *map(_new_cells, added)])
     return Changes(
         added=added,
         kept=len(existing),
         differing=[run.id for run, new in listed if new and run.binary not in (None, new.binary)],
         vanished=[run.id for run, new in listed if run.source == "core" and not new],
+        dropped=list(reasons),
     )
+
+
+def _excluded(run: Run, reason: str) -> Run:
+    return replace(run, split="excluded", reason="; ".join(filter(None, (run.reason, reason))))
 
 
 def _core_run(key: str, entry: core.Metadata) -> Run:

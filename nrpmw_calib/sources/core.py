@@ -14,6 +14,7 @@ from nrpmw_calib.plumbing.text import read_text
 
 INDEX = "core_database_index/json/DB_NR.json"
 EOS_SPELLINGS = {"sly": "SLy", "sly4": "SLy4"}
+BIBKEY_SPELLINGS = {"Dietrich:2017fe": "Dietrich:2017feu"}
 MAX_ECCENTRICITY = 0.25
 MAX_TILTED_SPIN = 1e-3
 FIRST_VALIDATION_THC = 37
@@ -76,8 +77,22 @@ def numbers(metadata: Metadata, key: str) -> list[float]:
     return values if all(map(math.isfinite, values)) else []
 
 
+def merged_bibkeys(*lists: str) -> str:
+    """Each citation key of these lists once, in order, and spelt out where CoRe cut it short."""
+    keys = (key for listed in lists for key in listed.replace(",", " ").split())
+    return " ".join(dict.fromkeys(BIBKEY_SPELLINGS.get(key, key) for key in keys))
+
+
+def other_system(metadata: Metadata) -> str:
+    """Why the run is excluded, if it is not of two neutron stars."""
+    kind = text(metadata, "binary_type")
+    return "" if kind.upper() in ("", "BNS") else f"binary_type is {kind}, not two neutron stars"
+
+
 def interpret(metadata: Metadata) -> CoreBinary:
     """Only the stars' own entries are trusted: id_kappa2T and id_Lambda are wrong in places."""
+    if reason := other_system(metadata):
+        raise InputError(reason)
     stars = sorted((_star(metadata, label) for label in "AB"), key=lambda star: -star[0])
     (m1, lambda1, spin1), (m2, lambda2, spin2) = stars
     binary = Binary(m1, m2, lambda1, lambda2, spin1[2], spin2[2])
@@ -97,7 +112,7 @@ def interpret(metadata: Metadata) -> CoreBinary:
         exclusion = f"eccentricity {eccentricity:g}"
     elif max(math.hypot(*spin[:2]) for spin in (spin1, spin2)) > MAX_TILTED_SPIN:
         exclusion = "the spins are not aligned with the orbit"
-    bibkeys = " ".join(text(metadata, "reference_bibkeys").replace(",", " ").split())
+    bibkeys = merged_bibkeys(text(metadata, "reference_bibkeys"))
     return CoreBinary(eos, binary, "; ".join(repairs), exclusion, bibkeys)
 
 

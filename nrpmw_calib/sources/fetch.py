@@ -8,7 +8,8 @@ from nrpmw_calib.plumbing.console import say, warn
 from nrpmw_calib.plumbing.parallel import map_threads
 from nrpmw_calib.plumbing.text import MEGABYTE
 from nrpmw_calib.sources.cache import Remote
-from nrpmw_calib.sources.download import OFFLINE_ADVICE, Downloader, DownloadError, UnreachableError
+from nrpmw_calib.sources.connection import OFFLINE_ADVICE, DownloadError, UnreachableError
+from nrpmw_calib.sources.download import Downloader
 from nrpmw_calib.sources.locate import all_remotes, located, remotes_of
 from nrpmw_calib.sources.manifest import Run
 from nrpmw_calib.sources.settings import DownloadSettings, SourceSettings
@@ -33,21 +34,7 @@ def fetch_runs(
 ) -> list[Run]:
     """The runs, located. One that cannot be had carries its failure, and the others go on."""
     remotes = all_remotes(runs, sources, settings)
-    due = [remote for remote in remotes if not remote.is_current(settings.recheck_days)]
-    downloader = Downloader(settings)
-
-    def attempt(remote: Remote) -> DownloadError | None:
-        try:
-            downloader.fetch(remote)
-        except DownloadError as error:
-            return error
-        return None
-
-    if due:
-        say(f"Fetching or checking {len(due)} of {len(remotes)} files, into {sources.cache}")
-    outcomes = map_threads(attempt, due, settings.connections, "Downloading")
-    errors = {remote: error for remote, error in zip(due, outcomes, strict=True) if error}
-
+    errors = fetch_files(remotes, sources, settings)
     fetched = []
     for run in runs:
         own = [errors[remote] for remote in remotes_of(run, sources, settings) if remote in errors]
@@ -61,6 +48,26 @@ def fetch_runs(
     if errors:
         warn(f"{len(errors)} files could not be had; the next run tries them again")
     return fetched
+
+
+def fetch_files(
+    remotes: Sequence[Remote], sources: SourceSettings, settings: DownloadSettings
+) -> dict[Remote, DownloadError]:
+    """Bring these up to date, and return what kept any from it."""
+    due = [remote for remote in remotes if not remote.is_current(settings.recheck_days)]
+    downloader = Downloader(settings)
+
+    def attempt(remote: Remote) -> DownloadError | None:
+        try:
+            downloader.fetch(remote)
+        except DownloadError as error:
+            return error
+        return None
+
+    if due:
+        say(f"Fetching or checking {len(due)} of {len(remotes)} files, into {sources.cache}")
+    outcomes = map_threads(attempt, due, settings.connections, "Downloading")
+    return {remote: error for remote, error in zip(due, outcomes, strict=True) if error}
 
 
 def estimate(runs: Sequence[Run], sources: SourceSettings, settings: DownloadSettings) -> Estimate:

@@ -26,7 +26,7 @@ class DownloadSettings(Section):
     )
     """SACRA's folder of models, or a mirror of it."""
     ca_bundle: str | None = None
-    """A PEM file of certificates to trust, if a server's own does not verify."""
+    """A PEM file of certificates to trust besides the usual ones, if a server's does not verify."""
     connections: int = Field(default=3, ge=1, le=16)
     """At once. CoRe's own clients use three."""
     connect_timeout: float = Field(default=4.0, gt=0)
