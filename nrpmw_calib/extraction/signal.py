@@ -22,6 +22,8 @@ REMNANT_BAND = (0.003, 0.015, 0.11, 0.15)
 HOLE_MARGIN = 8.0
 """The filters feel a hole this far from its edges."""
 PADDING = 128
+GUARD = 1024
+"""Zeros between the ends, or a loud start would wrap round into a faint tail."""
 
 
 class UnseenError(Exception):
@@ -135,7 +137,7 @@ def band_pass(
     strain: Complexes, corners: tuple[float, float, float, float], *, undo_mean: bool = False
 ) -> Complexes:
     padded = np.concatenate([_continued(strain[::-1])[::-1], strain, _continued(strain)])
-    size = fft.next_fast_len(len(padded))
+    size = fft.next_fast_len(len(padded) + GUARD)
     frequency = -fft.fftfreq(size, STEP)
     gain = np.sin(np.pi / 2 * np.interp(frequency, corners, (0, 1, 1, 0))) ** 2
     if undo_mean:
