@@ -1,19 +1,23 @@
 """The (2,2) mode of a simulation, in the units and convention that the whole package shares."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.interpolate import BSpline, make_interp_spline
-from scipy.ndimage import median_filter
+from scipy.ndimage import rank_filter
 
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.plumbing.arrays import Complexes, Floats
+from nrpmw_calib.plumbing.restarts import join_restarts
 
 MIN_SAMPLES = 32
 SHORTEST_HOLE = 5.0
 """In M. A spline carries a remnant's oscillation faithfully across a shorter step."""
-HOLE_STEPS, HOLE_NEIGHBOURS = 1.9, 15
-"""A hole is this many times as long as the median of so many steps around it."""
+HOLE_STEPS, HOLE_NEIGHBOURS = 1.9, 31
+"""A hole is this many times as long as the longer of so many steps around it."""
+SCATTER, LONGEST_BY_CHANCE = 4.0, 12.0
+"""Among irregular steps it also lies this many spreads above them, unless it is this long."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +30,8 @@ class Waveform:
 
     time: Floats
     strain: Complexes
+    gaps: tuple[tuple[float, float], ...] = ()
+    """Holes that the reader knows of, whether or not the steps show them."""
 
     def __post_init__(self) -> None:
         if len(self.time) < MIN_SAMPLES:
@@ -39,13 +45,9 @@ class Waveform:
 
     @classmethod
     def from_samples(cls, time: Floats, strain: Complexes) -> "Waveform":
-        """Drop restart overlaps, and conjugate if the phase runs the other way."""
+        """Join restarts, and conjugate if the phase runs the other way."""
         _check_finite(time, strain)
-        # A restarted run writes an interval twice, and goes on from the later copy.
-        earliest_to_come = np.minimum.accumulate(time[::-1])[::-1]
-        keep = time < np.append(earliest_to_come[1:], np.inf)
-        if keep.sum() < len(time) / 3:
-            raise InputError("the first column does not increase; it must be the time, in order")
+        keep = join_restarts(time, strain).rows
         as_read = cls(time[keep], strain[keep])
         turns = np.angle(as_read.strain[1:] * as_read.strain[:-1].conj())
         # A vote weighted by amplitude, capped so that a burst of junk cannot win it.
@@ -53,13 +55,20 @@ class Waveform:
         weight = np.minimum(amplitude, np.quantile(amplitude, 0.75))
         return cls(as_read.time, as_read.strain.conj()) if weight @ turns > 0 else as_read
 
-    @property
+    @cached_property
     def holes(self) -> list[tuple[float, float]]:
         """The times on either side of each stretch in which samples are missing."""
         steps = np.diff(self.time)
-        usual = median_filter(steps, size=HOLE_NEIGHBOURS, mode="mirror")
-        missing = np.flatnonzero((steps > HOLE_STEPS * usual) & (steps > SHORTEST_HOLE))
-        return [(float(self.time[i]), float(self.time[i + 1])) for i in missing]
+        missing = steps > SHORTEST_HOLE
+        if missing.any():
+            short, long = (
+                rank_filter(steps, rank, size=HOLE_NEIGHBOURS, mode="mirror")
+                for rank in (HOLE_NEIGHBOURS // 5, -1 - HOLE_NEIGHBOURS // 5)
+            )
+            by_chance = np.minimum(long + SCATTER * (long - short), LONGEST_BY_CHANCE)
+            missing &= steps > np.maximum(HOLE_STEPS * long, by_chance)
+        seen = {(float(self.time[i]), float(self.time[i + 1])) for i in np.flatnonzero(missing)}
+        return sorted(seen | set(self.gaps))
 
     def spline(self) -> BSpline:
         """The strain between the samples. Quintic, as some files have five samples a cycle."""

@@ -3,8 +3,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from nrpmw_calib import InputError, columns
+from nrpmw_calib import InputError
 from nrpmw_calib.extraction.features import extract_features
+from nrpmw_calib.plumbing import columns
 from nrpmw_calib.sources.manifest import Layout
 from nrpmw_calib.sources.readers import read_waveform
 from tests.helpers import toy_samples, write_columns, write_core_file
@@ -75,9 +76,9 @@ def test_core_radius(tmp_path, width, asked, used, factor):
 def test_own_hdf5_and_its_faults(tmp_path):
     path = tmp_path / "own.hdf5"
     with h5py.File(path, "w") as file:
-        file["modes/h22"], file["other"] = [TIME, STRAIN.real, STRAIN.imag], [1, 2]
+        file["modes/h22"], file["a"] = [TIME, STRAIN.real, STRAIN.imag], np.eye(3)
     assert_is_toy(read_waveform(path, Layout(dataset="/modes/h22"), MASS).waveform)
-    with pytest.raises(InputError, match="dataset column; the file holds modes/h22, other"):
+    with pytest.raises(InputError, match="dataset column; the file holds modes/h22, a"):
         read_waveform(path, Layout(), MASS)
     with pytest.raises(InputError, match="one of 400"):
         read_waveform(write_core_file(path, TIME, STRAIN), Layout(radius="900"), MASS)

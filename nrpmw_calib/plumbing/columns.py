@@ -1,79 +1,202 @@
 """Text files that are columns of numbers, such as waveforms and noise curves."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections import Counter
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
 from nrpmw_calib.errors import InputError
+from nrpmw_calib.plumbing import cut_numbers
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.plumbing.text import MEGABYTE, read_text
 
 MAX_BYTES = 200 * MEGABYTE
 MAX_SAMPLES = 2_000_000
 MAX_LINES_ABOVE_NUMBERS = 1000
+LONGEST_LINE = 50_000
+ROWS_THAT_SET_THE_WIDTH, ROWS_THAT_SET_THE_FORMAT = 25, 200
+BLOCK = 2000
+"""So many lines are parsed at once. Only a block with a fault is gone through line by line."""
 
-_SEPARATORS = str.maketrans(';,"|', "    ")
-_DECIMAL_COMMAS = str.maketrans(';,"|', " .  ")
-_COMMENT = re.compile(r'^[ \t]*(?:[%!]|"(?![ \t]*[-+.\d])).*', re.MULTILINE)
+_SEPARATORS = str.maketrans(';,"|dD', "    ee")
+_DECIMAL_COMMAS = str.maketrans(';,"|dD', " .  ee")
+_NO_ROW = re.compile(r'[\s,;|]*(?:$|[#%!]|"(?![ \t]*[-+.\d]))')
+_DECIMAL = re.compile(r"[-+]?\d*\.\d")
+_BARE_EXPONENT = re.compile(r"(\.\d+)([-+]\d{3})(?!\S)")
+"""Fortran leaves out the letter when the exponent has three digits."""
+
+_Normaliser = Callable[[str], str]
+
+
+class NoRowsError(InputError):
+    """The file holds at most a header."""
+
+
+@dataclass(frozen=True)
+class Columns:
+    values: Floats
+    """A row for each sound line of numbers."""
+    header: list[str]
+    """The titles and comments above the first."""
+    later_comments: list[str]
+    damaged: dict[int, str]
+    """The lines that were left out, by number."""
+    repeated_headers: int
+    last_in_doubt: int | None
+    """The last row's line, if no line end follows it and its last number may have been longer."""
+
+    def damage(self, path: Path) -> str:
+        number = min(self.damaged)
+        return (
+            f"{path}, line {number}: expected {self.values.shape[1]} numbers in full, found "
+            f"{self.damaged[number].strip()[:60]!r}"
+        )
 
 
 def read_columns(path: Path) -> Floats:
-    """A row for each line of numbers, whatever separates them. Titles and comments are skipped."""
-    text = read_text(path, MAX_BYTES, lenient=True)
+    """A row for each line of numbers, whatever separates them. A damaged line is refused."""
+    return read_sound_columns(path).values
+
+
+def read_sound_columns(path: Path) -> Columns:
+    columns = parse_columns(path, read_text(path, MAX_BYTES, lenient=True))
+    if columns.damaged:
+        raise InputError(
+            f"{columns.damage(path)}; the file is cut off or damaged, so copy it again"
+        )
+    return columns
+
+
+def parse_columns(path: Path, text: str) -> Columns:
+    """The sound rows, and an account of all other lines."""
     if text.count("\n") > MAX_SAMPLES:
         raise InputError(f"{path}: over the limit of {MAX_SAMPLES:,} rows; thin it out")
-    start = 0
-    for number, line in enumerate(islice(_lines(text), MAX_LINES_ABOVE_NUMBERS), start=1):
-        normalise = _normaliser(line.partition("#")[0])
-        if len(_numbers(normalise(line)) or ()) >= 2:
-            return _parse(path, normalise(text[start:]), first_line=number)
-        start += len(line)
-    raise InputError(
-        f"{path}: no rows of numbers found; give two or more columns, and no text in them"
+    # A crash of the file system leaves a block of NULs in place of rows.
+    lines = (re.sub("\0+", "\0", text) if "\0" in text else text).split("\n")
+    if max(map(len, lines)) > LONGEST_LINE:
+        raise InputError(
+            f"{path}: a line is over the limit of {LONGEST_LINE:,} characters; write a row for "
+            "each sample"
+        )
+    top, width, normalise = _first_row(path, lines)
+    damaged = {n: line for n, line in enumerate(lines[:top]) if _was_a_row(line, normalise)}
+    header = [line for n, line in enumerate(lines[:top]) if line.strip() and n not in damaged]
+    places, comments = [], []
+    for place, line in enumerate(islice(lines, top, None), start=top):
+        if line[:1].isdigit() or line[:1] == "-" or not _NO_ROW.match(line):
+            places.append(place)
+        elif line.strip():
+            comments.append(line)
+
+    values, sound = _parse([lines[place] for place in places], width, normalise)
+    unparsed = [places[row] for row in np.flatnonzero(~sound)]
+    titles = {line.strip() for line in header}
+    damaged |= {place: lines[place] for place in unparsed if lines[place].strip() not in titles}
+    repeated = sum(lines[place].strip() in titles for place in unparsed)
+    values, rows = values[sound], np.array(places)[sound]
+
+    def last_cells(row: int) -> tuple[str, list[str]]:
+        recent = rows[max(row - ROWS_THAT_SET_THE_FORMAT, 0) : row + 1]
+        *above, cell = (_cells(lines[place], normalise)[-1] for place in recent)
+        return cell, above
+
+    cut = [row for row in _suspects(values, rows) if cut_numbers.is_cut(*last_cells(row))]
+    damaged |= {int(rows[row]): lines[rows[row]] for row in cut}
+    open_end = rows[-1] == len(lines) - 1 and text[-1] not in ' \t"' and rows[-1] not in damaged
+    in_doubt = open_end and not cut_numbers.is_whole(*last_cells(len(rows) - 1))
+    return Columns(
+        values=np.delete(values, cut, axis=0),
+        header=header,
+        later_comments=comments,
+        damaged={place + 1: line for place, line in sorted(damaged.items())},
+        repeated_headers=repeated,
+        last_in_doubt=len(lines) if in_doubt else None,
     )
 
 
-def _normaliser(line: str) -> Callable[[str], str]:
+def _first_row(path: Path, lines: list[str]) -> tuple[int, int, _Normaliser]:
+    """Its place, and the width and notation that most of the first rows have."""
+    rows: list[tuple[int, int, _Normaliser]] = []
+    for place, line in enumerate(lines[: MAX_LINES_ABOVE_NUMBERS + ROWS_THAT_SET_THE_WIDTH]):
+        normalise = _notation(line.partition("#")[0])
+        if not _NO_ROW.match(line) and (width := len(_numbers(line, normalise))) >= 2:
+            rows.append((place, width, normalise))
+        if len(rows) == ROWS_THAT_SET_THE_WIDTH:
+            break
+    if not rows:
+        raise NoRowsError(
+            f"{path}: no rows of numbers found; give two or more columns, and no text in them"
+        )
+    width, normalise = Counter(row[1:] for row in rows).most_common(1)[0][0]
+    top = next(place for place, *_ in rows if len(_numbers(lines[place], normalise)) == width)
+    return top, width, normalise
+
+
+def _notation(line: str) -> _Normaliser:
     """What turns lines like this one into plain numbers with spaces between."""
     cells = re.split(r'\s*[;|]\s*|"\s*,\s*"|\s+', line.strip())
     commas_inside_cells = all(cell.count(",") <= 1 and cell.strip(",") == cell for cell in cells)
-    decimal_commas = len(cells) > 1 and commas_inside_cells
-
-    def normalise(text: str) -> str:
-        if any(mark in text for mark in '"%!'):
-            text = _COMMENT.sub("", text)
-        if decimal_commas:
-            return text.replace('","', " ").translate(_DECIMAL_COMMAS)
-        return text.translate(_SEPARATORS)
-
-    return normalise
+    return _with_decimal_commas if len(cells) > 1 and commas_inside_cells else _with_points
 
 
-def _numbers(line: str) -> list[float] | None:
+def _with_points(text: str) -> str:
+    return text.translate(_SEPARATORS)
+
+
+def _with_decimal_commas(text: str) -> str:
+    return text.replace('","', " ").translate(_DECIMAL_COMMAS)
+
+
+def _cells(line: str, normalise: _Normaliser) -> list[str]:
+    return _BARE_EXPONENT.sub(r"\1e\2", normalise(line.partition("#")[0])).split()
+
+
+def _numbers(line: str, normalise: _Normaliser) -> list[float]:
     try:
-        return [float(cell) for cell in line.partition("#")[0].split()]
+        return [float(cell) for cell in _cells(line, normalise)]
     except ValueError:
-        return None
+        return []
 
 
-def _parse(path: Path, text: str, first_line: int) -> Floats:
-    try:
-        return np.loadtxt(_lines(text), ndmin=2)
-    except ValueError as error:
-        width = len(_numbers(next(_lines(text))) or ())
-        for number, line in enumerate(_lines(text), start=first_line):
-            values = _numbers(line)
-            if values is None or len(values) not in (0, width):
-                raise InputError(
-                    f"{path}, line {number}: expected {width} numbers, found "
-                    f"'{line.strip()[:60]}'; the file is cut off or damaged, so copy it again"
-                ) from error
-        raise InputError(f"{path}: {error}; write plain numbers") from error
+def _was_a_row(line: str, normalise: _Normaliser) -> bool:
+    """Whether a line above the first sound row is the wreck of one, and no title."""
+    cells = [] if _NO_ROW.match(line) else _cells(line, normalise)
+    decimals = [bool(_DECIMAL.match(cell)) for cell in cells]
+    wordless = not any(re.search(r"[^\W\d_]{2}", cell) for cell in cells)
+    begins_so = bool(cells) and bool(re.match(r"[-+.]*\d|\0", cells[0]))
+    return 2 * sum(decimals) > len(cells) or (begins_so and (wordless or decimals[0]))
 
 
-def _lines(text: str) -> Iterator[str]:
-    """One line at a time: a list of them would take many times the file's size."""
-    return (match[0] for match in re.finditer(r"[^\n]*\n|[^\n]+", text))
+def _parse(lines: list[str], width: int, normalise: _Normaliser) -> tuple[Floats, np.ndarray]:
+    """A row for each line, and which of them could be read."""
+    values, sound = np.empty((len(lines), width)), np.ones(len(lines), dtype=bool)
+    for start in range(0, len(lines), BLOCK):
+        block = lines[start : start + BLOCK]
+        with suppress(ValueError):
+            parsed = np.loadtxt(normalise("\n".join(block)).split("\n"), ndmin=2)
+            if parsed.shape == (len(block), width):
+                values[start : start + BLOCK] = parsed
+                continue
+        for row, line in enumerate(block, start=start):
+            numbers = _numbers(line, normalise)
+            sound[row] = len(numbers) == width
+            values[row] = numbers if sound[row] else np.nan
+    return values, sound
+
+
+def _suspects(values: Floats, places: np.ndarray) -> list[int]:
+    """The rows at which a job may have been killed: before a restart or a header, or spikes."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        size = np.abs(values[:, -1])
+        spike = np.append(False, size[1:] > cut_numbers.LEAP * size[:-1])
+        spike[2:] &= size[2:] > cut_numbers.LEAP * size[:-2]
+        restart = np.diff(values[:, 0], append=-np.inf) <= 0
+    before_text = np.diff(places, append=places[-1]) > np.median(np.diff(places, prepend=-1))
+    # Where such rows abound, they are the file's habit.
+    found = (np.flatnonzero(kind) for kind in (spike, restart, before_text))
+    return sorted({len(values) - 1, *(int(r) for rows in found if len(rows) < 500 for r in rows)})

@@ -5,8 +5,9 @@ import re
 from pathlib import Path
 
 from nrpmw_calib.errors import InputError
+from nrpmw_calib.plumbing.packing import MEGABYTE as MEGABYTE
+from nrpmw_calib.plumbing.packing import read_bytes
 
-MEGABYTE = 1_000_000
 MAX_TABLE_BYTES = 50 * MEGABYTE
 
 _BYTE_ORDER_MARKS = (
@@ -16,9 +17,10 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _NOT_TEXT = {
-    b"PK\x03\x04": "a spreadsheet or a zip archive; save it as CSV text",
+    b"PK\x03\x04": "a spreadsheet or a zip archive; save it as CSV text, or unpack it",
     b"\xd0\xcf\x11\xe0": "a spreadsheet; save it as CSV text",
-    b"\x1f\x8b": "compressed; unpack it first",
+    b"\x28\xb5\x2f\xfd": "compressed with zstd; unpack it first",
+    b"\x1f\x8b": "compressed twice; unpack it first",
     b"version https://git-lfs": "a Git LFS pointer, not the data; run `git lfs pull` beside it",
 }
 _LOOK_ALIKES = {"\r\n": "\n", "\r": "\n", "\u00a0": " ", "\u2212": "-", "\ufeff": "", "\u200b": ""}
@@ -26,7 +28,11 @@ _LOOK_ALIKES = {"\r\n": "\n", "\r": "\n", "\u00a0": " ", "\u2212": "-", "\ufeff"
 
 def check_file(path: Path, max_bytes: int | None = None) -> None:
     """Refuse what is missing, empty or too large, before any of it is read."""
-    if not path.exists():
+    try:
+        found = path.exists()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}); check the path") from error
+    if not found:
         raise InputError(f"{path}: no such file; check the path")
     if not path.is_file():
         raise InputError(f"{path}: not a regular file; give the path of a file")
@@ -47,21 +53,25 @@ def read_text(path: Path, max_bytes: int = MAX_TABLE_BYTES, *, lenient: bool = F
     in the file matter (`lenient`).
     """
     check_file(path, max_bytes)
-    try:
-        raw = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}); check its rights") from error
+    text = decode(path, read_bytes(path, max_bytes), lenient=lenient)
+    if "\0" in text:
+        raise InputError(f"{path}: binary or damaged data where text was expected; write it again")
+    return text
+
+
+def decode(path: Path, raw: bytes, *, lenient: bool) -> str:
+    """As `read_text`, from the file's bytes, and with any NUL left in place."""
     for signature, meaning in _NOT_TEXT.items():
         if raw.startswith(signature):
             raise InputError(f"{path}: the file is {meaning}")
+    if raw.startswith((b"ustar\0", b"ustar  \0"), 257):
+        raise InputError(f"{path}: the file is a tar archive; unpack it, and name the file inside")
     try:
         text = raw.decode(_encoding(raw), errors="replace" if lenient else "strict")
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}, line {line}: not UTF-8 or UTF-16; save it as UTF-8") from error
     text = text.rstrip("\x1a")  # The end-of-file mark of DOS.
-    if "\0" in text:
-        raise InputError(f"{path}: binary or damaged data where text was expected; write it again")
     for odd, plain in _LOOK_ALIKES.items():
         text = text.replace(odd, plain)
     return text

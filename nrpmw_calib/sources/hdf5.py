@@ -1,7 +1,9 @@
-"""Waveforms in HDF5: CoRe's layout, LVCNR, or a dataset of the user's choice."""
+"""Waveforms in HDF5: CoRe, the Einstein Toolkit, SXS, LVCNR, or a dataset of the user's choice."""
 
 import math
 import re
+from dataclasses import dataclass
+from io import BytesIO
 from pathlib import Path
 
 import h5py
@@ -10,64 +12,143 @@ import numpy as np
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.plumbing.columns import MAX_SAMPLES
-from nrpmw_calib.sources.lvcnr import is_lvcnr, lvcnr_columns
-from nrpmw_calib.sources.manifest import Layout
+from nrpmw_calib.sources.layout import Layout
+from nrpmw_calib.sources.lvcnr import is_lvcnr, read_lvcnr
+from nrpmw_calib.sources.segment import (
+    Mode,
+    Segment,
+    choose_radius,
+    dominant_among,
+    listed,
+    mode_text,
+    parse_name,
+)
 
 MAX_COLUMNS = 32
-_CORE_DATASETS = {
-    "strain": re.compile(r"rh_22/Rh_l2_m2_r(inf|\d+(?:\.\d+)?)(?:\.txt)?", re.I),
-    "psi4": re.compile(r"rpsi4_22/Rpsi4_l2_m2_r(inf|\d+(?:\.\d+)?)(?:\.txt)?", re.I),
+SIGNATURE = b"\x89HDF\r\n\x1a\n"
+
+_MODE, _RADIUS = r"l(?P<l>\d+)_m(?P<m>-?\d+)", r"(?P<radius>inf|\d+(?:\.\d+)?)"
+_DATASETS = {
+    "CoRe": rf"r(?P<content>h|psi4)_\d-?\d/r(?P=content)_{_MODE}_r{_RADIUS}(?:\.txt)?",
+    "Einstein Toolkit": rf"{_MODE}_r{_RADIUS}",
+    "SXS": r"(?:(?:extrapolated_n(?P<order>\d+)|(?P<outermost>outermostextraction)"
+    rf"|r{_RADIUS})\.dir/)?y_{_MODE}\.dat",
 }
 
 
-def read_hdf5(path: Path, layout: Layout) -> tuple[Floats, str]:
-    """The columns, and the extraction radius that they belong to, if the file names one."""
+@dataclass(frozen=True)
+class _Entry:
+    """A dataset, and what its name says."""
+
+    name: str
+    code: str = ""
+    mode: Mode | None = None
+    radius: float | None = None
+    content: str = ""
+    rank: int = 0
+    """Of SXS's groups, the least is best: high orders of extrapolation are noisy after merger."""
+
+
+def read_hdf5(path: Path, layout: Layout, unpacked: bytes | None = None) -> Segment:
+    """From the file, or from the bytes that it unpacks to."""
     try:
-        with h5py.File(path, "r", locking=False) as file:
-            if is_lvcnr(file):
-                return lvcnr_columns(path, file), ""
-            names: list[str] = []
-            file.visit(names.append)
-            names = [name for name in names if isinstance(file[name], h5py.Dataset)]
-            name, radius = _choose(path, names, layout)
-            return _columns(path, file[name]), radius
+        with h5py.File(BytesIO(unpacked) if unpacked else path, "r", locking=False) as file:
+            named = file.get(layout.dataset) if layout.dataset else None
+            if isinstance(named, h5py.Dataset) and _is_table(named):
+                entry = _entry(layout.dataset.strip("/"))
+            elif is_lvcnr(file):
+                return read_lvcnr(path, file, layout)
+            else:
+                entry = _choose(path, file, layout)
+            columns = _columns(path, file[entry.name])
     except (OSError, KeyError, RuntimeError) as error:
         raise InputError(f"{path}: the HDF5 file is cut off or damaged; copy it again") from error
+    return Segment(
+        columns,
+        radius=entry.radius,
+        over_radius=entry.code == "Einstein Toolkit",
+        is_psi4=entry.content == "psi4" or parse_name(path).is_psi4,
+        taken=f"dataset {entry.name}" if entry.code not in ("", "CoRe") else "",
+    )
 
 
-def _choose(path: Path, names: list[str], layout: Layout) -> tuple[str, str]:
-    matches = filter(None, map(_CORE_DATASETS[layout.content].fullmatch, names))
-    radii = {float(match[1]): match[0] for match in matches}
-    if layout.dataset.strip("/") in names:
-        name = layout.dataset.strip("/")
-        return name, next((f"{radius:g}" for radius in radii if radii[radius] == name), "")
-    if layout.dataset or (not radii and len(names) != 1):
+def _entry(name: str) -> _Entry:
+    for code, pattern in _DATASETS.items():
+        if match := re.fullmatch(pattern, name.casefold()):
+            parts = match.groupdict()
+            radius = float(parts["radius"]) if parts["radius"] else None
+            rank = 100 if parts.get("outermost") else 0
+            if parts.get("order"):
+                radius, rank = math.inf, int(parts["order"])
+            content = {"h": "strain", "psi4": "psi4"}.get(parts.get("content", ""), "")
+            return _Entry(name, code, (int(parts["l"]), int(parts["m"])), radius, content, rank)
+    return _Entry(name)
+
+
+def _choose(path: Path, file: h5py.File, layout: Layout) -> _Entry:
+    names: list[str] = []
+    file.visit(names.append)
+    group = f"{layout.dataset.strip('/')}/".lstrip("/")
+    known = [entry for entry in map(_entry, names) if entry.code and entry.name.startswith(group)]
+    wanted = [entry for entry in known if entry.content in ("", layout.content)]
+    if mode := dominant_among({entry.mode for entry in wanted}):
+        return _at_radius(path, [entry for entry in wanted if entry.mode == mode], layout.radius)
+
+    tables = [name for name in names if _is_table(file.get(name))]
+    if len(tables) == 1 and not known and not layout.dataset:
+        return _Entry(tables[0])
+    if dominant_among({entry.mode for entry in known}):
+        other = "psi4, and give omega_0" if layout.content == "strain" else "strain"
         raise InputError(
-            f"{path}: name the (2,2) mode in the manifest's dataset column; the file holds "
-            f"{', '.join(names[:12]) or 'no datasets'}"
+            f"{path}: its (2,2) mode is not {layout.content}; set the manifest's content to {other}"
         )
-    if not radii:
-        return names[0], ""
-    if layout.radius == "inf or largest":
-        radius = max(radii)
-    elif layout.radius in ("", "largest"):
-        radius = max(filter(math.isfinite, radii), default=math.inf)
-    elif (radius := float(layout.radius)) not in radii:
+    if known:
+        modes = sorted({entry.mode for entry in known if entry.mode})
         raise InputError(
-            f"{path}: no waveform at radius {layout.radius}; set the manifest's radius to one of "
-            + ", ".join(f"{radius:g}" for radius in sorted(radii))
+            f"{path}: it holds the modes {listed([*map(mode_text, modes)])}; give a file that "
+            "holds (2,2)"
         )
-    return radii[radius], f"{radius:g}"
+    if not tables:
+        raise InputError(
+            f"{path}: it holds no table of real numbers; write the time, Re and Im of the (2,2) "
+            "mode as three columns, of one dataset or of text"
+        )
+    likeliest = sorted(tables, key=lambda name: not re.search("22|l2_m2", name))
+    raise InputError(
+        f"{path}: name the (2,2) mode in the manifest's dataset column; the file holds "
+        + listed(likeliest)
+    )
+
+
+def _at_radius(path: Path, entries: list[_Entry], asked: str) -> _Entry:
+    entries = sorted(entries, key=lambda entry: entry.rank)
+    radii = {entry.radius: entry for entry in reversed(entries) if entry.radius is not None}
+    if not radii or (entries[0].rank and asked in ("", "inf or largest")):
+        return entries[0]
+    if entries[-1].radius is None and asked == "largest":
+        return entries[-1]
+    return radii[choose_radius(path, radii, asked)]
+
+
+def _is_table(item: object) -> bool:
+    return (
+        isinstance(item, h5py.Dataset)
+        and item.ndim == 2
+        and item.dtype.kind in "fiu"
+        and min(item.shape) >= 2
+    )
 
 
 def _columns(path: Path, dataset: h5py.Dataset) -> Floats:
     place = f"{path}, dataset {dataset.name}"
-    if dataset.ndim != 2 or dataset.dtype.kind not in "fiu" or min(dataset.shape) < 2:
-        raise InputError(f"{place}: expected a table of real numbers: time, Re and Im")
+    # A segment that was killed at once may have fewer rows than columns.
+    is_stub = getattr(dataset, "shape", None) in ((0, 3), (1, 3), (2, 3))
+    if not (is_stub or _is_table(dataset)):
+        raise InputError(f"{place}: not a table of real numbers; write time, Re and Im as columns")
     if max(dataset.shape) > MAX_SAMPLES or min(dataset.shape) > MAX_COLUMNS:
         raise InputError(
             f"{place}: over the limit of {MAX_SAMPLES:,} rows or {MAX_COLUMNS} columns; thin it out"
         )
     # Only the first three columns mean the same in every CoRe file.
-    columns = dataset[:, :3] if dataset.shape[0] >= dataset.shape[1] else dataset[:3].T
-    return np.asarray(columns, dtype=float)
+    upright = is_stub or dataset.shape[0] >= dataset.shape[1]
+    return np.asarray(dataset[:, :3] if upright else dataset[:3].T, dtype=float)

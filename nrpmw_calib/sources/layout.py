@@ -1,6 +1,7 @@
 """What a manifest row says about its waveform file."""
 
 import os
+from contextlib import suppress
 from dataclasses import dataclass, fields
 from pathlib import Path
 
@@ -74,4 +75,7 @@ def parse_layout(row: Row, source: str, folder: Path) -> Layout:
 
 
 def full_path(written: str, folder: Path) -> str:
-    return str(folder / os.path.expanduser(written.replace("\\", "/")))
+    path = Path(written.replace("\\", "/"))
+    with suppress(RuntimeError):  # No such user: the tilde is part of the name.
+        path = path.expanduser()
+    return str(folder / path)

@@ -7,21 +7,30 @@ import numpy as np
 from scipy.interpolate import BSpline, splrep
 
 from nrpmw_calib.errors import InputError
-from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.plumbing.columns import MAX_SAMPLES
+from nrpmw_calib.sources.layout import Layout
+from nrpmw_calib.sources.segment import Segment
 
-GROUPS = ("amp_l2_m2", "phase_l2_m2")
 STEP = 0.5
 """In M: over twenty samples in a cycle of a black hole's ringdown."""
+FIXED_BY_THE_FORMAT = ("time_unit", "amplitude_unit", "content", "dataset", "imaginary_part")
 
 
 def is_lvcnr(file: h5py.File) -> bool:
-    return any(isinstance(file.get(name), h5py.Group) for name in GROUPS)
+    return any(name.startswith(("amp_l", "phase_l")) and f"{name}/X" in file for name in file)
 
 
-def lvcnr_columns(path: Path, file: h5py.File) -> Floats:
+def read_lvcnr(path: Path, file: h5py.File, layout: Layout) -> Segment:
     """t/M, Re and Im of r·h22/M, where both splines are defined. The attributes are not read."""
-    amplitude, phase = (_spline(path, file, name) for name in GROUPS)
+    usual = Layout()
+    if stated := [n for n in FIXED_BY_THE_FORMAT if getattr(layout, n) != getattr(usual, n)]:
+        raise InputError(
+            f"{path}: an LVCNR file holds r·h22/M against t/M; leave the manifest's "
+            f"{' and '.join(stated)} empty"
+        )
+    mirrored = "amp_l2_m2" not in file and "amp_l2_m-2" in file
+    mode = "l2_m-2" if mirrored else "l2_m2"
+    amplitude, phase = (_spline(path, file, f"{part}_{mode}") for part in ("amp", "phase"))
     start, end = max(amplitude.t[0], phase.t[0]), min(amplitude.t[-1], phase.t[-1])
     if not 0 < (end - start) / STEP < MAX_SAMPLES:
         raise InputError(
@@ -30,7 +39,11 @@ def lvcnr_columns(path: Path, file: h5py.File) -> Floats:
         )
     time = np.linspace(start, end, int((end - start) / STEP) + 2)
     strain = amplitude(time) * np.exp(1j * phase(time))
-    return np.column_stack([time, strain.real, strain.imag])
+    return Segment(
+        np.column_stack([time, strain.real, strain.imag]),
+        taken="the mode (2,-2)" if mirrored else "",
+        components="complex",
+    )
 
 
 def _spline(path: Path, file: h5py.File, name: str) -> BSpline:
@@ -40,10 +53,10 @@ def _spline(path: Path, file: h5py.File, name: str) -> BSpline:
         if max(time.size, values.size, degree.size) > MAX_SAMPLES:
             raise ValueError
         time, values = (np.asarray(data, dtype=float) for data in (time, values))
-        if not (np.isfinite(values).all() and np.all(np.diff(time) > 0)):
+        if time.ndim != 1 or not (np.isfinite([time, values]).all() and np.diff(time).min() > 0):
             raise ValueError
         return BSpline(*splrep(time, values, k=int(np.asarray(degree).item()), s=0))
-    except (AttributeError, KeyError, TypeError, ValueError) as error:
+    except (AttributeError, KeyError, OverflowError, TypeError, ValueError) as error:
         raise InputError(
             f"{path}: the LVCNR group {name} needs increasing times X, as many finite values Y, "
             "and a degree deg from 1 to 5; copy or convert the file again"

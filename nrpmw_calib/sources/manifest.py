@@ -41,7 +41,7 @@ class Run:
     split: str
     eos: str = ""
     binary: Binary | None = None
-    layout: Layout = Layout()
+    layout: Layout = field(default_factory=Layout)
     overrides: dict[str, float | None] = field(default_factory=dict)
     reason: str = ""
     repairs: str = ""

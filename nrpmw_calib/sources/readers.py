@@ -1,25 +1,24 @@
 """From a file to a waveform. Units and conventions are converted here, once."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-import h5py
 import numpy as np
 
 from nrpmw_calib.errors import InputError
-from nrpmw_calib.plumbing.arrays import Floats
-from nrpmw_calib.plumbing.columns import read_columns
-from nrpmw_calib.plumbing.text import check_file
-from nrpmw_calib.sources.hdf5 import read_hdf5
-from nrpmw_calib.sources.manifest import Layout, Run
-from nrpmw_calib.sources.strain import from_psi4, from_real_part
+from nrpmw_calib.sources.layout import Layout
+from nrpmw_calib.sources.manifest import Run
+from nrpmw_calib.sources.segment import listed
+from nrpmw_calib.sources.series import Series, read_series
+from nrpmw_calib.sources.strain import END_TAPER, from_psi4, from_real_part
 from nrpmw_calib.units import SOLAR_MASS_SECONDS
-from nrpmw_calib.waveform import Waveform
+from nrpmw_calib.waveform import SHORTEST_HOLE, Waveform
 
 DURATION_RANGE = (100.0, 500_000.0)
 """In M: from a fraction of an orbit to several seconds."""
-LARGEST_VALUE = 1e30
 QUADRATURE_TOLERANCE = 0.3
+FAINTEST_STRAIN = 0.06
+"""Of r·h22/M at its peak. r·Ψ4 stays under it, and so does strain that lacks the factor r."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +27,7 @@ class Reading:
     radius: str
     """The extraction radius that was used, if the file names one."""
     note: str
+    """What was chosen, dropped or reconstructed."""
 
 
 def read_run(run: Run) -> Reading:
@@ -41,51 +41,98 @@ def read_run(run: Run) -> Reading:
 def read_waveform(path: Path, layout: Layout, mass: float, *, doubt_third: bool = False) -> Reading:
     """Read the (2,2) mode of a binary whose total mass is `mass`, in M☉.
 
+    `path` may be a pattern of segments.
     With `doubt_third`, the third column counts as the imaginary part only if it behaves so.
     """
-    check_file(path)
-    columns, radius = read_hdf5(path, layout) if h5py.is_hdf5(path) else (read_columns(path), "")
+    series = read_series(path, layout)
+    notes = list(series.notes)
     try:
-        waveform, note = _convert(columns, layout, mass, doubt_third)
+        waveform = _in_units_of_mass(series, layout, mass)
+        notes += _gap_notes(waveform, layout)
+        waveform = _as_strain(waveform, series, layout, doubt_third, notes)
     except InputError as error:
-        raise InputError(f"{path}: {error}") from error
-    return Reading(waveform, radius, note)
+        so_far = f" (so far: {'; '.join(notes)})" if notes else ""
+        raise InputError(f"{path}: {error}{so_far}") from error
+    radius = series.first.radius
+    return Reading(waveform, "" if radius is None else f"{radius:g}", "; ".join(notes))
 
 
-def _convert(
-    columns: Floats, layout: Layout, mass: float, doubt_third: bool
-) -> tuple[Waveform, str]:
-    if np.any(np.abs(columns[:, :3]) > LARGEST_VALUE):
-        raise InputError("impossible amplitude or time, over 1e30; remove the damaged rows")
+def _in_units_of_mass(series: Series, layout: Layout, mass: float) -> Waveform:
     in_solar_masses = {"M": mass, "Msun": 1, "s": 1 / SOLAR_MASS_SECONDS}
     in_solar_masses["ms"] = in_solar_masses["s"] / 1000
-    time = columns[:, 0] * (in_solar_masses[layout.time_unit] / mass)
+    time, lost = (
+        t * (in_solar_masses[layout.time_unit] / mass) for t in (series.time, series.lost)
+    )
     # r·h is a length and r·Ψ4 an inverse length.
     unit = in_solar_masses[layout.amplitude_unit] / mass
     scale = layout.amplitude_scale * (unit if layout.content == "strain" else 1 / unit)
-    real_only = layout.components == "real" or not columns[:, 2:3].any()
-    series = Waveform.from_samples(
-        time, scale * (columns[:, 1] + (0j if real_only else 1j * columns[:, 2]))
-    )
-    if not series.strain.any():
+    waveform = Waveform.from_samples(time, scale * series.values)
+    if not waveform.strain.any():
         raise InputError("the strain is zero throughout; check that it is the (2,2) mode")
-    duration = series.time[-1] - series.time[0]
+    if series.first.is_psi4 and layout.content == "strain" and _is_faint(waveform):
+        raise InputError(
+            "it holds Ψ4; in the manifest, set content to psi4, omega_0 to the initial Mω of "
+            "the (2,2) mode, and time_unit to the code's, which is Msun for most"
+        )
+    duration = time[-1] - time[0]
     if not DURATION_RANGE[0] <= duration <= DURATION_RANGE[1]:
         raise InputError(
             f"the waveform lasts {duration:.3g} M with time_unit {layout.time_unit}; either the "
             "file is cut off, or the manifest needs another time_unit (M, Msun, s or ms)"
         )
+    lost = lost[(lost > time[0]) & (lost < time[-1])]
+    after = np.unique(np.searchsorted(time, lost[~np.isin(lost, time)]))
+    gaps = [(float(time[row - 1]), float(time[row])) for row in after]
+    return replace(waveform, gaps=tuple(gap for gap in gaps if gap[1] - gap[0] > SHORTEST_HOLE))
 
-    note = ""
-    if real_only:
-        series, note = from_real_part(series), "imaginary part reconstructed from the real part"
-    elif doubt_third and not _in_quadrature(series):
-        series = from_real_part(series)
-        note = "the third column is not the imaginary part, which was reconstructed"
-    if layout.content == "psi4":
-        assert layout.omega_0 is not None
-        series = from_psi4(series, layout.omega_0)
-    return series, note
+
+def _gap_notes(waveform: Waveform, layout: Layout) -> list[str]:
+    notes = []
+    if holes := [f"{start:.6g} to {end:.6g}" for start, end in waveform.holes]:
+        notes.append(f"a gap, with no samples from t/M = {listed(holes, 5)}")
+        if layout.content == "psi4" or not waveform.strain.imag.any():
+            notes.append(f"recovering the strain costs {END_TAPER:g} M on either side of a gap")
+    # Among even steps, a longer one means missing rows, even if a spline carries the signal.
+    steps = np.diff(waveform.time)
+    usual = np.median(steps)
+    skips = (steps > 1.9 * usual) & (steps <= SHORTEST_HOLE)
+    if skips.any() and np.mean(np.abs(steps / usual - 1) < 0.1) > 0.98:
+        starts = [f"{time:.6g}" for time in waveform.time[:-1][skips]]
+        notes.append(
+            f"interpolated over missing rows, for at most {steps[skips].max():.2g} M, after "
+            f"t/M = {listed(starts, 5)}"
+        )
+    return notes
+
+
+def _as_strain(
+    waveform: Waveform, series: Series, layout: Layout, doubt_third: bool, notes: list[str]
+) -> Waveform:
+    """Adds to `notes` what it did."""
+    if not waveform.strain.imag.any():
+        waveform = from_real_part(waveform)
+        notes.append("imaginary part reconstructed from the real part")
+    elif doubt_third and not _in_quadrature(waveform):
+        waveform = from_real_part(waveform)
+        notes.append("the third column is not the imaginary part, which was reconstructed")
+    if layout.content == "strain":
+        return waveform
+    assert layout.omega_0 is not None
+    waveform = from_psi4(waveform, layout.omega_0)
+    if not (series.first.over_radius and series.first.radius):
+        return waveform
+    if layout.amplitude_scale != 1:
+        notes.append("Ψ4 multiplied by amplitude_scale in place of the radius")
+    elif not _is_faint(waveform):
+        notes.append("not multiplied by the radius, as it has the size of r·Ψ4 already")
+    else:
+        notes.append(f"Ψ4 multiplied by the radius, {series.first.radius:g}")
+        return replace(waveform, strain=waveform.strain * series.first.radius)
+    return waveform
+
+
+def _is_faint(waveform: Waveform) -> bool:
+    return bool(np.abs(waveform.strain).max() < FAINTEST_STRAIN)
 
 
 def _in_quadrature(series: Waveform) -> bool:

@@ -1,9 +1,9 @@
 """The files that make up one waveform: the segments of a restarted job, and its two parts."""
 
-import glob
 import hashlib
 import os
 import re
+from contextlib import suppress
 from pathlib import Path
 
 from nrpmw_calib.plumbing.files import sha256_of, stamp_of
@@ -50,14 +50,14 @@ def segments_of(location: Path) -> list[Path]:
     """What a pattern matches, with output-2 before output-10; or else the path itself."""
     if os.path.lexists(location) or not is_pattern(location):
         return [location]
-    # The folders that exist are no part of the pattern, whatever their names hold.
-    root = next(parent for parent in location.parents if os.path.isdir(parent))
-    matches = glob.glob(str(location.relative_to(root)), root_dir=root, recursive=True)
     found: dict[str, Path] = {}
-    for path in (root / match for match in sorted(matches, key=_natural_order)):
-        if not os.path.isdir(path):
-            # SimFactory links output-0003-active to output-0003.
-            found.setdefault(os.path.realpath(path), path)
+    with suppress(OSError, ValueError):
+        # The folders that exist are no part of the pattern, whatever their names hold.
+        root = next(parent for parent in location.parents if parent.is_dir())
+        for path in sorted(root.glob(str(location.relative_to(root))), key=_natural_order):
+            if not path.is_dir() and (location.name[0] == "." or path.name[0] != "."):
+                # SimFactory links output-0003-active to output-0003.
+                found.setdefault(os.path.realpath(path), path)
     return list(found.values()) or [location]
 
 
@@ -70,19 +70,19 @@ def plain_name(path: Path) -> str:
     return path.stem if path.suffix.casefold() in PACKED_ENDINGS else path.name
 
 
-def _natural_order(name: str) -> list[str | int]:
-    return [int(part) if n % 2 else part for n, part in enumerate(re.split(r"(\d+)", name))]
+def _natural_order(path: Path) -> list[str | int]:
+    return [int(part) if n % 2 else part for n, part in enumerate(re.split(r"(\d+)", str(path)))]
 
 
 def _athenak_parts(path: Path) -> list[Path]:
     """AthenaK always writes both, so naming one is enough."""
     match = _ATHENAK.fullmatch(plain_name(path))
-    if not match or not os.path.exists(path):
+    if not match or not os.path.lexists(path):
         return [path]
     parts = []
     for name in (f"{match[1]}{part}{match[2]}" for part in ("real", "imag")):
         forms = (path.with_name(name + ending) for ending in ("", *PACKED_ENDINGS))
-        parts += [path] if name == plain_name(path) else [*filter(os.path.exists, forms)][:1]
+        parts += [path] if name == plain_name(path) else [*filter(os.path.lexists, forms)][:1]
     return parts
 
 

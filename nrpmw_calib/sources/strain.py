@@ -3,12 +3,13 @@
 import numpy as np
 from scipy import fft
 
+from nrpmw_calib.errors import InputError
 from nrpmw_calib.plumbing.arrays import Complexes, Floats
 from nrpmw_calib.plumbing.columns import MAX_SAMPLES
-from nrpmw_calib.waveform import Waveform
+from nrpmw_calib.waveform import MIN_SAMPLES, Waveform
 
 END_TAPER = 80.0
-"""In M. Without it, the edges of a file ring through the whole integral."""
+"""In M. Without it, the edges of a file or of a hole ring through the whole integral."""
 CUTOFF_OVER_OMEGA_0 = 0.9
 """Under the initial frequency, so that eccentricity does not carry the inspiral below it."""
 
@@ -16,19 +17,43 @@ CUTOFF_OVER_OMEGA_0 = 0.9
 def from_real_part(real_part: Waveform) -> Waveform:
     """The analytic signal: exact where the amplitude changes slowly over a cycle."""
     time, values = _evenly_sampled(real_part)
-    spectrum, omega = _spectrum(time, values.real)
-    return Waveform(time, fft.ifft(spectrum * (1 - np.sign(omega)))[: len(time)])
+    distance = _distance_from(real_part.holes, time)
+    spectrum, omega = _spectrum(time, values.real * _taper(distance))
+    return _clear_of_tapers(time, fft.ifft(spectrum * (1 - np.sign(omega))), distance)
 
 
 def from_psi4(psi4: Waveform, omega_0: float) -> Waveform:
     """Fixed-frequency integration (Reisswig and Pollney, arXiv:1006.1632)."""
     time, values = _evenly_sampled(psi4)
-    from_edge = np.minimum(time - time[0], time[-1] - time)
-    taper = np.sin(np.pi / 2 * np.minimum(from_edge / END_TAPER, 1)) ** 2
-    spectrum, omega = _spectrum(time, values * taper)
+    distance = _distance_from([(-np.inf, time[0]), *psi4.holes, (time[-1], np.inf)], time)
+    spectrum, omega = _spectrum(time, values * _taper(distance))
     integral = fft.ifft(-spectrum / np.maximum(np.abs(omega), CUTOFF_OVER_OMEGA_0 * omega_0) ** 2)
-    clean = from_edge > END_TAPER
-    return Waveform(time[clean], integral[: len(time)][clean])
+    return _clear_of_tapers(time, integral, distance)
+
+
+def _distance_from(stretches: list[tuple[float, float]], time: Floats) -> Floats:
+    """To the nearest of these sorted stretches, and zero inside one."""
+    starts, ends = np.array([(-np.inf, -np.inf), *stretches, (np.inf, np.inf)]).T
+    following = np.searchsorted(starts, time)
+    return np.asarray(np.clip(time - ends[following - 1], 0, starts[following] - time))
+
+
+def _taper(distance: Floats) -> Floats:
+    return np.sin(np.pi / 2 * np.minimum(distance / END_TAPER, 1)) ** 2
+
+
+def _clear_of_tapers(time: Floats, padded: Complexes, distance: Floats) -> Waveform:
+    """A transform spreads what is missing, so a hole grows by the taper on either side."""
+    # The margin keeps the rounding of a file's times from deciding on a sample at the very edge.
+    clean = np.flatnonzero(distance > END_TAPER + (time[1] - time[0]) / 1000)
+    if len(clean) < MIN_SAMPLES:
+        raise InputError(
+            f"too little is left without the {END_TAPER:g} M that are lost beside each end or "
+            "gap; restore the missing rows, or check the file's time_unit"
+        )
+    breaks = np.flatnonzero(np.diff(clean) > 1)
+    gaps = tuple((float(time[clean[i]]), float(time[clean[i + 1]])) for i in breaks)
+    return Waveform(time[clean], padded[clean], gaps)
 
 
 def _evenly_sampled(series: Waveform) -> tuple[Floats, Complexes]:

@@ -1,0 +1,67 @@
+"""Waveforms in text: plain columns, the Einstein Toolkit, GR-Athena++, AthenaK, BAM and CoRe."""
+
+import re
+from pathlib import Path
+
+from nrpmw_calib.errors import InputError
+from nrpmw_calib.plumbing.columns import Columns, parse_columns
+from nrpmw_calib.plumbing.text import decode
+from nrpmw_calib.sources.headers import choose_columns, column_names
+from nrpmw_calib.sources.layout import Layout
+from nrpmw_calib.sources.segment import Segment, counted, listed, parse_name
+
+MOST_DAMAGED, ALWAYS_FORGIVEN = 0.1, 3
+"""As a share of the rows, and in lines. More is no accident of a killed job."""
+
+_RADIUS = re.compile(r"(?<![\w/*])r\s*=\s*(inf|\d+\.?\d*(?:e[-+]?\d+)?)", re.I)
+
+
+def read_text_file(path: Path, raw: bytes, layout: Layout) -> Segment:
+    table = parse_columns(path, decode(path, raw, lenient=True))
+    if len(table.damaged) > max(MOST_DAMAGED * len(table.values), ALWAYS_FORGIVEN):
+        raise InputError(
+            f"{table.damage(path)}, and {len(table.damaged) - 1} more lines are like it; give "
+            "every row the same columns, or keep the segments apart and name them by a pattern"
+        )
+    width = table.values.shape[1]
+    names = column_names(table.header, width)
+    try:
+        choice = choose_columns(names, width, layout.components)
+        for comment in set(table.later_comments) - set(table.header) if names else ():
+            later = column_names([comment], width)
+            if sorted(later) == sorted(names) and later != names:
+                raise InputError(
+                    "a later header names the columns in another order; keep the segments "
+                    "apart and name them by a pattern"
+                )
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+
+    name, header = parse_name(path), "\n".join(table.header)
+    # The number in the name of BAM's file only counts its spheres.
+    stated = _RADIUS.search(header) if name.code or "psi4" in header.casefold() else None
+    return Segment(
+        columns=table.values[: -1 if table.last_in_doubt else None, choice.columns],
+        radius=name.radius or (float(stated[1]) if stated else None),
+        over_radius=name.code == "Einstein Toolkit",
+        is_psi4=name.is_psi4 or "psi4" in header.casefold() or _is_gr_athena(names),
+        taken=choice.taken,
+        notes=_left_out(table),
+    )
+
+
+def _is_gr_athena(names: list[str]) -> bool:
+    return names[:2] == ["iter", "time"] and names[-1].startswith("l=")
+
+
+def _left_out(table: Columns) -> tuple[str, ...]:
+    notes = []
+    if lines := list(table.damaged):
+        notes.append(
+            f"dropped {counted(len(lines), 'row')}, cut off or damaged (line {listed(lines, 5)})"
+        )
+    if table.last_in_doubt:
+        notes.append(f"dropped the last row, which may be cut off (line {table.last_in_doubt})")
+    if table.repeated_headers:
+        notes.append(f"skipped {counted(table.repeated_headers, 'repeated header line')}")
+    return tuple(notes)
