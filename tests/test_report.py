@@ -18,7 +18,8 @@ IDS = (
     r"=1+1 $\bad_{$",
     "BAM:1:R01",
 )
-CHROMIUM = shutil.which("chromium") or shutil.which("google-chrome")
+# Ubuntu lets Chrome start its sandbox, but not Chromium.
+CHROMIUM = shutil.which("google-chrome") or shutil.which("chromium")
 PROBE = """<script>
 const heading = headings[6];
 const column = () => [...table.tBodies[0].rows].map(r => r.cells[6].textContent);
@@ -82,6 +83,7 @@ def test_the_page_is_whole_and_offline(results, page):
         "spectra",
         "components",
         "recalibrations",
+        "frequency_drift",
         "f2_radius",
         "coverage",
     }
@@ -91,6 +93,8 @@ def test_the_page_is_whole_and_offline(results, page):
         "<b>1</b> failed",
         "<b>1</b> excluded",
         "On the calibration set",
+        "Runs of one binary</h2>",
+        "runs show a drift",
     ):
         assert text in page
 
