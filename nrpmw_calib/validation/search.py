@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from nrpmw_calib.plumbing.arrays import Floats
+from nrpmw_calib.plumbing.arrays import Floats, Integers
 from nrpmw_calib.plumbing.lanes import WIDTH
 from nrpmw_calib.validation.exact import Comparison
 from nrpmw_calib.validation.kernels.evolution import evolve
@@ -15,14 +15,19 @@ from nrpmw_calib.validation.kernels.templates import Model
 from nrpmw_calib.validation.polish import polish
 from nrpmw_calib.validation.spaces import Space
 
-POPULATION, GENERATIONS = 16, 24
+POPULATION, GENERATIONS = 16, 14
 """Of one start. Evolution only has to reach a basin, whose floor the polish finds sooner."""
 TOLERANCE = 1e-4
 ITERATIONS, LAST_ITERATIONS = 30, 8
 STARTS_PER_PARAMETER = 2
+SLIP_STARTS = 16
+"""Case (g) needs fewer, as it sets out from the answer of (e)."""
+KICK_ROUNDS, KICKED, KICK_SHARE = 2, 6, 0.3
+"""After each turn of starts: how often, how many of the leaders, and what share of parameters."""
+DISTINCT = 3e-4
 AGREEMENT, AGREEING = 0.001, 3
 """A minimum has converged once this many starts end this close to it."""
-WANTED_SHARE, PATIENCE = 0.25, 16
+WANTED_SHARE, PATIENCE = 0.15, 8
 """Starts follow until this share of the planned number agree, up to so many times that number."""
 ROUGHNESS, FINENESS = 0.4, 2
 """Of the grid that starts run on, and of the one that ranks them and polishes the best."""
@@ -77,45 +82,80 @@ class Search:
         return best
 
     def _on_grids(self, space: Space, known: Floats, fineness: float) -> tuple[Minimum, bool]:
-        rough, fine = self.grid(fineness * ROUGHNESS), self.grid(fineness * FINENESS)
-        random = np.random.default_rng(self.seed)
         free = np.count_nonzero(space.high > space.low)
-        planned = math.ceil(self.effort * WIDTH * math.ceil(STARTS_PER_PARAMETER * free / WIDTH))
+        usual = SLIP_STARTS if space.model.slips else STARTS_PER_PARAMETER * free
+        planned = math.ceil(self.effort * WIDTH * math.ceil(usual / WIDTH))
         wanted = max(WANTED_SHARE * planned, AGREEING)
-        points, values = np.empty((0, len(space.low))), np.empty(0)
-        evaluations, agreeing, least_rough = 0, 0, 1.0
-        while agreeing < wanted and len(points) < PATIENCE * planned:
-            ends, rough_values, count = _starts(rough, space, planned, random)
-            points = np.r_[points, ends]
-            values = np.r_[values, unfaithfulness(fine, space.model, ends)[0]]
-            evaluations += count + len(ends)
-            least_rough = min(least_rough, rough_values.min())
-            agreeing = int(np.sum(values < values.min() + AGREEMENT))
+        grids = self.grid(fineness * ROUGHNESS), self.grid(fineness * FINENESS)
+        starts = _Starts(space, *grids, np.random.default_rng(self.seed))
+        for turn in range(PATIENCE):
+            starts.add(planned, known[:0] if turn else known)
+            for _ in range(KICK_ROUNDS):
+                starts.kick(planned)
+            if starts.agreeing >= wanted:
+                break
 
-        leaders = np.r_[known, points[np.argsort(values)]][:WIDTH]
-        leaders, polished, count = polish(
-            fine, space.model, leaders, space.low, space.high, LAST_ITERATIONS, TOLERANCE / 4
+        leaders = starts.points[starts.leaders(WIDTH)]
+        leaders, values, count = polish(
+            starts.fine, space.model, leaders, space.low, space.high, LAST_ITERATIONS, TOLERANCE / 4
         )
-        best = leaders[polished.argmin()]
+        best = leaders[values.argmin()]
         phi_pm, exact = self.comparison.best_phi_pm(space.template(best).pieces())
-        trusted = exact - min(least_rough, polished.min()) < GRID_ERROR
-        converged = bool(trusted and agreeing >= AGREEING)
-        return Minimum(best, phi_pm, exact, evaluations + count + 1, converged), trusted
+        trusted = exact - min(starts.least_rough, values.min()) < GRID_ERROR
+        converged = bool(trusted and starts.agreeing >= AGREEING)
+        return Minimum(best, phi_pm, exact, starts.evaluations + count + 1, converged), trusted
 
 
-def _starts(
-    grid: Grid, space: Space, count: int, random: np.random.Generator
-) -> tuple[Floats, Floats, int]:
-    """Where so many independent starts end, their values, and the evaluations that they took."""
-    populations = random.uniform(space.low, space.high, (count, POPULATION, len(space.low)))
-    leaders, evaluations = [], 0
-    for population in populations:
-        values, spent = evolve(
-            grid, space.model, population, space.low, space.high, GENERATIONS, TOLERANCE, random
+class _Starts:
+    """Independent starts, each at the best point that it has reached, and its value there."""
+
+    def __init__(self, space: Space, rough: Grid, fine: Grid, random: np.random.Generator) -> None:
+        self.space, self.rough, self.fine, self.random = space, rough, fine, random
+        self.points, self.values = np.empty((0, len(space.low))), np.empty(0)
+        self.evaluations, self.least_rough = 0, 1.0
+
+    @property
+    def agreeing(self) -> int:
+        return int(np.sum(self.values < self.values.min() + AGREEMENT))
+
+    def leaders(self, count: int) -> Integers:
+        """The best starts, but only one for each minimum."""
+        order = np.argsort(self.values)
+        levels = (self.values[order] - self.values[order[0]]) // DISTINCT
+        return order[np.unique(levels, return_index=True)[1][:count]]
+
+    def add(self, count: int, known: Floats) -> None:
+        """So many starts, of which the first are at the known points and the rest evolve."""
+        model, low, high = self.space.model, self.space.low, self.space.high
+        found = list(known)
+        for _ in range(max(count - len(known), 1)):
+            population = self.random.uniform(low, high, (POPULATION, len(low)))
+            values, spent = evolve(
+                self.rough, model, population, low, high, GENERATIONS, TOLERANCE, self.random
+            )
+            found.append(population[values.argmin()])
+            self.evaluations += spent
+        points, values = self._settled(np.array(found))
+        self.points, self.values = np.r_[self.points, points], np.r_[self.values, values]
+
+    def kick(self, count: int) -> None:
+        """Draw some parameters of the leading starts afresh, and keep what ends lower.
+
+        Most false minima are right in all but a few parameters.
+        """
+        parents = np.resize(self.leaders(KICKED), count)
+        kicked = self.points[parents]
+        fresh = self.random.uniform(self.space.low, self.space.high, kicked.shape)
+        kicked = np.where(self.random.random(kicked.shape) < KICK_SHARE, fresh, kicked)
+        for parent, point, value in zip(parents, *self._settled(kicked), strict=True):
+            if value < self.values[parent]:
+                self.points[parent], self.values[parent] = point, value
+
+    def _settled(self, points: Floats) -> tuple[Floats, Floats]:
+        space = self.space
+        points, values, spent = polish(
+            self.rough, space.model, points, space.low, space.high, ITERATIONS, TOLERANCE
         )
-        leaders.append(population[values.argmin()])
-        evaluations += spent
-    ends, values, spent = polish(
-        grid, space.model, np.array(leaders), space.low, space.high, ITERATIONS, TOLERANCE
-    )
-    return ends, values, evaluations + spent
+        self.evaluations += spent + len(points)
+        self.least_rough = min(self.least_rough, values.min())
+        return points, unfaithfulness(self.fine, space.model, points)[0]
