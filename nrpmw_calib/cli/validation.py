@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 from typer import Option
 
-from nrpmw_calib.calibration import load_calibration
+from nrpmw_calib.calibration import SHIPPED, calibration_path, load_calibration
 from nrpmw_calib.cli.options import (
     ALL_CORES,
     ConfigFile,
@@ -16,6 +16,7 @@ from nrpmw_calib.cli.options import (
     refuse_to_overwrite,
     settings_from,
 )
+from nrpmw_calib.errors import InputError
 
 app = typer.Typer()
 
@@ -24,13 +25,22 @@ app = typer.Typer()
     epilog=examples(
         "validate --manifest runs.csv --coefficients published --output published.csv",
         "validate --manifest runs.csv --coefficients ours.json --output ours.csv --cases a,b,c,d,e",
+        "validate --coefficients core1_sacra_refined --output six.csv --cases f --directions 3",
     )
 )
 def validate(
-    coefficients: Annotated[str, Option(help="A coefficients file, or 'published'.")],
+    coefficients: Annotated[
+        str, Option(help=f"A coefficients file, or one of {', '.join(SHIPPED)}.")
+    ],
     output: Annotated[Path, Option(help="The table of unfaithfulness to write.")],
     manifest: Manifest = None,
-    cases: Annotated[str, Option(help="Any of a to f, with commas between.")] = "d,e",
+    cases: Annotated[
+        str,
+        Option(
+            help="With commas between: a, b and c are NRPM; d is NRPMw, e recalibrates it, "
+            "f moves d along learned directions, and g lets the tail of e slip."
+        ),
+    ] = "d,e",
     directions: Annotated[
         int | None, Option(help="How many directions case f varies.  [default: 3]")
     ] = None,
@@ -51,5 +61,7 @@ def validate(
     }
     validation = chosen | {"include_calibration": include_calibration or None}
     settings = settings_from(config, manifest=manifest, validation=validation)
-    refuse_to_overwrite(output, Path(settings.manifest), Path(coefficients), config)
+    if directions is not None and "f" not in settings.validation.chosen:
+        raise InputError("--directions applies to case f alone; add f to --cases")
+    refuse_to_overwrite(output, Path(settings.manifest), calibration_path(coefficients), config)
     print(validate_manifest(settings, load_calibration(coefficients), output, cores))

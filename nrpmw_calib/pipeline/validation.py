@@ -3,7 +3,7 @@
 from functools import partial
 from pathlib import Path
 
-from nrpmw_calib.calibration import Calibration
+from nrpmw_calib.calibration import EOS_AWARE, Calibration
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.extraction.batch import measured_row
 from nrpmw_calib.extraction.feature_table import USABLE
@@ -12,11 +12,12 @@ from nrpmw_calib.plumbing.markup import plain_table
 from nrpmw_calib.plumbing.parallel import map_processes
 from nrpmw_calib.plumbing.tables import write_table
 from nrpmw_calib.project.config import Config
-from nrpmw_calib.quantities import QUANTITIES
 from nrpmw_calib.report.summary import SYNTHETIC, Census, validation_warnings
 from nrpmw_calib.sources.fetch import fetch_runs
 from nrpmw_calib.sources.manifest import manifest_warnings, read_manifest
+from nrpmw_calib.validation.caveats import caveats
 from nrpmw_calib.validation.noise import load_noise
+from nrpmw_calib.validation.settings import NRPM_CASES
 from nrpmw_calib.validation.summary import summarise, summary_table
 
 
@@ -24,8 +25,12 @@ def validate_manifest(config: Config, calibration: Calibration, output: Path, co
     from nrpmw_calib.validation import cases
     from nrpmw_calib.validation.target import Subject
 
-    if set(config.validation.chosen) - set("abc"):
+    calibrations: dict[str, Calibration] = {}
+    if set(config.validation.chosen) - NRPM_CASES:
         calibration.require_all("Validation")
+        calibrations[calibration.kind] = calibration
+    cases.require_directions(calibrations, config.validation)
+    eos_aware = bool(calibrations) and calibration.eos_aware
     noise, listed = load_noise(config.detector), read_manifest(Path(config.manifest))
     runs = [run for run in listed if run.split in config.validation.splits]
     if not runs:
@@ -39,25 +44,28 @@ def validate_manifest(config: Config, calibration: Calibration, output: Path, co
     census = Census.of(features)
     census.require_few_failures(config.max_failed_share)
     subjects = [
-        Subject(run, row["t_mrg"])
+        Subject.of(run, row)
         for run, row in zip(runs, features, strict=True)
         if row["status"] in USABLE
     ]
-    calibrations: dict[str, Calibration] = (
-        {} if calibration.quantities.keys() < set(QUANTITIES) else {calibration.kind: calibration}
-    )
+    if eos_aware and subjects and not any(subject.m_max for subject in subjects):
+        raise InputError(
+            f"{config.manifest}: these coefficients are EOS-aware, and no M_max is known for "
+            f"{', '.join(subject.run.id for subject in subjects)}; give it in a column M_max"
+        )
     rows = cases.validate(subjects, calibrations, noise, config.validation, cores)
     write_table(output, cases.COLUMNS, rows)
 
     seen = [
         run.id
         for run in runs
-        if run.split == "validation" and run.id in calibration.provenance.runs
+        if calibrations and run.split == "validation" and run.id in calibration.provenance.runs
     ]
     leaks = [f"{len(seen)} validation run(s) were used to fit these coefficients"] * bool(seen)
-    for warning in manifest_warnings(listed) + validation_warnings(rows, config) + leaks:
+    doubts = validation_warnings(rows, config) + caveats(rows, (s.run for s in subjects), eos_aware)
+    for warning in manifest_warnings(listed) + doubts + leaks:
         warn(warning)
-    label = SYNTHETIC * any(row["synthetic"] for row in rows)
+    labels = SYNTHETIC * any(row["synthetic"] for row in rows), EOS_AWARE * eos_aware
     return "\n".join(
-        filter(None, (label, str(census), plain_table(summary_table(summarise(rows)))))
+        filter(None, (*labels, str(census), plain_table(summary_table(summarise(rows)))))
     )

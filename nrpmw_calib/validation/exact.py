@@ -28,6 +28,13 @@ class Comparison:
     def norm(self, spectrum: Complexes) -> float:
         return float(np.sqrt(self._product(spectrum, spectrum).real))
 
+    def share_after(self, time: float) -> float:
+        """Of the target's weighted power, from this long after its merger."""
+        if time >= self.target.duration:
+            return 0.0
+        rest = spectrum_of([self.target.piece._replace(start=time)], self.frequency)
+        return min((self.norm(rest) / self.own_norm) ** 2, 1.0)
+
     def unfaithfulness(self, spectrum: Complexes) -> float:
         """Maximised over time and phase."""
         unit = spectrum[None] / self.norm(spectrum)

@@ -6,8 +6,9 @@ from pydantic import Field, field_validator
 
 from nrpmw_calib.plumbing.settings import Section
 
-Case = Literal["a", "b", "c", "d", "e", "f"]
+Case = Literal["a", "b", "c", "d", "e", "f", "g"]
 DEFAULT_CASES: tuple[Case, ...] = ("a", "b", "c", "d", "e", "f")
+NRPM_CASES = frozenset("abc")
 NOISE_CURVES = ("ET-D", "CE", "aLIGO")
 
 
@@ -30,7 +31,8 @@ class Detector(Section):
 class ValidationSettings(Section):
     cases: tuple[Case, ...] | None = Field(default=None, min_length=1)
     """NRPM: a as it is, b with 3 free parameters, c recalibrated too. NRPMw: d and e likewise,
-    and f, which is d with learned directions. null is a to e, and f where there are directions."""
+    f, which is d with learned directions, and g, which is e with a tail beyond the paper's. null
+    is a to e, and f where there are directions."""
     directions: int = Field(default=3, ge=1, le=13)
     """How many of a calibration's directions case f varies."""
     include_calibration: bool = False

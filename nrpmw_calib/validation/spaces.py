@@ -20,6 +20,8 @@ from nrpmw_calib.validation.kernels import templates
 from nrpmw_calib.validation.target import Target
 
 MAX_ALPHA_PEAK = 1e-5
+MAX_SLIPPING_ALPHA_PEAK = 4e-5
+"""In case (g). Remnants on their way to collapse drift faster than the paper's prior allows."""
 MAX_Z = 4.0
 NRPM_DECAY_TIME = (1.0, 1000.0)
 MAX_NRPM_BETA = 1e-4
@@ -74,11 +76,11 @@ class NrpmwSpace:
         model = templates.Model(False, np.array(directions, dtype=float, order="C"))
         return replace(self, low=np.r_[self.low, -reach], high=np.r_[self.high, reach], model=model)
 
-    def slipping(self) -> "NrpmwSpace":
+    def slipping(self, max_alpha_peak: float = MAX_SLIPPING_ALPHA_PEAK) -> "NrpmwSpace":
         """Case (g) from case (e)."""
-        low, high = np.transpose([SLIP_RANGE, np.log(SLIP_TIME_RANGE)])
-        model = self.model._replace(slips=True)
-        return replace(self, low=np.r_[self.low, low], high=np.r_[self.high, high], model=model)
+        ranges = (-max_alpha_peak, max_alpha_peak), SLIP_RANGE, np.log(SLIP_TIME_RANGE)
+        low, high = np.c_[[self.low[:14], self.high[:14]], np.transpose(ranges)]
+        return replace(self, low=low, high=high, model=self.model._replace(slips=True))
 
     def z(self, point: Floats) -> Floats:
         return point[len(point) - len(self.model.directions) :]

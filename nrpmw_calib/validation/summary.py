@@ -18,9 +18,11 @@ MODELS = {
     "d": "NRPMw",
     "e": "NRPMw + recal.",
     "f": "NRPMw + directions",
+    "g": "NRPMw + recal. + slip",
 }
-PARAMETERS = {"a": 6, "b": 9, "c": 22, "d": 9, "e": 22, "f": 9}
-"""The binary's six, the three free ones, and the 13 recalibrations. (f) adds its z."""
+PARAMETERS = {"a": 6, "b": 9, "c": 22, "d": 9, "e": 22, "f": 9, "g": 24}
+"""The binary's six, the three free ones, the 13 recalibrations and the slip's two. (f) adds its
+z, and an EOS-aware calibration M_max."""
 PAPER = {
     "a": (0.45, 0.02),
     "b": (0.27, 0.03),
@@ -31,7 +33,7 @@ PAPER = {
 """The median and the share under 0.1, on the paper's own validation set."""
 COLUMNS = (
     "split", "case", "coefficients", "n", "median", "share_under_0.1", "worst", "snr_threshold",
-    "unconverged", "paper_median", "paper_share_under_0.1", "synthetic",
+    "unconverged", "paper_median", "paper_share_under_0.1", "synthetic", "parameters", "eos_aware",
 )  # fmt: skip
 
 
@@ -49,31 +51,38 @@ def summarise(rows: Iterable[Mapping[str, Any]]) -> list[dict[str, Any]]:
     for key in sorted(groups, key=lambda key: (key[0] != "validation", key[1])):
         case, values = key[1], [row["unfaithfulness"] for row in groups[key]]
         figures = (len(values), median(values), mean(value < GOOD for value in values), max(values))
-        directions = int(groups[key][0].get("directions") or 0)
-        threshold = snr_threshold(median(values), PARAMETERS[case] + directions)
+        eos_aware = bool(groups[key][0].get("eos_aware"))
+        parameters = PARAMETERS[case] + int(groups[key][0].get("directions") or 0) + eos_aware
+        threshold = snr_threshold(median(values), parameters)
         unconverged = sum(not row["converged"] for row in groups[key])
         synthetic = any(row["synthetic"] for row in groups[key])
-        cells = (*key, *figures, threshold, unconverged, *PAPER.get(case, (None, None)), synthetic)
+        paper = PAPER.get(case, (None, None))
+        cells = (*key, *figures, threshold, unconverged, *paper, synthetic, parameters, eos_aware)
         summary.append(dict(zip(COLUMNS, cells, strict=True)))
     return summary
 
 
 def read_unfaithfulness(path: Path) -> list[dict[str, Any]]:
     numeric = (
-        "unfaithfulness",
-        "phi_pm",
-        "t_coll",
-        "alpha_peak",
-        "t_mrg",
-        "directions",
-        *QUANTITIES,
-    )
+        "unfaithfulness", *QUANTITIES, "phi_pm", "t_coll", "alpha_peak", "slip", "slip_time",
+        "t_mrg", "directions",
+    )  # fmt: skip
     return [
         row.cells
         | {column: row.number(column) for column in numeric}
-        | {column: row.text(column) == "true" for column in ("converged", "synthetic")}
+        | {column: row.text(column) == "true" for column in ("converged", "synthetic", "eos_aware")}
         for row in read_table(path, ("id", "case", "coefficients"))
     ]
+
+
+def directions_in(row: Mapping[str, Any]) -> int:
+    """Of a row of the summary."""
+    return int(row["parameters"] - PARAMETERS[row["case"]] - row["eos_aware"])
+
+
+def model_name(row: Mapping[str, Any]) -> str:
+    count = directions_in(row)
+    return f"NRPMw + {count} direction{'s' * (count > 1)}" if count else MODELS[row["case"]]
 
 
 def summary_table(summary: list[dict[str, Any]]) -> list[list[str]]:
@@ -81,8 +90,8 @@ def summary_table(summary: list[dict[str, Any]]) -> list[list[str]]:
     return [header] + [
         [
             row["split"],
-            f"({row['case']}) {MODELS[row['case']]}",
-            row["coefficients"],
+            f"({row['case']}) {model_name(row)}",
+            row["coefficients"] + ", EOS-aware" * row["eos_aware"],
             str(row["n"]),
             f"{row['median']:#.2g}",
             number(row["paper_median"], "g"),

@@ -1,17 +1,21 @@
 """An NR waveform from its merger on, as the models are compared with it."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from nrpmw_calib.binary import Binary
+from nrpmw_calib.errors import InputError
 from nrpmw_calib.extraction.feature_table import usable_rows
 from nrpmw_calib.model.pieces import Piece, spectrum_of
 from nrpmw_calib.plumbing.arrays import Complexes, Floats
 from nrpmw_calib.sources.manifest import Run
+from nrpmw_calib.sources.maximum_masses import known_m_max
 from nrpmw_calib.sources.readers import read_run
 from nrpmw_calib.validation.kernels.fourier import bit_reversed, twiddles
 from nrpmw_calib.validation.kernels.overlap import Grid
@@ -38,13 +42,29 @@ class Target:
     longest: float = math.inf
     m_max: float | None = None
     """In M☉, for relations that know the EOS."""
+    tapered_from: float = math.inf
+    """From merger: where the file tapers off or stops dead, if that and no collapse ends it."""
+
+    def __post_init__(self) -> None:
+        if not (self.waveform.time[0] <= self.t_mrg and self.duration > 0):
+            raise InputError(
+                f"the waveform has no samples just after its merger at t/M = {self.t_mrg:g}; "
+                "supply the missing ones, or check t_mrg and t_end"
+            )
 
     def ending(self, duration: float) -> "Target":
         return replace(self, longest=duration)
 
     @property
+    def first_gap(self) -> float:
+        """From merger to where samples are first missing. A spline would invent what follows."""
+        starts = (start for start, end in self.waveform.holes if end > self.t_mrg)
+        return min(starts, default=math.inf) - self.t_mrg
+
+    @cached_property
     def duration(self) -> float:
-        return min(float(self.waveform.time[-1] - self.t_mrg), self.longest)
+        """How much of the waveform is compared."""
+        return min(float(self.waveform.time[-1] - self.t_mrg), self.first_gap, self.longest)
 
     @property
     def horizon(self) -> float:
@@ -53,9 +73,10 @@ class Target:
 
     @cached_property
     def piece(self) -> Piece:
-        first = max(int(np.searchsorted(self.waveform.time, self.t_mrg)) - MIN_SAMPLES, 0)
-        spline = Waveform(self.waveform.time[first:], self.waveform.strain[first:]).spline()
-        t_mrg = self.t_mrg
+        time, t_mrg = self.waveform.time, self.t_mrg
+        first, last = np.searchsorted(time - t_mrg, (0, self.first_gap), "right")
+        used = slice(max(first - MIN_SAMPLES, 0), max(last, MIN_SAMPLES))
+        spline = Waveform(time[used], self.waveform.strain[used]).spline()
         return Piece(lambda time: spline(time + t_mrg), 0.0, self.duration, NR_BAND)
 
     def frequencies(self, period: float) -> tuple[Floats, Floats]:
@@ -97,14 +118,33 @@ class Subject:
 
     run: Run
     t_mrg: float
+    tapered_from: float = math.inf
+
+    @classmethod
+    def of(cls, run: Run, features: Mapping[Any, Any]) -> "Subject":
+        """From the run's row of features.csv."""
+        return cls(run, features["t_mrg"], taper_start(features))
+
+    @property
+    def m_max(self) -> float | None:
+        return known_m_max(self.run.eos, self.run.m_max)
 
     def target(self, noise: Noise) -> Target:
+        """It ends at the manifest's t_end, if there is one."""
         assert self.run.binary is not None
-        return Target(self.run.binary, read_run(self.run).waveform, self.t_mrg, noise)
+        waveform, longest = read_run(self.run).waveform, self.run.overrides.get("t_end") or math.inf
+        return Target(
+            self.run.binary, waveform, self.t_mrg, noise, longest, self.m_max, self.tapered_from
+        )
+
+
+def taper_start(features: Mapping[Any, Any]) -> float:
+    """A Target's `tapered_from`, from a run's features."""
+    t_end, t_coll = features.get("t_end"), features.get("t_coll")
+    return float(features["t_end"]) if pd.isna(t_coll) and not pd.isna(t_end) else math.inf
 
 
 def subjects_of(runs: list[Run], features: pd.DataFrame, *splits: str) -> dict[str, Subject]:
     """The runs of these splits that have a merger, by id and in the manifest's order."""
-    rows = usable_rows(features, *splits)
-    t_mrg = dict(zip(rows["id"], rows["t_mrg"], strict=True))
-    return {run.id: Subject(run, t_mrg[run.id]) for run in runs if run.id in t_mrg}
+    rows = {row["id"]: row for row in usable_rows(features, *splits).to_dict("records")}
+    return {run.id: Subject.of(run, rows[run.id]) for run in runs if run.id in rows}
