@@ -1,4 +1,5 @@
 # Overrides for `snakemake --cores N`. docs/configuration.md lists every setting and its default.
+# On Snakemake's command line a key has no dots: --config 'fit={form: paper}'.
 manifest: data_manifest.csv
 results: results
 

@@ -7,9 +7,9 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from nrpmw_calib.cli.options import ALL_CORES, ConfigFile, Cores, Manifest, examples, settings_from
+from nrpmw_calib.cli.options import ALL_CORES, ConfigFile, Cores, Manifest, examples
 from nrpmw_calib.plumbing.console import say
-from nrpmw_calib.project.config import Config
+from nrpmw_calib.project.config import Config, load_config
 
 Until = StrEnum("Until", ["features", "coefficients"])
 LastStage = Annotated[Until | None, Option(help="Stop after this stage.")]
@@ -25,6 +25,7 @@ app = typer.Typer()
         "run --manifest runs.csv --results out",
         "run --config config.yaml --until coefficients",
         "run --config config.yaml -- --dry-run",
+        "run --config config.yaml -- --config fit.form=paper",
     )
 )
 def run(
@@ -38,7 +39,8 @@ def run(
     until: LastStage = None,
 ) -> None:
     """Run the workflow, redoing only what has changed."""
-    _launch(settings_from(config, manifest=manifest, results=results), cores, until, snakemake)
+    settings, extra = _settings_and_extra(config, snakemake, manifest=manifest, results=results)
+    _launch(settings, cores, until, extra)
 
 
 @app.command(epilog=examples("demo --results demo"))
@@ -54,10 +56,10 @@ def demo(
 
     folder = results / "synthetic_catalogue"
     paths = {"manifest": folder / "data_manifest.csv", "radii": folder / "radii.csv"}
-    settings = settings_from(config, results=results, **paths)
+    settings, extra = _settings_and_extra(config, snakemake, results=results, **paths)
     say(f"Writing a SYNTHETIC catalogue into {folder}")
     write_catalogue(folder)
-    _launch(settings, cores, until, snakemake)
+    _launch(settings, cores, until, extra)
 
 
 @app.command(epilog=examples("init my-project"))
@@ -68,11 +70,21 @@ def init(folder: Annotated[Path, Argument(help="It is made if need be.")] = Path
     print(start_project(folder))
 
 
-def _launch(settings: Config, cores: int, until: str | None, extra: list[str] | None) -> None:
+def _settings_and_extra(
+    config: Path | None, snakemake: list[str] | None, **paths: Path | None
+) -> tuple[Config, list[str]]:
+    from nrpmw_calib.pipeline.launch import split_settings
+
+    dotted, extra = split_settings(snakemake or ())
+    given = {name: str(path) for name, path in paths.items() if path}
+    return load_config(config, dotted | given), extra
+
+
+def _launch(settings: Config, cores: int, until: str | None, extra: list[str]) -> None:
     from nrpmw_calib.pipeline.launch import run_workflow
     from nrpmw_calib.report.summary import closing_summary
 
-    if run_workflow(settings, cores, until, extra or ()):
+    if run_workflow(settings, cores, until, extra):
         say(
             f"The run failed. Each stage's log is in {Path(settings.results) / 'logs'}", style="red"
         )

@@ -1,9 +1,13 @@
 """Starting Snakemake on the packaged workflow, from any folder."""
 
+import re
 import subprocess
 import sys
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
+
+import yaml
 
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.pipeline.plan import Plan
@@ -19,6 +23,32 @@ def workflow_root() -> Path:
     """The folder of the Snakefile: inside the package in a wheel, and above it in a clone."""
     packaged = PACKAGE / "_workflow"
     return packaged if packaged.is_dir() else PACKAGE.parent
+
+
+def split_settings(arguments: Sequence[str]) -> tuple[dict[str, Any], list[str]]:
+    """Take entries like fit.form=paper out of Snakemake's --config, which fails on their dots."""
+    settings, groups = {}, list[list[str]]([[]])
+    for argument in arguments:
+        if argument.startswith("-"):
+            groups.append([])
+        groups[-1] += argument.split("=", 1) if argument.startswith("--config=") else [argument]
+    others = []
+    for group in groups:
+        if group[:1] in (["--config"], ["-C"]):
+            for entry in group[1:]:
+                name, equals, value = entry.partition("=")
+                if equals and "." in name:
+                    settings[name] = _yaml_value(name, value)
+                    group.remove(entry)
+        others += group if group not in (["--config"], ["-C"]) else []
+    return settings, others
+
+
+def _yaml_value(name: str, text: str) -> Any:
+    try:
+        return yaml.safe_load(text)
+    except yaml.YAMLError as error:
+        raise InputError(f"--config {name}: write {text!r} as in a config file") from error
 
 
 def run_workflow(config: Config, cores: int, until: str | None, extra: Sequence[str] = ()) -> int:
@@ -42,7 +72,9 @@ def run_workflow(config: Config, cores: int, until: str | None, extra: Sequence[
     with log.open("a", encoding="utf-8") as stream:
         code = subprocess.run(command, stdout=sys.stderr, stderr=stream, check=False).returncode
     account = log.read_text(encoding="utf-8", errors="replace")
-    if code and "Error in rule" not in account:
+    if stopped := re.search(r"\w+ was stopped.*", account):
+        say(f"error: {stopped[0]}", style="red")
+    elif code and "Error in rule" not in account:
         say("\n".join(account.splitlines()[-LOG_LINES_SHOWN:]))
     elif "Nothing to be done" in account:
         say("Nothing to be done: every result is up to date.")

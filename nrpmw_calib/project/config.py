@@ -10,6 +10,7 @@ from typing import Any
 import yaml
 from pydantic import Field, ValidationError
 
+from nrpmw_calib.calibration import SHIPPED
 from nrpmw_calib.errors import InputError, describe_invalid
 from nrpmw_calib.extraction.settings import ExtractionSettings
 from nrpmw_calib.fitting.settings import DriftSettings, FitSettings
@@ -51,10 +52,11 @@ class Config(Section):
 def load_config(path: Path | None, overrides: Mapping[str, Any] | None = None) -> Config:
     """With every path absolute: the file's from its folder, the overrides' from this one."""
     defaults = {"manifest": "data_manifest.csv", "results": "results"}
-    written = _anchored(
-        defaults | (_read_yaml(path) if path else {}), path.parent if path else Path()
+    written = _nested(_read_yaml(path), path) if path else {}
+    merged = _merged(
+        _anchored(defaults | written, path.parent if path else Path()),
+        _anchored(_nested(overrides or {}, "settings"), Path()),
     )
-    merged = _merged(written, _anchored(overrides or {}, Path()))
     try:
         config = Config.model_validate(merged)
     except ValidationError as error:
@@ -119,6 +121,18 @@ def _read_yaml(path: Path) -> dict[str, Any]:
     }
 
 
+def _nested(values: Mapping[str, Any], origin: object) -> dict[str, Any]:
+    """With `fit.form: paper`, as messages and the manual name a key, moved into its section."""
+    nested = {key: value for key, value in values.items() if "." not in str(key)}
+    for name in (key for key in values if key not in nested):
+        section, _, key = str(name).partition(".")
+        others = nested.get(section, {})
+        if not isinstance(others, Mapping) or key in others:
+            raise InputError(f"{origin}: {name} is also set under {section}; keep one of them")
+        nested[section] = {**others, key: values[name]}
+    return nested
+
+
 def _anchored(values: Mapping[str, Any], folder: Path, prefix: str = "") -> dict[str, Any]:
     anchored = dict(values)
     for key, value in values.items():
@@ -126,7 +140,7 @@ def _anchored(values: Mapping[str, Any], folder: Path, prefix: str = "") -> dict
         if isinstance(value, Mapping) and not prefix:
             anchored[key] = _anchored(value, folder, f"{name}.")
         elif name in PATH_KEYS and isinstance(value, str) and value:
-            names = {"detector.noise": NOISE_CURVES, "drift.baseline": ("published",)}.get(name, ())
+            names = {"detector.noise": NOISE_CURVES, "drift.baseline": SHIPPED}.get(name, ())
             built_in = [known for known in names if known.casefold() == value.casefold()]
             anchored[key] = (
                 built_in[0] if built_in else str((folder / Path(value).expanduser()).resolve())
