@@ -1,13 +1,11 @@
 # From a manifest of simulations to NRPMw's coefficients, their validation and a report.
 # Rules only name files and settings. The work is in nrpmw_calib/pipeline/stages.py.
 
-import os
-import sys
-
 from snakemake.utils import min_version
 
 from nrpmw_calib import InputError
 from nrpmw_calib.pipeline.plan import Plan
+from nrpmw_calib.pipeline.worker import Worker
 from nrpmw_calib.report.summary import closing_summary
 
 min_version("9.0")
@@ -23,16 +21,12 @@ refined = [out.refined] if plan.config.refinement.enabled else []
 compared = [out.drift] if plan.config.drift.baseline else []
 
 CORES = 16  # At most; Snakemake lowers it to --cores.
-# Written into the command, another path to the same Python would count as changed code.
-os.environ["NRPMW_CALIB_PYTHON"] = sys.executable
-STAGE = (
-    '"$NRPMW_CALIB_PYTHON" -m nrpmw_calib.pipeline.stages '
-    "{params.stage} {params.settings:q} {threads} {log:q}"
-)
+worker = Worker()
 
 
-envvars:
-    "NRPMW_CALIB_PYTHON",
+def run_stage(params, threads, log):
+    if problem := worker.run(params.stage, params.settings, threads, log[0]):
+        raise WorkflowError(problem)
 
 
 report: "workflow/report/workflow.rst"

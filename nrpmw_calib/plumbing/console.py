@@ -26,10 +26,10 @@ def tolerate_any_terminal() -> None:
 
 
 def log_to(path: Path) -> None:
-    """Copy every message from now on into a file."""
+    """Copy every message from now on into this file, and into no earlier one."""
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text("")
-    _logs.append(path)
+    _logs[:] = [path]
 
 
 def say(message: str, style: str | None = None) -> None:

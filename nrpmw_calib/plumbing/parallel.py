@@ -1,5 +1,9 @@
 """Spreading independent pieces of work over cores, with results in their original order."""
 
+import multiprocessing
+import os
+import sys
+import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from typing import TypeVar
@@ -10,6 +14,10 @@ from nrpmw_calib.plumbing.console import progress
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+ONE_BLAS_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
 
 
 def map_threads(
@@ -25,8 +33,26 @@ def map_processes(
     """For work that holds the interpreter's lock."""
     if cores == 1 or len(items) <= 1:
         return map_threads(work, items, 1, description)
-    pool = ProcessPoolExecutor(min(cores, len(items)), initializer=threadpool_limits, initargs=(1,))
+    # A forked worker need not import everything again, but only Linux forks safely.
+    usual = "fork" if sys.platform == "linux" else "spawn"
+    context = multiprocessing.get_context(
+        multiprocessing.get_start_method(allow_none=True) or usual
+    )
+    pool = ProcessPoolExecutor(min(cores, len(items)), context, _start_worker)
     return _map(pool, work, items, description)
+
+
+def _start_worker() -> None:
+    threadpool_limits(1)
+    os.environ.update(ONE_BLAS_THREAD)  # For the libraries that a spawned worker has yet to load.
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+
+
+def _end_with_parent() -> None:
+    """A pool's workers would wait for ever on a parent that was killed."""
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
 
 
 def _map(

@@ -1,4 +1,9 @@
-# Snakemake looks for this file only here, beside the Snakefile. It lets a killed run resume
-# without --unlock: outputs are written whole, and the workflow takes a lock of its own.
+# Snakemake looks for this file only here, beside the Snakefile.
+# A killed run resumes without --unlock: outputs are written whole, and the workflow takes a lock
+# of its own.
 rerun-incomplete: true
 nolock: true
+# Rules only hand their stage to one worker process, so they need no Snakemake of their own.
+force-use-threads: true
+# The default starts an integer-programming solver, to order a dozen jobs.
+scheduler: greedy

@@ -14,8 +14,8 @@ rule extract:
         stage="extract",
         settings=plan.settings("extraction"),
         fingerprint=plan.fingerprint("extract"),
-    shell:
-        STAGE
+    run:
+        run_stage(params, threads, log)
 
 
 rule check_failures:
@@ -34,5 +34,5 @@ rule check_failures:
     params:
         stage="check_failures",
         settings=plan.settings("max_failed_share"),
-    shell:
-        STAGE
+    run:
+        run_stage(params, threads, log)

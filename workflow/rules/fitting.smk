@@ -15,8 +15,8 @@ rule fit:
         stage="fit",
         settings=plan.settings("fit"),
         fingerprint=plan.fingerprint("fit"),
-    shell:
-        STAGE
+    run:
+        run_stage(params, threads, log)
 
 
 rule tabulate:
@@ -36,8 +36,8 @@ rule tabulate:
         stage="tabulate",
         settings=plan.settings(),
         fingerprint=plan.fingerprint("tabulate"),
-    shell:
-        STAGE
+    run:
+        run_stage(params, threads, log)
 
 
 rule fit_radii:
@@ -58,8 +58,8 @@ rule fit_radii:
         stage="fit_radii",
         settings=plan.settings("radii"),
         fingerprint=plan.fingerprint("fit_radii", "radii"),
-    shell:
-        STAGE
+    run:
+        run_stage(params, threads, log)
 
 
 rule compare_baseline:
@@ -80,8 +80,8 @@ rule compare_baseline:
         stage="compare_baseline",
         settings=plan.settings("drift"),
         fingerprint=plan.fingerprint("compare_baseline", "drift"),
-    shell:
-        STAGE
+    run:
+        run_stage(params, threads, log)
 
 
 rule check_drift:
@@ -101,5 +101,5 @@ rule check_drift:
     params:
         stage="check_drift",
         settings=plan.settings(),
-    shell:
-        STAGE
+    run:
+        run_stage(params, threads, log)

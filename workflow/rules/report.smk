@@ -25,5 +25,5 @@ rule report:
         stage="report",
         settings=plan.settings("detector", "refinement", "drift"),
         fingerprint=plan.fingerprint("report"),
-    shell:
-        STAGE
+    run:
+        run_stage(params, threads, log)

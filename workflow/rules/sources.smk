@@ -13,5 +13,5 @@ rule fetch:
         stage="fetch",
         settings=plan.settings("manifest", "sources", "download"),
         fingerprint=sources,
-    shell:
-        STAGE
+    run:
+        run_stage(params, threads, log)

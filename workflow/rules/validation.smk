@@ -16,8 +16,8 @@ rule refine:
         stage="refine",
         settings=plan.settings("detector", "refinement"),
         fingerprint=plan.fingerprint("refine", "detector"),
-    shell:
-        STAGE
+    run:
+        run_stage(params, threads, log)
 
 
 rule validate:
@@ -40,8 +40,8 @@ rule validate:
         stage="validate",
         settings=plan.settings("detector", "validation", "refinement"),
         fingerprint=plan.fingerprint("validate", "detector"),
-    shell:
-        STAGE
+    run:
+        run_stage(params, threads, log)
 
 
 rule compare_resolutions:
@@ -62,5 +62,5 @@ rule compare_resolutions:
         stage="compare_resolutions",
         settings=plan.settings("detector"),
         fingerprint=plan.fingerprint("compare_resolutions", "detector"),
-    shell:
-        STAGE
+    run:
+        run_stage(params, threads, log)
