@@ -2,16 +2,26 @@ PYTHON ?= python3
 BIN := .venv/bin
 BAJES := .venv-bajes
 CORES ?= $(shell getconf _NPROCESSORS_ONLN)
+PYCBC := .venv-pycbc
 BASELINE := results/reference/coefficients.json
+FEATURES := results/reference/core1_sacra_features.csv
+# Python compiles a module when it is first imported, and most never are.
+PIP := -m pip install --quiet --no-compile
+PYTEST := -m pytest --numprocesses $(CORES) --dist loadfile
 
-.PHONY: install demo test lint bench bajes drift baseline docs wheel-check
+.PHONY: install demo lint test test-lowest test-newest bench bajes pycbc drift baseline shipped \
+	docs wheel-check
 
-install: .venv/installed
+install: .venv/developing
 
-.venv/installed: pyproject.toml
+.venv/running: pyproject.toml
 	$(PYTHON) -c 'import sys; sys.exit("Python 3.11 or newer is needed: make PYTHON=python3.12" if sys.version_info < (3, 11) else 0)'
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --editable '.[dev]'
+	$(BIN)/python $(PIP) --editable .
+	touch $@
+
+.venv/developing: .venv/running
+	$(BIN)/python $(PIP) --editable '.[dev]'
 	touch $@
 
 # bajes needs older NumPy and SciPy than we do.
@@ -19,34 +29,63 @@ bajes: $(BAJES)/installed
 
 $(BAJES)/installed:
 	$(PYTHON) -m venv $(BAJES)
-	$(BAJES)/bin/pip install --quiet bajes==1.3.0 'scipy<1.12' 'numpy<2' 'astropy<7' matplotlib
+	$(BAJES)/bin/python $(PIP) bajes==1.3.0 'scipy<1.12' 'numpy<2' 'astropy<7' matplotlib
 	touch $@
 
-demo: install
+# So does PyCBC.
+pycbc: $(PYCBC)/installed
+
+$(PYCBC)/installed: pyproject.toml
+	$(PYTHON) -m venv $(PYCBC)
+	$(PYCBC)/bin/python $(PIP) pycbc==2.11.0 --editable .
+	touch $@
+
+demo: .venv/running
 	$(BIN)/nrpmw-calib demo --results results/demo
 
 lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 	$(BIN)/snakefmt --check Snakefile workflow
 
 test: lint
-	$(BIN)/pytest --numprocesses $(CORES) --dist loadfile
+	$(BIN)/python $(PYTEST)
+
+# Those versions have wheels for Python 3.11.
+test-lowest:
+	$(PYTHON) -m venv .venv-lowest
+	$(PYTHON) .ci/lowest.py > .venv-lowest/constraints.txt
+	.venv-lowest/bin/python $(PIP) --constraint .venv-lowest/constraints.txt --editable '.[test]'
+	.venv-lowest/bin/python $(PYTEST)
+
+test-newest:
+	"$$(bash .ci/newest-python)" -m venv .venv-newest
+	.venv-newest/bin/python $(PIP) --upgrade --editable '.[test]'
+	.venv-newest/bin/python $(PYTEST)
 
 bench: install bajes
 	$(BIN)/python -m benchmarks $(BENCHMARKS)
 
-drift: install
+# Two gates: the synthetic demo from its waveforms, and the shipped calibration from its features.
+drift: .venv/running
 	$(BIN)/nrpmw-calib demo --results results/demo --until coefficients >&2
-	@$(BIN)/nrpmw-calib drift $(BASELINE) results/demo/coefficients.json --format markdown
+	$(BIN)/nrpmw-calib fit $(FEATURES) --output results/core1_sacra_refit.json >&2
+	@echo '# The synthetic demo'; \
+	$(BIN)/nrpmw-calib drift $(BASELINE) results/demo/coefficients.json --format markdown; demo=$$?; \
+	printf '\n# core1_sacra, refitted\n'; \
+	$(BIN)/nrpmw-calib drift core1_sacra results/core1_sacra_refit.json --format markdown && exit $$demo
 
-baseline: install
+baseline: .venv/running
 	$(BIN)/nrpmw-calib demo --results results/demo --until coefficients
 	mkdir -p $(dir $(BASELINE))
 	cp results/demo/coefficients.json $(BASELINE)
 
-docs: install
+shipped: .venv/running
+	$(BIN)/python -m tools.ship
+
+docs: .venv/running
 	$(BIN)/python docs/generate.py
 
 wheel-check: install

@@ -19,7 +19,24 @@ jobs:
           python-version: "3.11" # The newest for which bajes' NumPy and SciPy all have wheels.
           cache: pip
       - run: sudo apt-get update && sudo apt-get install -y --no-install-recommends texlive-latex-base
-      - run: make bajes wheel-check
+      - run: make bajes pycbc wheel-check
       - run: make test
-      - name: Drift of the demo calibration
+      - name: Drift of the demo and of the shipped calibration
         run: make --silent drift >> "$GITHUB_STEP_SUMMARY"
+
+  versions:
+    runs-on: ubuntu-latest
+    timeout-minutes: 60
+    strategy:
+      fail-fast: false
+      matrix:
+        include:
+          - { python: "3.11", target: test-lowest }
+          - { python: "3.14", target: test-newest }
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: ${{ matrix.python }}
+          cache: pip
+      - run: make ${{ matrix.target }}
