@@ -16,9 +16,9 @@ def pairs(values: np.ndarray) -> list[list[float]]:
 
 def template(parameters: dict[str, float], frequencies: list[float]) -> dict[str, Any]:
     grid = np.array(frequencies)
-    start = time.perf_counter()
+    start = time.process_time()
     strain = nrpmw.NRPMw(grid, dict(parameters))
-    return {"seconds": time.perf_counter() - start, "strain": pairs(strain)}
+    return {"seconds": time.process_time() - start, "strain": pairs(strain)}
 
 
 def relations(module: str, parameters: dict[str, float]) -> dict[str, float]:

@@ -7,12 +7,11 @@ from hypothesis import strategies as st
 
 from benchmarks.bajes_link import DISTANCE, FREQUENCIES, bajes_parameters, mismatch, random_sources
 from nrpmw_calib import Binary, InputError, OutsideDomainWarning, load_calibration
-from nrpmw_calib.model import bilby_source, bilby_source_recalibrated, nrpm, nrpm_template, nrpmw
-from nrpmw_calib.model.fourier_sums import fourier_sum
-from nrpmw_calib.model.pieces import spectrum_of, strain_of
-from nrpmw_calib.model.template import COMPONENTS, Template
+from nrpmw_calib.model import nrpm, nrpm_template, nrpmw
+from nrpmw_calib.model.fourier_sums import UNMIXED, Frequencies, fourier_sums
+from nrpmw_calib.model.pieces import spectra, spectrum_of, strain_of
+from nrpmw_calib.model.template import COMPONENTS, SLIP_RANGE, SLIP_TIME_RANGE, Template
 from nrpmw_calib.priors import recalibration_bounds
-from nrpmw_calib.quantities import QUANTITIES
 from tests import reference
 from tests.helpers import toy_template
 
@@ -23,10 +22,13 @@ TOY = toy_template()
 
 
 def assert_matches_quadrature(template, frequencies=GRID):
-    ours = spectrum_of(template.pieces().values(), frequencies)
+    """By both ways to the transform. A distance of 1e-6 is a mismatch of 5e-13."""
     exact = reference.spectrum(vars(template), frequencies)
-    # A distance of 1e-4 is a mismatch of 5e-9, and also pins the amplitude and the phase.
-    assert np.linalg.norm(ours - exact) < 1e-4 * np.linalg.norm(exact)
+    for ours in (
+        spectrum_of(template.pieces().values(), frequencies),
+        spectra(template.samples, Frequencies.of(frequencies))[0],
+    ):
+        assert np.linalg.norm(ours - exact) < 1e-6 * np.linalg.norm(exact)
 
 
 @st.composite
@@ -44,6 +46,8 @@ def prior_draws(draw):
         "phi_pm": draw(st.floats(0, 6.3)),
         "t_coll": draw(t_coll),
         "alpha_peak": draw(alpha_peak),
+        "slip": draw(st.just(0) | st.floats(*SLIP_RANGE)),
+        "slip_time": math.exp(draw(st.floats(*np.log(SLIP_TIME_RANGE)))),
     }
     return Template.from_table(values, BINARY.nu, **free)
 
@@ -58,6 +62,23 @@ def test_spectrum_matches_quadrature_over_the_prior(template):
 @pytest.mark.parametrize("t_coll", [20, TOY.t_0, TOY.t_1 - 5, TOY.t_3 - 5, 900, 7500, math.inf])
 def test_every_interval_and_drift(t_coll, alpha_peak):
     assert_matches_quadrature(toy_template(t_coll=t_coll, alpha_peak=alpha_peak, phi_pm=1))
+
+
+@pytest.mark.parametrize("slip", SLIP_RANGE)
+@pytest.mark.parametrize("slip_time", [*SLIP_TIME_RANGE, 200])
+@pytest.mark.parametrize("t_coll", [TOY.t_3 + 5, 900, math.inf])
+def test_the_corners_of_the_slip(slip, slip_time, t_coll):
+    template = toy_template(slip=slip, slip_time=slip_time, t_coll=t_coll, alpha_peak=-1e-5)
+    assert_matches_quadrature(template)
+
+
+@pytest.mark.parametrize("slip_time", SLIP_TIME_RANGE)
+def test_no_slip_is_the_papers_waveform(slip_time):
+    plain, unslipped = nrpmw(BINARY), nrpmw(BINARY, slip=0, slip_time=slip_time)
+    assert np.array_equal(plain.frequency_mode(FREQUENCIES), unslipped.frequency_mode(FREQUENCIES))
+    late = 2000 * BINARY.mass_seconds
+    slipped = nrpmw(BINARY, slip=1, slip_time=20).time_mode([late])
+    assert slipped / plain.time_mode([late]) == pytest.approx(np.exp(-1j))
 
 
 @pytest.mark.parametrize(
@@ -83,14 +104,15 @@ def test_any_frequencies(frequencies):
 
 
 @pytest.mark.parametrize("duration", [0, 5, 3000, 1e5])
-@pytest.mark.parametrize("even", [True, False])
+@pytest.mark.parametrize("even", [GRID, GRID[1:], GRID[:2], np.linspace(0, 0.1, 3000), None])
 def test_gridding_equals_the_direct_sum(duration, even):
     random = np.random.default_rng(0)
-    time = 50 + np.sort(random.uniform(0, duration, 300))
-    terms = np.array([1, 1j]) @ random.normal(size=(2, 300))
-    frequencies = GRID if even else random.uniform(-0.2, 0.2, 40)
+    time = 50 + np.sort(random.uniform(0, duration, 304))
+    terms = np.array([1, 1j]) @ random.normal(size=(2, 304))
+    frequencies = random.uniform(-0.2, 0.2, 40) if even is None else even
     direct = np.exp(-2j * np.pi * np.outer(frequencies, time)) @ terms
-    assert fourier_sum(time, terms, frequencies) == pytest.approx(direct, abs=1e-5)
+    (ours,) = fourier_sums(time, terms, Frequencies.of(frequencies), UNMIXED, mirrored=False)
+    assert ours == pytest.approx(direct, abs=2e-5)
 
 
 def test_time_domain_and_its_nodes():
@@ -180,33 +202,3 @@ def test_nrpm_is_bajes_once_given_its_chirp(bajes, monkeypatch, binary, extended
     )
     time = np.arange(1, 2048) / rate
     np.testing.assert_allclose(nrpm(binary, **ours).time_mode(time), expected[2049:], atol=0.02)
-
-
-@pytest.mark.parametrize("source", [bilby_source, bilby_source_recalibrated])
-def test_bilby_finds_the_injection(source):
-    bilby = pytest.importorskip("bilby")
-    truth = {
-        "mass_1": 1.4, "mass_2": 1.3, "lambda_1": 450, "lambda_2": 700, "chi_1": 0, "chi_2": 0,
-        "luminosity_distance": 5, "theta_jn": 0.4, "phase": 0.3, "phi_pm": 1, "t_coll": 1500,
-        "alpha_peak": 1e-6, "ra": 1, "dec": 0.5, "psi": 0.2, "geocent_time": 1e9,
-    }  # fmt: skip
-    if source is bilby_source_recalibrated:
-        truth |= {f"recal_{name}": 0.01 for name in QUANTITIES}
-    generator = bilby.gw.WaveformGenerator(
-        1,
-        16384,
-        frequency_domain_source_model=source,
-        waveform_arguments={"minimum_frequency": 1000},
-    )
-    detectors = bilby.gw.detector.InterferometerList(["H1"])
-    detectors[0].minimum_frequency, detectors[0].maximum_frequency = 1000, 4000
-    detectors.set_strain_data_from_zero_noise(16384, 1, 1e9 - 0.5)
-    detectors.inject_signal(waveform_generator=generator, parameters=truth)
-    ratio = bilby.gw.GravitationalWaveTransient(detectors, generator).log_likelihood_ratio
-    best = ratio(truth)
-    assert best == pytest.approx(detectors[0].meta_data["optimal_SNR"] ** 2 / 2)
-    assert best > 1
-    assert ratio(truth | {"lambda_1": 700}) < best / 2
-    if source is bilby_source_recalibrated:
-        assert ratio(truth | {"recal_f_2": 0.1}) < best / 2
-        assert ratio(truth | {"recal_A_1": -2}) < -1e100

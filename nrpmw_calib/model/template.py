@@ -8,20 +8,23 @@ from functools import partial
 import numpy as np
 
 from nrpmw_calib.errors import InputError
-from nrpmw_calib.model.pieces import Band, Piece, Tail
-from nrpmw_calib.model.wavelets import TWO_PI, wavelet
+from nrpmw_calib.model.pieces import Piece, Samples, Tail, quadrature
+from nrpmw_calib.model.wavelets import stretches, wavelet, weighted_conjugate
+from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.quantities import QUANTITIES
 
 COMPONENTS = ("fusion", "bounce", "pulsation", "peak")
-NEGLIGIBLE = 1e-7
-"""A modulation of the strain by this share of A_3 is over."""
 SHORTEST_CLOSED_FORM = 3000.0
 """In M. Quadrature is faster on a shorter tail."""
+CYCLES_OF_A_CLOSED_FORM = 200
+CYCLES_OF_A_FREQUENCY = 0.5
+"""A tail's closed form costs as much as quadrature over so many cycles, once and for each value."""
 SLIP_RANGE = (-4 * math.pi, 4 * math.pi)
 """The uniform prior of the tail's slip, in radians."""
 SLIP_TIME_RANGE = (20.0, 2000.0)
 """The log-uniform prior of the time that it takes, in M."""
 DEFAULT_SLIP_TIME = 200.0
+_OVER_NU = [(name, quantity.over_nu) for name, quantity in QUANTITIES.items()]
 
 
 class UnphysicalError(InputError):
@@ -57,7 +60,7 @@ class Template:
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
-            if not (math.isfinite(value) or (name == "t_coll" and value == math.inf)):
+            if not math.isfinite(value) and (name, value) != ("t_coll", math.inf):
                 raise InputError(f"{name} is {value}; give a finite number")
         if self.slip_time <= 0:
             raise InputError(f"slip_time is {self.slip_time:g}; give a positive time over M")
@@ -68,18 +71,19 @@ class Template:
                 self._require_positive("delta_fm" if self.delta_fm < 0 else "gamma_fm")
 
     def _require_positive(self, *names: str) -> None:
+        values = vars(self)
         for name in names:
-            if vars(self)[name] <= 0:
+            if values[name] <= 0:
                 raise UnphysicalError(
-                    f"{name} is {vars(self)[name]:.3g}, but NRPMw needs it positive; check the "
+                    f"{name} is {values[name]:.3g}, but NRPMw needs it positive; check the "
                     "recalibrations, or use a calibration that is physical for this binary"
                 )
 
     @classmethod
     def from_table(cls, values: Mapping[str, float], nu: float, **free: float) -> "Template":
         """From the 13 quantities as Table I scales them."""
-        geometric = {name: values[name] * q.geometric_factor(nu) for name, q in QUANTITIES.items()}
-        return cls(**geometric, **free)
+        geometric = [values[name] * nu if over_nu else values[name] for name, over_nu in _OVER_NU]
+        return cls(*geometric, **free)
 
     @property
     def t_0(self) -> float:
@@ -95,45 +99,40 @@ class Template:
 
     def pieces(self) -> dict[str, Piece]:
         """The components that start before the collapse."""
-        parameters = np.array([*vars(self).values()], dtype=float)
+        fields = self._fields()
+        rows = stretches(fields).tolist()
+        pieces = {
+            name: Piece(partial(wavelet, fields, name == "fusion"), start, end, (low, high), rate)
+            for name, (start, end, low, high, rate) in zip(COMPONENTS, rows, strict=False)
+        }
+        if peak := pieces.get("peak"):
+            tail = None
+            if self.t_coll - peak.end > SHORTEST_CLOSED_FORM:
+                tail = self._tail(peak.end)
+            elif self.t_coll > peak.end:
+                drifted = self._tail(self.t_coll).frequency - self._tail(peak.end).frequency
+                band = peak.band[0] + min(drifted, 0), peak.band[1] + max(drifted, 0)
+                peak = peak._replace(band=band)
+            pieces["peak"] = peak._replace(end=self.t_coll, tail=tail)
+        return pieces
 
-        def piece(name: str, start: float, end: float, band: Band, rate: float) -> Piece:
-            strain = partial(wavelet, COMPONENTS.index(name), parameters)
-            return Piece(strain, start, min(end, self.t_coll), band, rate)
+    def samples(self, lowest: float, highest: float, count: int) -> Samples:
+        """The Sampler of the whole signal, several times as fast as that of its pieces."""
+        fields = self._fields()
+        rows = stretches(fields)
+        tailed: tuple[Piece, ...] = ()
+        if len(rows) > len(COMPONENTS):
+            start, end, low, high, _ = rows[-1].tolist()
+            cycles = (end - start) * max(highest - low, high - lowest)
+            if cycles > CYCLES_OF_A_CLOSED_FORM + count * CYCLES_OF_A_FREQUENCY:
+                strain, tail = partial(wavelet, fields, False), self._tail(start)
+                rows, tailed = rows[:-1], (Piece(strain, start, self.t_coll, (low, high), 0, tail),)
+        time, weights = quadrature(rows, lowest, highest)
+        return Samples(time, weighted_conjugate(fields, time, weights), tailed)
 
-        sweep = (self.f_mrg, self.f_mrg + 2 * self.alpha_fus * self.t_0)
-        fall = 2 * abs(math.log(self.A_0 / self.A_mrg)) / self.t_0
-        pieces = {"fusion": piece("fusion", 0.0, self.t_0, (min(sweep), max(sweep)), fall)}
-        if self.t_coll <= self.t_0:
-            return pieces
-        # Carson's rule, with room to spare.
-        spread = self.delta_fm + 2 * self.f_0
-        band = (self.f_2 - spread, self.f_2 + spread)
-        rise = 4 * abs(math.log(self.A_0 / self.A_1)) * self.f_0
-        trend = abs(math.log(self.A_3 / self.A_1)) * self.f_0 + self.gamma_fm
-        pieces["bounce"] = piece("bounce", self.t_0, self.t_1, band, rise)
-        pieces["pulsation"] = piece("pulsation", self.t_1, self.t_3, band, trend)
-        decay = self.gamma_fm + self.beta_peak
-        pieces["peak"] = self._with_tail(piece("peak", self.t_3, math.inf, band, decay))
-        return {name: part for name, part in pieces.items() if part.start < self.t_coll}
+    def _fields(self) -> Floats:
+        return np.array([*vars(self).values()], dtype=float)
 
-    def _with_tail(self, peak: Piece) -> Piece:
-        """Once its modulation and slip are over, the peak has a closed-form transform."""
-        index = TWO_PI * self.delta_fm / math.hypot(self.gamma_fm, TWO_PI * self.f_0)
-        faded = math.log(max(index / NEGLIGIBLE, 1)) - self.gamma_fm / self.f_0
-        slipped = math.log(max(abs(self.slip) / NEGLIGIBLE, 1))
-        plain_from = self.t_3 + max(
-            faded / peak.rate, slipped / (self.beta_peak + 1 / self.slip_time)
-        )
-        closed_form = self.t_coll - plain_from > SHORTEST_CLOSED_FORM
-        drift = (
-            self.alpha_peak * ((plain_from if closed_form else self.t_coll) - self.t_3) / math.pi
-        )
-        shifts = drift, self.slip / (TWO_PI * self.slip_time)
-        band = (
-            peak.band[0] + sum(min(shift, 0) for shift in shifts),
-            peak.band[1] + sum(max(shift, 0) for shift in shifts),
-        )
-        rate = peak.rate + (4 / self.slip_time if self.slip else 0)
-        tail = Tail(plain_from, self.f_2 + drift, self.beta_peak, self.alpha_peak)
-        return peak._replace(band=band, rate=rate, tail=tail if closed_form else None)
+    def _tail(self, start: float) -> Tail:
+        frequency = self.f_2 + self.alpha_peak * (start - self.t_3) / math.pi
+        return Tail(start, frequency, self.beta_peak, self.alpha_peak)

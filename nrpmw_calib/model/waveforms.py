@@ -1,9 +1,10 @@
 """The waveform models in physical units."""
 
+import cmath
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,8 +12,9 @@ from numpy.typing import ArrayLike
 from nrpmw_calib.binary import Binary
 from nrpmw_calib.calibration import Calibration, load_calibration
 from nrpmw_calib.errors import InputError
+from nrpmw_calib.model.fourier_sums import Frequencies
 from nrpmw_calib.model.nrpm_template import ERRORS, NrpmTemplate, nrpm_relations
-from nrpmw_calib.model.pieces import Piece, spectrum_of, strain_of
+from nrpmw_calib.model.pieces import Band, Piece, Sampler, samples_of, spectra, strain_of
 from nrpmw_calib.model.template import COMPONENTS, DEFAULT_SLIP_TIME, Template
 from nrpmw_calib.plumbing.arrays import Complexes, Floats
 from nrpmw_calib.quantities import QUANTITIES
@@ -26,7 +28,7 @@ class PostMerger:
     """A model's signal for one binary, from `nrpmw` or `nrpm`. Time zero is the merger."""
 
     binary: Binary
-    _pieces: Mapping[str, Piece]
+    _signal: Template | Mapping[str, Piece]
 
     def component(self, name: str) -> "PostMerger":
         """One of NRPMw's "fusion", "bounce", "pulsation" and "peak"; zero after a collapse."""
@@ -44,32 +46,61 @@ class PostMerger:
 
         It is the conjugate whose power lies at positive frequencies.
         """
-        frequency = _finite(frequencies, "frequencies") * self.binary.mass_seconds
-        spectrum = spectrum_of(self._pieces.values(), frequency)
-        return self._metres * self.binary.mass_seconds * spectrum
+        frequency = np.asarray(frequencies, dtype=float)
+        at = Frequencies.of(frequency, self.binary.mass_seconds)
+        found = spectra(self._sampler, at, np.array([[self._metres * at.unit, 0j]]))
+        return found.reshape(frequency.shape)
 
     def time_polarizations(
         self, times: ArrayLike, distance: float, inclination: float = 0.0, phase: float = 0.0
     ) -> tuple[Floats, Floats]:
         """h+ and h× at a distance in Mpc. `phase` is that of the (2,2) mode at merger."""
         mode = self.time_mode(times) * np.exp(-1j * phase)
-        plus, cross = _projection(distance, inclination)
+        plus, cross = projection(distance, inclination)
         return plus * mode.real, -cross * mode.imag
 
     def frequency_polarizations(
         self, frequencies: ArrayLike, distance: float, inclination: float = 0.0, phase: float = 0.0
     ) -> tuple[Complexes, Complexes]:
         """The exact transforms of `time_polarizations`, in 1/Hz."""
-        frequency = _finite(frequencies, "frequencies")
-        own, mirrored = (
-            self.frequency_mode(f) * np.exp(1j * phase) for f in (frequency, -frequency)
-        )
-        plus, cross = _projection(distance, inclination)
-        return plus * (own + mirrored.conj()) / 2, cross * (own - mirrored.conj()) / 2j
+        return polarizations(self, frequencies, distance, inclination, phase)
+
+    @property
+    def _pieces(self) -> Mapping[str, Piece]:
+        return self._signal.pieces() if isinstance(self._signal, Template) else self._signal
+
+    @property
+    def _sampler(self) -> Sampler:
+        if isinstance(self._signal, Template):
+            return self._signal.samples
+        return partial(samples_of, self._signal.values())
 
     @property
     def _metres(self) -> float:
         return self.binary.mass * SOLAR_MASS_METRES
+
+
+def polarizations(
+    signal: PostMerger,
+    frequencies: ArrayLike,
+    distance: float,
+    inclination: float,
+    phase: float,
+    band: Band = (-math.inf, math.inf),
+    mirrored: bool = True,
+) -> tuple[Complexes, Complexes]:
+    """`frequency_polarizations`, and zero outside `band`, which is in Hz.
+
+    Unless `mirrored`, they lack what the signal's sharp edges leak across zero frequency.
+    """
+    frequency = np.asarray(frequencies, dtype=float)
+    at = Frequencies.of(frequency, signal.binary.mass_seconds, *band)
+    plus, cross = projection(distance, inclination)
+    own = cmath.rect(signal._metres * at.unit / 2, phase)
+    mirror = own.conjugate()
+    mixing = np.array([[plus * own, plus * mirror], [-1j * cross * own, 1j * cross * mirror]])
+    found = spectra(signal._sampler, at, mixing, mirrored).reshape(2, *frequency.shape)
+    return found[0], found[1]
 
 
 def nrpmw(
@@ -95,13 +126,13 @@ def nrpmw(
     calibration = calibration or cached_calibration()
     calibration.require_all("NRPMw")
     values = calibration.values(binary, m_max)
-    calibration.warn_outside(binary.variables)
+    calibration.warn_outside(binary.variables_with(m_max if calibration.eos_aware else None))
     values = _recalibrated(_moved(values, calibration, z), recalibration, QUANTITIES)
     if binary.lambda1 == binary.lambda2 == 0 and values["inv_t_0"] > 0:
         t_coll = min(t_coll, 1 / values["inv_t_0"])  # Black holes do not bounce.
     free = {"phi_pm": phi_pm, "t_coll": t_coll, "alpha_peak": alpha_peak}
     template = Template.from_table(values, binary.nu, **free, slip=slip, slip_time=slip_time)
-    return PostMerger(binary, template.pieces())
+    return PostMerger(binary, template)
 
 
 def nrpm(
@@ -141,7 +172,8 @@ def _moved(
 def _recalibrated(
     values: dict[str, float], recalibration: Mapping[str, float] | None, names: Collection[str]
 ) -> dict[str, float]:
-    recalibration = recalibration or {}
+    if not recalibration:
+        return values
     if unknown := [name for name in recalibration if name not in names]:
         raise InputError(f"no recalibration is named {unknown[0]}; use {', '.join(names)}")
     return {name: value * (1 + recalibration.get(name, 0.0)) for name, value in values.items()}
@@ -154,7 +186,7 @@ def _finite(values: ArrayLike, name: str) -> Floats:
     return array
 
 
-def _projection(distance: float, inclination: float) -> tuple[float, float]:
+def projection(distance: float, inclination: float) -> tuple[float, float]:
     """From the (2,2) and (2,−2) harmonics together."""
     if not distance > 0:
         raise InputError(f"distance is {distance}; give a positive number of Mpc")

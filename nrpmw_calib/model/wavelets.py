@@ -1,58 +1,99 @@
-"""The four components of NRPMw in the time domain: the paper's equations, with misprints mended.
+"""NRPMw's strain at many times, and how finely its quadrature must sample each stretch of it.
 
-It is compiled because a spectrum samples each component at only some tens of times, where
-NumPy's overhead would be most of the cost.
+`fields` are those of a Template, in order. All of this is compiled, because a spectrum needs only
+some hundreds of times, where Python's and NumPy's overhead would be most of the cost.
 """
 
 import math
 
 import numpy as np
 
+from nrpmw_calib.model.formulas import TWO_PI, fusion, prepared, remnant
+from nrpmw_calib.model.pieces import FADED
 from nrpmw_calib.plumbing.arrays import Complexes, Floats
 from nrpmw_calib.plumbing.jit import inlined, kernel
+from nrpmw_calib.plumbing.lanes import WIDTH, cos_sin, load, store
 
-FUSION, BOUNCE, PULSATION, PEAK = range(4)
-TWO_PI = 2 * math.pi
+NEGLIGIBLE = 1e-7
+"""A modulation of the strain by this share of A_3 is over."""
 
 
 @kernel
-def wavelet(component: int, parameters: Floats, time: Floats) -> Complexes:
-    """h = A e^(−iφ) at times within the component, for the fields of a Template in order."""
-    a_mrg, a_0, a_1, a_2, a_3, f_mrg, f_2, f_0 = parameters[:8]
-    inv_t_0, beta_peak, alpha_fus, delta_fm, gamma_fm, phi_pm, _, alpha_peak = parameters[8:16]
-    slip, slip_time = parameters[16:]
-    t_0, period = 1 / inv_t_0, 1 / f_0
-    phase_at_t_0 = TWO_PI * t_0 * (f_mrg + alpha_fus * t_0) + phi_pm
-    fall, rise, trend = math.log(a_0 / a_mrg), math.log(a_0 / a_1), math.log(a_3 / a_1)
-    depth = 1 - a_2 / math.sqrt(a_1 * a_3)
-
+def wavelet(fields: Floats, fusing: bool, time: Floats) -> Complexes:
+    """h = A e^(−iφ), at times that are all before t_0 if `fusing`, and otherwise none."""
+    early, late = prepared(fields)
     strain = np.empty(len(time), dtype=np.complex128)
-    for i, t in enumerate(time):
-        if component == FUSION:
-            amplitude = a_mrg * math.exp(fall * (t / t_0) ** 2)
-            phase = TWO_PI * t * (f_mrg + alpha_fus * t)
-        else:
-            u = t - t_0 - period / 2
-            damping = 0.0 if component == BOUNCE else gamma_fm
-            phase = phase_at_t_0 + TWO_PI * f_2 * (t - t_0) + _modulation(u, delta_fm, damping, f_0)
-            if component == BOUNCE:
-                amplitude = a_1 * math.exp(rise * (2 * f_0 * u) ** 2)
-            elif component == PULSATION:
-                dip = 1 - depth * math.sin(math.pi * f_0 * u) ** 2
-                amplitude = a_1 * math.exp(trend * f_0 * u) * dip
-            else:
-                age = u - period
-                amplitude = a_3 * math.exp(-beta_peak * age)
-                phase += alpha_peak * age**2 - slip * math.expm1(-age / slip_time)
-        strain[i] = complex(amplitude * math.cos(phase), -amplitude * math.sin(phase))
+    times, real, imag = np.empty(WIDTH), np.empty(WIDTH), np.empty(WIDTH)
+    for first in range(0, len(time), WIDTH):
+        for lane in range(WIDTH):
+            times[lane] = time[min(first + lane, len(time) - 1)]
+        t = load(times, 0)
+        amplitude, cycles = fusion(early, t) if fusing else remnant(late, t)
+        cos, sin = cos_sin(cycles)
+        store(real, 0, amplitude * cos)
+        store(imag, 0, amplitude * sin)
+        for lane in range(min(WIDTH, len(time) - first)):
+            strain[first + lane] = complex(real[lane], -imag[lane])
     return strain
 
 
+@kernel
+def weighted_conjugate(fields: Floats, time: Floats, weights: Floats) -> Complexes:
+    """weights·h*, at ascending times."""
+    fused, inv_t_0 = 0, fields[8]
+    while fused < len(time) and time[fused] * inv_t_0 < 1:
+        fused += 1
+    terms = np.empty(len(time), dtype=np.complex128)
+    for part, (start, end) in enumerate(((0, fused), (fused, len(time)))):
+        for i, h in enumerate(wavelet(fields, part == 0, time[start:end]), start):
+            terms[i] = complex(h.real * weights[i], -h.imag * weights[i])
+    return terms
+
+
 @inlined
-def _modulation(u: float, delta: float, gamma: float, f_0: float) -> float:
-    """The integral from t_1 of −2πΔ e^(−Γu) cos(Ωu): the frequency is least where A is greatest."""
-    omega = TWO_PI * f_0
-    swing = 0.0
-    if gamma * u < 25:
-        swing = math.exp(-gamma * u) * (gamma * math.cos(omega * u) - omega * math.sin(omega * u))
-    return TWO_PI * delta * (swing - gamma) / (gamma**2 + omega**2)
+def _spanned(low: float, high: float, first: float, second: float) -> tuple[float, float]:
+    """The band, once it has been shifted by anything from `first` to `second`."""
+    return low + min(first, second), high + max(first, second)
+
+
+@kernel
+def stretches(fields: Floats) -> Floats:
+    """Rows of a Piece's start, end, band and rate, for the stretches that precede the collapse.
+
+    They are the fusion, the bounce, the pulsation, the peak until its modulation and its slip are
+    over, and the rest of the peak until it has faded.
+    """
+    a_mrg, a_0, a_1, _, a_3, f_mrg, f_2, f_0, inv_t_0 = fields[:9]
+    beta, alpha_fus, delta, gamma, _, t_coll, alpha_peak, slip, slip_time = fields[9:]
+    t_0 = 1 / inv_t_0
+    t_1, t_3 = t_0 + 0.5 / f_0, t_0 + 1.5 / f_0
+
+    index = TWO_PI * delta / math.hypot(gamma, TWO_PI * f_0)
+    modulated = (math.log(max(index / NEGLIGIBLE, 1)) - gamma / f_0) / (gamma + beta)
+    slipping = math.log(max(abs(slip) / NEGLIGIBLE, 1)) / (beta + 1 / slip_time)
+    plain = min(max(modulated, slipping), t_coll - t_3)
+    faded = max(min(FADED / beta, t_coll - t_3), plain)
+
+    # Carson's rule, with room to spare.
+    low, high = f_2 - delta - 2 * f_0, f_2 + delta + 2 * f_0
+    slipped = _spanned(low, high, 0.0, slip / (TWO_PI * slip_time))
+    drift = alpha_peak / math.pi
+    fall = 2 * abs(math.log(a_0 / a_mrg)) * inv_t_0
+    rise = 4 * abs(math.log(a_0 / a_1)) * f_0
+    trend = abs(math.log(a_3 / a_1)) * f_0 + gamma
+    decay = beta + gamma + (4 / slip_time if slip else 0.0)
+    rows = (
+        (0.0, t_0, *_spanned(f_mrg, f_mrg, 0.0, 2 * alpha_fus * t_0), fall),
+        (t_0, t_1, low, high, rise),
+        (t_1, t_3, low, high, trend),
+        (t_3, t_3 + plain, *_spanned(slipped[0], slipped[1], 0.0, drift * plain), decay),
+        (t_3 + plain, t_3 + faded, *_spanned(f_2, f_2, drift * plain, drift * faded), beta),
+    )
+    table, count = np.empty((5, 5)), 0
+    # Before t_0, the later rows may be NaN: a prompt collapse needs no remnant's quantities.
+    while count < 5 and rows[count][0] < t_coll and (count < 4 or faded > plain):
+        for column in range(5):
+            table[count, column] = rows[count][column]
+        table[count, 1] = min(rows[count][1], t_coll)
+        count += 1
+    return table[:count]
