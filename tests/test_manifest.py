@@ -2,10 +2,14 @@ import pytest
 
 from nrpmw_calib import Binary, InputError
 from nrpmw_calib.binary import binary_groups
+from nrpmw_calib.extraction.batch import measured_row
+from nrpmw_calib.extraction.settings import ExtractionSettings
 from nrpmw_calib.plumbing import tables
 from nrpmw_calib.plumbing.tables import read_table, write_table
-from nrpmw_calib.sources.manifest import manifest_warnings, read_manifest
-from tests.helpers import HEADER, write_manifest
+from nrpmw_calib.sources.locate import located
+from nrpmw_calib.sources.manifest import layout_from, manifest_warnings, read_manifest
+from nrpmw_calib.sources.settings import SourceSettings
+from tests.helpers import HEADER, toy_samples, write_columns, write_manifest
 
 ROW = "a run,file,w/a.txt,calibration,DD2,1.364,1.2,858.1,1629.8,0.1,0"
 CLEAN = f"{HEADER}\n{ROW}\nBAM:0039:R01,core,,validation,,,,,,,\n"
@@ -71,6 +75,8 @@ def test_bad_row_is_named(tmp_path, old, new, message):
         (f"{HEADER},time_units\n{ROW},ms\n".encode(), "rename it to time_unit"),
         (f"{HEADER},override\n{ROW},f_2=0.03\n".encode(), "needs a reason"),
         (f"{HEADER},override,reason\n{ROW},f_9=0.03,x\n".encode(), "override is 'f_9'"),
+        (f"{HEADER},M_max\n{ROW},12.1\n".encode(), "M_max is 12.1; give .* in M☉"),
+        (f"{HEADER},override,reason\n{ROW},t_end=-5,x\n".encode(), "give a positive number"),
         (f"{HEADER},content\n{ROW},psi4\n".encode(), "needs omega_0"),
         (f'{HEADER},reason\n{ROW},"open\nb{ROW},\n'.encode(), "quote is not closed"),
         (f"{HEADER}\né{ROW}\n".encode("cp1252"), "line 2: not UTF-8"),
@@ -118,3 +124,29 @@ def test_text_is_no_formula_and_comes_back(tmp_path, text):
     write_table(tmp_path / "t.csv", ["id", "x"], [{"id": text, "x": -1.5}])
     assert (tmp_path / "t.csv").read_text().splitlines()[1] == f"'{text},-1.5"
     assert read_table(tmp_path / "t.csv", ["id", "x"])[0].text("id") == text
+
+
+def test_m_max_physics_and_t_end_reach_the_features(tmp_path):
+    write_columns(tmp_path / "a.txt", *toy_samples())
+    cells = "file,a.txt,calibration,X,1.35,1.35,700,700,0,0"
+    path = write_manifest(
+        tmp_path / "m.csv",
+        f"stated,{cells},2.42,viscosity,t_end=400,noise sets in",
+        f"plain,{cells}",
+        extra=",m_max,Physics,override,reason",
+    )
+    stated, plain = (
+        measured_row(located(run, SourceSettings()), ExtractionSettings())
+        for run in read_manifest(path)
+    )
+    assert (stated["M_max"], stated["physics"]) == (2.42, "viscosity")
+    assert (plain["M_max"], plain["physics"]) == (None, "")
+    assert stated["t_end"] == pytest.approx(400)
+    assert plain["t_end"] > 1000
+
+
+def test_layout_from_keywords():
+    layout = layout_from(content="Psi4", time_unit="msun", omega_0=0.04, radius=400.0)
+    assert (layout.amplitude_unit, layout.radius) == ("Msun", "400")
+    with pytest.raises(InputError, match="time_units is unknown; write one of time_unit"):
+        layout_from(time_units="ms")

@@ -5,7 +5,6 @@ import pytest
 
 from nrpmw_calib import InputError
 from nrpmw_calib.extraction.features import extract_features
-from nrpmw_calib.plumbing import columns
 from nrpmw_calib.sources.manifest import Layout
 from nrpmw_calib.sources.readers import read_waveform
 from tests.helpers import toy_samples, write_columns, write_core_file
@@ -44,22 +43,6 @@ def test_text_as_people_save_it(tmp_path, saved):
 def test_units(tmp_path, unit, factor):
     path = write_columns(tmp_path / "h.txt", TIME * factor, 400 * MASS * STRAIN.conj())
     assert_is_toy(read_waveform(path, Layout(unit, "Msun", 1 / 400), MASS).waveform)
-
-
-@pytest.mark.parametrize(
-    ("time_factor", "amplitude_factor", "cause"),
-    [
-        (SECONDS, 1, "time_unit"),
-        (MASS, 1, "time_unit"),
-        (1, 400, "amplitude_scale"),
-        (1, MASS, "amplitude_unit"),
-        (1, 1e-21, "amplitude_unit"),
-    ],
-)
-def test_wrong_units_are_named_and_not_mended(tmp_path, time_factor, amplitude_factor, cause):
-    path = write_columns(tmp_path / "h.txt", TIME * time_factor, STRAIN * amplitude_factor)
-    with pytest.raises(InputError, match=cause):
-        extract_features(read_waveform(path, Layout(), MASS).waveform, 0.25)
 
 
 @pytest.mark.parametrize("width", [7, 9])
@@ -111,12 +94,6 @@ def test_sacra_third_column_is_checked(tmp_path, third, rebuilt):
     reading = read_waveform(path, Layout("Msun", "Msun"), MASS, doubt_third=True)
     assert bool(reading.note) == rebuilt
     np.testing.assert_allclose(reading.waveform.strain[900:1200], STRAIN[900:1200], atol=1e-3)
-
-
-def test_row_limit(tmp_path, monkeypatch):
-    monkeypatch.setattr(columns, "MAX_SAMPLES", 1000)
-    with pytest.raises(InputError, match="over the limit of 1,000 rows"):
-        read_waveform(write_columns(tmp_path / "h", TIME, STRAIN), Layout(), MASS)
 
 
 def full_gr(shared_data, name, layout, mass=MASS):

@@ -1,7 +1,7 @@
 """The command that draws one run."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
@@ -11,31 +11,54 @@ from nrpmw_calib.cli.options import ConfigFile, Manifest, examples, settings_fro
 app = typer.Typer()
 
 
+def _for_file(text: str) -> Any:
+    return Option(help=f"For a file: {text}")
+
+
 @app.command(
     epilog=examples(
         "inspect BAM:0039:R01 --config config.yaml",
         "inspect strain.txt --m1 1.35 --m2 1.35 --time-unit ms --output strain.pdf",
+        "inspect 'output-*/mp_psi4.h5' --m1 1.4 --m2 1.3 --time-unit Msun --content psi4 "
+        "--omega-0 0.04",
     )
 )
 def inspect(
-    run: Annotated[str, Argument(help="An id of the manifest, or a waveform file.")],
+    run: Annotated[str, Argument(help="An id of the manifest, a waveform file or a pattern.")],
     output: Annotated[
         Path | None, Option(help="A PNG, PDF or SVG.  [default: named after the run]")
     ] = None,
     manifest: Manifest = None,
     config: ConfigFile = None,
-    m1: Annotated[
-        float | None, Option(help="For a file: one star's mass, in solar masses.")
+    m1: Annotated[float | None, _for_file("one star's mass, in solar masses.")] = None,
+    m2: Annotated[float | None, _for_file("the other's.")] = None,
+    time_unit: Annotated[str | None, _for_file("M, Msun, s or ms.  [default: M]")] = None,
+    amplitude_unit: Annotated[
+        str | None, _for_file("M or Msun.  [default: M; for Psi4, the time's]")
     ] = None,
-    m2: Annotated[float | None, Option(help="For a file: the other's.")] = None,
-    time_unit: Annotated[str, Option(help="For a file: M, Msun, s or ms.")] = "M",
+    amplitude_scale: Annotated[float | None, _for_file("a factor for the amplitude.")] = None,
+    content: Annotated[str | None, _for_file("strain or psi4.  [default: strain]")] = None,
+    components: Annotated[
+        str | None, _for_file("complex, real or amplitude_phase.  [default: complex]")
+    ] = None,
+    omega_0: Annotated[
+        float | None, _for_file("the initial M omega of the (2,2) mode, which Psi4 needs.")
+    ] = None,
+    radius: Annotated[str | None, _for_file("a number, inf or largest, if it has several.")] = None,
+    dataset: Annotated[str | None, _for_file("its HDF5 dataset or group.")] = None,
+    imaginary_part: Annotated[str | None, _for_file("that part's own file.")] = None,
 ) -> None:
-    """Draw one run's amplitude, frequency and spectrum, with the extracted points marked."""
-    from nrpmw_calib.pipeline.inspection import choose_run, inspect_run
+    """Draw one run's amplitude, frequency and spectrum, with the extracted points marked.
 
+    The options for a file mean what the manifest's columns of the same names do.
+    """
+    from nrpmw_calib.pipeline import inspection
+
+    options = {
+        "m1": m1, "m2": m2, "time_unit": time_unit, "amplitude_unit": amplitude_unit,
+        "amplitude_scale": amplitude_scale, "content": content, "components": components,
+        "omega_0": omega_0, "radius": radius, "dataset": dataset, "imaginary_part": imaginary_part,
+    }  # fmt: skip
+    cells = {column: str(value) for column, value in options.items() if value is not None}
     settings = settings_from(config, manifest=manifest)
-    print(
-        inspect_run(
-            choose_run(run, settings, manifest is not None, (m1, m2), time_unit), settings, output
-        )
-    )
+    print(inspection.inspect(run, settings, manifest is not None, cells, output))

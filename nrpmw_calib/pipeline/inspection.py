@@ -11,27 +11,36 @@ from nrpmw_calib.extraction.batch import measured_row
 from nrpmw_calib.extraction.feature_table import MEASURED_COLUMNS
 from nrpmw_calib.plumbing.console import warn
 from nrpmw_calib.plumbing.markup import plain_table
-from nrpmw_calib.plumbing.tables import Row
 from nrpmw_calib.project.config import Config
 from nrpmw_calib.report.summary import SYNTHETIC
 from nrpmw_calib.sources.fetch import fetch_runs
+from nrpmw_calib.sources.layout import LAYOUT_COLUMNS, Options
 from nrpmw_calib.sources.manifest import Run, parse_run, read_manifest
 from nrpmw_calib.sources.run_files import segments_of
 
 NOMINAL_MASS = 1.35
+MASSES = {"m1", "m2"}
 
 
-def choose_run(
-    name: str,
-    config: Config,
-    manifest_given: bool,
-    masses: tuple[float | None, ...],
-    layout: Mapping[str, str] | str,
-) -> Run:
-    """The manifest's run of that id, or else the file of that name, with these manifest cells."""
-    layout = {"time_unit": layout} if isinstance(layout, str) else layout
+def inspect(
+    name: str, config: Config, manifest_given: bool, cells: Mapping[str, str], output: Path | None
+) -> str:
+    """Draw the manifest's run of that id, or else the file of that name, with these cells."""
+    if run := _in_manifest(name, Path(config.manifest), manifest_given):
+        if cells:
+            warn(f"the manifest's row counts, and not {', '.join(map(_option, cells))}")
+        return inspect_run(run, config, output)
+    try:
+        return inspect_run(_bare_file(name, cells), config, output)
+    except InputError as error:
+        advice = str(error).partition("(so far:")[0].rpartition(name)[2]
+        if named := [_option(c) for c in LAYOUT_COLUMNS if re.search(rf"\b{c}\b", advice)]:
+            raise InputError(f"{error}. Without a manifest, use {', '.join(named)}") from error
+        raise
+
+
+def _in_manifest(name: str, manifest: Path, manifest_given: bool) -> Run | None:
     is_file = any(path.is_file() for path in segments_of(Path(name)))
-    manifest = Path(config.manifest)
     if manifest_given or (manifest.exists() and not is_file):
         for run in read_manifest(manifest):
             if name == run.id or (
@@ -41,14 +50,22 @@ def choose_run(
         raise InputError(f"{manifest}: no run has the id {name}; check its spelling")
     if not is_file:
         raise InputError(f"{name}: no such file; for a run's id, give --manifest or --config")
-    if None in masses:
-        if layout.get("time_unit", "M").casefold() != "m" or any(masses):
-            raise InputError(f"{name}: converting its time needs both masses; give --m1 and --m2")
+    return None
+
+
+def _bare_file(name: str, cells: Mapping[str, str]) -> Run:
+    row = {"id": Path(name).name, "source": "file", "location": name, "split": "calibration"}
+    row |= dict.fromkeys(BINARY_COLUMNS, "0") | dict.fromkeys(MASSES, str(NOMINAL_MASS))
+    run = parse_run(Options(row | dict(cells)), Path.cwd())
+    if missing := MASSES - cells.keys():
+        if missing != MASSES or {run.layout.time_unit, run.layout.amplitude_unit} != {"M"}:
+            raise InputError(f"{name}: converting its units needs both masses; give --m1 and --m2")
         warn(f"without --m1 and --m2, ν is taken as 1/4 and M as {2 * NOMINAL_MASS} M☉")
-    values = (*(mass or NOMINAL_MASS for mass in masses), 0, 0, 0, 0)
-    cells = {"id": Path(name).name, "source": "file", "location": name, "split": "calibration"}
-    cells |= dict(zip(BINARY_COLUMNS, map(str, values), strict=True), **layout)
-    return parse_run(Row(Path("the command line"), 1, cells), Path.cwd())
+    return run
+
+
+def _option(column: str) -> str:
+    return f"--{column.replace('_', '-')}"
 
 
 def inspect_run(run: Run, config: Config, output: Path | None) -> str:

@@ -29,6 +29,8 @@ _NO_ROW = re.compile(r'[\s,;|]*(?:$|[#%!]|"(?![ \t]*[-+.\d]))')
 _DECIMAL = re.compile(r"[-+]?\d*\.\d")
 _BARE_EXPONENT = re.compile(r"(\.\d+)([-+]\d{3})(?!\S)")
 """Fortran leaves out the letter when the exponent has three digits."""
+_NOT_A_NUMBER = re.compile(r"\*{3,}|nan(?:\(\w*\)|[qs])|1\.#(?:[qs]nan|ind|inf)\w*", re.I)
+"""As Fortran and some C libraries write it."""
 
 _Normaliser = Callable[[str], str]
 
@@ -153,7 +155,8 @@ def _with_decimal_commas(text: str) -> str:
 
 
 def _cells(line: str, normalise: _Normaliser) -> list[str]:
-    return _BARE_EXPONENT.sub(r"\1e\2", normalise(line.partition("#")[0])).split()
+    line = _NOT_A_NUMBER.sub("nan", line).partition("#")[0]
+    return _BARE_EXPONENT.sub(r"\1e\2", normalise(line)).split()
 
 
 def _numbers(line: str, normalise: _Normaliser) -> list[float]:
@@ -178,7 +181,8 @@ def _parse(lines: list[str], width: int, normalise: _Normaliser) -> tuple[Floats
     for start in range(0, len(lines), BLOCK):
         block = lines[start : start + BLOCK]
         with suppress(ValueError):
-            parsed = np.loadtxt(normalise("\n".join(block)).split("\n"), ndmin=2)
+            text = normalise("\n".join(block)).replace("1.#", "?")
+            parsed = np.loadtxt(text.split("\n"), ndmin=2)
             if parsed.shape == (len(block), width):
                 values[start : start + BLOCK] = parsed
                 continue

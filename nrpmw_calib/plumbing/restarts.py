@@ -37,9 +37,15 @@ def join_restarts(time: Floats, values: np.ndarray) -> Joined:
     rows = np.flatnonzero(np.diff(time, append=np.inf) != 0)
     steps = np.diff(time[rows])
     back = steps < 0
-    if back.sum() > min(len(rows) / 5, MAX_RESTARTS) or len(rows) < len(time) / 10:
+    if back.sum() > min(len(rows) / 5, MAX_RESTARTS) or len(rows) < 2:
         raise InputError(
             "the time does not increase; sort the rows by time, and put it in the first column"
+        )
+    differ = np.abs(np.diff(values)) > AGREEMENT * np.abs(values[1:])
+    if np.sum(differ & (np.diff(time) == 0)) > len(rows) / 3:
+        raise InputError(
+            "it has several different rows for each time; keep those of the (2,2) mode at one "
+            "radius, or write the time with more digits"
         )
     if not back.any():
         return Joined(rows)

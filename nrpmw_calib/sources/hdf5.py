@@ -54,7 +54,7 @@ def read_hdf5(path: Path, layout: Layout, unpacked: bytes | None = None) -> Segm
     try:
         with h5py.File(BytesIO(unpacked) if unpacked else path, "r", locking=False) as file:
             named = file.get(layout.dataset) if layout.dataset else None
-            if isinstance(named, h5py.Dataset) and _is_table(named):
+            if _is_table(named) or _is_stub(named):
                 entry = _entry(layout.dataset.strip("/"))
             elif is_lvcnr(file):
                 return read_lvcnr(path, file, layout)
@@ -63,11 +63,12 @@ def read_hdf5(path: Path, layout: Layout, unpacked: bytes | None = None) -> Segm
             columns = _columns(path, file[entry.name])
     except (OSError, KeyError, RuntimeError) as error:
         raise InputError(f"{path}: the HDF5 file is cut off or damaged; copy it again") from error
+    is_toolkit = entry.code == "Einstein Toolkit"
     return Segment(
         columns,
         radius=entry.radius,
-        over_radius=entry.code == "Einstein Toolkit",
-        is_psi4=entry.content == "psi4" or parse_name(path).is_psi4,
+        over_radius=is_toolkit,
+        is_psi4=is_toolkit or entry.content == "psi4" or parse_name(path).is_psi4,
         taken=f"dataset {entry.name}" if entry.code not in ("", "CoRe") else "",
     )
 
@@ -139,16 +140,20 @@ def _is_table(item: object) -> bool:
     )
 
 
+def _is_stub(item: object) -> bool:
+    """A segment that was killed at once may have fewer rows than columns."""
+    is_numeric = isinstance(item, h5py.Dataset) and item.dtype.kind in "fiu"
+    return is_numeric and getattr(item, "shape", None) in ((0, 3), (1, 3), (2, 3))
+
+
 def _columns(path: Path, dataset: h5py.Dataset) -> Floats:
     place = f"{path}, dataset {dataset.name}"
-    # A segment that was killed at once may have fewer rows than columns.
-    is_stub = getattr(dataset, "shape", None) in ((0, 3), (1, 3), (2, 3))
-    if not (is_stub or _is_table(dataset)):
+    if not (_is_stub(dataset) or _is_table(dataset)):
         raise InputError(f"{place}: not a table of real numbers; write time, Re and Im as columns")
     if max(dataset.shape) > MAX_SAMPLES or min(dataset.shape) > MAX_COLUMNS:
         raise InputError(
             f"{place}: over the limit of {MAX_SAMPLES:,} rows or {MAX_COLUMNS} columns; thin it out"
         )
     # Only the first three columns mean the same in every CoRe file.
-    upright = is_stub or dataset.shape[0] >= dataset.shape[1]
+    upright = _is_stub(dataset) or dataset.shape[0] >= dataset.shape[1]
     return np.asarray(dataset[:, :3] if upright else dataset[:3].T, dtype=float)

@@ -28,7 +28,12 @@ class Layout:
 LAYOUT_COLUMNS = tuple(field.name for field in fields(Layout))
 
 
-class _Options(Row):
+class Options(Row):
+    """A manifest's cells that came as keywords or options, and so stand on no line."""
+
+    def __init__(self, cells: dict[str, str]) -> None:
+        super().__init__(Path(), 0, cells)
+
     def error(self, message: str) -> InputError:
         return InputError(message)
 
@@ -38,7 +43,7 @@ def layout_from(**options: str | float | os.PathLike[str] | None) -> Layout:
     for name in options.keys() - set(LAYOUT_COLUMNS):
         raise InputError(f"the option {name} is unknown; write one of {', '.join(LAYOUT_COLUMNS)}")
     cells = {name: str(value) for name, value in options.items() if value is not None}
-    return parse_layout(_Options(Path(), 0, cells), "file", Path.cwd())
+    return parse_layout(Options(cells), "file", Path.cwd())
 
 
 def parse_layout(row: Row, source: str, folder: Path) -> Layout:

@@ -81,12 +81,19 @@ def _with_sacra_model(run: Run) -> Run:
 
 
 def _with_core_metadata(run: Run, path: Path, sources: SourceSettings) -> Run:
-    """The manifest's own entries win. A run's metadata, then its binary's, fill the rest."""
+    """The manifest's own entries win. A run's metadata, then its binary's, fill the rest.
+
+    Citation keys add up.
+    """
     metadata: dict[str, str] = {}
     for candidate in (path.parent.with_name("metadata_main.txt"), path):
         if candidate.exists():
             found = core.read_metadata(candidate)
             metadata |= {key: value for key, value in found.items() if core.text(found, key)}
+            cited = core.text(found, "reference_bibkeys")
+            run = replace(run, bibkeys=core.merged_bibkeys(run.bibkeys, cited))
+    if reason := core.other_system(metadata):
+        return replace(run, split="excluded", reason=reason)
     if not run.layout.radius and sources.core_radius == "inf":
         run = replace(run, layout=replace(run.layout, radius="inf or largest"))
     spacing = core.numbers(metadata, "grid_spacing_min")
@@ -98,7 +105,7 @@ def _with_core_metadata(run: Run, path: Path, sources: SourceSettings) -> Run:
         if run.binary:
             return run
         raise InputError(f"{path}: {error}") from error
-    run = replace(run, eos=run.eos or described.eos, bibkeys=run.bibkeys or described.bibkeys)
+    run = replace(run, eos=run.eos or described.eos)
     if run.binary not in (None, described.binary):
         return run
     if run.binary is None and described.exclusion:

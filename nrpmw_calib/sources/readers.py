@@ -132,7 +132,8 @@ def _as_strain(
 
 
 def _is_faint(waveform: Waveform) -> bool:
-    return bool(np.abs(waveform.strain).max() < FAINTEST_STRAIN)
+    """Junk radiation, or the last rows of a crash, may be louder."""
+    return bool(np.quantile(np.abs(waveform.strain), 0.998) < FAINTEST_STRAIN)
 
 
 def _in_quadrature(series: Waveform) -> bool:

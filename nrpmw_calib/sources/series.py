@@ -1,7 +1,9 @@
 """One series in the file's units, from the segments of one part or of both."""
 
 import os
+import re
 from dataclasses import dataclass, replace
+from itertools import chain, islice
 from pathlib import Path
 
 import h5py
@@ -31,6 +33,8 @@ from nrpmw_calib.sources.text_files import read_text_file
 LARGEST_VALUE = 1e30
 BLOW_UP = 3.0
 """Rows that lead up to a NaN at this many times the signal's size are part of the crash."""
+FAINT, ROUNDING_STEPS = 1e-3, 3
+"""Under this share of the signal's size, or so many times its least value, a zero is rounding."""
 
 
 @dataclass(frozen=True)
@@ -76,14 +80,22 @@ def _read_part(location: Path, paths: list[Path], layout: Layout) -> Series:
     time = np.concatenate([segment.columns[:, 0] for segment in segments])
     try:
         values = np.concatenate([complex_values(segment, layout) for segment in segments])
-        sound = _is_sound(time, values)
+        finite, blank = _is_sound(time, values), _is_blank(values)
+        sound = finite & ~blank
         if sound.sum() < 2:
             raise InputError("it holds under two rows of finite numbers; copy or write it again")
         joined = join_restarts(time[sound], values[sound])
+        if sum(joined.conflict in segment.columns[:1, 0].tolist() for segment in segments) > 1:
+            raise InputError(
+                f"two of the files start at the time {joined.conflict:g} and differ, so they are "
+                "no segments of one simulation; narrow the pattern"
+            )
     except InputError as error:
         raise InputError(f"{location}: {error}") from error
-    if dropped := len(time) - sound.sum():
+    if dropped := int(np.sum(~finite)):
         notes.append(f"dropped {counted(dropped, 'row')} with NaN or overflow")
+    if dropped := int(blank.sum()):
+        notes.append(f"dropped {counted(dropped, 'row')} of zeros in the midst of the signal")
     notes += _restart_notes(joined, int(sound.sum()))
     rows = np.flatnonzero(sound)[joined.rows]
     return Series(time[rows], values[rows], time[~sound], segments[0], notes)
@@ -108,6 +120,10 @@ def _read_segments(
                 raise
             notes.append(f"{where}skipped, as it has no rows")
             continue
+        except InputError as error:
+            if where and "damaged" in str(error):
+                raise InputError(f"{error}, or move it out of the pattern's reach") from error
+            raise
         notes += [where + note for note in segment.notes]
         if (rows := rows + len(segment.columns)) > MAX_SAMPLES:
             raise InputError(f"{location}: over the limit of {MAX_SAMPLES:,} rows; thin it out")
@@ -146,6 +162,8 @@ def _of_dominant_mode(location: Path, paths: list[Path]) -> list[Path]:
 
 
 def _read_file(path: Path, layout: Layout) -> Segment:
+    if os.path.lexists(path) and path.is_dir():
+        raise InputError(f"{path}: this is a folder; {_advice_for_folder(path)}")
     check_file(path)
     if not is_packed(path):
         if h5py.is_hdf5(path):
@@ -157,6 +175,16 @@ def _read_file(path: Path, layout: Layout) -> Segment:
     return read_text_file(path, raw, layout)
 
 
+def _advice_for_folder(folder: Path) -> str:
+    nearby = chain.from_iterable(folder.glob("*/" * depth + "*") for depth in range(4))
+    for path in sorted(islice(nearby, 20_000), reverse=True):
+        name = parse_name(path)
+        if (name.code or name.is_psi4) and name.mode in (None, (2, 2)) and path.is_file():
+            folders = (re.sub(r"\d+$", "*", part) for part in path.relative_to(folder).parts[:-1])
+            return f"name the waveform's files, such as {Path(folder, *folders, path.name)}"
+    return "name the waveform's file in it, or its segments by a pattern"
+
+
 def _is_sound(time: Floats, values: Complexes) -> np.ndarray:
     size = np.abs(values)
     sound = (np.abs(time) <= LARGEST_VALUE) & (size <= LARGEST_VALUE)
@@ -166,6 +194,20 @@ def _is_sound(time: Floats, values: Complexes) -> np.ndarray:
             before = calm[: np.searchsorted(calm, crash, side="right")]
             sound[before[-1] + 1 if len(before) else 0 : crash + 1] = False
     return sound
+
+
+def _is_blank(values: Complexes) -> np.ndarray:
+    """Zeros that stand in for missing output: the signal drops to them and leaps back."""
+    blank = np.zeros(len(values), dtype=bool)
+    written = np.flatnonzero(values != 0)
+    size = np.nan_to_num(np.abs(values[written]))
+    runs = np.flatnonzero(np.diff(written) > (1 if values.imag.any() else 2))
+    if len(runs) and size.any():
+        parts = np.abs([values.real, values.imag])
+        floor = max(FAINT * np.quantile(size, 0.98), ROUNDING_STEPS * parts[parts > 0].min())
+        for run in runs[np.minimum(size[runs], size[runs + 1]) > floor]:
+            blank[written[run] + 1 : written[run + 1]] = True
+    return blank
 
 
 def _restart_notes(joined: Joined, rows: int) -> list[str]:
