@@ -16,7 +16,7 @@ USUAL = (
     "refinement",
     "workflow",
 )
-ON_REQUEST = ("scale",)
+ON_REQUEST = ("scale", "validation_priors")
 
 if __name__ == "__main__":
     names = sys.argv[1:] or USUAL

@@ -1,11 +1,17 @@
 """The whole workflow, from files on disk, as a user runs it."""
 
+import os
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks.common import CORES, show, timed
+import numpy as np
+import pandas as pd
+
+from benchmarks.common import CORES, ROOT, full_gr, real_data, show, timed
+from benchmarks.release import unpack_release
+from nrpmw_calib.sources.readers import read_run
 from nrpmw_calib.sources.synthetic import write_catalogue
 
 INSPIRAL, STEP = 3500.0, 0.5
@@ -21,20 +27,21 @@ sys.exit(code)
 """
 
 
-def measure(folder: Path, *arguments: str) -> tuple[float, float]:
+def measure(folder: Path, *arguments: str, tree: Path = ROOT) -> tuple[float, float]:
     """The seconds taken, and the peak megabytes of the largest process."""
     command = [sys.executable, "-c", WITH_PEAK_MEMORY, sys.executable, "-m", "nrpmw_calib", "run"]
     command += ["--manifest", "data_manifest.csv", "--results", "results", "--cores", str(CORES)]
+    options = {"cwd": folder, "env": os.environ | {"PYTHONPATH": str(tree)}, "text": True}
     done, seconds = timed(
-        lambda: subprocess.run([*command, *arguments], cwd=folder, capture_output=True, text=True)
+        lambda: subprocess.run([*command, *arguments], capture_output=True, **options)
     )
     if done.returncode:
         raise RuntimeError(done.stderr)
     return seconds, int(done.stdout) / (1e6 if sys.platform == "darwin" else 1e3)
 
 
-def run(folder: Path, *arguments: str) -> str:
-    return "{:.1f} s, {:.0f} MB".format(*measure(folder, *arguments))
+def run(folder: Path, *arguments: str, tree: Path = ROOT) -> str:
+    return "{:.1f} s, {:.0f} MB".format(*measure(folder, *arguments, tree=tree))
 
 
 def rerun(folder: Path, *arguments: str) -> str:
@@ -49,18 +56,40 @@ def to_coefficients(folder: Path, runs: int, targets: tuple[str, str]) -> None:
     show("again, with nothing to do", rerun(folder, "--until", "coefficients"), targets[1])
 
 
+def write_as_text(folder: Path) -> None:
+    """The full-GR runs in a form that the first release can read."""
+    manifest = pd.read_csv(real_data() / "catalogues" / "data_manifest.csv")
+    manifest["location"] = [f"{number}.txt" for number in manifest.index]
+    for listed, name in zip(full_gr()[0], manifest["location"], strict=True):
+        waveform = read_run(listed).waveform
+        np.savetxt(folder / name, np.c_[waveform.time, waveform.strain.real, waveform.strain.imag])
+    manifest.to_csv(folder / "data_manifest.csv", index=False)
+
+
+def shared_runs() -> None:
+    """The 166 full-GR runs from files to report, with the default cases and compiled kernels"""
+    manifest = real_data().resolve() / "catalogues" / "data_manifest.csv"
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        write_as_text(folder)
+        for label, tree in (("the first release", unpack_release(folder)), ("now", ROOT)):
+            measure(folder, "--results", f"{label}, compiling", tree=tree)
+            show(f"as text files: {label}", run(folder, "--results", label, tree=tree))
+        show("as they are", run(folder, "--manifest", str(manifest)), "about 60 s")
+
+
 def eight_hundred() -> None:
     """SYNTHETIC: 800 text files of 10,000 samples, a fifth of them for validation"""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         to_coefficients(folder, 800, ("180 s, 1000 MB", "5 s"))
         only = ("--", "--quiet", "all", "--until")
-        show("refinement, on 640 runs", run(folder, *only, "refine"), "2000 MB")
+        show("refinement, on 640 runs", run(folder, *only, "refine"), "1000 MB")
         show(
-            "all five cases, three calibrations, 160 runs",
+            "the default cases, three calibrations, 160 runs",
             run(folder, *only, "validate", "compare_resolutions", "fit_radii"),
         )
-        show("report", run(folder), "120 s")
+        show("report", run(folder), "45 s")
         show(
             "size of report.html",
             f"{(folder / 'results' / 'report.html').stat().st_size / 1e6:.1f} MB",
@@ -69,4 +98,4 @@ def eight_hundred() -> None:
         show("everything again, with nothing to do", rerun(folder), "5 s")
 
 
-MEASUREMENTS = (eight_hundred,)
+MEASUREMENTS = (shared_runs, eight_hundred)

@@ -89,7 +89,9 @@ def _run_rows(results: Results) -> list[dict[str, Any]]:
 def _warnings(results: Results) -> list[str]:
     failed = int((results.features["status"] == "failed").sum())
     warnings = [f"{failed} run(s) failed; the table of runs gives the reasons"] * bool(failed)
-    warnings += summary.run_warnings(list(results.runs.values()))
+    runs = list(results.runs.values())
+    warnings += summary.run_warnings(runs)
+    warnings += summary.validated_run_warnings(results.unfaithfulness, runs, results.fitted)
     warnings += summary.validation_warnings(results.unfaithfulness, results.config)
     refinement = results.refined and results.refined.refinement
     if refinement and not refinement.helped:

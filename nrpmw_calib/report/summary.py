@@ -16,6 +16,7 @@ from nrpmw_calib.project.outputs import Outputs
 from nrpmw_calib.project.run_list import load_runs
 from nrpmw_calib.report.verdict import Verdict, judge_relations, judge_validation
 from nrpmw_calib.sources.manifest import Run, manifest_warnings
+from nrpmw_calib.validation.caveats import caveats
 from nrpmw_calib.validation.summary import read_unfaithfulness, summarise, summary_table
 
 SYNTHETIC = (
@@ -103,6 +104,13 @@ def validation_warnings(rows: list[dict[str, Any]], config: Config) -> list[str]
     return warnings
 
 
+def validated_run_warnings(
+    rows: list[dict[str, Any]], runs: Iterable[Run], fitted: Calibration
+) -> list[str]:
+    ids = {row["id"] for row in rows}
+    return caveats(rows, [run for run in runs if run.id in ids], fitted.eos_aware)
+
+
 def verdict_of(config: Config, out: Outputs, validated: bool = True) -> Verdict:
     fitted = load_calibration(out.coefficients)
     verdict = judge_relations(fitted, out.features, config.extraction.definitions)
@@ -118,7 +126,8 @@ def closing_summary(config: Config, until: str | None = None) -> str:
     out = Outputs(Path(config.results))
     census = read_census(out.features)
     parts = [SYNTHETIC * census.synthetic, str(census)]
-    warnings = run_warnings(load_runs(out.runs))
+    runs = load_runs(out.runs)
+    warnings = run_warnings(runs)
     if until != "features":
         fitted = load_calibration(out.coefficients)
         parts += [EOS_AWARE * fitted.eos_aware, plain_table(relation_table(fitted))]
@@ -129,7 +138,7 @@ def closing_summary(config: Config, until: str | None = None) -> str:
     if not until:
         rows = read_unfaithfulness(out.unfaithfulness)
         parts.append(plain_table(summary_table(summarise(rows))) if rows else "")
-        warnings += validation_warnings(rows, config)
+        warnings += validation_warnings(rows, config) + validated_run_warnings(rows, runs, fitted)
         if config.refinement.enabled and (refinement := load_calibration(out.refined).refinement):
             parts.append(refinement.verdict)
         if config.drift.baseline:
