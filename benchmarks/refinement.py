@@ -1,75 +1,195 @@
-"""What refinement gains on binaries that neither it nor the feature fit has seen."""
+"""What refinement and its directions gain on binaries that nothing in the method has seen.
 
+`python -m benchmarks.refinement NAME ...` runs single measurements, and `--eos-aware` compares
+EOS-aware calibrations with ordinary ones.
+"""
+
+import argparse
+import resource
+from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.common import CORES, DEFAULTS, ET_D, show, sph, timed
-from benchmarks.validation import unfaithfulness
-from nrpmw_calib import Calibration
-from nrpmw_calib.extraction.feature_table import groups_of
+from benchmarks.common import CORES, DEFAULTS, ET_D, full_gr, show, sph, timed
+from nrpmw_calib import Calibration, load_calibration
+from nrpmw_calib.extraction.feature_table import groups_of, usable_rows
 from nrpmw_calib.fitting.relations import fit_calibration
+from nrpmw_calib.fitting.rows import m_max_of
 from nrpmw_calib.fitting.sample import fold_masks
+from nrpmw_calib.model.pieces import spectrum_of
+from nrpmw_calib.plumbing.parallel import map_processes
+from nrpmw_calib.priors import Z_90
 from nrpmw_calib.refinement.stage import refine
+from nrpmw_calib.report.directions import findings, meaning
 from nrpmw_calib.sources.manifest import Run
-from nrpmw_calib.validation.target import subjects_of
+from nrpmw_calib.validation.exact import Comparison
+from nrpmw_calib.validation.search import Search
+from nrpmw_calib.validation.spaces import NrpmwSpace, directions_of
+from nrpmw_calib.validation.target import Subject, subjects_of
+
+Data = tuple[list[Run], pd.DataFrame]
+COUNTS = (1, 3, 5)
+TARGETS = {
+    "fitted (d)": "0.12",
+    "refined (d)": "0.105, and below published",
+    "refined (f), K = 1": "0.055",
+    "refined (f), K = 3": "0.040",
+    "refined (f), K = 5": "0.033",
+    "refined (e)": "no worse than 0.023",
+}
 
 
-def _fit_and_refine(
-    runs: list[Run], features: pd.DataFrame
-) -> tuple[Calibration, Calibration, float]:
-    fitted = fit_calibration(features, DEFAULTS.fit, CORES)
-    subjects = subjects_of(runs, features, "calibration")
-    return fitted, *timed(
-        lambda: refine(fitted, features, subjects, ET_D, DEFAULTS.refinement, CORES)
-    )
+def _usable(data: Data) -> Data:
+    return data[0], usable_rows(data[1], "calibration", "validation").assign(split="calibration")
 
 
-def _cross_validate(folds: list[np.ndarray], targets: tuple[str, str] = ("", "")) -> None:
-    found: dict[str, list[pd.DataFrame]] = {"fitted": [], "refined": []}
+def _fit_and_refine(data: Data, eos_aware: bool = False) -> tuple[Calibration, Calibration, float]:
+    # The error analysis that is cut here has no say in any prediction.
+    settings = DEFAULTS.fit.model_copy(update={"folds": 2, "bootstrap": 0, "eos_aware": eos_aware})
+    fitted = fit_calibration(data[1], settings, CORES)
+    subjects = subjects_of(*data, "calibration")
+    work = partial(refine, fitted, data[1], subjects, ET_D, DEFAULTS.refinement, CORES)
+    return fitted, *timed(work)
+
+
+def _scores(subject: Subject, calibrations: dict[str, Calibration], wide: bool) -> dict[str, float]:
+    """The exact values, as `validate` reports them. `wide` adds case (e)."""
+    comparison, scores = Comparison(subject.target(ET_D)), {}
+    search = Search(comparison, DEFAULTS.validation.effort, DEFAULTS.validation.seed)
+    for name, calibration in calibrations.items():
+        space = NrpmwSpace.of(comparison.target, calibration, recalibrated=False)
+        plain = search.minimise(space)
+        scores[f"{name} (d)"] = plain.unfaithfulness
+        pieces = space.template(plain.point, plain.phi_pm).pieces().values()
+        loudness = comparison.norm(spectrum_of(pieces, comparison.frequency))
+        scores[f"{name} SNR over NR's"] = loudness / comparison.own_norm
+        for count in COUNTS if name == "refined" else ():
+            along = space.along(directions_of(calibration)[:count])
+            best = search.minimise(along, plain)
+            scores[f"{name} (f), K = {count}"] = best.unfaithfulness
+            scores |= {f"z_{k + 1} of {count}": z for k, z in enumerate(along.z(best.point))}
+        if wide and name != "published":
+            wider = NrpmwSpace.of(comparison.target, calibration, recalibrated=True)
+            scores[f"{name} (e)"] = search.minimise(wider, plain).unfaithfulness
+    return scores
+
+
+def _held_out(
+    data: Data, folds: Iterable[np.ndarray], eos_aware: bool = False, wide: bool = True
+) -> pd.DataFrame:
+    """A row for each run, scored by calibrations that were made without its fold."""
+    runs, rows = data
+    scores = {}
     for fold in folds:
-        features = sph()[1].assign(split=np.where(fold, "validation", "calibration"))
-        subjects = list(subjects_of(sph()[0], features, "validation").values())
-        for name, calibration in zip(found, _fit_and_refine(sph()[0], features)[:2], strict=True):
-            found[name].append(unfaithfulness(subjects, calibration))
-    for name, parts in found.items():
-        d, e = pd.concat(parts)["d"], pd.concat(parts)["e"]
-        wanted = targets if name == "refined" else ("", "")
-        show(f"{name} (d)", f"median {d.median():.3f}, {(d < 0.1).mean():.0%} under 0.1", wanted[0])
-        show(f"{name} (e)", f"median {e.median():.4f}, worst {e.max():.3f}", wanted[1])
+        table = rows.assign(split=np.where(fold, "validation", "calibration"))
+        fitted, refined, _ = _fit_and_refine((runs, table), eos_aware)
+        calibrations = {"published": load_calibration(), "fitted": fitted, "refined": refined}
+        subjects = subjects_of(runs, table, "validation")
+        work = partial(_scores, calibrations=calibrations, wide=wide)
+        scores |= zip(subjects, map_processes(work, [*subjects.values()], CORES, ""), strict=True)
+    return pd.DataFrame.from_dict(scores, orient="index").loc[rows["id"]]
+
+
+def _fifths(rows: pd.DataFrame) -> Iterable[np.ndarray]:
+    return fold_masks(groups_of(rows), rows["kappa2T"].to_numpy(), 5)
+
+
+def _each_eos(rows: pd.DataFrame) -> Iterable[np.ndarray]:
+    return ((rows["eos"] == name).to_numpy() for name in rows["eos"].unique())
+
+
+def _show(found: pd.DataFrame, targets: dict[str, str]) -> None:
+    random = np.random.default_rng(0)
+    for name, column in found.filter(regex=r"\(").items():
+        error = np.median(random.choice(column, (1000, len(column))), axis=1).std()
+        figure = (
+            f"median {column.median():.4f} ± {error:.4f}, {(column < 0.1).mean():.0%} under 0.1"
+        )
+        show(str(name), figure, targets.get(str(name), ""))
+    for name, column in found.filter(like="SNR").items():
+        show(str(name), f"median {column.median():.2f}", "0.85 to 1.15" * ("refined" in str(name)))
+    for count in COUNTS:
+        shares = (found.filter(like=f" of {count}").abs() < Z_90).mean()
+        figure = ", ".join(f"{share:.0%}" for share in shares)
+        show(f"K = {count}: best-fit z inside the 90% interval", figure, "85% to 95%")
 
 
 def five_folds() -> None:
-    """All 58 SPH runs, in five folds by binary"""
-    features = sph()[1]
-    folds = fold_masks(groups_of(features), features["kappa2T"].to_numpy(), 5)
-    _cross_validate(list(folds), ("0.07, 70%", "no worse"))
+    """All usable full-GR runs, in five folds by binary"""
+    data = _usable(full_gr())
+    _show(_held_out(data, _fifths(data[1])), TARGETS)
 
 
 def eos_left_out() -> None:
-    """All 58 SPH runs, with each EOS left out in turn"""
-    eos = sph()[1]["eos"]
-    _cross_validate([(eos == name).to_numpy() for name in eos.unique()])
+    """All usable full-GR runs, with each EOS left out in turn"""
+    data = _usable(full_gr())
+    found = _held_out(data, _each_eos(data[1]))
+    _show(found, {})
+    names = ["published (d)", *TARGETS]
+    show("medians of", "; ".join(names))
+    for eos, part in found[names].groupby(data[1]["eos"].to_numpy()):
+        show(f"{eos}, {len(part)} runs", "  ".join(f"{median:.3f}" for median in part.median()))
 
 
-def speed() -> None:
-    """Refinement on all 58 SPH runs"""
-    _, refined, seconds = _fit_and_refine(sph()[0], sph()[1].assign(split="calibration"))
-    assert refined.refinement
-    show("time", f"{seconds:.0f} s", "60 s")
-    for name, ratio in refined.refinement.amplitude_ratio.items():
-        show(f"{name}: signal-to-noise ratio over NR's", f"{ratio:.2f}")
+def sph_folds() -> None:
+    """All 58 SPH runs, in five folds by binary"""
+    data = _usable(sph())
+    _show(_held_out(data, _fifths(data[1])), {"refined (d)": "0.065"})
 
 
-def speed_on_700() -> None:
-    """Refinement on 700 runs: the 58 SPH runs, repeated"""
-    runs, features = sph()
-    by_id = {run.id: run for run in runs}
-    table = features.iloc[np.arange(700) % len(features)].reset_index(drop=True)
+def all_runs() -> None:
+    """Refinement on all usable full-GR runs: its time, directions and priors"""
+    data = _usable(full_gr())
+    _, refined, seconds = _fit_and_refine(data)
+    assert refined.recalibration and refined.refinement
+    show(f"time for {len(data[1])} runs", f"{seconds:.0f} s", "60 s")
+    show("verdict", refined.refinement.verdict)
+    priors = refined.recalibration
+    for number, (vector, cover) in enumerate(zip(priors.directions, priors.coverage, strict=True)):
+        words = meaning(dict(zip(priors.names, vector, strict=True)), refined)
+        show(f"z_{number + 1}: {cover.share:.0%} inside the 90% interval", words)
+    for name, finding in findings(priors).items():
+        show(name, finding)
+
+
+def growth() -> None:
+    """Refinement on the usable full-GR runs, four times over"""
+    runs, rows = _usable(full_gr())
+    by_id, table = {run.id: run for run in runs}, pd.concat([rows] * 4, ignore_index=True)
     copies = [replace(by_id[name], id=str(row)) for row, name in enumerate(table["id"])]
-    table = table.assign(id=[run.id for run in copies], split="calibration")
-    show("time", f"{_fit_and_refine(copies, table)[2]:.0f} s", "900 s")
+    seconds = _fit_and_refine((copies, table.assign(id=[run.id for run in copies])))[2]
+    show(f"time for {len(table)} runs", f"{seconds:.0f} s", "four times that of one copy")
+    usage = map(resource.getrusage, (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+    show("largest process", f"{max(each.ru_maxrss for each in usage) / 1024:.0f} MB", "1000 MB")
 
 
-MEASUREMENTS = (five_folds, eos_left_out, speed, speed_on_700)
+def eos_aware() -> None:
+    """EOS-aware against ordinary calibrations, on the full-GR runs with a known M_max"""
+    runs, rows = _usable(full_gr())
+    rows = rows[np.isfinite(m_max_of(rows))]
+    plain, aware = (
+        _held_out((runs, rows), _fifths(rows), knows, wide=False).filter(regex=r"ed \(").median()
+        for knows in (False, True)
+    )
+    for name in plain.index.drop("published (d)"):
+        figure = f"{plain[name]:.4f} to {aware[name]:.4f}, {aware[name] / plain[name] - 1:+.0%}"
+        show(f"{name}, {len(rows)} runs", figure, "-10%" * name.endswith("(d)"))
+
+
+MEASUREMENTS = (five_folds, sph_folds, all_runs, eos_left_out, growth)
+
+if __name__ == "__main__":
+    by_name = {measure.__name__: measure for measure in MEASUREMENTS}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"among {', '.join(by_name)}; all by default")
+    parser.add_argument("--eos-aware", action="store_true", help=eos_aware.__doc__)
+    arguments = parser.parse_args()
+    if unknown := set(arguments.names) - by_name.keys():
+        parser.error(f"no measurement is named {unknown.pop()}")
+    chosen = [by_name[name] for name in arguments.names] + [eos_aware] * arguments.eos_aware
+    for measure in chosen or MEASUREMENTS:
+        print(f"\n{measure.__doc__}", flush=True)
+        measure()

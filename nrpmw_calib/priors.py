@@ -14,6 +14,8 @@ from nrpmw_calib.quantities import QUANTITIES
 RECALIBRATION_SIGMAS = 4.0
 SMALLEST_RECALIBRATION = -0.99
 """Keeps a positive quantity positive."""
+Z_90 = 1.645
+"""A unit normal lies within this of 0 with a probability of 90%."""
 TRUSTED_COVERAGE = (0.85, 0.95)
 """The share of best-fit values that a 90% interval should hold."""
 

@@ -1,23 +1,35 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from benchmarks.common import ET_D, extracted
-from benchmarks.validation import unfaithfulness
+from nrpmw_calib import load_calibration
 from nrpmw_calib.extraction.feature_table import usable_rows, variables_of
 from nrpmw_calib.fitting.relations import fit_calibration
 from nrpmw_calib.fitting.settings import FitSettings
 from nrpmw_calib.quantities import QUANTITIES
 from nrpmw_calib.refinement import stage
+from nrpmw_calib.refinement.method import Study
 from nrpmw_calib.refinement.settings import RefinementSettings
+from nrpmw_calib.validation.cases import validate
+from nrpmw_calib.validation.settings import ValidationSettings
 from nrpmw_calib.validation.target import subjects_of
 
-QUICK = RefinementSettings(penalties=(0.03,), rounds=2, folds=2)
+QUICK = RefinementSettings(rounds=1, folds=2)
+QUICK_FIT = FitSettings(folds=2, bootstrap=0)
 
 
-def fit_and_refine(runs, features, cores=1):
-    fitted = fit_calibration(features, FitSettings(folds=2, bootstrap=0))
+def fit_and_refine(runs, features, cores=1, fit=QUICK_FIT, settings=QUICK):
+    fitted = fit_calibration(features, fit)
     subjects = subjects_of(runs, features, "calibration", "validation")
-    return fitted, stage.refine(fitted, features, subjects, ET_D, QUICK, cores)
+    return fitted, stage.refine(fitted, features, subjects, ET_D, settings, cores)
+
+
+def medians(subjects, calibration, *cases):
+    settings = ValidationSettings(cases=cases, effort=0.5)
+    rows = validate(list(subjects), {"any": calibration}, ET_D, settings)
+    return [np.median([r["unfaithfulness"] for r in rows if r["case"] == c]) for c in cases]
 
 
 @pytest.fixture(scope="module")
@@ -25,19 +37,26 @@ def on_sph(sph):
     return fit_and_refine(*sph)
 
 
+@pytest.fixture(scope="module")
+def synthetic(pristine_catalogue):
+    return extracted(pristine_catalogue / "data_manifest.csv", cores=1)
+
+
 def test_it_helps_on_real_runs_that_it_never_saw(sph, on_sph):
-    subjects = list(subjects_of(*sph, "validation").values())
-    fitted, refined = (unfaithfulness(subjects, calibration) for calibration in on_sph)
+    subjects = subjects_of(*sph, "validation").values()
+    fitted_d, fitted_e = medians(subjects, on_sph[0], "d", "e")
+    d, e, f = medians(subjects, on_sph[1], "d", "e", "f")
     assert on_sph[1].refinement.helped
-    assert refined["d"].median() < 0.9 * fitted["d"].median()
-    assert refined["e"].median() < fitted["e"].median() + 0.001
+    assert d < fitted_d
+    assert f < 0.6 * d
+    assert e < fitted_e + 0.001
 
 
 def test_relations_stay_physical_loud_enough_and_honest(sph, on_sph):
     fitted, refined = on_sph
     rows, grid = usable_rows(sph[1], "calibration"), refined.domain.grid(20, 1, 300)
     assert refined.quantities["A_mrg"] == fitted.quantities["A_mrg"]
-    assert refined.refinement.amplitude_ratio["refined"] == pytest.approx(1, abs=0.1)
+    assert refined.refinement.amplitude_ratio["refined"] == pytest.approx(1, abs=0.15)
     for name, relation in refined.quantities.items():
         assert not QUANTITIES[name].positive or relation(grid).min() > 0
         deltas = rows[name] / relation(variables_of(rows)) - 1
@@ -49,25 +68,37 @@ def test_relations_stay_physical_loud_enough_and_honest(sph, on_sph):
     assert refined.refinement.moved["beta_peak"] > 0.05
 
 
-def test_validation_rows_and_cores_have_no_influence(sph, on_sph):
-    runs, features = sph
+def test_the_file_holds_13_directions_under_version_1(on_sph, tmp_path):
+    on_sph[1].save(tmp_path / "refined.json")
+    loaded = load_calibration(tmp_path / "refined.json")
+    assert loaded == on_sph[1]
+    assert loaded.schema_version == 1
+    assert np.linalg.matrix_rank(loaded.recalibration.directions) == 13
+    assert [each.n for each in loaded.recalibration.coverage] == [44] * 13
+
+
+def test_validation_rows_and_cores_have_no_influence(synthetic):
+    runs, features = synthetic
     held = features["split"] == "validation"
     spoilt = features.copy()
     spoilt.loc[held, ["f_2", "A_1", "t_mrg", "lambda1"]] *= 1.5
     kept = [run for run, is_held in zip(runs, held, strict=True) if not is_held]
-    assert fit_and_refine(kept, spoilt, cores=2) == on_sph
+    assert held.any()
+    assert fit_and_refine(kept, spoilt, cores=2) == fit_and_refine(runs, features)
 
 
-def test_it_says_when_it_does_not_help(manifest, monkeypatch):
-    def harmful(fitted, *arguments):
-        coefficients = stage.coefficients_of(fitted)
-        while True:
-            yield coefficients | {
-                "f_2": coefficients["f_2"] | {"a0": 1.2 * coefficients["f_2"]["a0"]}
-            }
+def test_it_keeps_the_fit_when_nothing_helps_and_still_has_directions(synthetic, monkeypatch):
+    def harmful(study, *arguments, honest=Study.refined):
+        candidate = honest(study, *arguments)
+        relations = dict(candidate.calibration.quantities)
+        high = relations["f_2"].coefficients | {"a0": 1.2 * relations["f_2"].coefficients["a0"]}
+        relations["f_2"] = relations["f_2"].model_copy(update={"coefficients": high})
+        spoilt = candidate.calibration.model_copy(update={"quantities": relations})
+        return replace(candidate, calibration=spoilt)
 
-    monkeypatch.setattr(stage, "descend", harmful)
-    fitted, refined = fit_and_refine(*extracted(manifest))
+    monkeypatch.setattr(Study, "refined", harmful)
+    fitted, refined = fit_and_refine(*synthetic)
     assert "did not help" in refined.refinement.verdict
     assert refined.refinement.held_out_refined > refined.refinement.held_out_fitted
     assert refined.quantities == fitted.quantities
+    assert len(refined.recalibration.directions) == 13

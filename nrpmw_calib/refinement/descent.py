@@ -1,157 +1,194 @@
-"""Rounds of refinement: search each waveform's free parameters, then descend on everything."""
+"""Relations and leading directions, adjusted together to the unfaithfulness of cases (d) and (f).
 
-from collections.abc import Iterator, Sequence
+The best templates are one step removed from what users need, which is the best fit with only a few
+parameters. So each round searches every run's free parameters, for several numbers of directions,
+and then descends on all of them, the relations and the directions at once.
+"""
+
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import Bounds, minimize
 
-from nrpmw_calib.ansatz import evaluate
-from nrpmw_calib.binary import Variables
 from nrpmw_calib.calibration import Calibration
-from nrpmw_calib.fitting import solver
 from nrpmw_calib.plumbing.arrays import Floats
-from nrpmw_calib.quantities import QUANTITIES
 from nrpmw_calib.refinement.corrections import Correction
-from nrpmw_calib.validation.kernels.overlap import Grid, unfaithfulness
-from nrpmw_calib.validation.kernels.templates import NRPMW
-from nrpmw_calib.validation.search import evolve_once
-from nrpmw_calib.validation.spaces import INV_T_0, MAX_ALPHA_PEAK
+from nrpmw_calib.refinement.directions import SOFTENING, Landscape
+from nrpmw_calib.refinement.examples import NAMES, NUDGES, SIZE, Runs, free_bounds, physical
 
-Coefficients = dict[str, dict[str, float]]
-
-SOFTENING = 0.05
-"""The loss is ln(F̄ + SOFTENING), so that waveforms which the model cannot match do not rule."""
-LOUDNESS_WEIGHT = 1.0
-"""Unfaithfulness cannot see the amplitude, so a model fainter or louder than NR pays for it."""
-STARTS = 3
-ITERATIONS = 40
-DIFFERENCE = 0.02
-"""The step of the numerical derivatives, in errors of a relation: well above rounding."""
-FREE_UNITS = np.array([0.2, 0.2 * MAX_ALPHA_PEAK])
-FREE_BOUNDS = np.array([[0.0, 1.0], [-MAX_ALPHA_PEAK, MAX_ALPHA_PEAK]])
-POSITIVE = np.array([quantity.positive for quantity in QUANTITIES.values()])
-
-
-@dataclass(frozen=True)
-class Example:
-    """All that refinement keeps of a waveform."""
-
-    grid: Grid
-    variables: Variables
-    factors: Floats
-    """From Table I's scaling to units of M."""
-
-    def point(self, scaled: Floats, free: Floats) -> Floats:
-        values = np.where(POSITIVE, np.maximum(scaled, 1e-6), scaled) * self.factors
-        values[..., INV_T_0] = np.maximum(values[..., INV_T_0], 1 / self.grid.horizon)
-        return np.concatenate([values, free], axis=-1)
-
-    def case_d(self, scaled: Floats, seed: int) -> tuple[float, Floats]:
-        """The least unfaithfulness on the grid, and the free parameters that give it."""
-        low, high = (self.point(scaled, ends) for ends in FREE_BOUNDS.T)
-        random = np.random.default_rng(seed)
-        found = [evolve_once(self.grid, NRPMW, low, high, random) for _ in range(STARTS)]
-        point, value, _ = min(found, key=lambda start: start[1])
-        return value, point[len(QUANTITIES) :]
-
-
-def case_d(
-    examples: Sequence[Example], coefficients: Coefficients, seed: int
-) -> tuple[Floats, Floats]:
-    """Each example's least unfaithfulness, and its free parameters."""
-    variables = _variables(examples)
-    scaled = [evaluate(coefficients[name], variables) for name in QUANTITIES]
-    found = [ex.case_d(row, seed) for ex, row in zip(examples, np.transpose(scaled), strict=True)]
-    return np.array([value for value, _ in found]), np.array([free for _, free in found])
-
-
-def coefficients_of(calibration: Calibration) -> Coefficients:
-    return {name: relation.coefficients for name, relation in calibration.quantities.items()}
+LEVELS = {0: 1.0, 1: 1.0, 3: 1.0, 5: 1.0}
+"""The numbers of directions whose losses are summed, each with its weight."""
+LEADING = max(LEVELS)
+LOUDNESS_WEIGHT = 0.3
+DIRECTION_PULL = 1.0
+"""On a direction's change, in standard deviations of the templates."""
+Z_PULL = 0.01
+ITERATIONS = 20
+FREE_UNITS = (0.3, 0.6)
+STENCIL = np.vstack([np.diag(NUDGES), np.zeros(len(NUDGES))])
 
 
 def loss(values: Floats) -> Floats:
     return np.log(values + SOFTENING)
 
 
+@dataclass(frozen=True)
+class _State:
+    moves: Floats
+    """Of all corrections, end to end."""
+    directions: Floats
+    free: Floats
+    """By run and level. The z that a level lacks are 0."""
+
+
 def descend(
-    fitted: Calibration, examples: Sequence[Example], penalty: float, seed: int
-) -> Iterator[Coefficients]:
-    """The coefficients after each round, without end."""
-    objective = _Objective(fitted, examples, penalty)
-    moves: list[Floats] = [np.zeros(correction.size) for correction in objective.corrections]
-    coefficients = coefficients_of(fitted)
-    while True:
-        start, bounds = objective.pack(moves, case_d(examples, coefficients, seed)[1])
-        options = {"maxiter": ITERATIONS, "maxfun": 2 * ITERATIONS, "maxcor": 20}
-        best = minimize(
-            objective, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options
-        )
-        coefficients = dict(coefficients)
-        moves = objective.unpack(best.x)[0]
-        for number, correction in enumerate(objective.corrections):
-            if correction.size:
-                moves[number] = correction.made_physical(moves[number], fitted.domain)
-                coefficients[correction.name] = solver.to_coefficients(
-                    correction.theta(moves[number])
-                )
-        yield coefficients
-
-
-def _variables(examples: Sequence[Example]) -> Variables:
-    return Variables(*np.transpose([example.variables for example in examples]))
+    start: Calibration, landscape: Landscape, directions: Floats, runs: Runs, penalty: float,
+    rounds: int, random: np.random.Generator,
+) -> tuple[Calibration, Floats]:  # fmt: skip
+    """The adjusted relations, and the LEADING directions."""
+    objective = _Objective(start, landscape, directions, runs, penalty)
+    free = np.zeros((len(runs), len(LEVELS), 2 + LEADING))
+    state = _State(np.zeros(objective.splits[-1]), directions, free)
+    for _ in range(rounds):
+        state = objective.lowered(objective.searched(state, random))
+    relations = dict(start.quantities)
+    for correction, move in zip(objective.corrections, objective.each(state.moves), strict=True):
+        if correction.size:
+            relations[correction.name] = correction.applied(relations[correction.name], move)
+    return start.model_copy(update={"quantities": relations}), state.directions
 
 
 class _Objective:
-    """The summed loss and penalty, of all corrections and all free parameters at once."""
-
-    def __init__(self, fitted: Calibration, examples: Sequence[Example], penalty: float) -> None:
-        self.examples, self.penalty = examples, penalty
+    def __init__(
+        self, start: Calibration, landscape: Landscape, directions: Floats, runs: Runs,
+        penalty: float,
+    ) -> None:  # fmt: skip
+        self.landscape, self.runs, self.penalty = landscape, runs, penalty
+        self.domain, self.first_directions = start.domain, directions
+        self.precision = np.linalg.inv(landscape.covariance)
+        self.floors = np.array([start.quantities[name].residual_floor for name in NAMES])
         self.corrections = [
-            Correction.of(name, fitted.quantities[name], _variables(examples), fitted.domain)
-            for name in QUANTITIES
+            Correction.of(name, start.quantities[name], scatter, runs.variables, start.domain)
+            for name, scatter in zip(NAMES, np.sqrt(np.diag(landscape.covariance)), strict=True)
         ]
         self.splits = np.cumsum([correction.size for correction in self.corrections])
-        # A correction acts on every waveform, so its steps are shorter than a free parameter's.
-        self.move_unit = 1 / np.sqrt(len(examples))
+        self.weights = np.array(list(LEVELS.values()))
+        self.varied = np.arange(2 + LEADING) < 2 + np.array(list(LEVELS))[:, None]
 
-    def pack(self, moves: list[Floats], free: Floats) -> tuple[Floats, Floats]:
-        """The vector of unknowns, and its bounds."""
-        unbounded = np.tile([-np.inf, np.inf], (self.splits[-1], 1))
-        bounds = np.vstack([unbounded, np.tile(FREE_BOUNDS / FREE_UNITS[:, None], (len(free), 1))])
-        return np.r_[np.concatenate(moves) / self.move_unit, (free / FREE_UNITS).ravel()], bounds
+    def each(self, moves: Floats) -> list[Floats]:
+        return np.split(moves, self.splits[:-1])
 
-    def unpack(self, unknowns: Floats) -> tuple[list[Floats], Floats]:
-        *moves, free = np.split(unknowns, self.splits)
-        return [move * self.move_unit for move in moves], free.reshape(-1, 2) * FREE_UNITS
+    def relations(self, moves: Floats) -> tuple[Floats, list[tuple[Floats, Floats]]]:
+        """The 13 quantities of each run, and what each correction's `values` gives."""
+        parts = [c.values(m) for c, m in zip(self.corrections, self.each(moves), strict=True)]
+        return physical(np.transpose([values[: len(self.runs)] for values, _ in parts])), parts
 
-    def __call__(self, unknowns: Floats) -> tuple[float, Floats]:
-        moves, free = self.unpack(unknowns)
-        runs = len(self.examples)
-        relations = [c.values(move) for c, move in zip(self.corrections, moves, strict=True)]
-        centres = np.column_stack([*(values[:runs] for values, _ in relations), free])
-        scales = np.transpose([correction.scale[:runs] for correction in self.corrections])
-        steps = DIFFERENCE * np.column_stack([scales, np.tile(FREE_UNITS, (runs, 1))])
-        total, slopes = self._losses(centres, steps)
+    def searched(self, state: _State, random: np.random.Generator) -> _State:
+        centres, free = self.relations(state.moves)[0], state.free.copy()
+        for level, count in enumerate(LEVELS):
+            known = free[:, max(level - 1, 0) : level + 1, : 2 + count].swapaxes(0, 1)
+            found = self.runs.best_fits(centres, state.directions[:count], random, *known)
+            free[:, level, : 2 + count] = found[1]
+        return _State(state.moves, state.directions, free)
 
-        gradient = []
-        for column, correction in enumerate(self.corrections):
-            values, by_move = relations[column]
-            cost, slope = correction.pull(values, self.penalty)
-            total += cost
-            slope[:runs] += slopes[:, column]
-            gradient.append(slope @ by_move * self.move_unit)
-        return total, np.concatenate([*gradient, (slopes[:, -2:] * FREE_UNITS).ravel()])
+    def lowered(self, start: _State) -> _State:
+        """After some steps of L-BFGS, in units that make the loss about as steep every way."""
+        of_moves, of_directions, of_free = self._units(start)
+        shared = len(start.moves) + start.directions.size
 
-    def _losses(self, centres: Floats, steps: Floats) -> tuple[float, Floats]:
-        """The summed loss, and each waveform's derivative by its 15 numbers."""
-        size = centres.shape[1]
-        stencil = np.vstack([np.eye(size), -np.eye(size), np.zeros(size)])
-        values = np.empty((len(centres), len(stencil)))
-        for row, example in enumerate(self.examples):
-            trials = centres[row] + stencil * steps[row]
-            trials[:, -2] = np.clip(trials[:, -2], *FREE_BOUNDS[0])
-            points = example.point(trials[:, :-2], trials[:, -2:])
-            mismatch, loudness = unfaithfulness(example.grid, NRPMW, points)
-            values[row] = loss(mismatch) + LOUDNESS_WEIGHT * np.log(loudness) ** 2
-        return float(values[:, -1].sum()), (values[:, :size] - values[:, size:-1]) / (2 * steps)
+        def state_at(x: Floats) -> _State:
+            moves, directions, own = np.split(x, [len(start.moves), shared])
+            free = start.free.copy()
+            free[:, self.varied] += own.reshape(of_free.shape) * of_free
+            turned = np.einsum("kij,kj->ki", of_directions, directions.reshape(-1, SIZE))
+            return _State(start.moves + of_moves @ moves, start.directions + turned, free)
+
+        def cost(x: Floats) -> tuple[float, Floats]:
+            total, slope = self._cost(state_at(x))
+            turning = np.einsum("kij,ki->kj", of_directions, slope.directions)
+            own = slope.free[:, self.varied] * of_free
+            return total, np.r_[slope.moves @ of_moves, turning.ravel(), own.ravel()]
+
+        low, high = (
+            np.r_[np.full(shared, far), ((end - start.free)[:, self.varied] / of_free).ravel()]
+            for far, end in zip((-np.inf, np.inf), free_bounds(LEADING), strict=True)
+        )
+        options = {"maxiter": ITERATIONS, "maxfun": ITERATIONS + 5}
+        best = minimize(
+            cost, np.zeros(len(low)), jac=True, method="L-BFGS-B", bounds=Bounds(low, high),
+            options=options,
+        )  # fmt: skip
+        end = state_at(best.x)
+        moves = zip(self.corrections, self.each(end.moves), strict=True)
+        sound = [correction.made_physical(move, self.domain) for correction, move in moves]
+        return _State(np.concatenate(sound), end.directions, end.free)
+
+    def _units(self, state: _State) -> tuple[Floats, Floats, Floats]:
+        """Inverse square roots of the loss's curvature, as the landscape estimates it."""
+        count, bends = len(self.runs), self.landscape.curvatures
+        bends = bends / (self.landscape.floors + 4 * SOFTENING)[:, None, None]
+        bends = (bends + 0.05 * bends * np.eye(SIZE)) / 4
+        centres, parts = self.relations(state.moves)
+        sizes = np.maximum(np.abs(centres), self.floors)
+        owner = np.repeat(np.arange(SIZE), np.diff(self.splits, prepend=0))
+        by_move = np.hstack([slope[:count] for _, slope in parts]) / sizes[:, owner]
+        normal = sum(
+            bend[np.ix_(owner, owner)] * np.outer(row, row)
+            for bend, row in zip(bends, by_move, strict=True)
+        )
+        of_moves = _inverse_root(self.weights.sum() * normal + self.penalty * np.eye(len(owner)))
+        uses = self.weights @ self.varied[:, 2:]
+        pull = DIRECTION_PULL * self.precision
+        of_directions = np.array([_inverse_root(use * bends.sum(axis=0) + pull) for use in uses])
+        along = np.einsum("ki,nij,kj->nk", state.directions, bends, state.directions)
+        of_free = np.hstack([np.tile(FREE_UNITS, (count, 1)), 1 / np.sqrt(8 * along + 0.3)])
+        by_level = of_free[:, None] / np.sqrt(self.weights)[:, None]
+        return of_moves, of_directions, by_level[:, self.varied]
+
+    def _cost(self, state: _State) -> tuple[float, _State]:
+        """The summed loss and pulls, and their gradient."""
+        centres, parts = self.relations(state.moves)
+        z = state.free[..., 2:]
+        growth = np.exp(np.clip(z @ state.directions, -20, 20))
+        scaled = centres[:, None] * growth
+        total, by_value, by_free = self._losses(scaled, state.free[..., :2])
+
+        by_log, by_centre = by_value * scaled, (by_value * growth).sum(axis=1)
+        turn = state.directions - self.first_directions
+        total += self.penalty * state.moves @ state.moves + Z_PULL * np.sum(z**2)
+        total += DIRECTION_PULL * np.sum(turn @ self.precision * turn)
+        by_direction = np.einsum("nlk,nli->ki", z, by_log)
+        by_direction += 2 * DIRECTION_PULL * turn @ self.precision
+        by_z = by_log @ state.directions.T + 2 * Z_PULL * z
+        by_move = []
+        for correction, (values, gradient), own in zip(
+            self.corrections, parts, by_centre.T, strict=True
+        ):
+            barrier, slope = correction.barrier(values)
+            total += barrier
+            slope[: len(own)] += own
+            by_move.append(slope @ gradient)
+        moves = np.concatenate(by_move) + 2 * self.penalty * state.moves
+        return float(total), _State(moves, by_direction, np.concatenate([by_free, by_z], axis=-1))
+
+    def _losses(self, scaled: Floats, free: Floats) -> tuple[float, Floats, Floats]:
+        """The summed loss, and its derivatives by each template's quantities and free two."""
+        sizes = np.maximum(np.abs(scaled), self.floors)
+        # The share steps down, since no template passes the horizon.
+        steps = np.concatenate([sizes, np.broadcast_to([-1.0, 1.0], free.shape)], axis=-1)
+        trials = np.concatenate([scaled, free], axis=-1)[:, :, None] + STENCIL * steps[:, :, None]
+        found = [
+            example.measure(rows[:, :SIZE], rows[:, SIZE:])
+            for example, rows in zip(
+                self.runs.examples, trials.reshape(len(trials), -1, len(NUDGES)), strict=True
+            )
+        ]
+        values, loudness = np.swapaxes(found, 0, 1).reshape(2, *trials.shape[:-1])
+        losses = (loss(values) + LOUDNESS_WEIGHT * np.log(loudness) ** 2) * self.weights[:, None]
+        slopes = (losses[..., :-1] - losses[..., -1:]) / (NUDGES * steps)
+        return float(losses[..., -1].sum()), slopes[..., :SIZE], slopes[..., SIZE:]
+
+
+def _inverse_root(curvature: Floats) -> Floats:
+    sizes, axes = np.linalg.eigh(2 * curvature)
+    return np.asarray(axes / np.sqrt(sizes))

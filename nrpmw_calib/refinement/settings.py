@@ -9,12 +9,12 @@ from nrpmw_calib.plumbing.settings import Section
 
 class RefinementSettings(Section):
     enabled: bool = True
-    """Adjust the fitted coefficients to the calibration waveforms themselves."""
-    penalties: tuple[Annotated[float, Field(gt=0)], ...] = Field(default=(0.3, 0.03), min_length=1)
-    """The strengths of the pull towards the feature fit, among which cross-validation chooses."""
-    rounds: int = Field(default=4, ge=1, le=20)
-    """The most rounds; cross-validation chooses where to stop."""
+    """Adjust the relations to the calibration waveforms themselves, and learn the directions."""
+    penalties: tuple[Annotated[float, Field(gt=0)], ...] = Field(default=(1.0,), min_length=1)
+    """The strength of the pull on the relations' last descent. Cross-validation chooses one."""
+    rounds: int = Field(default=2, ge=1, le=20)
+    """Of that descent. Each searches every run's free parameters afresh."""
     folds: int = Field(default=3, ge=2, le=20)
-    """Of that cross-validation, by calibration binary."""
+    """By calibration binary. They judge whether refinement helps, and the coverage of the z."""
     seed: int = Field(default=0, ge=0)
     """Of the differential evolution."""

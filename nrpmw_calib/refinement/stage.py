@@ -1,52 +1,47 @@
 """From a fitted calibration to a refined one, with calibration runs alone."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
-from itertools import islice, product
 
 import numpy as np
 import pandas as pd
 
-from nrpmw_calib import ansatz
-from nrpmw_calib.calibration import Calibration, Relation
+from nrpmw_calib.calibration import Calibration
 from nrpmw_calib.errors import InputError
-from nrpmw_calib.extraction.feature_table import groups_of, usable_rows, variables_of
-from nrpmw_calib.fitting.relations import priors_of, refitted, residual_table
+from nrpmw_calib.extraction.feature_table import groups_of
+from nrpmw_calib.fitting.relations import priors_of, refitted
+from nrpmw_calib.fitting.rows import rows_for
 from nrpmw_calib.fitting.sample import fold_masks
 from nrpmw_calib.fitting.settings import FitSettings
-from nrpmw_calib.fitting.statistics import kl_from_normal, rms
-from nrpmw_calib.model.pieces import spectrum_of
+from nrpmw_calib.fitting.statistics import rms
 from nrpmw_calib.plumbing.arrays import Floats
-from nrpmw_calib.plumbing.console import progress
 from nrpmw_calib.plumbing.parallel import map_processes
 from nrpmw_calib.priors import Refinement
-from nrpmw_calib.quantities import QUANTITIES
-from nrpmw_calib.refinement.descent import (
-    Coefficients,
-    Example,
-    case_d,
-    coefficients_of,
-    descend,
-    loss,
-)
+from nrpmw_calib.refinement.descent import loss
+from nrpmw_calib.refinement.directions import best_z, coverage_of
+from nrpmw_calib.refinement.examples import NAMES, NO_DIRECTIONS, SIZE, Example, Runs
+from nrpmw_calib.refinement.free_parameters import free_parameters
+from nrpmw_calib.refinement.method import Candidate, Study
+from nrpmw_calib.refinement.records import recorded_relations
 from nrpmw_calib.refinement.settings import RefinementSettings
-from nrpmw_calib.validation.exact import Comparison
 from nrpmw_calib.validation.noise import Noise
-from nrpmw_calib.validation.spaces import NrpmwSpace, geometric_factors
 from nrpmw_calib.validation.target import Subject
 
-AMPLITUDE_CHECKS = 40
-"""How many runs, at most, measure the model's loudness against NR's."""
+STARTS = 3
+"""Of each search that judges a candidate."""
 
 
 @dataclass(frozen=True)
 class _Trial:
-    """One penalty on one fold, from a feature fit that has not seen the fold either."""
+    """The method on all runs but some, from a feature fit that has not seen those either."""
 
-    start: Calibration
-    penalty: float
-    held_out: np.ndarray
+    study: Study
+    held_out: Runs
+    candidates: list[Candidate]
+    """The feature fit, and then one for each penalty."""
+    scores: Floats
+    """Case (d), by candidate and run held out."""
 
 
 def refine(
@@ -62,144 +57,98 @@ def refine(
     except InputError as error:
         verdict = f"{error}. These are the fitted coefficients."
         return fitted.model_copy(update={"refinement": Refinement(helped=False, verdict=verdict)})
-    rows = usable_rows(features, "calibration")
+    rows = rows_for(features, fitted.eos_aware)
     chosen = [subjects[name] for name in rows["id"]]
-    examples = map_processes(partial(_example, noise=noise), chosen, cores, "Reading waveforms")
+    examples = map_processes(partial(Example.of, noise=noise), chosen, cores, "Reading waveforms")
+    runs = Runs(rows, examples, fitted.eos_aware)
 
-    scores = _cross_validate(fitted, rows, examples, settings, cores)
-    mean_loss = loss(scores).mean(axis=2)
-    best, rounds = map(int, np.unravel_index(np.argmin(mean_loss[:, 1:]), mean_loss[:, 1:].shape))
-    rounds += 1
-    before, after = (float(np.median(scores[best, done])) for done in (0, rounds))
-    helped = bool(mean_loss[best, rounds] < mean_loss[best, 0] and after < before)
+    folds = fold_masks(groups_of(rows), runs.variables.kappa, settings.folds)
+    work = partial(_trial, fitted=fitted, runs=runs, settings=settings)
+    trials = map_processes(work, [np.zeros(len(runs), bool), *folds], cores, "Fitting templates")
+    best, record = _judged(np.hstack([trial.scores for trial in trials]), settings)
+    finish = partial(_directions, choice=best)
+    learned = map_processes(finish, trials, cores, "Learning directions")
+
+    relations = recorded_relations(fitted, trials[0].candidates[best].calibration, rows)
+    refined = fitted.model_copy(update={"kind": "refined", "quantities": relations})
+    priors = priors_of(relations, rows)
+    order = [NAMES.index(name) for name in priors.names]
+    additions = {
+        "directions": learned[0][0][:, order].tolist(),
+        "coverage": coverage_of(np.vstack([z for _, z in learned])),
+        "free_parameters": free_parameters(trials[0].study, chosen, noise, cores),
+    }
+    changes = {
+        "moved": {
+            name: rms(old.residuals(runs.variables, relations[name](runs.variables)))
+            for name, old in fitted.quantities.items()
+        },
+        "amplitude_ratio": {
+            name: _amplitude_ratio(calibration, runs, settings.seed)
+            for name, calibration in (("fitted", fitted), ("refined", refined))
+        },
+    }
+    used = {"refinement": settings.model_dump(mode="json"), "noise": str(noise)}
+    provenance = {"settings": fitted.provenance.settings | used}
+    return refined.model_copy(
+        update={
+            "refinement": record.model_copy(update=changes),
+            "provenance": fitted.provenance.model_copy(update=provenance),
+            "recalibration": priors.model_copy(update=additions),
+        }
+    )
+
+
+def _trial(
+    fold: np.ndarray, fitted: Calibration, runs: Runs, settings: RefinementSettings
+) -> _Trial:
+    fit_settings = FitSettings(**fitted.provenance.settings.get("fit", {}))
+    training, held_out = runs.take(~fold), runs.take(fold)
+    start = refitted(fitted, training.rows, fit_settings) if fold.any() else fitted
+    study = Study.of(start, training, fit_settings, settings.seed)
+    candidates = [Candidate(start, NO_DIRECTIONS)]
+    candidates += [study.refined(penalty, settings.rounds) for penalty in settings.penalties]
+    scores = [_case_d(each.calibration, held_out, settings.seed)[0] for each in candidates]
+    return _Trial(study, held_out, candidates, np.array(scores))
+
+
+def _judged(scores: Floats, settings: RefinementSettings) -> tuple[int, Refinement]:
+    """Which candidate to keep, from their unfaithfulness on the runs held out."""
+    losses = loss(scores).mean(axis=1)
+    best = 1 + int(losses[1:].argmin())
+    before, after = (float(np.median(scores[candidate])) for candidate in (0, best))
+    helped = bool(losses[best] < losses[0] and after < before)
     change = f"the median unfaithfulness on binaries held out went from {before:.3f} to {after:.3f}"
     verdict = f"Refinement helped: {change}."
     if not helped:
         verdict = f"Refinement did not help: {change}. These are the fitted coefficients."
-
-    relations = fitted.quantities
-    if helped:
-        descent = islice(descend(fitted, examples, settings.penalties[best], settings.seed), rounds)
-        *_, coefficients = progress(descent, "Refining on all binaries", rounds)
-        relations = _refined_relations(fitted, coefficients, rows)
-    refined = fitted.model_copy(update={"kind": "refined", "quantities": relations})
-    variables = variables_of(rows)
-    checked = slice(None, None, -(-len(chosen) // AMPLITUDE_CHECKS))
-    record = Refinement(
+    return best * helped, Refinement(
         helped=helped,
         verdict=verdict,
-        penalty=settings.penalties[best] if helped else None,
-        rounds=rounds * helped,
+        penalty=settings.penalties[best - 1] if helped else None,
+        rounds=settings.rounds * helped,
         held_out_fitted=before,
         held_out_refined=after,
-        moved={
-            name: rms(old.residuals(variables, relations[name](variables)))
-            for name, old in fitted.quantities.items()
-        },
-        amplitude_ratio={
-            name: _amplitude_ratio(calibration, chosen[checked], examples[checked], noise)
-            for name, calibration in (("fitted", fitted), ("refined", refined))
-        },
-    )
-    used = {"refinement": settings.model_dump(mode="json"), "noise": str(noise)}
-    provenance = fitted.provenance.model_copy(
-        update={"settings": fitted.provenance.settings | used}
-    )
-    priors = priors_of(relations, rows)
-    return refined.model_copy(
-        update={"refinement": record, "provenance": provenance, "recalibration": priors}
     )
 
 
-def _example(subject: Subject, noise: Noise) -> Example:
-    target = subject.target(noise)
-    return Example(target.grid(), target.binary.variables, geometric_factors(target))
+def _directions(trial: _Trial, choice: int) -> tuple[Floats, Floats]:
+    """The chosen candidate's directions, and the best-fit z of the runs held out."""
+    candidate, runs = trial.candidates[choice], trial.held_out
+    directions = trial.study.directions(candidate)
+    if not len(runs):
+        return directions, np.empty((0, SIZE))
+    random = np.random.default_rng(trial.study.seed)
+    return directions, best_z(runs, runs.predicted(candidate.calibration), directions, random)
 
 
-def _cross_validate(
-    fitted: Calibration,
-    rows: pd.DataFrame,
-    examples: list[Example],
-    settings: RefinementSettings,
-    cores: int,
-) -> Floats:
-    """Each run's held-out unfaithfulness, by penalty and by the number of rounds from 0 on."""
-    fit_settings = FitSettings(**fitted.provenance.settings.get("fit", {}))
-    folds = list(fold_masks(groups_of(rows), variables_of(rows).kappa, settings.folds))
-    starts = [(refitted(fitted, rows[~fold], fit_settings), fold) for fold in folds]
-    trials = [
-        _Trial(start, penalty, fold)
-        for penalty, (start, fold) in product(settings.penalties, starts)
-    ]
-    work = partial(_run_trial, examples=examples, settings=settings)
-    outcomes = map_processes(work, trials, cores, "Choosing the penalty")
-    scores = np.empty((len(settings.penalties), settings.rounds + 1, len(rows)))
-    for number, (trial, outcome) in enumerate(zip(trials, outcomes, strict=True)):
-        scores[number // len(folds)][:, trial.held_out] = outcome
-    return scores
+def _case_d(calibration: Calibration, runs: Runs, seed: int) -> tuple[Floats, Floats]:
+    centres, random = runs.predicted(calibration), np.random.default_rng(seed)
+    return runs.best_fits(centres, NO_DIRECTIONS, random, starts=STARTS)
 
 
-def _run_trial(trial: _Trial, examples: list[Example], settings: RefinementSettings) -> Floats:
-    training, scored = (
-        [examples[row] for row in np.flatnonzero(rows)]
-        for rows in (~trial.held_out, trial.held_out)
+def _amplitude_ratio(calibration: Calibration, runs: Runs, seed: int) -> float:
+    fits = zip(
+        runs.examples, runs.predicted(calibration), _case_d(calibration, runs, seed)[1], strict=True
     )
-    rounds = islice(descend(trial.start, training, trial.penalty, settings.seed), settings.rounds)
-    stages = (coefficients_of(trial.start), *rounds)
-    return np.array([case_d(scored, coefficients, settings.seed)[0] for coefficients in stages])
-
-
-def _refined_relations(
-    fitted: Calibration, coefficients: Coefficients, rows: pd.DataFrame
-) -> dict[str, Relation]:
-    """The error of a moved relation is the measured values' distance from it, offset included.
-
-    A zero-mean recalibration prior of that width still reaches what the runs show.
-    """
-    moved = {
-        name: relation.model_copy(update={"coefficients": coefficients[name]})
-        for name, relation in fitted.quantities.items()
-        if coefficients[name] != relation.coefficients
-    }
-    for name, column in residual_table(moved, rows).items():
-        old = fitted.quantities[name]
-        residuals = column[~rows["id"].isin(old.dropped)].dropna().to_numpy()
-        changed = [
-            term for term, value in coefficients[name].items() if value != old.coefficients[term]
-        ]
-        moved[name] = Relation(
-            **old.model_dump(include={"symbol", "meaning", "n", "n_binaries", "range", "coverage"}),
-            coefficients=coefficients[name],
-            free_terms=[term for term in coefficients[name] if term in (*old.free_terms, *changed)],
-            held_fixed={term: why for term, why in old.held_fixed.items() if term not in changed},
-            residual_floor=old.residual_floor,
-            chi2=float(residuals @ residuals),
-            error=rms(residuals),
-            # The feature fit's excess error out of sample carries over.
-            cv_error=float(
-                np.sqrt(rms(residuals) ** 2 + max((old.cv_error or 0) ** 2 - old.error**2, 0))
-            ),
-            mean_residual=float(residuals.mean()),
-            d_kl=kl_from_normal(residuals),
-            dropped=old.dropped,
-            flags=ansatz.defects(coefficients[name], fitted.domain, QUANTITIES[name].positive),
-        )
-    return fitted.quantities | moved
-
-
-def _amplitude_ratio(
-    calibration: Calibration, subjects: Sequence[Subject], examples: Sequence[Example], noise: Noise
-) -> float:
-    ratios = []
-    for subject, free in zip(
-        subjects, case_d(examples, coefficients_of(calibration), 0)[1], strict=True
-    ):
-        comparison = Comparison(subject.target(noise))
-        space = NrpmwSpace.of(comparison.target, calibration, recalibrated=False)
-        point = np.r_[space.low[: len(QUANTITIES)], free]
-        phi_pm, _ = comparison.best_phi_pm(space.template(point).pieces())
-        spectrum = spectrum_of(
-            space.template(point, phi_pm).pieces().values(), comparison.frequency
-        )
-        ratios.append(comparison.norm(spectrum) / comparison.own_norm)
-    return float(np.median(ratios))
+    return float(np.median([ex.measure(row, free[None])[1] for ex, row, free in fits]))

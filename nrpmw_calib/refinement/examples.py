@@ -1,0 +1,151 @@
+"""The calibration runs as refinement holds them, and their best fits in cases (d) and (f)."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from nrpmw_calib.binary import AnyVariables
+from nrpmw_calib.calibration import Calibration
+from nrpmw_calib.fitting.rows import variables_for
+from nrpmw_calib.plumbing.arrays import Floats
+from nrpmw_calib.plumbing.lanes import WIDTH
+from nrpmw_calib.quantities import QUANTITIES
+from nrpmw_calib.validation.kernels.evolution import evolve
+from nrpmw_calib.validation.kernels.linear import NUISANCES, linearise
+from nrpmw_calib.validation.kernels.overlap import Grid, unfaithfulness
+from nrpmw_calib.validation.kernels.templates import NRPMW
+from nrpmw_calib.validation.noise import Noise
+from nrpmw_calib.validation.spaces import MAX_ALPHA_PEAK, MAX_Z, geometric_factors
+from nrpmw_calib.validation.target import Subject
+
+NAMES = list(QUANTITIES)
+SIZE = len(NAMES)
+POSITIVE = np.array([quantity.positive for quantity in QUANTITIES.values()])
+SMALLEST = 1e-6
+"""Stands in for a positive quantity whose relation is not."""
+NO_DIRECTIONS = np.zeros((0, SIZE))
+ROUGHNESS = 0.4
+"""Of the grids, whose unfaithfulness is then good to about 0.001."""
+POPULATION, GENERATIONS, TOLERANCE = 32, 60, 5e-4
+NUDGES = np.array(
+    [{"f_mrg": 2e-4, "f_2": 2e-4, "f_0": 1e-3, "inv_t_0": 1e-3}.get(name, 4e-3) for name in NAMES]
+    + [4e-3, 4e-3]
+)
+"""The steps of numerical derivatives: by ln Q, then by the two free parameters."""
+
+
+@dataclass(frozen=True)
+class Example:
+    """All that refinement keeps of a waveform.
+
+    Its methods take the 13 quantities as Table I scales them. `free` is the collapse's share of
+    the horizon, α_peak over the edge of its prior, and then any z.
+    """
+
+    grid: Grid
+    factors: Floats
+    """From Table I's scaling to units of M."""
+
+    @classmethod
+    def of(cls, subject: Subject, noise: Noise) -> "Example":
+        target = subject.target(noise)
+        return cls(target.grid(ROUGHNESS), geometric_factors(target))
+
+    def points(self, scaled: Floats, free: Floats) -> Floats:
+        """What the kernels take."""
+        points = np.empty((*free.shape[:-1], SIZE + free.shape[-1]))
+        points[..., :SIZE], points[..., SIZE:] = scaled * self.factors, free
+        points[..., SIZE + 1] *= MAX_ALPHA_PEAK
+        return points
+
+    def measure(self, scaled: Floats, free: Floats) -> tuple[Floats, Floats]:
+        """For rows without z: the unfaithfulness, and the signal-to-noise ratio over NR's."""
+        values, loudness = unfaithfulness(self.grid, NRPMW, self.points(scaled, free))
+        return np.maximum(values, 0), np.fmin(np.fmax(loudness, 1e-3), 1e3)
+
+    def best_fit(
+        self, scaled: Floats, directions: Floats, random: np.random.Generator,
+        known: Floats | None = None, starts: int = 1,
+    ) -> tuple[float, Floats]:  # fmt: skip
+        """The least unfaithfulness, and its free parameters. `known` has rows of good guesses."""
+        model = NRPMW._replace(directions=np.ascontiguousarray(directions))
+        low, high = free_bounds(len(directions))
+        ends = self.points(scaled, np.array([low, high]))
+        found = []
+        for start in range(starts):
+            free = random.uniform(low, high, (POPULATION, len(low)))
+            free[:, 2:] = random.normal(size=(POPULATION, len(directions)))
+            if known is not None and not start:
+                free[: len(known)] = known
+            points = self.points(scaled, np.clip(free, low, high))
+            values, _ = evolve(self.grid, model, points, *ends, GENERATIONS, TOLERANCE, random)
+            found.append((float(values.min()), points[values.argmin(), SIZE:]))
+        value, best = min(found, key=lambda result: result[0])
+        best[1] /= MAX_ALPHA_PEAK
+        return value, best
+
+    def curvature(self, scaled: Floats, free: Floats) -> Floats:
+        """H, where a step u of ln Q from a best fit adds uHu to the unfaithfulness.
+
+        The free parameters follow the step, as far as their ranges let them.
+        """
+        steps = np.vstack([np.zeros(len(NUDGES)), np.diag(NUDGES)])
+        nudged = self.points(scaled * np.exp(steps[:, :SIZE]), free + steps[:, SIZE:])
+        lanes = np.repeat(nudged[None, ..., None], WIDTH, axis=-1).astype(np.float32)
+        count = NUISANCES + len(steps)
+        products = np.empty((1, count, count, WIDTH), dtype=np.float32)
+        linearise(self.grid, NRPMW, np.flatnonzero(self.grid.bins[:, 0] > 1e-30), lanes, products)
+        lower = np.nan_to_num(np.tril(products[0, NUISANCES:-1, NUISANCES:-1, 0]))
+        sizes, axes = np.linalg.eigh(lower.astype(float))
+        full = (axes * np.maximum(sizes, 0)) @ axes.T / np.outer(NUDGES, NUDGES) / 2
+        mixed, own = full[SIZE:, :SIZE], full[SIZE:, SIZE:] + 0.01 * np.eye(2)
+        return np.asarray(full[:SIZE, :SIZE] - mixed.T @ np.linalg.solve(own, mixed))
+
+
+@dataclass(frozen=True)
+class Runs:
+    """Rows of the feature table, each with its waveform."""
+
+    rows: pd.DataFrame
+    examples: list[Example]
+    eos_aware: bool
+
+    def __len__(self) -> int:
+        return len(self.examples)
+
+    def take(self, chosen: np.ndarray) -> "Runs":
+        examples = [self.examples[row] for row in np.flatnonzero(chosen)]
+        return Runs(self.rows[chosen], examples, self.eos_aware)
+
+    @cached_property
+    def variables(self) -> AnyVariables:
+        return variables_for(self.rows, self.eos_aware)
+
+    def predicted(self, calibration: Calibration) -> Floats:
+        """A row of the 13 quantities for each run."""
+        return physical(np.transpose([calibration.quantities[n](self.variables) for n in NAMES]))
+
+    def best_fits(
+        self, scaled: Floats, directions: Floats, random: np.random.Generator,
+        *known: Floats, starts: int = 1,
+    ) -> tuple[Floats, Floats]:  # fmt: skip
+        """`best_fit` for each run. Each of `known` has a row a run, and may lack the last z."""
+        guesses = np.zeros((len(self), len(known), 2 + len(directions)))
+        for number, free in enumerate(known):
+            guesses[:, number, : free.shape[1]] = free
+        found = [
+            example.best_fit(row, directions, random, guess, starts)
+            for example, row, guess in zip(self.examples, scaled, guesses, strict=True)
+        ]
+        return np.array([value for value, _ in found]), np.array([free for _, free in found])
+
+
+def physical(scaled: Floats) -> Floats:
+    return np.where(POSITIVE, np.maximum(scaled, SMALLEST), scaled)
+
+
+def free_bounds(directions: int) -> tuple[Floats, Floats]:
+    reach = np.full(directions, MAX_Z)
+    return np.r_[0.0, -1.0, -reach], np.r_[1.0, 1.0, reach]
