@@ -45,6 +45,10 @@ class Relation(Record):
     )
     """All twelve, and a1E if the calibration is EOS-aware; the unused ones are 0."""
     free_terms: list[str] = []
+    loss: str = ""
+    """What the fit minimised: relative, robust or log, as `fit.loss` describes them."""
+    weights: str = ""
+    """What counted equally in it: each run or each binary."""
     held_fixed: dict[str, str] = {}
     """The terms that were not fitted although the form has them, each with the reason."""
     standard_errors: dict[str, float] = {}

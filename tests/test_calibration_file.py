@@ -57,7 +57,7 @@ def test_round_trip_and_schema(calibration, saved):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda c: c.update(schema_version=2), "newer than this release reads"),
+        (lambda c: c.update(schema_version=3), "newer than this release reads"),
         (lambda c: c.pop("domain"), "domain: Field required"),
         (lambda c: c["quantities"]["f_2"]["coefficients"].pop("b4T"), "missing or unknown: b4T"),
         (lambda c: c["quantities"]["f_2"]["coefficients"].update(a0="1"), "f_2.coefficients.a0"),

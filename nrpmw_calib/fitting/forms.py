@@ -37,8 +37,15 @@ class Form:
     def free(self) -> Integers:
         return np.array([TERM_NAMES.index(term) for term in self.terms], dtype=np.int64)
 
+    @cached_property
+    def term_set(self) -> frozenset[str]:
+        return frozenset(self.terms)
+
     def problem(self, sample: Sample) -> Problem:
-        return sample.fenced if self.fenced else sample.unfenced
+        """A pinned form is not shrunk: its terms must be large, to bend away from the pin."""
+        if not self.fenced:
+            return sample.unfenced
+        return sample.fenced if self.pinned else sample.shrunk
 
 
 def unconstrained_terms(variables: AnyVariables) -> dict[str, str]:
@@ -76,17 +83,20 @@ def paper_form(sample: Sample) -> Form:
     return Form(terms, pinned=quantity.black_hole_limit, fenced=False)
 
 
+def modest_form(sample: Sample) -> Form:
+    """One that follows the bulk of any quantity."""
+    held = unconstrained_terms(sample.binaries)
+    return Form(tuple(term for term in ("a0", "a1M", "a1T", "a3T") if term not in held))
+
+
 def candidate_forms(sample: Sample) -> list[Form]:
     """The forms that the runs can support, the simplest first."""
     held = unconstrained_terms(sample.binaries)
-    forms = {
-        Form(tuple(term for term in COEFFICIENT_NAMES if term in terms and term not in held))
-        for terms in _term_sets()
-    }
+    forms = set(_unpinned_forms(frozenset(held)))
     forms |= {wider for form in forms for wider in with_eos_term(sample, form, held)}
     if sample.quantity.black_hole_limit:
         forms.add(replace(paper_form(sample), fenced=True))
-    most_terms = max(len(sample.members) // BINARIES_PER_TERM, 2)
+    most_terms = max(sample.n_binaries // BINARIES_PER_TERM, 2)
     usable = (form for form in forms if 0 < len(form.terms) <= most_terms)
     return sorted(usable, key=lambda form: (len(form.terms), form.free.tolist()))
 
@@ -95,6 +105,14 @@ def with_eos_term(sample: Sample, form: Form, held: Container[str]) -> list[Form
     """The form with a1E, if it can have it. A black hole has no EOS, so a pinned one cannot."""
     possible = sample.eos_aware and not form.pinned and EOS_TERM not in held
     return [replace(form, terms=(*form.terms, EOS_TERM))] * possible
+
+
+@cache
+def _unpinned_forms(held: frozenset[str]) -> tuple[Form, ...]:
+    return tuple(
+        Form(tuple(term for term in COEFFICIENT_NAMES if term in terms and term not in held))
+        for terms in _term_sets()
+    )
 
 
 def _term_sets() -> Iterator[set[str]]:
@@ -107,7 +125,10 @@ def _term_sets() -> Iterator[set[str]]:
 
 def best_fit(sample: Sample, form: Form, simpler: Floats | None = None) -> tuple[Floats, float]:
     """The lowest minimum from several starts. `simpler` is a fit with some of the form's terms."""
-    starts = [*_plain_starts(sample, form), *([] if simpler is None else [simpler])]
+    starts = _plain_starts(sample, form)
+    if simpler is not None:
+        # It is the flat start, further on. Only the paper's form is worth both.
+        starts = [*starts[form.fenced and not form.pinned :], simpler]
     if not form.fenced:
         generator = np.random.default_rng(sample.settings.seed)
         starts += [_random_start(starts[0], form, generator) for _ in range(RANDOM_STARTS)]

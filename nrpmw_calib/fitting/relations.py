@@ -1,10 +1,8 @@
 """From a feature table to a calibration."""
 
 import hashlib
-from dataclasses import replace
 from functools import partial
 
-import lmfit
 import numpy as np
 import pandas as pd
 
@@ -15,22 +13,15 @@ from nrpmw_calib.binary import BINARY_COLUMNS, as_variables
 from nrpmw_calib.calibration import Calibration, Provenance, Relation
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.extraction.feature_table import groups_of, usable_rows
-from nrpmw_calib.fitting import solver
-from nrpmw_calib.fitting.forms import paper_form, unconstrained_terms
+from nrpmw_calib.fitting.estimate import fit_relation, plain_relation, shortage_of
 from nrpmw_calib.fitting.rows import rows_for, variables_for
 from nrpmw_calib.fitting.sample import Sample
-from nrpmw_calib.fitting.selection import Fit, fit_sample, held_out_residuals
+from nrpmw_calib.fitting.selection import fit_sample
 from nrpmw_calib.fitting.settings import FitSettings
-from nrpmw_calib.fitting.statistics import correlation_matrix, kl_from_normal, rms, robust_sigma
-from nrpmw_calib.fitting.uncertainty import bootstrap_bands, coefficient_covariance
-from nrpmw_calib.plumbing.arrays import Floats
+from nrpmw_calib.fitting.statistics import correlation_matrix
 from nrpmw_calib.plumbing.parallel import map_processes
 from nrpmw_calib.priors import Priors
-from nrpmw_calib.quantities import BLACK_HOLE_TERMS, QUANTITIES
-
-SPARE_BINARIES = 3
-"""Beyond one for each of the paper form's terms, so that cross-validation has some to hold out."""
-OVERFIT_RATIO = 2.0
+from nrpmw_calib.quantities import QUANTITIES
 
 
 def fit_calibration(table: pd.DataFrame, settings: FitSettings, cores: int = 1) -> Calibration:
@@ -43,15 +34,15 @@ def fit_calibration(table: pd.DataFrame, settings: FitSettings, cores: int = 1) 
     if eos_aware and rows["M_max"].nunique() < 2:
         raise InputError(_too_few_m_max(rows, without_m_max))
     domain = declared_domain(rows, settings)
-    shortages = {name: _shortage(sample_of(name, rows, domain, settings)) for name in QUANTITIES}
-    not_fitted = {name: shortage for name, shortage in shortages.items() if shortage}
+    samples = {name: sample_of(name, rows, domain, settings) for name in QUANTITIES}
+    not_fitted = {name: why for name, sample in samples.items() if (why := shortage_of(sample))}
     names = [name for name in QUANTITIES if name not in not_fitted]
     if not names:
         fullest = rows[list(QUANTITIES)].count().idxmax()
         raise InputError(f"no relation can be fitted; {fullest}: {not_fitted[fullest]}")
 
-    work = partial(_fit_relation, rows=rows, domain=domain, settings=settings)
-    relations = dict(zip(names, map_processes(work, names, cores, "Fitting"), strict=True))
+    work, enough = partial(fit_relation, runs=rows), [samples[name] for name in names]
+    relations = dict(zip(names, map_processes(work, enough, cores, "Fitting"), strict=True))
     columns = ["eos", *BINARY_COLUMNS, *QUANTITIES, *["M_max"] * eos_aware]
     canonical = rows[columns].to_csv(index=False, lineterminator="\n")
     used = settings.model_dump(mode="json", exclude=None if eos_aware else {"eos_aware"})
@@ -120,118 +111,9 @@ def _too_few_m_max(rows: pd.DataFrame, without: pd.DataFrame) -> str:
     )
 
 
-def _shortage(sample: Sample) -> str:
-    if not sample.measured.any():
-        return "no calibration run shows it"
-    needed = sample.settings.min_binaries
-    if sample.settings.form == "paper":
-        terms = len(paper_form(sample).terms)
-        if not terms:
-            return "the binaries do not vary in kappa2T; add runs that do"
-        needed = max(needed, terms + SPARE_BINARIES)
-    if len(sample.members) >= needed:
-        return ""
-    return (
-        f"too few runs: {len(sample.members)} binaries show it, and the {sample.settings.form} "
-        f"form needs {needed}; add calibration runs"
-    )
-
-
-def _fit_relation(name: str, rows: pd.DataFrame, domain: Domain, settings: FitSettings) -> Relation:
-    sample = sample_of(name, rows, domain, settings)
-    rows = rows[rows[name].notna()]
-    # A least-squares fit would bend towards an outlier, hide it, and accuse its neighbours.
-    robust = fit_sample(replace(sample, settings=settings.model_copy(update={"loss": "robust"})))
-    residuals = sample.residuals(robust.theta, sample.floor)
-    spread = max(robust_sigma(residuals), 1e-6)
-    outlying = np.abs(residuals - np.median(residuals)) > settings.outlier_sigmas * spread
-    outliers = sorted(rows["id"][outlying])
-    drop = settings.drop_outliers and outlying.any() and not _shortage(sample.take(~outlying))
-    if drop:
-        sample, rows = sample.take(~outlying), rows[~outlying]
-
-    fit = _polished(fit_sample(sample))
-    relation = _plain_relation(fit)
-    covariance = coefficient_covariance(fit)
-    errors = np.sqrt(np.abs(np.diag(covariance))).tolist()
-    cv_error = float(held_out_residuals(sample, sample.folds(settings.folds)).std())
-    overfitted = cv_error > OVERFIT_RATIO * relation.error + 1e-3
-    flags = ["is overfitted: its error more than doubles on binaries left out"] * overfitted
-    return relation.model_copy(
-        update={
-            "standard_errors": dict(zip(fit.form.terms, errors, strict=True)),
-            "covariance": covariance.tolist(),
-            "cv_error": cv_error,
-            "eos_errors": _eos_errors(sample, rows["eos"]),
-            "outliers": outliers,
-            "dropped": outliers if drop else [],
-            "bands": bootstrap_bands(fit),
-            "flags": relation.flags + flags,
-        }
-    )
-
-
 def refitted(calibration: Calibration, rows: pd.DataFrame, settings: FitSettings) -> Calibration:
     """The same procedure on other rows, without its error analysis. Too few rows change nothing."""
     rows = rows_for(rows, settings.eos_aware)
     samples = {name: sample_of(name, rows, calibration.domain, settings) for name in QUANTITIES}
-    relations = {n: _plain_relation(fit_sample(s)) for n, s in samples.items() if not _shortage(s)}
+    relations = {n: plain_relation(fit_sample(s)) for n, s in samples.items() if not shortage_of(s)}
     return calibration.model_copy(update={"quantities": calibration.quantities | relations})
-
-
-def _plain_relation(fit: Fit) -> Relation:
-    sample = fit.sample
-    coefficients = solver.to_coefficients(fit.theta)
-    residuals = sample.residuals(fit.theta, sample.floor)
-    held = unconstrained_terms(sample.binaries)
-    if fit.form.pinned:
-        held |= dict.fromkeys(BLACK_HOLE_TERMS, "pinned to the black-hole limit")
-    return Relation(
-        symbol=sample.quantity.symbol,
-        meaning=sample.quantity.meaning,
-        coefficients=coefficients,
-        free_terms=list(fit.form.terms),
-        held_fixed=held,
-        n=len(residuals),
-        n_binaries=len(sample.members),
-        range=(sample.measured.min(), sample.measured.max()),
-        coverage=Domain.spanning(sample.variables),
-        residual_floor=sample.floor,
-        chi2=float(residuals @ residuals),
-        error=float(residuals.std()),
-        cv_error=None,
-        mean_residual=float(residuals.mean()),
-        d_kl=kl_from_normal(residuals),
-        flags=ansatz.defects(coefficients, sample.domain, sample.quantity.positive),
-    )
-
-
-def _polished(fit: Fit) -> Fit:
-    """lmfit has the last word on the reported coefficients; the search only finds the valley."""
-    free, problem = fit.form.free, fit.form.problem(fit.sample)
-
-    def theta_of(parameters: lmfit.Parameters) -> Floats:
-        theta = fit.theta.copy()
-        theta[free] = list(parameters.valuesdict().values())
-        return theta
-
-    def residuals(parameters: lmfit.Parameters) -> Floats:
-        theta = theta_of(parameters)
-        values = solver.linearise(theta, free, problem)[0]
-        if not (solver.is_physical(theta, problem) and np.isfinite(values).all()):
-            return np.full_like(values, 1e6)
-        return np.asarray(values * np.sqrt(solver.ridge_factor(theta, free)))
-
-    start = lmfit.create_params(**dict(zip(fit.form.terms, fit.theta[free], strict=True)))
-    with np.errstate(invalid="ignore"):  # lmfit's own standard errors, which go unused.
-        best = lmfit.minimize(residuals, start, ftol=1e-10, max_nfev=2000).params
-    improved = np.linalg.norm(residuals(best)) < np.linalg.norm(residuals(start))
-    return replace(fit, theta=theta_of(best)) if improved else fit
-
-
-def _eos_errors(sample: Sample, eos: pd.Series) -> dict[str, float]:
-    spelling = {name.casefold(): name for name in sorted(set(eos), reverse=True) if name}
-    folds = {name: (eos.str.casefold() == key).to_numpy() for key, name in sorted(spelling.items())}
-    folds = {name: fold for name, fold in folds.items() if not _shortage(sample.take(~fold))}
-    residuals = held_out_residuals(sample, folds.values())
-    return {name: rms(residuals[fold]) for name, fold in folds.items()}

@@ -18,6 +18,8 @@ FENCE_FACTOR = 3.0
 """A selected relation stays within this factor of the bulk of the measured values."""
 MARGIN = 1.15
 """It is also physical this far beyond the domain, where the next run is likely to fall."""
+TERM_SIZE = 3.0
+"""The width of a selected relation's normal prior on θ, whose terms are of order one."""
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,10 @@ class Sample:
 
     def residuals(self, theta: Floats, floor: float) -> Floats:
         return relative_residual(predict(theta, self.points)[0], self.measured, floor)
+
+    @cached_property
+    def n_binaries(self) -> int:
+        return int(np.count_nonzero(np.bincount(self.groups)))
 
     @cached_property
     def members(self) -> list[Integers]:
@@ -96,7 +102,9 @@ class Sample:
     @cached_property
     def fenced(self) -> Problem:
         """The problem whose solutions are physical throughout the domain."""
-        low, high = np.quantile(np.abs(self.measured[self.measured != 0]), (0.05, 0.95))
+        sizes = np.sort(np.abs(self.measured[self.measured != 0]))
+        # The quantiles, at a tenth of the cost of np.quantile.
+        low, high = np.interp((0.05, 0.95), np.arange(len(sizes)) / max(len(sizes) - 1, 1), sizes)
         high = float(high * FENCE_FACTOR)
         posts, box = fence(self.domain)
         return self.unfenced._replace(
@@ -104,6 +112,11 @@ class Sample:
             limits=(float(low / FENCE_FACTOR) if self.quantity.positive else -high, high),
             box=box,
         )
+
+    @cached_property
+    def shrunk(self) -> Problem:
+        """The fenced problem, with a weak prior that keeps terms from growing to fit one run."""
+        return self.fenced._replace(ridge=1 / (self.n_binaries * TERM_SIZE**2))
 
 
 def fold_masks(groups: Integers, kappa: Floats, count: int) -> Iterator[np.ndarray]:

@@ -1,7 +1,7 @@
 """Choosing a relation's terms, and measuring the error of the whole procedure out of sample."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,9 +13,9 @@ from nrpmw_calib.fitting.forms import (
     unconstrained_terms,
     with_eos_term,
 )
+from nrpmw_calib.fitting.losses import with_loss
 from nrpmw_calib.fitting.sample import Sample
 from nrpmw_calib.fitting.solver import linearise, solve
-from nrpmw_calib.fitting.statistics import robust_sigma
 from nrpmw_calib.plumbing.arrays import Floats
 
 INNER_FOLDS = 5
@@ -24,7 +24,6 @@ HIGHEST_PRICE = 0.25
 SIGMAS_TO_UNPIN = 2.0
 """The black-hole limit holds knowledge that the runs lack, and goes only for a clear gain."""
 NEGLIGIBLE_LOSS = 1e-16
-HUBER_SIGMAS = 1.345
 
 
 @dataclass(frozen=True)
@@ -41,8 +40,7 @@ class Fit:
 
 def fit_sample(sample: Sample) -> Fit:
     """The whole procedure, from the runs to the terms and their values."""
-    if sample.settings.loss == "robust":
-        sample = replace(sample, huber_scale=_huber_scale(sample))
+    sample = with_loss(sample)
     if sample.settings.form == "paper":
         form = paper_form(sample)
         fits = [Fit(sample, form, *best_fit(sample, form))]
@@ -72,7 +70,7 @@ def term_price(binaries: int) -> float:
 def _fit_candidates(sample: Sample) -> list[Fit]:
     fits: list[Fit] = []
     for form in candidate_forms(sample):
-        nested = [fit for fit in fits if not fit.form.pinned and {*fit.form.terms} < {*form.terms}]
+        nested = [fit for fit in fits if fit.form.term_set < form.term_set and not fit.form.pinned]
         simpler = min(nested, key=lambda fit: fit.cost).theta if nested else None
         fits.append(Fit(sample, form, *best_fit(sample, form, simpler)))
     return [fit for fit in fits if np.isfinite(fit.cost)]
@@ -80,7 +78,7 @@ def _fit_candidates(sample: Sample) -> list[Fit]:
 
 def _select(sample: Sample, fits: list[Fit]) -> Fit:
     folds = [(fold, sample.take(~fold)) for fold in sample.folds(INNER_FOLDS)]
-    price = term_price(len(sample.members))
+    price = term_price(sample.n_binaries)
 
     def score(fit: Fit, loss: float) -> float:
         return float(np.log(loss + NEGLIGIBLE_LOSS) + price * len(fit.form.terms))
@@ -109,13 +107,3 @@ def _held_out_losses(fit: Fit, folds: list[tuple[np.ndarray, Sample]]) -> Floats
         losses[fold] = linearise(fit.on(training), fit.form.free, fit.sample.unfenced)[0][fold] ** 2
     groups = fit.sample.groups
     return np.bincount(groups, weights=losses).astype(float)[np.bincount(groups) > 0]
-
-
-def _huber_scale(sample: Sample) -> float:
-    """From the residuals of a modest form, refitted so that outliers do not inflate them."""
-    allowed = {term for form in candidate_forms(sample) for term in form.terms}
-    form = Form(tuple(term for term in ("a0", "a1M", "a1T", "a3T") if term in allowed))
-    for _ in range(3):
-        residuals = sample.residuals(best_fit(sample, form)[0], sample.floor)
-        sample = replace(sample, huber_scale=HUBER_SIGMAS * max(robust_sigma(residuals), 1e-9))
-    return sample.huber_scale

@@ -14,10 +14,12 @@ class FitSettings(Section):
     """selected: cross-validation chooses each relation's terms. paper: Table I's terms and pins."""
     eos_aware: bool = False
     """Offer M/M_max as a fourth variable, beyond the paper. Runs with no M_max are left out."""
-    loss: Literal["relative", "robust", "log"] = "relative"
-    """relative: the paper's squared residuals. robust: Huber's loss of them. log: ln(fit/NR)."""
-    weights: Literal["run", "binary"] = "run"
-    """What counts equally: each run, as in the paper, or each binary."""
+    loss: Literal["auto", "relative", "robust", "log"] = "auto"
+    """relative: the paper's squared residuals. robust: Huber's loss of them. log: ln(fit/NR).
+    auto: robust for a selected relation that scatters by over 10%, and else relative."""
+    weights: Literal["auto", "run", "binary"] = "auto"
+    """What counts equally: each run, as in the paper, or each binary.
+    auto: with `loss: auto`, each binary if a selected relation is robust or EOS-aware; else run."""
     folds: int = Field(default=10, ge=2, le=100)
     """Of the cross-validation, by binary."""
     bootstrap: int = Field(default=200, ge=0, le=10_000)

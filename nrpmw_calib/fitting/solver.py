@@ -17,8 +17,8 @@ from nrpmw_calib.quantities import TERM_NAMES
 
 TYPICAL_X, TYPICAL_SPIN, TYPICAL_KAPPA = 0.1, 0.1, 100.0
 RIDGE = 1e-7
-"""The cost is multiplied by 1 + RIDGE·|θ|², which ends the valleys that degenerate terms open."""
-TOLERANCE = 1e-7
+"""The least ridge: it ends the valleys that degenerate terms open, and moves no other fit."""
+TOLERANCE = 1e-6
 MAX_ITERATIONS = 200
 FENCE_WEIGHT = 3.0
 
@@ -51,6 +51,8 @@ class Problem(NamedTuple):
     limits: tuple[float, float]
     box: Floats
     """The ranges of the scaled variables over which steps must stay physical; empty for none."""
+    ridge: float = RIDGE
+    """The cost is multiplied by 1 + ridge·|θ|²."""
 
 
 def to_theta(coefficients: Mapping[str, float]) -> Floats:
@@ -117,20 +119,20 @@ def predict(theta: Floats, points: Floats) -> tuple[Floats, Floats]:
 
 
 @inlined
-def _run_residual(problem: Problem, run: int, fit: float) -> tuple[float, float]:
-    """The residual and its derivative by the fit."""
-    measured = problem.measured[run]
-    if problem.log_loss and measured > 0:
+def _run_residual(
+    fit: float, measured: float, floor: float, log_loss: bool, scale: float
+) -> tuple[float, float]:
+    """The residual and its derivative by the fit. Beyond `scale`, its square is Huber's loss."""
+    if log_loss and measured > 0:
         residual, slope = np.log(fit / measured), 1 / fit
-    elif abs(fit) > problem.floor:
+    elif abs(fit) > floor:
         residual, slope = 1 - measured / fit, measured / fit**2
     else:
-        residual, slope = (fit - measured) / problem.floor, 1 / problem.floor
-    scale = problem.huber_scale
+        residual, slope = (fit - measured) / floor, 1 / floor
     if abs(residual) > scale:
         softened = np.sqrt(scale * (2 * abs(residual) - scale))
         residual, slope = np.copysign(softened, residual), slope * scale / softened
-    return problem.weight[run] * residual, problem.weight[run] * slope
+    return residual, slope
 
 
 @inlined
@@ -144,15 +146,16 @@ def _fence_residual(limits: tuple[float, float], fit: float) -> tuple[float, flo
 @kernel
 def linearise(theta: Floats, free: Integers, problem: Problem) -> tuple[Floats, Floats]:
     """The residuals of runs and posts, and their derivatives: a row for each free term."""
-    points = problem.points
+    points, measured, weight, floor, log_loss, scale, limits = problem[:7]
     residuals, jacobian = np.empty(len(points)), np.empty((len(free), len(points)))
     gradient = np.empty(len(theta))
     for i in range(len(points)):
         fit = _value(theta, points, i, gradient)
-        if i < len(problem.measured):
-            residuals[i], slope = _run_residual(problem, i, fit)
+        if i < len(measured):
+            residual, slope = _run_residual(fit, measured[i], floor, log_loss, scale)
+            residuals[i], slope = weight[i] * residual, weight[i] * slope
         else:
-            residuals[i], slope = _fence_residual(problem.limits, fit)
+            residuals[i], slope = _fence_residual(limits, fit)
         for row in range(len(free)):
             jacobian[row, i] = slope * gradient[free[row]]
     return residuals, jacobian
@@ -182,31 +185,30 @@ def is_physical(t: Floats, problem: Problem) -> bool:
 
 
 @kernel
-def ridge_factor(theta: Floats, free: Integers) -> float:
+def ridge_factor(theta: Floats, free: Integers, ridge: float) -> float:
     factor = 1.0
     for term in free:
-        factor += RIDGE * theta[term] ** 2
+        factor += ridge * theta[term] ** 2
     return factor
 
 
 @kernel
 def solve(start: Floats, free: Integers, problem: Problem) -> tuple[Floats, float]:
     """The nearest minimum over the free terms, and its cost: infinite from an unphysical start."""
-    theta = start.copy()
+    theta, ridge = start.copy(), problem.ridge
     residuals, jacobian = linearise(theta, free, problem)
-    cost = np.dot(residuals, residuals) * ridge_factor(theta, free)
+    cost = np.dot(residuals, residuals) * ridge_factor(theta, free, ridge)
     if not (np.isfinite(cost) and is_physical(theta, problem)):
         return theta, np.inf
     damping = 1e-4
     normal, descent = np.dot(jacobian, jacobian.T), -np.dot(jacobian, residuals)
     for _ in range(MAX_ITERATIONS):
-        trial = _step(
-            theta, free, normal, descent, damping, RIDGE * cost / ridge_factor(theta, free) ** 2
-        )
+        pull = ridge * cost / ridge_factor(theta, free, ridge) ** 2
+        trial = _step(theta, free, normal, descent, damping, pull)
         trial_cost = np.inf
         if is_physical(trial, problem):
             residuals, jacobian = linearise(trial, free, problem)
-            trial_cost = np.dot(residuals, residuals) * ridge_factor(trial, free)
+            trial_cost = np.dot(residuals, residuals) * ridge_factor(trial, free, ridge)
         if trial_cost < cost:
             settled = cost - trial_cost < TOLERANCE * cost and damping < 1e-3
             theta, cost, damping = trial, trial_cost, max(damping / 5, 1e-14)

@@ -7,7 +7,7 @@ import numpy as np
 from nrpmw_calib.binary import EosVariables
 from nrpmw_calib.fitting.forms import unconstrained_terms
 from nrpmw_calib.fitting.selection import Fit
-from nrpmw_calib.fitting.solver import RIDGE, coefficient_jacobian, linearise, predict, scaled
+from nrpmw_calib.fitting.solver import coefficient_jacobian, linearise, predict, scaled
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.quantities import EOS_TERM, TERM_NAMES
 from nrpmw_calib.relation import Band
@@ -18,9 +18,9 @@ FIRST_ORDER = ("a0", "a1M", "a1S", "a1T", "a3T", EOS_TERM)
 
 def theta_covariance(fit: Fit) -> Floats:
     """The linearised jackknife over binaries, for the free components of θ."""
-    residuals, jacobian = linearise(fit.theta, fit.form.free, fit.form.problem(fit.sample))
-    ridge = RIDGE * (residuals @ residuals) * np.eye(len(jacobian))
-    normal = jacobian @ jacobian.T + ridge
+    problem = fit.form.problem(fit.sample)
+    residuals, jacobian = linearise(fit.theta, fit.form.free, problem)
+    normal = jacobian @ jacobian.T + problem.ridge * (residuals @ residuals) * np.eye(len(jacobian))
     own = [(jacobian[:, rows], residuals[rows]) for rows in fit.sample.members]
     without = np.array([normal - block @ block.T for block, _ in own])
     # Equilibrated, or the pseudo-inverse would drop terms for their units alone.
