@@ -67,6 +67,9 @@ class Waveform:
             )
             by_chance = np.minimum(long + SCATTER * (long - short), LONGEST_BY_CHANCE)
             missing &= steps > np.maximum(HOLE_STEPS * long, by_chance)
+            # A restart may write its output so seldom that the remnant's oscillation is lost.
+            peak = int(np.argmax(np.abs(self.strain[:-1])))
+            missing[peak:] |= steps[peak:] > max(HOLE_STEPS * long[peak], LONGEST_BY_CHANCE)
         seen = {(float(self.time[i]), float(self.time[i + 1])) for i in np.flatnonzero(missing)}
         return sorted(seen | set(self.gaps))
 

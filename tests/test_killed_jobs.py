@@ -92,6 +92,32 @@ def test_a_crash_at_the_end(tmp_path, cell):
     assert "dropped 200 rows" in reading.note
 
 
+def test_a_blow_up_that_the_kill_came_before_nan(tmp_path):
+    rows = table()
+    rows[-8:, 1:] *= 4 ** np.arange(1, 9)[:, None]
+    assert_is_toy(reading := read(write(tmp_path / "h", lines_of(rows))), slice(-8))
+    assert reading.note == "dropped 8 rows with NaN or overflow"
+
+
+@pytest.mark.parametrize("column", [1, 2])
+def test_a_lone_spike(tmp_path, column):
+    rows = table()
+    rows[500, column] = 7.0
+    assert_rows_are_true(reading := read(write(tmp_path / "h", lines_of(rows))), 749)
+    assert reading.note.startswith("dropped 1 row with a lone spike")
+
+
+def test_output_that_is_written_more_often_than_computed(tmp_path):
+    rows = table(np.arange(TIME[0], TIME[-1] + 0.1, 0.5), STRAIN.repeat(4)[:-3])
+    assert_is_toy(reading := read(write(tmp_path / "h", lines_of(rows))))
+    assert reading.note == "dropped 2247 rows in which the signal stands still"
+
+
+def test_output_that_turns_too_sparse_is_a_hole(tmp_path):
+    holes = read(write(tmp_path / "h", LINES[:500], LINES[500::8])).waveform.holes
+    assert holes == list(pairwise(TIME[500::8]))
+
+
 def test_a_restart_that_takes_another_course_counts(tmp_path):
     abandoned = lines_of(table(values=1.5 * STRAIN))
     reading = read(write(tmp_path / "h", LINES[:400], abandoned[400:], LINES[400:600]))
@@ -109,6 +135,12 @@ def test_a_damaged_first_row_is_no_title(tmp_path, first):
     reading = read(write(tmp_path / "h", "Run 7, at 2.5 times the resolution\n", first, LINES[1:]))
     assert_is_toy(reading, slice(1, None))
     assert reading.note == "dropped 1 row, cut off or damaged (line 2)"
+
+
+def test_a_spreadsheets_error_is_no_comment(tmp_path):
+    reading = read(write(tmp_path / "h", "#DIV/0! 1 2\n", LINES, "#N/A " + LINES[0][16:]))
+    assert_is_toy(reading)
+    assert reading.note == "dropped 2 rows with NaN or overflow"
 
 
 def test_a_first_row_that_lost_its_start(tmp_path):

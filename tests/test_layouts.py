@@ -43,11 +43,12 @@ def extracted(manifest):
     return extract_runs(runs, ExtractionSettings(), manifest.parent / "cache")
 
 
-def test_fortran_exponents(tmp_path):
+def test_fortran_exponents_and_columns_that_touch(tmp_path):
     text = "".join(lines_of()).replace("e", "D")
     assert_is_toy(read(write(tmp_path / "h", text)))
     tiny = read(write(tmp_path / "h", "-6.02d+02 1.00000000-101 -2.00000000-101\n", text))
     assert tiny.waveform.strain[0] == 1e-101 - 2e-101j
+    assert_is_toy(read(write(tmp_path / "h", lines_of(form="%15.8E", between=""))))
 
 
 @pytest.mark.parametrize("phase", [PHASE, -PHASE, np.angle(STRAIN)])
@@ -67,6 +68,9 @@ def test_amplitude_and_phase(tmp_path, phase):
         ("# t h_2_0_re h_2_0_im h_2_2_re h_2_2_im h_3_3_re h_3_3_im", "txxrixx"),
         ("# [1] = t/M\n# [2] = Re[rh(2,1)]\n# [3] = Re[rh(2,2)]\n# [4] = Im[rh(2,2)]", "txri"),
         ("# column 1: time\n# column 2: lapse\n# column 3: Re h\n# column 4: Im h", "txri"),
+        (",t,re,im", "ntri"),
+        ("# tau re im t", "trin"),
+        ("# step sim_time re im", "ntri"),
         ("# a test run", "tri"),
         ("# Strain from Psi4, by fixed-frequency integration", "tri"),
         ("# t (2,2) mode", "tri"),
@@ -76,6 +80,21 @@ def test_the_header_names_the_columns(tmp_path, header, order):
     lines = lines_of(np.column_stack([COLUMNS[letter] for letter in order]))
     assert_is_toy(reading := read(write(tmp_path / "h", header + "\n", lines)))
     assert ("read columns" in reading.note) != order.startswith("tri")
+
+
+def test_a_choice_among_several_real_parts_is_recorded(tmp_path):
+    lines = lines_of(np.c_[table(), 2 * table()[:, 1:]])
+    reading = read(write(tmp_path / "h", "# t re_far im_far re_near im_near\n", lines))
+    assert reading.note == "read columns 1, 2, 3"
+
+
+@pytest.mark.parametrize(("omega_0", "noted"), [(0.02, True), (0.04, False), (0.1, True)])
+def test_an_omega_0_that_the_signal_belies_is_noted(tmp_path, omega_0, noted):
+    age = np.arange(0, 2000, 2.0)
+    junk = 0.01 * np.exp(-(((age - 150) / 20) ** 2) - 0.5j * age)
+    psi4 = 2e-4 * np.exp(-0.04j * age - 1e-5j * age**2) * (age > 100) + junk
+    path = write(tmp_path / "h", lines_of(table(age, psi4)))
+    assert ("starts near Mω = 0.04" in read(path, content="psi4", omega_0=omega_0).note) == noted
 
 
 def test_einstein_toolkit_text(tmp_path):

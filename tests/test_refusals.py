@@ -54,6 +54,7 @@ def archive(kind):
 
 POLAR, SWAPPED = text_of(TIME, AMPLITUDE, PHASE), text_of(TIME, PHASE, AMPLITUDE)
 COUNTED = text_of(np.arange(len(TIME)), TIME, STRAIN.real, STRAIN.imag)
+WITH_RADIUS = text_of(TIME, 400 + 0 * TIME, STRAIN.real, STRAIN.imag)
 REAL, IMAGINARY = text_of(TIME, STRAIN.real), text_of(TIME, STRAIN.imag)
 EARLY, LATE = "".join(LINES[:400]), "".join(LINES[400:])
 LATE_AND_WIDER = LATE.replace("\n", " 0\n")
@@ -81,7 +82,7 @@ CASES = [
     ("git lfs pull", {"h": "version https://git-lfs.github.com/spec/v1"}, {}, {"h": TEXT}, {}),
     ("compressed file is cut off .*; copy it again", {"h": PACKED[:-99]}, {}, {"h": PACKED}, {}),
     ("write a row for each sample", {"h": text_of(np.tile(table().T, 9))}, {}, {"h": TEXT}, {}),
-    ("two or more columns, and no text", {"h": TEXT.replace("\n", " ok\n")}, {}, {"h": TEXT}, {}),
+    ("real numbers, and no text", {"h": TEXT.replace("\n", " ok\n")}, {}, {"h": TEXT}, {}),
     ("under two rows of finite numbers", {"h": "0 nan nan\n" * 9}, {}, {"h": TEXT}, {}),
     ("20 samples.*file is complete", {"h": "".join(LINES[:20])}, {}, {"h": TEXT}, {}),
     ("zero throughout", {"h": text_of(table(values=0 * STRAIN))}, {}, {"h": TEXT}, {}),
@@ -112,6 +113,10 @@ CASES = [
     ("leave the manifest's components empty", {"h": TEXT}, POLAR_ROW, {}, {"components": None}),
     ("like a time; .* '# iteration time re im'", {"h": COUNTED}, {},
      {"h": "# iteration time re im\n" + COUNTED}, {}),
+    ("like a radius; .* '# time r re im'", {"h": WITH_RADIUS}, {},
+     {"h": "# time r re im\n" + WITH_RADIUS}, {}),
+    ("in radians", {"h": text_of(TIME, AMPLITUDE, np.degrees(PHASE))}, POLAR_ROW, {"h": POLAR}, {}),
+    ("with numpy.savetxt", {"h": b"\x93NUMPY\1\0"}, {}, {"h": TEXT}, {}),
     ("add the waveform's", {"h": "it time\n" + text_of(TIME, TIME)}, {},
      {"h": "it time re im\n" + COUNTED}, {}),
     (r"modes \(3,3\); give a file that holds", {"h": "t Re(h33) Im(h33)\n" + TEXT}, {},

@@ -25,12 +25,16 @@ BLOCK = 2000
 
 _SEPARATORS = str.maketrans(';,"|dD', "    ee")
 _DECIMAL_COMMAS = str.maketrans(';,"|dD', " .  ee")
-_NO_ROW = re.compile(r'[\s,;|]*(?:$|[#%!]|"(?![ \t]*[-+.\d]))')
+_NO_ROW = re.compile(r'[\s,;|]*(?:$|#(?!DIV/0!|N/A|NUM!|REF!|VALUE!)|[%!]|"(?![ \t]*[-+.\d]))')
 _DECIMAL = re.compile(r"[-+]?\d*\.\d")
 _BARE_EXPONENT = re.compile(r"(\.\d+)([-+]\d{3})(?!\S)")
 """Fortran leaves out the letter when the exponent has three digits."""
-_NOT_A_NUMBER = re.compile(r"\*{3,}|nan(?:\(\w*\)|[qs])|1\.#(?:[qs]nan|ind|inf)\w*", re.I)
-"""As Fortran and some C libraries write it."""
+_TOUCHING = re.compile(r"(e[-+]\d\d)(?=-\d*\.)", re.I)
+"""In columns of a fixed width, a minus sign may take the only space."""
+_NOT_A_NUMBER = re.compile(
+    r"\*{3,}|nan(?:\(\w*\)|[qs])|1\.#(?:[qs]nan|ind|inf)\w*|#(?:N/A|(?:DIV/0|NUM|REF|VALUE)!)", re.I
+)
+"""As Fortran, some C libraries and spreadsheets write it."""
 
 _Normaliser = Callable[[str], str]
 
@@ -102,12 +106,13 @@ def parse_columns(path: Path, text: str) -> Columns:
     repeated = sum(lines[place].strip() in titles for place in unparsed)
     values, rows = values[sound], np.array(places)[sound]
 
-    def last_cells(row: int) -> tuple[str, list[str]]:
-        recent = rows[max(row - ROWS_THAT_SET_THE_FORMAT, 0) : row + 1]
+    def last_cells(row: int, rows_above: int = ROWS_THAT_SET_THE_FORMAT) -> tuple[str, list[str]]:
+        recent = rows[max(row - rows_above, 0) : row + 1]
         *above, cell = (_cells(lines[place], normalise)[-1] for place in recent)
         return cell, above
 
-    cut = [row for row in _suspects(values, rows) if cut_numbers.is_cut(*last_cells(row))]
+    odd = [row for row in _suspects(values, rows) if cut_numbers.stands_out(*last_cells(row, 1))]
+    cut = [row for row in odd if cut_numbers.is_cut(*last_cells(row))]
     damaged |= {int(rows[row]): lines[rows[row]] for row in cut}
     open_end = rows[-1] == len(lines) - 1 and text[-1] not in ' \t"' and rows[-1] not in damaged
     in_doubt = open_end and not cut_numbers.is_whole(*last_cells(len(rows) - 1))
@@ -132,7 +137,8 @@ def _first_row(path: Path, lines: list[str]) -> tuple[int, int, _Normaliser]:
             break
     if not rows:
         raise NoRowsError(
-            f"{path}: no rows of numbers found; give two or more columns, and no text in them"
+            f"{path}: no rows of numbers found; give two or more columns of real numbers, and no "
+            "text in them"
         )
     width, normalise = Counter(row[1:] for row in rows).most_common(1)[0][0]
     top = next(place for place, *_ in rows if len(_numbers(lines[place], normalise)) == width)
@@ -156,7 +162,7 @@ def _with_decimal_commas(text: str) -> str:
 
 def _cells(line: str, normalise: _Normaliser) -> list[str]:
     line = _NOT_A_NUMBER.sub("nan", line).partition("#")[0]
-    return _BARE_EXPONENT.sub(r"\1e\2", normalise(line)).split()
+    return _BARE_EXPONENT.sub(r"\1e\2", _TOUCHING.sub(r"\1 ", normalise(line))).split()
 
 
 def _numbers(line: str, normalise: _Normaliser) -> list[float]:

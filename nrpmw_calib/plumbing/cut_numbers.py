@@ -11,6 +11,11 @@ LEAP = 8.0
 _PARTS = re.compile(r"[-+]?(\d*)\.?(\d*)(?:[eEdD][-+]?(\d+))?")
 
 
+def stands_out(cell: str, above: Sequence[str]) -> bool:
+    """By its form or size. Only such a number can have been cut."""
+    return any(_shape(cell) != _shape(one) or _size(cell) > LEAP * _size(one) for one in above)
+
+
 def is_cut(cell: str, above: Sequence[str]) -> bool:
     """It falls short of the format that all above share, or has plainly lost its exponent."""
     size = _size(cell)

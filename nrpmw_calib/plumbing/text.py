@@ -20,6 +20,7 @@ _NOT_TEXT = {
     b"PK\x03\x04": "a spreadsheet or a zip archive; save it as CSV text, or unpack it",
     b"\xd0\xcf\x11\xe0": "a spreadsheet; save it as CSV text",
     b"\x28\xb5\x2f\xfd": "compressed with zstd; unpack it first",
+    b"\x93NUMPY": "a NumPy array; write it as text, with numpy.savetxt",
     b"\x1f\x8b": "compressed twice; unpack it first",
     b"version https://git-lfs": "a Git LFS pointer, not the data; run `git lfs pull` beside it",
 }

@@ -39,10 +39,16 @@ def _check_is_amplitude(first: Floats, second: Floats) -> None:
         raise InputError(
             "the amplitude changes sign like a real part; leave the manifest's components empty"
         )
+    if np.mean(np.abs(np.diff(second)) > np.pi) > 0.5:
+        raise InputError("the phase leaps by over π from row to row; give it in radians")
 
 
 def _check_is_real_part(first: Floats, second: Floats) -> None:
     """A real part oscillates about zero."""
+    if len(first) >= FEWEST_TO_JUDGE and first[0] != 0 and np.all(first == first[0]):
+        raise InputError(
+            f"the second column is constant, like a radius; {_name_columns('time r re im')}"
+        )
     if _share_of_rarer_sign(np.diff(first)) < 0.05 and _is_phase(first):
         if _share_of_rarer_sign(second) < 0.02:
             raise InputError(

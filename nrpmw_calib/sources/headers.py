@@ -16,7 +16,7 @@ _MODES = (
 )
 _ROLES = {
     "iteration": r"^(it|iter|iteration|cycle|n?step|index|n|i)$",
-    "time": r"^(t|u|time|tret|coord_time)(?![a-z\d])",
+    "time": r"^(t|u|time|tret)(?![a-z\d])|^[a-z]+_time(?![a-z])",
     "real": r"(?<![a-z])(re|real)(r?h|r?psi|(?![a-z]))|\d[\s_-]r$|^r?h_?(\+|p|plus)(?![a-z])",
     "imaginary": r"(?<![a-z])(im|imag\w*)(r?h|r?psi|(?![a-z]))|\d[\s_-]i$|^r?h_?(x|c|cross)\b",
     "amplitude": r"(?<![a-z])(amp|ampl|amplitude|abs|mag)(?![a-z])|^a(?![a-z])",
@@ -64,7 +64,10 @@ def choose_columns(names: Sequence[str], width: int, components: str) -> Choice:
     if not labels:
         return Choice(first)
     times = [number for number, label in enumerate(labels) if label.role == "time"]
-    time = times[0] if times and (labels[0].role or labels[0].mode) else 0
+    parts = [n for n, label in enumerate(labels) if label.role in ("real", "amplitude")]
+    # A sentence may hold the word time by chance, and an unknown first name is likely a time's.
+    is_named = times and (labels[0].role or labels[0].mode or times[0] < min(parts, default=0))
+    time = times[0] if is_named else 0
     candidates = [
         number
         for number, label in enumerate(labels)
@@ -82,7 +85,7 @@ def choose_columns(names: Sequence[str], width: int, components: str) -> Choice:
     columns = [time, *_components({n: labels[n].role for n in candidates}, components)]
     if len(columns) < 2:
         raise InputError("the header names no column but time and iteration; add the waveform's")
-    if columns == first:
+    if columns == first and [labels[n].role for n in candidates].count("real") < 2:
         return Choice(columns)
     of_mode = f", of the mode {mode_text(mode)}" if mode else ""
     return Choice(columns, f"columns {listed([number + 1 for number in columns])}{of_mode}")

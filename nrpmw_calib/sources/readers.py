@@ -10,13 +10,15 @@ from nrpmw_calib.sources.layout import Layout
 from nrpmw_calib.sources.manifest import Run
 from nrpmw_calib.sources.segment import listed
 from nrpmw_calib.sources.series import Series, read_series
-from nrpmw_calib.sources.strain import END_TAPER, from_psi4, from_real_part
+from nrpmw_calib.sources.strain import END_TAPER, from_psi4, from_real_part, lowest_frequency
 from nrpmw_calib.units import SOLAR_MASS_SECONDS
 from nrpmw_calib.waveform import SHORTEST_HOLE, Waveform
 
 DURATION_RANGE = (100.0, 500_000.0)
 """In M: from a fraction of an orbit to several seconds."""
 QUADRATURE_TOLERANCE = 0.3
+OMEGA_0_RANGE = (0.6, 1.4)
+"""Over the frequency at which Ψ4 starts. The orbital frequency, a common slip, gives 0.5."""
 FAINTEST_STRAIN = 0.06
 """Of r·h22/M at its peak. r·Ψ4 stays under it, and so does strain that lacks the factor r."""
 
@@ -118,6 +120,12 @@ def _as_strain(
     if layout.content == "strain":
         return waveform
     assert layout.omega_0 is not None
+    lowest = lowest_frequency(waveform)
+    if lowest and not OMEGA_0_RANGE[0] < layout.omega_0 / lowest < OMEGA_0_RANGE[1]:
+        notes.append(
+            f"omega_0 is {layout.omega_0:g}, but Ψ4 starts near Mω = {lowest:.2g}; check omega_0 "
+            "and time_unit, as a wrong cutoff distorts the strain"
+        )
     waveform = from_psi4(waveform, layout.omega_0)
     if not (series.first.over_radius and series.first.radius):
         return waveform

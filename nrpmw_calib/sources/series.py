@@ -28,13 +28,8 @@ from nrpmw_calib.sources.segment import (
     mode_text,
     parse_name,
 )
+from nrpmw_calib.sources.soundness import unsound_rows
 from nrpmw_calib.sources.text_files import read_text_file
-
-LARGEST_VALUE = 1e30
-BLOW_UP = 3.0
-"""Rows that lead up to a NaN at this many times the signal's size are part of the crash."""
-FAINT, ROUNDING_STEPS = 1e-3, 3
-"""Under this share of the signal's size, or so many times its least value, a zero is rounding."""
 
 
 @dataclass(frozen=True)
@@ -80,8 +75,8 @@ def _read_part(location: Path, paths: list[Path], layout: Layout) -> Series:
     time = np.concatenate([segment.columns[:, 0] for segment in segments])
     try:
         values = np.concatenate([complex_values(segment, layout) for segment in segments])
-        finite, blank = _is_sound(time, values), _is_blank(values)
-        sound = finite & ~blank
+        unsound = unsound_rows(time, values)
+        sound = ~np.any([*unsound.values()], axis=0)
         if sound.sum() < 2:
             raise InputError("it holds under two rows of finite numbers; copy or write it again")
         joined = join_restarts(time[sound], values[sound])
@@ -92,10 +87,8 @@ def _read_part(location: Path, paths: list[Path], layout: Layout) -> Series:
             )
     except InputError as error:
         raise InputError(f"{location}: {error}") from error
-    if dropped := int(np.sum(~finite)):
-        notes.append(f"dropped {counted(dropped, 'row')} with NaN or overflow")
-    if dropped := int(blank.sum()):
-        notes.append(f"dropped {counted(dropped, 'row')} of zeros in the midst of the signal")
+    counts = {fault: int(rows.sum()) for fault, rows in unsound.items() if rows.any()}
+    notes += [f"dropped {counted(count, 'row')} {fault}" for fault, count in counts.items()]
     notes += _restart_notes(joined, int(sound.sum()))
     rows = np.flatnonzero(sound)[joined.rows]
     return Series(time[rows], values[rows], time[~sound], segments[0], notes)
@@ -183,31 +176,6 @@ def _advice_for_folder(folder: Path) -> str:
             folders = (re.sub(r"\d+$", "*", part) for part in path.relative_to(folder).parts[:-1])
             return f"name the waveform's files, such as {Path(folder, *folders, path.name)}"
     return "name the waveform's file in it, or its segments by a pattern"
-
-
-def _is_sound(time: Floats, values: Complexes) -> np.ndarray:
-    size = np.abs(values)
-    sound = (np.abs(time) <= LARGEST_VALUE) & (size <= LARGEST_VALUE)
-    if sound.any() and not sound.all():
-        calm = np.flatnonzero(sound & (size <= BLOW_UP * np.quantile(size[sound], 0.98)))
-        for crash in np.flatnonzero(~sound[1:] & sound[:-1]):
-            before = calm[: np.searchsorted(calm, crash, side="right")]
-            sound[before[-1] + 1 if len(before) else 0 : crash + 1] = False
-    return sound
-
-
-def _is_blank(values: Complexes) -> np.ndarray:
-    """Zeros that stand in for missing output: the signal drops to them and leaps back."""
-    blank = np.zeros(len(values), dtype=bool)
-    written = np.flatnonzero(values != 0)
-    size = np.nan_to_num(np.abs(values[written]))
-    runs = np.flatnonzero(np.diff(written) > (1 if values.imag.any() else 2))
-    if len(runs) and size.any():
-        parts = np.abs([values.real, values.imag])
-        floor = max(FAINT * np.quantile(size, 0.98), ROUNDING_STEPS * parts[parts > 0].min())
-        for run in runs[np.minimum(size[runs], size[runs + 1]) > floor]:
-            blank[written[run] + 1 : written[run + 1]] = True
-    return blank
 
 
 def _restart_notes(joined: Joined, rows: int) -> list[str]:
