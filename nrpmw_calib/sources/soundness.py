@@ -39,7 +39,7 @@ def unsound_rows(time: Floats, values: Complexes) -> dict[str, Mask]:
 
 
 def _blowing_up(size: Floats, broken: Mask, usual: float) -> Mask:
-    crashes = list(np.flatnonzero(broken[1:] & ~broken[:-1]))
+    crashes = np.flatnonzero(broken[1:] & ~broken[:-1]).tolist()
     if size[-1] > max(SPIKE * usual, size.max() / 2):
         crashes.append(len(size) - 1)
     rows = np.zeros(len(size), dtype=bool)

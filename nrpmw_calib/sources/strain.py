@@ -12,7 +12,7 @@ END_TAPER = 80.0
 """In M. Without it, the edges of a file or of a hole ring through the whole integral."""
 CUTOFF_OVER_OMEGA_0 = 0.9
 """Under the initial frequency, so that eccentricity does not carry the inspiral below it."""
-STRETCH, STEADY = 120.0, 0.2
+STRETCH, SAMPLES, STEADY = 120.0, 15, 0.2
 """Over so many M of an inspiral, amplitude and frequency scatter by less than this share."""
 LATE_INSPIRAL = 0.07
 """In Mω."""
@@ -38,9 +38,11 @@ def from_psi4(psi4: Waveform, omega_0: float) -> Waveform:
 def lowest_frequency(psi4: Waveform) -> float | None:
     """Mω in the slowest steady stretch of inspiral, which junk radiation and noise are not."""
     calmed = from_psi4(psi4, LATE_INSPIRAL)  # It damps the noise, and moves no frequency.
-    time = np.arange(calmed.time[0], calmed.time[-1], STRETCH / 15)
-    values = np.interp(time, calmed.time, calmed.strain)[: len(time) // 15 * 15].reshape(-1, 15)
-    size, omega = np.abs(values), -np.angle(values[:, 1:] * values[:, :-1].conj()) * 15 / STRETCH
+    step = STRETCH / SAMPLES
+    time = np.arange(calmed.time[0], calmed.time[-1], step)
+    time = time[: len(time) // SAMPLES * SAMPLES].reshape(-1, SAMPLES)
+    values = np.asarray(np.interp(time, calmed.time, calmed.strain))
+    size, omega = np.abs(values), -np.angle(values[:, 1:] * values[:, :-1].conj()) / step
     steady = [part.std(axis=1) < STEADY * part.mean(axis=1) for part in (size, omega)]
     found = omega.mean(axis=1)[steady[0] & steady[1]]
     return min(found[found < LATE_INSPIRAL].tolist(), default=None)
