@@ -40,8 +40,8 @@ def lowest_frequency(psi4: Waveform) -> float | None:
     calmed = from_psi4(psi4, LATE_INSPIRAL)  # It damps the noise, and moves no frequency.
     step = STRETCH / SAMPLES
     time = np.arange(calmed.time[0], calmed.time[-1], step)
-    time = time[: len(time) // SAMPLES * SAMPLES].reshape(-1, SAMPLES)
-    values = np.asarray(np.interp(time, calmed.time, calmed.strain))
+    stretches = time[: len(time) // SAMPLES * SAMPLES].reshape(-1, SAMPLES)
+    values = np.asarray(np.interp(stretches, calmed.time, calmed.strain))
     size, omega = np.abs(values), -np.angle(values[:, 1:] * values[:, :-1].conj()) / step
     steady = [part.std(axis=1) < STEADY * part.mean(axis=1) for part in (size, omega)]
     found = omega.mean(axis=1)[steady[0] & steady[1]]
