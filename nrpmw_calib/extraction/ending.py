@@ -73,7 +73,10 @@ def _taper_length(age: Floats, level: Floats, odds: float) -> float:
     root = cholesky(_covariance(age) + np.diag(noise**2), lower=True)
     misfit = np.sum(solve_triangular(root, remnants.T, lower=True) ** 2, axis=0)
     weights = prior * np.exp((misfit.min() - misfit) / 2)
-    return float(np.quantile(lengths, CAUTION, weights=weights, method="inverted_cdf"))
+    # Each length stands for the interval about it, so that the answer does not jump between them.
+    edges = np.r_[0, LENGTHS * np.sqrt(LENGTHS[1] / LENGTHS[0])]
+    shorter = (lengths <= edges[:, None]) @ weights / weights.sum()
+    return float(np.interp(CAUTION, shorter, edges))
 
 
 def _tapers(back: Floats) -> tuple[Floats, Floats, Floats]:
