@@ -16,7 +16,7 @@ from nrpmw_calib.cli.options import (
     refuse_to_overwrite,
     settings_from,
 )
-from nrpmw_calib.errors import InputError
+from nrpmw_calib.plumbing.console import warn
 
 app = typer.Typer()
 
@@ -35,12 +35,13 @@ def validate(
     output: Annotated[Path, Option(help="The table of unfaithfulness to write.")],
     manifest: Manifest = None,
     cases: Annotated[
-        str,
+        str | None,
         Option(
-            help="With commas between: a, b and c are NRPM; d is NRPMw, e recalibrates it, "
-            "f moves d along learned directions, and g lets the tail of e slip."
+            help="With commas between: a, b and c are NRPM; d is NRPMw, e recalibrates it, f moves "
+            "d along learned directions, and g lets the tail of e slip.  [default: d,e, and f if "
+            "the coefficients have directions]"
         ),
-    ] = "d,e",
+    ] = None,
     directions: Annotated[
         int | None, Option(help="How many directions case f varies.  [default: 3]")
     ] = None,
@@ -54,6 +55,10 @@ def validate(
     """Measure the unfaithfulness of a manifest's validation rows."""
     from nrpmw_calib.pipeline.validation import validate_manifest
 
+    calibration = load_calibration(coefficients)
+    if cases is None:
+        learned = calibration.recalibration and calibration.recalibration.directions
+        cases = "d,e,f" if learned or directions is not None else "d,e"
     chosen = {
         "cases": cases.lower().replace(",", " ").split(),
         "seed": seed,
@@ -62,6 +67,6 @@ def validate(
     validation = chosen | {"include_calibration": include_calibration or None}
     settings = settings_from(config, manifest=manifest, validation=validation)
     if directions is not None and "f" not in settings.validation.chosen:
-        raise InputError("--directions applies to case f alone; add f to --cases")
+        warn("--directions applies to case f alone, which --cases leaves out")
     refuse_to_overwrite(output, Path(settings.manifest), calibration_path(coefficients), config)
-    print(validate_manifest(settings, load_calibration(coefficients), output, cores))
+    print(validate_manifest(settings, calibration, output, cores))

@@ -13,15 +13,18 @@ from nrpmw_calib.validation.kernels.evolution import evolve
 from nrpmw_calib.validation.kernels.overlap import Grid, unfaithfulness
 from nrpmw_calib.validation.kernels.templates import Model
 from nrpmw_calib.validation.polish import polish
-from nrpmw_calib.validation.spaces import Space
+from nrpmw_calib.validation.spaces import DRIFT, MAX_ALPHA_PEAK, Space
 
 POPULATION, GENERATIONS = 16, 14
 """Of one start. Evolution only has to reach a basin, whose floor the polish finds sooner."""
 TOLERANCE = 1e-4
 ITERATIONS, LAST_ITERATIONS = 30, 8
 STARTS_PER_PARAMETER = 2
-SLIP_STARTS = 16
+SLIP_STARTS = 8
 """Case (g) needs fewer, as it sets out from the answer of (e)."""
+MANY, STAKE = 10, 0.0015
+"""Among many parameters, a narrow basin may hold a far better match than a poor one on which the
+starts agree. So there is at least one start for each STAKE of unfaithfulness that is left."""
 KICK_ROUNDS, KICKED, KICK_SHARE = 2, 6, 0.3
 """After each turn of starts: how often, how many of the leaders, and what share of parameters."""
 DISTINCT = 3e-4
@@ -63,7 +66,7 @@ class Search:
 
     def minimise(self, space: Space, inner: Minimum | None = None) -> Minimum:
         """Never above `inner`, the minimum over a space that this one contains."""
-        known = np.empty((0, len(space.low)))
+        known: Floats = np.empty((0, len(space.low)))
         if inner:
             padded = np.r_[inner.point, np.zeros(len(space.low) - len(inner.point))]
             inner = replace(inner, point=np.clip(padded, space.low, space.high))
@@ -92,12 +95,13 @@ class Search:
             starts.add(planned, known[:0] if turn else known)
             for _ in range(KICK_ROUNDS):
                 starts.kick(planned)
-            if starts.agreeing >= wanted:
+            fewest = self.effort * starts.values.min() / STAKE if free > MANY else 0
+            if starts.agreeing >= wanted and len(starts.values) >= fewest:
                 break
 
-        leaders = starts.points[starts.leaders(WIDTH)]
+        ahead = starts.points[starts.leaders(WIDTH)]
         leaders, values, count = polish(
-            starts.fine, space.model, leaders, space.low, space.high, LAST_ITERATIONS, TOLERANCE / 4
+            starts.fine, space.model, ahead, space.low, space.high, LAST_ITERATIONS, TOLERANCE / 4
         )
         best = leaders[values.argmin()]
         phi_pm, exact = self.comparison.best_phi_pm(space.template(best).pieces())
@@ -126,9 +130,13 @@ class _Starts:
 
     def add(self, count: int, known: Floats) -> None:
         """So many starts, of which the first are at the known points and the rest evolve."""
-        model, low, high = self.space.model, self.space.low, self.space.high
-        found = list(known)
-        for _ in range(max(count - len(known), 1)):
+        model, found = self.space.model, list(known)
+        for number in range(max(count - len(known), 1)):
+            low, high = self.space.low.copy(), self.space.high.copy()
+            if model.slips and number % 2:  # A long tail's basin is lost among the fast drifts.
+                low[DRIFT], high[DRIFT] = np.clip(
+                    [-MAX_ALPHA_PEAK, MAX_ALPHA_PEAK], low[DRIFT], high[DRIFT]
+                )
             population = self.random.uniform(low, high, (POPULATION, len(low)))
             values, spent = evolve(
                 self.rough, model, population, low, high, GENERATIONS, TOLERANCE, self.random

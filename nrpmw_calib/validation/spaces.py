@@ -26,6 +26,8 @@ MAX_Z = 4.0
 NRPM_DECAY_TIME = (1.0, 1000.0)
 MAX_NRPM_BETA = 1e-4
 INV_T_0 = list(QUANTITIES).index("inv_t_0")
+DRIFT = 14
+"""The place of α_peak in a point, or of NRPM's β."""
 Z_COLUMNS = tuple(f"z_{number}" for number in range(1, len(QUANTITIES) + 1))
 NRPM_COLUMNS = tuple(f"nrpm_{name}" for name in (*nrpm_template.ERRORS, "alpha", "beta"))
 
@@ -79,7 +81,7 @@ class NrpmwSpace:
     def slipping(self, max_alpha_peak: float = MAX_SLIPPING_ALPHA_PEAK) -> "NrpmwSpace":
         """Case (g) from case (e)."""
         ranges = (-max_alpha_peak, max_alpha_peak), SLIP_RANGE, np.log(SLIP_TIME_RANGE)
-        low, high = np.c_[[self.low[:14], self.high[:14]], np.transpose(ranges)]
+        low, high = np.c_[[self.low[:DRIFT], self.high[:DRIFT]], np.array(ranges).T]
         return replace(self, low=low, high=high, model=self.model._replace(slips=True))
 
     def z(self, point: Floats) -> Floats:
@@ -93,7 +95,7 @@ class NrpmwSpace:
         t_coll = templates.collapse_time.py_func(t_0, self.target.horizon, share)
         if self.model.slips:
             values |= {"slip": float(point[15]), "slip_time": math.exp(point[16])}
-        return Template(**values, phi_pm=phi_pm, t_coll=t_coll, alpha_peak=float(point[14]))
+        return Template(**values, phi_pm=phi_pm, t_coll=t_coll, alpha_peak=float(point[DRIFT]))
 
     def columns(self, point: Floats, phi_pm: float) -> dict[str, float]:
         columns = vars(self.template(point, phi_pm)).copy()
@@ -132,7 +134,7 @@ class NrpmSpace:
 
     def template(self, point: Floats, phi_pm: float = 0.0) -> NrpmTemplate:
         values = dict(zip(nrpm_template.ERRORS, point.tolist(), strict=False))
-        free = (1 / point[13], point[14], phi_pm, self.target.horizon)
+        free = (1 / point[13], point[DRIFT], phi_pm, self.target.horizon)
         return NrpmTemplate.build(self.target.binary, values, *free, recalibrated=self.recalibrated)
 
     def columns(self, point: Floats, phi_pm: float) -> dict[str, float]:
