@@ -80,6 +80,7 @@ def test_the_page_is_whole_and_offline(results, page):
     overview = {
         "residuals",
         "unfaithfulness",
+        "parameters",
         "spectra",
         "components",
         "recalibrations",

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from nrpmw_calib.plumbing.parallel import map_processes
 from nrpmw_calib.report import frequency_drift, relation_figures, waveform_figures
+from nrpmw_calib.report.parameter_figure import parameter_figure
 from nrpmw_calib.report.results import Results
 from nrpmw_calib.report.style import as_data_uri, label_synthetic, save_figure
 
@@ -32,6 +33,14 @@ OVERVIEW = {
         "Unfaithfulness",
         "The paper's cases. Shading is above 0.1; values under 0.001 are in the first bin.",
         waveform_figures.histogram_figure,
+    ),
+    "parameters": Plot(
+        "What each parameter buys",
+        "Medians, with bars and shading over the central 68% of runs. Left: a model that knows "
+        "only the binary cannot match its runs much better than they match each other. Right: the "
+        "post-merger SNR √(N/2F̄) above which the model's error can bias N parameters, the "
+        "binary's included. The paper's medians belong to its own runs.",
+        parameter_figure,
     ),
     "spectra": Plot(
         "Best, median and worst",

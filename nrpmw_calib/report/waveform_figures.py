@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from nrpmw_calib.binary import BINARY_COLUMNS, Binary
 from nrpmw_calib.errors import InputError
+from nrpmw_calib.fitting.rows import rows_for
 from nrpmw_calib.model import PostMerger, nrpmw
 from nrpmw_calib.model.pieces import spectrum_of
 from nrpmw_calib.model.template import COMPONENTS, Template
@@ -19,7 +20,8 @@ from nrpmw_calib.validation.noise import load_noise
 from nrpmw_calib.validation.summary import GOOD, MODELS, PAPER
 from nrpmw_calib.validation.target import Subject
 
-EXAMPLE = {"t_coll": 750.0, "phi_pm": np.pi / 2, "alpha_peak": 2e-6}
+EXAMPLE: dict[str, Any] = {"t_coll": 750.0, "phi_pm": np.pi / 2, "alpha_peak": 2e-6}
+FREE = ("phi_pm", "t_coll", "alpha_peak", "slip", "slip_time")
 DISTANCE = 40.0
 DRAWS = 4
 
@@ -50,29 +52,30 @@ def histogram_figure(results: Results) -> Figure | None:
             for split, line in (("validation", "-"), ("calibration", "--")):
                 rows = results.case(case, name).values()
                 values = [row["unfaithfulness"] for row in rows if row["split"] == split]
-                label = name + ", calibration set" * (split == "calibration")
+                label = name + ", EOS-aware" * any(row["eos_aware"] for row in rows)
+                label += ", calibration set" * (split == "calibration")
                 draw(axes, values, color=colour, linestyle=line, linewidth=1.4, label=label)
         if case in PAPER:
             axes.axvline(PAPER[case][0], color=NR, linestyle=":", label="the paper's median")
-        axes.set_title(f"({case}) {MODELS[case]}", size=10)
+        axes.set_title(f"({case}) {MODELS[case]}".replace(" + ", "\n+ ", 1), size=10)
     if results.floor:
         draw(panels[-1], results.floor, color=NR, linewidth=1.4)
-        panels[-1].set_title("between resolutions", size=10)
+        panels[-1].set_title("between runs\nof one binary", size=10)
     for axes in panels:
         axes.axvspan(GOOD, 1, color=GREY, alpha=0.12, linewidth=0)
         axes.set(xscale="log", xlabel="unfaithfulness", xlim=(edges[0], 1))
     panels[0].set_ylabel("share of runs")
-    figure.legend(
-        *panels[len(cases) - 1].get_legend_handles_labels(),
-        loc="outside upper center",
-        ncols=4,
-        frameon=False,
-    )
+    lines = {
+        label: line
+        for axes in panels[::-1]
+        for line, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    figure.legend(lines.values(), lines, loc="outside upper center", ncols=4, frameon=False)
     return figure
 
 
 def spectra_figure(results: Results) -> Figure | None:
-    by_case = {case: rows for case in "de" if (rows := results.case(case, results.preferred))}
+    by_case = {case: rows for case in "dfeg" if (rows := results.case(case, results.preferred))}
     if not by_case:
         return None
     ranked = sorted(next(iter(by_case.values())).values(), key=lambda row: row["unfaithfulness"])
@@ -88,7 +91,7 @@ def spectra_figure(results: Results) -> Figure | None:
         )
         for (case, rows), colour in zip(by_case.items(), SERIES, strict=False):
             best = rows[row["id"]]
-            free = {name: best[name] for name in ("phi_pm", "t_coll", "alpha_peak")}
+            free = {name: best[name] for name in FREE if best[name] is not None}
             pieces = Template.from_table(best, binary.nu, **free).pieces().values()
             spectrum = spectrum_of(pieces, comparison.frequency)
             size = np.abs(spectrum) / comparison.norm(spectrum) / peak
@@ -137,10 +140,12 @@ def recalibration_figure(results: Results) -> Figure | None:
 
 def _example(results: Results, recalibration: dict[str, float] | None = None) -> PostMerger | None:
     """The fitted model for the calibration binary of median κ."""
-    rows = results.calibration_rows.sort_values("kappa2T", kind="stable")
-    binary = Binary(*rows.iloc[len(rows) // 2][list(BINARY_COLUMNS)])
+    rows = rows_for(results.features, results.fitted.eos_aware)
+    row = rows.sort_values("kappa2T", kind="stable").iloc[len(rows) // 2]
+    binary = Binary(*row[list(BINARY_COLUMNS)])
+    m_max = float(row["M_max"]) if results.fitted.eos_aware else None
     try:
-        return nrpmw(binary, results.fitted, recalibration=recalibration, **EXAMPLE)
+        return nrpmw(binary, results.fitted, recalibration=recalibration, m_max=m_max, **EXAMPLE)
     except InputError:
         return None  # A relation is missing or unphysical, which the report's warnings say.
 
