@@ -1,9 +1,10 @@
-"""NRPMw and the unfaithfulness written out plainly, sharing no code with the package."""
+"""NRPMw, NRPM and the unfaithfulness written out plainly, sharing no code with the package."""
 
 from itertools import pairwise
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+from scipy.integrate import cumulative_trapezoid
+from scipy.interpolate import CubicHermiteSpline, CubicSpline
 
 from benchmarks.common import ROOT
 
@@ -42,6 +43,32 @@ def strain(p, t):
     return amplitude * np.exp(-1j * (phase + (t >= t0) * later + tail))
 
 
+def nrpm_strain(p, nu):
+    """From a row of unfaithfulness.csv, with the phase integrated numerically: (strain, edges)."""
+    nodes = np.array([0, *(p[f"nrpm_t_{node}"] for node in range(4))])
+    amplitudes = [p[f"nrpm_A_{node}"] for node in ("mrg", 0, 1, 2, 3)]
+    frequencies = [p[f"nrpm_f_{node}"] for node in ("mrg", 1, 1, 3, 2)]
+    chirp = 16 * np.pi ** (8 / 3) * nu * frequencies[0] ** (11 / 3)
+    fusion = CubicHermiteSpline(nodes[:2], frequencies[:2], [chirp, 0])
+
+    def eased(values, t):
+        """Half a cosine from each node to the next."""
+        place = np.interp(t, nodes + 1e-9 * np.arange(5), np.arange(5))
+        return np.interp(np.floor(place) + np.sin(np.pi / 2 * (place % 1)) ** 2, range(5), values)
+
+    fine = np.arange(0, p["t_coll"] + 1, 0.02)
+    drift = frequencies[4] * 2 * p["nrpm_beta"] * np.maximum(fine - nodes[4], 0)
+    frequency = np.where(fine < nodes[1], fusion(fine), eased(frequencies, fine) + drift)
+    cycles = cumulative_trapezoid(frequency, fine, initial=0)
+
+    def signal(t):
+        phase = 2 * np.pi * np.interp(t, fine, cycles) + p["phi_pm"] * (t >= nodes[1])
+        decay = p["nrpm_alpha"] * np.maximum(t - nodes[4], 0)
+        return eased(amplitudes, t) * np.exp(-decay - 1j * phase)
+
+    return signal, np.unique([*nodes[nodes < p["t_coll"]], p["t_coll"]])
+
+
 def transform(signal, edges, frequencies, panel=3.0):
     """Of the conjugate, by Gauss–Legendre quadrature between the edges."""
     total = np.zeros(len(frequencies), dtype=complex)
@@ -61,12 +88,30 @@ def spectrum(p, frequencies, panel=3.0):
 
 
 def unfaithfulness(p, time, nr_strain, t_mrg, mass):
-    """With ET-D over 1 to 8 kHz, by a search over a fine grid of all time shifts."""
+    """With ET-D over 1 to 8 kHz, by a search over a fine grid of all time shifts.
+
+    `p` is NRPMw's parameters, or any model's (strain, edges).
+    """
     seconds, duration = mass * 4.925491e-6, time[-1] - t_mrg
     hertz = np.linspace(1000, 8000, int(7000 * 2.2 * max(duration, 1500) * seconds))
     asd = np.interp(hertz, *np.loadtxt(ROOT / "nrpmw_calib" / "data" / "ET-D.txt").T)
     asd[[0, -1]] *= np.sqrt(2)  # The trapezoidal rule.
     nr = transform(CubicSpline(time - t_mrg, nr_strain), [0, duration], hertz * seconds, 8.0) / asd
-    model = spectrum(p, hertz * seconds, 8.0) / asd
+    f = hertz * seconds
+    model = (transform(*p, f, 8.0) if isinstance(p, tuple) else spectrum(p, f, 8.0)) / asd
     overlap = np.abs(np.fft.fft(nr.conj() * model, 64 * len(hertz))).max()
     return 1 - overlap / np.linalg.norm(nr) / np.linalg.norm(model)
+
+
+def of_row(row, waveform, binary):
+    """The unfaithfulness of the template that a row of unfaithfulness.csv records."""
+    if row["case"] in "abc":
+        p = nrpm_strain(row, binary.nu)
+    else:
+        p = {
+            name: value
+            for name, value in row.items()
+            if isinstance(value, float) and value == value
+        }
+        p |= {name: row[name] * binary.nu for name in ("f_mrg", "alpha_fus")}
+    return unfaithfulness(p, waveform.time, waveform.strain, row["t_mrg"], binary.mass)

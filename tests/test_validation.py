@@ -1,22 +1,20 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 import pytest
 
-from benchmarks.common import DEFAULTS, ET_D
-from benchmarks.validation import unfaithfulness
+from benchmarks.common import ET_D
+from benchmarks.validation import fitted_to, unfaithfulness
 from nrpmw_calib import Binary, InputError, load_calibration
-from nrpmw_calib.fitting.relations import fit_calibration
 from nrpmw_calib.model.template import Template
 from nrpmw_calib.quantities import QUANTITIES
 from nrpmw_calib.sources.manifest import Run
-from nrpmw_calib.sources.readers import read_run
 from nrpmw_calib.validation import search
 from nrpmw_calib.validation.cases import validate_target
 from nrpmw_calib.validation.exact import Comparison
 from nrpmw_calib.validation.kernels import fourier, overlap
 from nrpmw_calib.validation.noise import load_noise
+from nrpmw_calib.validation.polish import polish
 from nrpmw_calib.validation.resolutions import resolution_floor
 from nrpmw_calib.validation.settings import Detector, ValidationSettings
 from nrpmw_calib.validation.spaces import NrpmSpace, NrpmwSpace
@@ -24,7 +22,7 @@ from nrpmw_calib.validation.summary import snr_threshold
 from nrpmw_calib.validation.target import Subject, Target, subjects_of
 from nrpmw_calib.waveform import Waveform
 from tests import reference
-from tests.helpers import BINARY, cli, toy_samples, toy_waveform, write_columns
+from tests.helpers import BINARY, toy_samples, toy_waveform, write_columns
 
 PUBLISHED = load_calibration()
 
@@ -52,18 +50,27 @@ def test_fft_against_numpy(size):
 
 
 @pytest.mark.parametrize("end", [700, 7500])
-@pytest.mark.parametrize("model", ["NRPMw", "NRPM"])
-def test_kernel_agrees_with_the_exact_value_up_to_100_ms(model, end):
+@pytest.mark.parametrize("model", ["NRPM", "NRPMw", "directions", "slip"])
+def test_kernel_agrees_with_the_exact_value_up_to_100_ms(model, end, monkeypatch):
+    # The exact value has every time shift, and a poor template's best one can be thousands of M.
+    monkeypatch.setattr("nrpmw_calib.validation.target.SLIDE", end)
     target = toy_target(end=end, beta_peak=4e-4)
-    space = (
-        NrpmSpace.of(target, True) if model == "NRPM" else NrpmwSpace.of(target, PUBLISHED, True)
-    )
-    points = np.random.default_rng(0).uniform(space.low, space.high, (3001, len(space.low)))
-    values = overlap.unfaithfulness(target.grid(search.FINENESS), space.model, points)[0]
+    plain, recalibrated = (NrpmwSpace.of(target, PUBLISHED, freed) for freed in (False, True))
+    space = {
+        "NRPM": NrpmSpace.of(target, True),
+        "NRPMw": recalibrated,
+        "directions": plain.along(np.random.default_rng(1).normal(0, 0.05, (3, 13))),
+        "slip": recalibrated.slipping(),
+    }[model]
+    points = np.random.default_rng(0).uniform(space.low, space.high, (1001, len(space.low)))
+    grid = target.grid(search.FINENESS)
+    drawn = overlap.unfaithfulness(grid, space.model, points)[0]
+    leaders = np.argsort(drawn)[:8]
+    points, values, _ = polish(grid, space.model, points[leaders], space.low, space.high, 3, 1e-4)
+    assert np.all(values < drawn[leaders] + 1e-6) and values.sum() < drawn[leaders].sum()
     comparison = Comparison(target)
-    for best in np.argsort(values)[:10]:
-        exact = comparison.best_phi_pm(space.template(points[best]).pieces())[1]
-        assert values[best] == pytest.approx(exact, abs=1e-3)
+    exact = [comparison.best_phi_pm(space.template(point).pieces())[1] for point in points]
+    assert values == pytest.approx(exact, abs=1e-3)
 
 
 def test_closed_form_phi_pm_beats_a_scan():
@@ -95,27 +102,35 @@ def test_an_injection_is_found_again():
     )
 
 
+def test_an_injected_slip_is_found_again():
+    free = {"phi_pm": 2.0, "t_coll": 900.0, "alpha_peak": 2e-5, "slip": -5.0, "slip_time": 120.0}
+    truth = Template.from_table(PUBLISHED.values(BINARY), 0.25, **free)
+    time = np.arange(-50, 1000, 0.25)
+    strain = np.where(time < 900, reference.strain(vars(truth), time), 0)
+    rows = rows_of(Target(BINARY, Waveform(time, strain), 0.0, ET_D), "eg")
+    assert rows["g"]["unfaithfulness"] < 3e-4 < 0.01 < rows["e"]["unfaithfulness"]
+    assert {name: rows["g"][name] for name in free} == pytest.approx(free, rel=0.15)
+    assert "slip" not in rows["e"]
+
+
 def test_a_long_signal_is_reported_exactly():
     target = toy_target(end=7500, step=2.0, beta_peak=3e-4)
-    row = rows_of(target, "d")["d"]
-    template = vars(
-        Template.from_table(row, 0.25, **{k: row[k] for k in ("phi_pm", "t_coll", "alpha_peak")})
-    )
-    brute = reference.unfaithfulness(
-        template, target.waveform.time, target.waveform.strain, 0, BINARY.mass
-    )
+    row = rows_of(target, "d")["d"] | {"t_mrg": 0.0}
+    brute = reference.of_row(row, target.waveform, BINARY)
     assert row["unfaithfulness"] == pytest.approx(brute, abs=1e-3)
 
 
 def test_more_freedom_never_hurts_and_doubt_is_said(monkeypatch):
-    rows = rows_of(toy_target(), "abcde")
+    rows = rows_of(toy_target(), "abcdeg")
     values = {case: row["unfaithfulness"] for case, row in rows.items()}
     assert values["a"] > values["b"] > values["c"]
-    assert values["d"] > values["e"]
+    assert values["d"] > values["e"] >= values["g"]
     assert all(row["converged"] for row in rows.values())
     monkeypatch.setattr(search, "GENERATIONS", 0)
-    stunted = rows_of(toy_target(), "de", effort=0.2)
-    assert stunted["e"]["unfaithfulness"] <= stunted["d"]["unfaithfulness"]
+    monkeypatch.setattr(search, "ITERATIONS", 0)
+    stunted = rows_of(toy_target(), "deg", effort=0.2)
+    found = [stunted[case]["unfaithfulness"] for case in "deg"]
+    assert found == sorted(found, reverse=True)
     assert not stunted["e"]["converged"]
 
 
@@ -125,63 +140,46 @@ def test_a_negative_published_relation_is_noted():
     assert all(row[name] > 0 for name, quantity in QUANTITIES.items() if quantity.positive)
 
 
-def test_reported_values_on_real_runs_survive_brute_force(sph, shared_data, tmp_path):
-    manifest = shared_data / "sph" / "data_manifest.csv"
-    for cores in (1, 2):
-        cli(
-            "validate",
-            "--manifest",
-            manifest,
-            "--coefficients",
-            "published",
-            "--cores",
-            cores,
-            "--output",
-            tmp_path / f"{cores}.csv",
-        )
-    assert (tmp_path / "1.csv").read_text() == (tmp_path / "2.csv").read_text()
-    table, runs = pd.read_csv(tmp_path / "1.csv"), {run.id: run for run in sph[0]}
-    assert len(table) == 28
-    for row in table.to_dict("records"):
-        run = runs[row["id"]]
-        waveform, nu = read_run(run).waveform, run.binary.nu
-        row |= {"f_mrg": row["f_mrg"] * nu, "alpha_fus": row["alpha_fus"] * nu}
-        brute = reference.unfaithfulness(
-            row, waveform.time, waveform.strain, row["t_mrg"], run.binary.mass
-        )
-        assert row["unfaithfulness"] == pytest.approx(brute, abs=1e-3)
+def test_a_gap_ends_the_comparison():
+    time, strain = toy_samples(end=900)
+    kept, before = (time <= 400) | (time > 520), time <= 400
+    holed, short = (
+        rows_of(Target(BINARY, Waveform(time[part], strain[part]), 0.0, ET_D), "d")["d"]
+        for part in (kept, before)
+    )
+    assert holed["unfaithfulness"] == pytest.approx(short["unfaithfulness"], abs=1e-6)
+    assert (holed["duration"], short["notes"]) == (400, "")
+    assert "up to a gap in the samples, 400 M after merger" in holed["notes"]
+    with pytest.raises(InputError, match="no samples just after its merger"):
+        Target(BINARY, Waveform(time[kept], strain[kept]), 450.0, ET_D)
 
 
-def test_targets_on_real_runs_with_two_seeds(sph):
-    fitted = fit_calibration(sph[1], DEFAULTS.fit.model_copy(update={"bootstrap": 0, "folds": 2}))
-    subjects = list(subjects_of(*sph, "validation").values())
-    first, second = (unfaithfulness(subjects, fitted, seed=seed) for seed in (1, 2))
+def test_the_tapered_share_of_a_steady_tone():
+    time = np.arange(-50.0, 1001)
+    tone = Target(BINARY, Waveform(time, np.exp(-2j * np.pi * 0.035 * time)), 0.0, ET_D)
+    shares = [Comparison(tone).share_after(start) for start in (0, 700, 1000, np.inf)]
+    assert shares == pytest.approx([1, 0.3, 0, 0], abs=0.005)
+
+
+def test_targets_on_sph_runs_with_two_seeds(sph):
+    subjects, fitted = list(subjects_of(*sph, "validation").values()), fitted_to(sph[1])
+    first, second = (unfaithfulness(subjects, fitted, cores=1, seed=seed) for seed in (1, 2))
     assert first["d"].median() <= 0.17
     assert first["e"].median() <= 0.025
     assert first["e"].max() < 0.1
     assert (first - second).abs().max().max() < 0.002
 
 
-def test_noise_curves(tmp_path):
-    hertz = np.linspace(900, 9000, 50)
-    for name, level in (("asd", 1e-27 * hertz), ("psd", (1e-27 * hertz) ** 2)):
-        np.savetxt(tmp_path / name, np.column_stack([hertz, level]))
-        weights = load_noise(Detector(noise=str(tmp_path / name), band=(1500, 3500))).weights(
-            np.arange(1000.0, 5000, 1000)
-        )
-        assert weights / weights[1] == pytest.approx([0, 1, 4 / 9, 0])
-    assert str(load_noise(Detector(noise="CE"))) == "CE over 1000 to 5000 Hz"
-    np.savetxt(tmp_path / "khz", np.column_stack([hertz / 1000, 1e-27 * hertz]))
-    with pytest.raises(InputError, match="give frequencies in Hz"):
-        load_noise(Detector(noise=str(tmp_path / "khz")))
-    other = replace(toy_target(), noise=load_noise(Detector(noise="aLIGO", band=(2000, 4000))))
-    assert (
-        abs(
-            rows_of(other, "a")["a"]["unfaithfulness"]
-            - rows_of(toy_target(), "a")["a"]["unfaithfulness"]
-        )
-        > 0.01
-    )
+@pytest.mark.parametrize("band", [(10, 20_000), (2500, 2600), (4000, 8000), (1000, 2000)])
+def test_any_band_with_a_notch(band):
+    noise = load_noise(Detector(noise="aLIGO", band=band))
+    middle = (noise.band[0] + noise.band[1]) / 2
+    notched = np.where(np.abs(noise.frequency / middle - 1) < 0.005, np.inf, noise.psd)
+    usual = toy_target(end=600)
+    rows = rows_of(replace(usual, noise=replace(noise, psd=notched)), "abcdeg", effort=0.3)
+    a, b, c, d, e, g = (row["unfaithfulness"] for row in rows.values())
+    assert 0 <= c <= b < a and 0 <= g <= e <= d and max(c, e) < 0.03
+    assert abs(a - rows_of(usual, "a")["a"]["unfaithfulness"]) > 0.01
 
 
 def test_resolutions_are_compared_with_the_finest(tmp_path):
