@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from scipy.stats import norm
+from matplotlib.lines import Line2D
 
 from nrpmw_calib.binary import as_variables
 from nrpmw_calib.calibration import Relation, load_calibration
@@ -16,12 +16,31 @@ from nrpmw_calib.fitting.relations import residual_table
 from nrpmw_calib.fitting.rows import rows_for
 from nrpmw_calib.quantities import EOS_TERM, QUANTITIES
 from nrpmw_calib.report.results import Results
-from nrpmw_calib.report.style import COLOURS, GREY, NR, SERIES, eos_styles, new_figure, plain
+from nrpmw_calib.report.style import COLOURS, GREY, NR, SERIES, eos_styles, plain
 
 KAPPA = r"$\kappa_2^\mathrm{T}$"
 M_OVER_M_MAX = r"$M/M_\mathrm{max}$"
 MOST_EOS_IN_LEGEND = 30
+LONGEST_NAME = 22
 NINETY = 1.645
+
+
+def _figure(width: float, height: float, margins: tuple[float, ...], **spaces: float) -> Figure:
+    """Margins are in inches: left, right, bottom, top. Automatic ones triple the cost."""
+    left, right, bottom, top = margins
+    figure = Figure(figsize=(width, height))
+    edges = left / width, bottom / height, 1 - right / width, 1 - top / height
+    figure.subplots_adjust(*edges, **spaces)
+    return figure
+
+
+def _label(axes: Axes, x: str = "", y: str = "", title: str = "", size: int = 10) -> None:
+    """At fixed places, which spares measuring every tick label several times."""
+    width, height = axes.bbox.width / axes.figure.dpi, axes.bbox.height / axes.figure.dpi
+    axes.set(xlabel=x, ylabel=y)
+    axes.xaxis.set_label_coords(0.5, -0.27 / height)
+    axes.yaxis.set_label_coords(-0.7 / width, 0.5)
+    axes.set_title(title, y=1, size=size)
 
 
 def _mass_ratio(x: Any) -> Any:
@@ -40,9 +59,9 @@ def relation_figure(results: Results, name: str) -> Figure:
     relation = results.fitted.quantities[name]
     rows = _fitted_rows(results).dropna(subset=name)
     rows = rows.assign(value=rows[name], residual=residual_table({name: relation}, rows)[name])
-    figure = new_figure(6.4, 4.6)
+    figure = _figure(6.4, 4.6, (0.95, 1.5, 0.52, 0.3 if relation.eos_aware else 0.1), hspace=0.06)
     top, bottom = figure.subplots(2, sharex=True, height_ratios=(3, 1))
-    ratio = None
+    ratio, title = None, ""
     if relation.eos_aware:
         # A curve along κ holds at one M/M_max, so the relation's own power moves the runs there.
         own = _m_over_m_max(rows)
@@ -51,42 +70,44 @@ def relation_figure(results: Results, name: str) -> Figure:
         rows = rows.assign(value=rows["value"] * (ratio / own) ** power)
         moved = f"runs moved to {M_OVER_M_MAX} = {ratio:.2f} by its power, {power:.2f}"
         unused = f"this relation does not use {M_OVER_M_MAX}"
-        top.set_title(f"EOS-aware: {moved if power else unused}", size=9)
-    styles = eos_styles(results.calibration_rows["eos"])
-    for eos, runs in rows.assign(binary=groups_of(rows)).groupby("eos"):
-        label = plain(eos) if len(styles) <= MOST_EOS_IN_LEGEND else None
-        for axes, column in ((top, "value"), (bottom, "residual")):
-            _binaries(axes, runs, column, label=label, **styles[eos])
+        title = f"EOS-aware: {moved if power else unused}"
+    keys = _binaries(top, bottom, rows, eos_styles(results.calibration_rows["eos"]))
     low, high = top.get_ylim()
     _curves(top, results, name, ratio)
     # Show the curves, but do not let a pole flatten the data.
     low, high = np.clip(top.get_ylim(), low - 1.5 * (high - low), high + 1.5 * (high - low))
-    top.set(ylabel=f"${QUANTITIES[name].latex}$", ylim=(low, high))
+    top.set_ylim(low, high)
+    _label(top, y=f"${QUANTITIES[name].latex}$", title=title, size=8)
     bottom.axhspan(
         -NINETY * relation.error, NINETY * relation.error, color=GREY, alpha=0.2, linewidth=0
     )
     bottom.axhline(0, color=NR, linewidth=0.7)
-    bottom.set(xlabel=KAPPA, ylabel="residual")
+    _label(bottom, KAPPA, "residual")
+    corner = (figure.subplotpars.right, 0.99)
+    place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": corner, "labelspacing": 0.2}
     figure.legend(
-        *top.get_legend_handles_labels(), loc="outside right upper", fontsize=7, frameon=False
+        handles=[*top.get_legend_handles_labels()[0], *keys], fontsize=7, frameon=False, **place
     )
     return figure
 
 
-def _binaries(axes: Axes, runs: pd.DataFrame, column: str, **style: Any) -> None:
-    """The median of each binary's runs, with a bar over their range."""
-    grouped = runs.groupby("binary")
-    middle, values = grouped[column].median(), grouped[column]
-    bars = [middle - values.min(), values.max() - middle]
-    axes.errorbar(
-        grouped["kappa2T"].median(),
-        middle,
-        bars,
-        linestyle="",
-        markersize=3.5,
-        linewidth=0.8,
-        **style,
-    )
+def _binaries(top: Axes, bottom: Axes, rows: pd.DataFrame, styles: dict[str, Any]) -> list[Line2D]:
+    """The median of each binary's runs, with a bar over their range. Returns a key to the EOS."""
+    grouped = rows.groupby(groups_of(rows))
+    kappa, eos = grouped["kappa2T"].median().to_numpy(), grouped["eos"].first().to_numpy()
+    keys = []
+    for axes, column in ((bottom, "residual"), (top, "value")):
+        low, middle, high = grouped[column].agg(["min", "median", "max"]).to_numpy().T
+        barred = high > low
+        colours = [styles[name]["color"] for name in eos[barred]]
+        axes.vlines(kappa[barred], low[barred], high[barred], colours, linewidth=0.8)
+        for name in sorted(set(eos)):
+            own, label = eos == name, plain(name[:LONGEST_NAME])
+            dots = Line2D(kappa[own], middle[own], ls="", markersize=3.5, **styles[name])
+            axes.add_line(dots)
+            keys += [Line2D([], [], ls="", ms=3.5, label=label, **styles[name])] * (axes is top)
+        axes.autoscale()
+    return [key for key in keys if key.get_label() and len(styles) <= MOST_EOS_IN_LEGEND]
 
 
 def _curves(axes: Axes, results: Results, name: str, m_over_m_max: float | None) -> None:
@@ -119,17 +140,17 @@ def _curves(axes: Axes, results: Results, name: str, m_over_m_max: float | None)
 
 def residual_figure(results: Results) -> Figure:
     relations = results.fitted.quantities
-    residuals = residual_table(relations, _fitted_rows(results))
-    figure = new_figure(12, 0.4 + 2.1 * -(-len(relations) // 5))
+    residuals, lines = residual_table(relations, _fitted_rows(results)), -(-len(relations) // 5)
+    figure = _figure(12, 0.4 + 2.1 * lines, (0.1, 0.1, 0.6, 0.35), wspace=0.06, hspace=0.42)
     sigmas = np.linspace(-4, 4, 200)
     for number, (name, relation) in enumerate(relations.items(), start=1):
-        axes = figure.add_subplot(-(-len(relations) // 5), 5, number, yticks=[])
+        axes = figure.add_subplot(lines, 5, number, xticks=range(-4, 5, 2), yticks=[])
         scaled = np.clip(residuals[name].dropna() / max(relation.error, 1e-12), -4, 4)
-        axes.hist(scaled, 16, range=(-4, 4), density=True, color=COLOURS["fitted"], alpha=0.6)
-        axes.plot(sigmas, norm.pdf(sigmas), color=NR, linewidth=1)
-        axes.set_title(
-            rf"${QUANTITIES[name].latex}$,  $D_\mathrm{{KL}}$ = {relation.d_kl:.2f}", size=10
-        )
+        counts = np.histogram(scaled, 16, range=(-4, 4), density=True)
+        axes.stairs(*counts, fill=True, color=COLOURS["fitted"], alpha=0.6)
+        axes.plot(sigmas, np.exp(-(sigmas**2) / 2) / np.sqrt(2 * np.pi), color=NR, linewidth=1)
+        title = rf"${QUANTITIES[name].latex}$,  $D_\mathrm{{KL}}$ = {relation.d_kl:.2f}"
+        _label(axes, title=title)
     figure.supxlabel(
         "residual over the relation's error" + " (EOS-aware)" * results.fitted.eos_aware, size=10
     )
@@ -140,9 +161,10 @@ def radius_figure(results: Results) -> Figure | None:
     relations = results.radii.relations
     if not relations:
         return None
-    figure = new_figure(12, 2.9 * -(-len(relations) // 4))
+    lines = -(-len(relations) // 4)
+    figure = _figure(12, 2.9 * lines, (0.95, 1.2, 0.55, 0.3), wspace=0.58, hspace=0.42)
     for number, relation in enumerate(relations, start=1):
-        axes = figure.add_subplot(-(-len(relations) // 4), 4, number)
+        axes = figure.add_subplot(lines, 4, number)
         ends = np.array([min(relation.measured), max(relation.measured)])
         width = NINETY * np.sqrt(relation.chi2 / relation.n)
         axes.fill_between(
@@ -153,11 +175,11 @@ def radius_figure(results: Results) -> Figure | None:
             relation.predicted, relation.measured, s=10, c=results.radii.radius_ratio
         )
         unit = "$M f_2$" if relation.name.startswith("M") else "$f_2$ [kHz]"
-        axes.set(xlabel=f"fitted {unit}", ylabel=f"NR {unit}")
-        axes.set_title(relation.name, size=10)
+        _label(axes, f"fitted {unit}", f"NR {unit}", relation.name)
+        axes.locator_params(nbins=4)
         figures = rf"$\chi^2$ = {relation.chi2:.3g}" f"\nadj. $R^2$ = {relation.adjusted_r2:.3f}"
         axes.text(0.04, 0.96, figures, transform=axes.transAxes, va="top", size=8)
-    figure.colorbar(dots, ax=figure.axes, label="$R_{1.4}/R_{1.8}$", aspect=35)
+    figure.colorbar(dots, figure.add_axes((0.92, 0.2, 0.012, 0.7)), label="$R_{1.4}/R_{1.8}$")
     return figure
 
 
@@ -175,7 +197,7 @@ def coverage_figure(results: Results) -> Figure:
         title = f"EOS-aware: for a binary with {M_OVER_M_MAX} = {typical:.2f}"
     gain = narrowing(results.fitted, rows, as_variables(candidates)).reshape(kappas.shape)
 
-    figure = new_figure(12, 4.2)
+    figure = _figure(12, 4.2, (0.95, 0.15, 0.55, 0.65), wspace=0.25)
     left, right = figure.subplots(1, 2, width_ratios=(3, 2))
     shading = left.pcolormesh(
         kappa, ratio, 100 * gain, cmap="YlGnBu", shading="gouraud", rasterized=True
@@ -204,10 +226,7 @@ def coverage_figure(results: Results) -> Figure:
         clip_on=False,
         label=where,
     )
-    left.set(xlabel=KAPPA, ylabel="mass ratio q")
-    left.set_title(title, size=9)
-    right.set(xlabel=KAPPA, ylabel=r"spin $\hat S$")
-    figure.legend(
-        *left.get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False
-    )
+    _label(left, KAPPA, "mass ratio q", title, size=9)
+    _label(right, KAPPA, r"spin $\hat S$")
+    figure.legend(*left.get_legend_handles_labels(), loc="upper center", ncols=3, frameon=False)
     return figure
