@@ -3,6 +3,9 @@
 The public interface is what this module and `nrpmw_calib.model` export.
 """
 
+import importlib
+from typing import TYPE_CHECKING
+
 from nrpmw_calib._version import __version__
 from nrpmw_calib.binary import Binary
 from nrpmw_calib.calibration import Calibration, Prediction, load_calibration
@@ -15,5 +18,32 @@ __all__ = [
     "OutsideDomainWarning",
     "Prediction",
     "__version__",
+    "extract_features",
+    "fit_calibration",
     "load_calibration",
+    "read_waveform",
+    "unfaithfulness",
 ]
+
+_STAGES = {
+    "read_waveform": "reading",
+    "extract_features": "features",
+    "fit_calibration": "fitting",
+    "unfaithfulness": "validation",
+}
+"""They need SciPy, pandas and numba, so each is loaded from its module when first asked for."""
+
+if TYPE_CHECKING:
+    from nrpmw_calib.api.features import extract_features
+    from nrpmw_calib.api.fitting import fit_calibration
+    from nrpmw_calib.api.reading import read_waveform
+    from nrpmw_calib.api.validation import unfaithfulness
+else:
+
+    def __getattr__(name: str) -> object:
+        if name not in _STAGES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(importlib.import_module(f"{__name__}.api.{_STAGES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *_STAGES})

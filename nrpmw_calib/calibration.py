@@ -17,6 +17,7 @@ from nrpmw_calib.binary import AnyVariables, Binary, as_variables, checked_m_max
 from nrpmw_calib.errors import InputError, OutsideDomainWarning, describe_invalid
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.plumbing.files import PACKAGE, write_text
+from nrpmw_calib.plumbing.markup import number, percent, plain_table
 from nrpmw_calib.plumbing.settings import Record
 from nrpmw_calib.plumbing.text import read_text
 from nrpmw_calib.priors import Priors, Refinement
@@ -185,6 +186,19 @@ class Calibration(Record):
                 f"known M_max: {', '.join(runs)}; give it in a column M_max"
             )
         return flags
+
+    def __repr__(self) -> str:
+        table = [["quantity", "runs", "error", "cross-validated", "terms"]]
+        for name, fit in self.quantities.items():
+            terms = (term for term, value in fit.coefficients.items() if value)
+            errors = percent(fit.error), percent(fit.cv_error)
+            table.append([name, number(fit.n, "d"), *errors, " ".join(terms)])
+        ranges = ", ".join(f"{name} {low:.3g} to {high:.3g}" for name, (low, high) in self.domain)
+        title = "SYNTHETIC: " * self.provenance.synthetic + f"{self.kind} calibration for {ranges}"
+        lines = [title, *[EOS_AWARE] * self.eos_aware, plain_table(table)]
+        return "\n".join(lines + [f"warning: {caveat}" for caveat in self.caveats()])
+
+    __str__ = __repr__
 
     def save(self, path: str | os.PathLike[str]) -> None:
         text = json.dumps(self.model_dump(), indent=1, ensure_ascii=False, allow_nan=False)

@@ -1,0 +1,35 @@
+"""A run's figure, for a file or a notebook. Matplotlib is loaded only when one is drawn."""
+
+import io
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from nrpmw_calib.api.inputs import PathLike
+from nrpmw_calib.sources.manifest import Run
+from nrpmw_calib.waveform import Waveform
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def draw(run: Run, waveform: Waveform, row: Mapping[str, Any], path: PathLike | None) -> "Figure":
+    from nrpmw_calib.report.diagnostics import waveform_figure
+    from nrpmw_calib.report.style import save_figure
+
+    assert run.binary is not None
+    title = f"{run.id}: {row['status']}" if row else run.id
+    with np.errstate(all="ignore"):
+        figure = waveform_figure(waveform, run.binary.nu, row, title, synthetic=run.synthetic)
+    if path is not None:
+        save_figure(figure, Path(path))
+
+    def as_png() -> bytes:
+        figure.savefig(buffer := io.BytesIO(), format="png")
+        return buffer.getvalue()
+
+    # Jupyter knows how to show a figure only once pyplot has been used.
+    vars(figure)["_repr_png_"] = as_png
+    return figure

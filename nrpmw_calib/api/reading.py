@@ -1,0 +1,112 @@
+"""One simulation, from a file or from arrays."""
+
+import os
+import warnings
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import h5py
+
+from nrpmw_calib.api.inputs import PathLike, columns_of, stand_in
+from nrpmw_calib.api.plotting import draw
+from nrpmw_calib.binary import BINARY_COLUMNS, Binary
+from nrpmw_calib.errors import InputError
+from nrpmw_calib.plumbing.arrays import Complexes, Floats
+from nrpmw_calib.sources import readers
+from nrpmw_calib.sources.layout import LAYOUT_COLUMNS, Options
+from nrpmw_calib.sources.manifest import Run, manifest_warnings, parse_run
+from nrpmw_calib.sources.run_files import run_sha256
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+KEYWORDS = (
+    *LAYOUT_COLUMNS,
+    "id", "split", "eos", "m_max", "override", "reason", "resolution", "physics", "synthetic",
+)  # fmt: skip
+ONLY_FOR_FILES = ("radius", "dataset", "imaginary_part")
+UNNAMED = "waveform"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Simulation:
+    """A binary and its (2,2) mode, r·h22/M = A e^(−iφ) against t/M."""
+
+    run: Run
+    reading: readers.Reading
+    sha256: str = ""
+
+    @property
+    def binary(self) -> Binary:
+        assert self.run.binary is not None
+        return self.run.binary
+
+    @property
+    def time(self) -> Floats:
+        return self.reading.waveform.time
+
+    @property
+    def strain(self) -> Complexes:
+        return self.reading.waveform.strain
+
+    @property
+    def notes(self) -> str:
+        """What was chosen, dropped or reconstructed."""
+        return self.reading.note
+
+    @property
+    def title(self) -> str:
+        binary, eos = self.binary, f", {self.run.eos}" * bool(self.run.eos)
+        return (
+            "SYNTHETIC " * self.run.synthetic
+            + f"{self.run.id}: {binary.m1:.4g} + {binary.m2:.4g} M☉, κ = {binary.kappa2T:.4g}{eos}"
+        )
+
+    def plot(self, path: PathLike | None = None) -> "Figure":
+        """The whole waveform with nothing marked, which shows why an extraction fails."""
+        return draw(self.run, self.reading.waveform, {}, path)
+
+    def __repr__(self) -> str:
+        span = f"{len(self.time)} samples from t/M = {self.time[0]:.6g} to {self.time[-1]:.6g}"
+        return f"{self.title}\n{span}" + f"\nnotes: {self.notes}" * bool(self.notes)
+
+
+def read_waveform(source: Any, binary: Binary, **columns: Any) -> Simulation:
+    """The (2,2) mode of `binary`, read and checked as the workflow does it.
+
+    `source` is a path or a pattern of segments; or `(time, strain)`; or an array or a pandas
+    table whose columns are the time, the real part and the imaginary part. By default it holds
+    r·h22/M against t/M. The keywords are the manifest's columns, such as `time_unit="ms"`,
+    `content="psi4"`, `id`, `eos` and `override`, with `m_max` for M_max.
+    """
+    is_file = isinstance(source, str | os.PathLike)
+    run = _run_of(os.fspath(source) if is_file else UNNAMED, binary, columns)
+    for warning in manifest_warnings([run]):
+        warnings.warn(warning, stacklevel=2)
+    if is_file:
+        run = replace(run, path=run.location)
+        return Simulation(run, readers.read_run(run), run_sha256(run))
+    if unused := [name for name in ONLY_FOR_FILES if getattr(run.layout, name)]:
+        raise InputError(f"{unused[0]} chooses among files and their contents; leave it out")
+    with stand_in(".h5", "the samples") as path:
+        with h5py.File(path, "w") as file:
+            file["samples"] = columns_of(source)
+        layout = replace(run.layout, dataset="samples")
+        return Simulation(run, readers.read_waveform(path, layout, binary.mass))
+
+
+def _run_of(location: str, binary: Binary, columns: dict[str, Any]) -> Run:
+    if not isinstance(binary, Binary):
+        raise InputError("binary is no Binary; write Binary(m1, m2, lambda1, lambda2)")
+    if unknown := sorted(columns.keys() - set(KEYWORDS)):
+        raise InputError(f"the keyword {unknown[0]} is unknown; write one of {', '.join(KEYWORDS)}")
+    cells = {"id": Path(location).name or UNNAMED, "split": "calibration"}
+    cells |= {name: _cell(value) for name, value in columns.items() if value is not None}
+    cells |= dict(zip(BINARY_COLUMNS, map(_cell, binary.values), strict=True))
+    cells |= {"source": "file", "location": location, "M_max": cells.get("m_max", "")}
+    return parse_run(Options(cells), Path.cwd())
+
+
+def _cell(value: object) -> str:
+    return os.fspath(value) if isinstance(value, os.PathLike) else str(value).strip()

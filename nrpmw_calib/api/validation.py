@@ -1,0 +1,197 @@
+"""The unfaithfulness of the model to one simulation, or to many."""
+
+import re
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from math import inf
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from nrpmw_calib.api.features import (
+    Features,
+    distinct,
+    extracted,
+    features_of,
+    one_simulation,
+    warn_of_failures,
+)
+from nrpmw_calib.api.inputs import PathLike, checked_cores, runs_of, settings_of
+from nrpmw_calib.binary import Binary
+from nrpmw_calib.calibration import EOS_AWARE, Calibration, load_calibration
+from nrpmw_calib.errors import InputError
+from nrpmw_calib.extraction.feature_table import USABLE
+from nrpmw_calib.plumbing.markup import plain_table
+from nrpmw_calib.plumbing.tables import write_table
+from nrpmw_calib.project.config import Config
+from nrpmw_calib.report.summary import SYNTHETIC, validation_warnings
+from nrpmw_calib.sources.manifest import Run
+from nrpmw_calib.validation import cases as validation
+from nrpmw_calib.validation.caveats import caveats
+from nrpmw_calib.validation.noise import Noise, load_noise
+from nrpmw_calib.validation.settings import NRPM_CASES, Detector, ValidationSettings
+from nrpmw_calib.validation.summary import MODELS, summarise, summary_table
+from nrpmw_calib.validation.target import Subject, Target, taper_start
+from nrpmw_calib.waveform import Waveform
+
+USUAL_CASES = ("d", "e")
+Row = dict[str, Any]
+
+
+class Unfaithfulness(Mapping[str, Any]):
+    """By case: a number for one waveform, and a pandas series by id for many."""
+
+    def __init__(self, rows: list[Row], doubts: list[str], single: bool) -> None:
+        self._rows, self._single = rows, single
+        self.warnings = doubts
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The rows of unfaithfulness.csv, which hold the best templates too."""
+        return pd.DataFrame(self._rows, columns=validation.COLUMNS)
+
+    def save(self, path: PathLike) -> None:
+        write_table(Path(path), validation.COLUMNS, self._rows)
+
+    def __getitem__(self, case: str) -> Any:
+        found = {row["id"]: row["unfaithfulness"] for row in self._rows if row["case"] == case}
+        if not found:
+            raise KeyError(case)
+        return float(*found.values()) if self._single else pd.Series(found, name=case)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(sorted({row["case"] for row in self._rows}))
+
+    def __len__(self) -> int:
+        return len({row["case"] for row in self._rows})
+
+    def __repr__(self) -> str:
+        rows = self._rows
+        lines = [SYNTHETIC * any(row["synthetic"] for row in rows)]
+        lines.append(EOS_AWARE * any(row["eos_aware"] for row in rows))
+        if self._single:
+            table = [["case", "coefficients", "unfaithfulness", "notes"]]
+            for row in sorted(rows, key=lambda row: row["case"]):
+                label, value = f"({row['case']}) {MODELS[row['case']]}", row["unfaithfulness"]
+                table.append([label, row["coefficients"], f"{value:#.3g}", row["notes"]])
+            lines += [f"{rows[0]['id']}, with {rows[0]['noise']}", plain_table(table)]
+        else:
+            lines += [f"With {rows[0]['noise']}", plain_table(summary_table(summarise(rows)))]
+        return "\n".join(filter(None, lines + [f"warning: {each}" for each in self.warnings]))
+
+
+def unfaithfulness(
+    source: Any,
+    calibration: Calibration | PathLike = "published",
+    *,
+    binary: Binary | None = None,
+    cases: str | Sequence[str] | None = None,
+    config: PathLike | None = None,
+    cores: int = 1,
+    **settings: Any,
+) -> Unfaithfulness:
+    """The least unfaithfulness in each of the `cases`, by default "de", as the workflow finds it.
+
+    `source` is what `read_waveform` or `extract_features` returns for one run, or a list of
+    those; a file or arrays, with their `binary`; or a manifest, for its validation rows. The
+    other keywords are the settings under `validation` and `detector`, such as `effort=2` and
+    `noise="CE"`, which override the file `config`.
+    """
+    chosen, cores = _settings(config, cases, settings), checked_cores(cores)
+    if not isinstance(calibration, Calibration):
+        calibration = load_calibration(calibration)
+    used: dict[str, Calibration] = {}
+    if set(chosen.validation.chosen) - NRPM_CASES:
+        calibration.require_all("Validation")
+        used[calibration.kind] = calibration
+    validation.require_directions(used, chosen.validation)
+    noise, eos_aware = load_noise(chosen.detector), bool(used) and calibration.eos_aware
+
+    simulation = one_simulation(source, binary)
+    if simulation or isinstance(source, list | tuple):
+        given = [source if isinstance(source, Features) else simulation] if simulation else source
+        found = [one if isinstance(one, Features) else features_of(one, chosen) for one in given]
+        runs, rows = _of_features(found, used, noise, chosen.validation, cores)
+    else:
+        runs, rows = _of_manifest(source, used, noise, chosen, cores)
+    if not runs:
+        raise InputError("no run can be validated; give usable runs the split validation")
+    if eos_aware and not any(row["eos_aware"] for row in rows):
+        raise InputError(
+            "these coefficients are EOS-aware, and no run's M_max is known; give read_waveform "
+            "eos or m_max, or the manifest a column M_max"
+        )
+    doubts = validation_warnings(rows, chosen) + caveats(rows, runs, eos_aware)
+    if seen := sum(bool(used) and run.id in calibration.provenance.runs for run in runs):
+        doubts.append(f"{seen} run(s) were used to fit these coefficients")
+    for doubt in doubts:
+        warnings.warn(doubt, stacklevel=2)
+    return Unfaithfulness(rows, doubts, single=simulation is not None)
+
+
+def _settings(
+    config: PathLike | None, cases: str | Sequence[str] | None, keywords: dict[str, Any]
+) -> Config:
+    detector = {key: value for key, value in keywords.items() if key in Detector.model_fields}
+    own = {key: value for key, value in keywords.items() if key not in detector}
+    if cases is None:
+        cases = settings_of(config).validation.cases or USUAL_CASES
+    own["cases"] = re.findall(r"[^,\s]", cases.lower()) if isinstance(cases, str) else cases
+    if "directions" in own and "f" not in own["cases"]:
+        raise InputError("directions applies to case f alone; add f to cases")
+    return settings_of(config, validation=own, detector=detector)
+
+
+def _of_manifest(
+    manifest: Any, used: dict[str, Calibration], noise: Noise, config: Config, cores: int
+) -> tuple[list[Run], list[Row]]:
+    wanted = [run for run in runs_of(manifest) if run.split in config.validation.splits]
+    runs, features = extracted(wanted, config, cores)
+    warn_of_failures(features)
+    pairs = zip(runs, features, strict=True)
+    subjects = [Subject.of(run, row) for run, row in pairs if row["status"] in USABLE]
+    rows = validation.validate(subjects, used, noise, config.validation, cores)
+    return [subject.run for subject in subjects], rows
+
+
+def _of_features(
+    found: list[Features],
+    used: dict[str, Calibration],
+    noise: Noise,
+    settings: ValidationSettings,
+    cores: int,
+) -> tuple[list[Run], list[Row]]:
+    ids = distinct([features["id"] for features in found])
+    subjects = [
+        _Loaded.holding(features, replace(features.simulation.run, id=name, split="validation"))
+        for features, name in zip(found, ids, strict=True)
+    ]
+    rows = validation.validate(subjects, used, noise, settings, cores)
+    return [subject.run for subject in subjects], rows
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Loaded(Subject):
+    """A run whose waveform is in memory, and may have no file."""
+
+    waveform: Waveform
+
+    @classmethod
+    def holding(cls, features: Features, run: Run) -> "_Loaded":
+        waveform = features.simulation.reading.waveform
+        return cls(run, features["t_mrg"], taper_start(features), waveform=waveform)
+
+    def target(self, noise: Noise) -> Target:
+        assert self.run.binary is not None
+        longest = self.run.overrides.get("t_end") or inf
+        return Target(
+            self.run.binary,
+            self.waveform,
+            self.t_mrg,
+            noise,
+            longest,
+            self.m_max,
+            self.tapered_from,
+        )
