@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.common import CORES, real_data, show, sph, timed
+from benchmarks.fitting_full_gr import catalogues, left_out, other_variables
 from nrpmw_calib.ansatz import evaluate
 from nrpmw_calib.binary import BINARY_COLUMNS, Variables
 from nrpmw_calib.extraction.feature_table import COLUMNS, TEXT_COLUMNS, read_features
@@ -94,4 +95,4 @@ def coverage() -> None:
         show(f"{binaries} binaries", figure, "about 90%")
 
 
-MEASUREMENTS = (full_gr, sph_peak, speed, coverage)
+MEASUREMENTS = (catalogues, left_out, other_variables, full_gr, sph_peak, speed, coverage)

@@ -15,10 +15,12 @@ import pytest
 from benchmarks.bajes_link import bajes_parameters
 from benchmarks.common import ROOT
 from nrpmw_calib import Binary, InputError, OutsideDomainWarning, load_calibration
+from nrpmw_calib.calibration import SHIPPED, calibration_path
 from nrpmw_calib.fitting.drift import compare
 from nrpmw_calib.fitting.export import BAJES_NAMES, EXPORTS, json_schema
 from nrpmw_calib.fitting.settings import DriftSettings
-from tests.helpers import cli
+from tests import helpers
+from tests.in_process import command as cli
 
 BASELINE = ROOT / "results" / "reference" / "coefficients.json"
 SPINNING = Binary(1.45, 1.25, 400, 900, 0.1, -0.05)
@@ -197,13 +199,26 @@ def test_drift_lists_runs_and_obeys_the_config(calibration, saved):
     )
 
 
+@pytest.mark.parametrize("name", SHIPPED)
+def test_shipped_names_serve_wherever_a_file_does(name):
+    assert "Within tolerance" in cli("drift", name, calibration_path(name))
+    assert "Drifted" in cli("drift", SHIPPED[SHIPPED.index(name) - 1], name, expect=1)
+    a0 = load_calibration(name).quantities["f_2"].coefficients["a0"]
+    for style in EXPORTS:
+        digits = f"{a0:.5g}" if style in ("latex", "markdown") else repr(a0)
+        assert digits in cli("export", name, "--to", style)
+    assert f"did you mean '{name}'" in cli("export", name.upper(), "--to", "csv", expect=2)
+
+
 def test_the_demo_holds_against_its_baseline_and_the_gate_can_fail(tmp_path):
-    cli("demo", "--results", tmp_path, "--until", "coefficients")
+    helpers.cli("demo", "--results", tmp_path, "--until", "coefficients")
     assert "Within tolerance (synthetic data)" in cli(
         "drift", BASELINE, tmp_path / "coefficients.json"
     )
     features = pd.read_csv(tmp_path / "features.csv").sample(frac=1, random_state=0)
-    for factor, code in ((1.0, 0), (1.04, 1)):
-        features.assign(f_2=factor * features["f_2"]).to_csv(tmp_path / "changed.csv", index=False)
-        cli("fit", tmp_path / "changed.csv", "--output", tmp_path / "changed.json")
-        cli("drift", BASELINE, tmp_path / "changed.json", expect=code)
+    features.assign(f_2=1.04 * features["f_2"]).to_csv(tmp_path / "changed.csv", index=False)
+    (tmp_path / "quick.yaml").write_text(helpers.QUICK)
+    output = ("--output", tmp_path / "changed.json", "--config", tmp_path / "quick.yaml")
+    cli("fit", tmp_path / "changed.csv", *output, "--cores", 1)
+    # The other twelve relations are those of the baseline, whatever the order of the rows.
+    assert "Drifted: f_2 (synthetic data)" in cli("drift", BASELINE, output[1], expect=1)

@@ -1,11 +1,16 @@
+import re
+
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks import common
 from benchmarks.fitting import REFITTED_CHI2, band_coverage, synthetic_table
 from nrpmw_calib import InputError, load_calibration
 from nrpmw_calib.ansatz import Domain, defects, evaluate
+from nrpmw_calib.binary import BINARY_COLUMNS, Variables
 from nrpmw_calib.extraction.feature_table import COLUMNS, groups_of, read_features, variables_of
 from nrpmw_calib.fitting import selection
 from nrpmw_calib.fitting.radii import fit_radius_relations
@@ -15,7 +20,7 @@ from nrpmw_calib.fitting.statistics import kl_from_normal
 from nrpmw_calib.plumbing.tables import write_table
 from nrpmw_calib.quantities import BLACK_HOLE_TERMS, COEFFICIENT_NAMES, QUANTITIES
 from nrpmw_calib.sources.radii import read_radii
-from tests.helpers import cli
+from tests.in_process import command
 
 PUBLISHED = load_calibration()
 
@@ -88,6 +93,54 @@ def test_constant_has_the_closed_form_of_each_loss():
         np.mean(1 - values / relative.coefficients["a0"])
     )
     assert relative.standard_errors["a0"] == pytest.approx(values.std() / np.sqrt(120), rel=0.15)
+
+
+def test_a_wide_scatter_is_fitted_robustly_and_by_binary():
+    table = synthetic_table(70)
+    kappa, random = table["kappa2T"], np.random.default_rng(0)
+    truth = 0.015 / (1 + kappa / 200)
+    table["f_0"] = truth * np.exp(0.2 * random.normal(size=70))
+    odd = table.loc[[kappa.idxmax()] * 8].assign(id=list("abcdefgh"), f_0=0.02)
+    table = pd.concat([table, odd], ignore_index=True)
+    auto, paper = fit_one(table, "f_0"), fit_one(table, "f_0", loss="relative")
+    assert (auto.loss, auto.weights) == ("robust", "binary")
+    misses = [np.abs(fit(variables_of(table))[:70] / truth - 1).mean() for fit in (auto, paper)]
+    assert misses[0] < misses[1] / 2
+
+
+@pytest.mark.parametrize(
+    ("name", "settings", "used"),
+    [
+        ("f_2", {}, ("relative", "run")),
+        ("gamma_fm", {"form": "paper"}, ("relative", "run")),
+        ("gamma_fm", {"loss": "relative"}, ("relative", "run")),
+        ("gamma_fm", {"loss": "robust"}, ("robust", "run")),
+        ("gamma_fm", {"weights": "run"}, ("robust", "run")),
+        ("f_2", {"weights": "binary"}, ("relative", "binary")),
+    ],
+)
+def test_auto_leaves_narrow_relations_and_stated_settings_alone(name, settings, used):
+    relation = fit_one(synthetic_table(30), name, folds=2, **settings)
+    assert (relation.loss, relation.weights) == used
+
+
+def test_targets_on_the_catalogues(shared_data):
+    f_2 = fit_one(common.full_gr()[1], folds=10)
+    assert f_2.error <= 0.042
+    assert f_2.cv_error <= 0.05
+    # Equal masses pulsate more slowly as κ grows, whatever one binary of q = 1.5 does.
+    f_0 = fit_one(common.full_gr()[1], "f_0")
+    assert f_0(Variables(0, 0, 75)) > 1.3 * f_0(Variables(0, 0, 290))
+
+
+def test_the_command_fits_a_bare_table_and_gives_its_verdict(tmp_path):
+    table, output = synthetic_table(30)[[*BINARY_COLUMNS, "f_2"]], tmp_path / "c.json"
+    table.loc[[3, 17], "f_2"] *= 1.5
+    table.to_csv(tmp_path / "bare.csv", index=False)
+    printed = command("fit", tmp_path / "bare.csv", "--output", output)
+    assert "Needs attention" in printed
+    assert re.search(r"f_2 is .* well above the paper's .*: line (5|19)", printed)
+    assert {"line 5", "line 19"} <= set(load_calibration(output).quantities["f_2"].outliers)
 
 
 def test_copies_of_a_binary_are_no_new_evidence():
@@ -193,8 +246,8 @@ def test_too_few_runs(tmp_path):
     table.loc[3:, "f_0"] = np.nan
     assert "3 binaries show it" in fit_calibration(table, FitSettings(folds=2)).not_fitted["f_0"]
     write_table(tmp_path / "few.csv", COLUMNS, synthetic_table(3, copies=10).to_dict("records"))
-    assert "few.csv: no relation can be fitted" in cli(
-        "fit", "few.csv", "--output", "c.json", cwd=tmp_path, expect=2
+    assert "few.csv: no relation can be fitted" in command(
+        "fit", tmp_path / "few.csv", "--output", tmp_path / "c.json", expect=2
     )
     assert not (tmp_path / "c.json").exists()
 

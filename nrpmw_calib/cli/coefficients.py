@@ -18,7 +18,6 @@ from nrpmw_calib.cli.options import (
     settings_from,
 )
 from nrpmw_calib.errors import InputError
-from nrpmw_calib.plumbing.console import warn
 from nrpmw_calib.plumbing.files import write_text
 from nrpmw_calib.plumbing.markup import plain_table
 
@@ -53,9 +52,11 @@ def fit(
     cores: Cores = ALL_CORES,
 ) -> None:
     """Fit whichever quantities a feature table has."""
+    from nrpmw_calib.api.inputs import as_file
     from nrpmw_calib.extraction.feature_table import read_features
     from nrpmw_calib.fitting.relations import fit_calibration
     from nrpmw_calib.report.summary import SYNTHETIC, relation_table
+    from nrpmw_calib.report.verdict import judge_relations
 
     refuse_to_overwrite(output, features, config)
     settings = settings_from(config, fit={"form": form, "eos_aware": eos_aware})
@@ -70,8 +71,10 @@ def fit(
         + f"{EOS_AWARE}\n" * calibration.eos_aware
         + plain_table(relation_table(calibration))
     )
-    for caveat in calibration.caveats():
-        warn(caveat)
+    with as_file(table) as complete:  # The user's own may lack id and status.
+        verdict = judge_relations(calibration, complete, settings.extraction.definitions)
+    if judged := verdict.about_relations():
+        print(f"\n{judged}")
 
 
 @app.command(

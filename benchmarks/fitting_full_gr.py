@@ -1,0 +1,128 @@
+"""The fits on the 166 runs of CoRe and SACRA, with and without M/M_max."""
+
+import time
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.common import CORES, ET_D, full_gr, real_data, show
+from nrpmw_calib import load_calibration
+from nrpmw_calib.extraction.feature_table import groups_of
+from nrpmw_calib.fitting.relations import declared_domain, fit_calibration, refitted, sample_of
+from nrpmw_calib.fitting.rows import rows_for, variables_for
+from nrpmw_calib.fitting.sample import fold_masks
+from nrpmw_calib.fitting.selection import fit_sample, held_out_residuals
+from nrpmw_calib.fitting.settings import FitSettings
+from nrpmw_calib.validation.cases import validate
+from nrpmw_calib.validation.settings import ValidationSettings
+from nrpmw_calib.validation.target import subjects_of
+
+
+def all_calibrating() -> pd.DataFrame:
+    return full_gr()[1].replace({"split": {"validation": "calibration"}})
+
+
+def f_2_errors(features: pd.DataFrame, eos_aware: bool) -> tuple[int, float, float, float]:
+    """The runs, and the error in sample, on binaries left out, and with each EOS left out."""
+    settings, rows = FitSettings(eos_aware=eos_aware), rows_for(features, eos_aware)
+    sample = sample_of("f_2", rows, declared_domain(rows, settings), settings)
+    eos = rows["eos"][rows["f_2"].notna()].to_numpy()
+    residuals = (
+        sample.residuals(fit_sample(sample).theta, sample.floor),
+        held_out_residuals(sample, sample.folds(settings.folds)),
+        held_out_residuals(sample, (eos == name for name in set(eos))),
+    )
+    in_sample, by_binary, by_eos = (float(each.std()) for each in residuals)
+    return len(eos), in_sample, by_binary, by_eos
+
+
+def catalogues() -> None:
+    """CoRe and SACRA: the error of f_2 in sample, on binaries left out, and by EOS"""
+    for label, features in (("calibration rows", full_gr()[1]), ("all rows", all_calibrating())):
+        for eos_aware, target in ((False, "4.2%, 5%"), (True, "the last two 3.9%, 4.0%")):
+            runs, *errors = f_2_errors(features, eos_aware)
+            what = f"{label} ({runs} runs)" + ", EOS-aware" * eos_aware
+            show(what, ", ".join(f"{error:.2%}" for error in errors), target)
+    start = time.process_time()
+    fit_calibration(full_gr()[1], FitSettings())
+    show(
+        "all 13 relations, with their errors and bands", f"{time.process_time() - start:.0f} CPU s"
+    )
+    aware = fit_calibration(all_calibrating(), FitSettings(eos_aware=True, bootstrap=0), CORES)
+    for name, relation in aware.quantities.items():
+        if power := relation.coefficients["a1E"]:
+            error = relation.standard_errors["a1E"]
+            show(f"{name}: the power of M/M_max, on all rows", f"{power:.2f} ± {error:.2f}")
+
+
+def _case_d(rows: pd.DataFrame, folds: list[np.ndarray], settings: FitSettings) -> np.ndarray:
+    """Of each fold's runs, under relations that were fitted to the other runs."""
+    quick = settings.model_copy(update={"bootstrap": 0, "folds": 2})
+    # It lends only its domain: every relation is fitted afresh.
+    frame = fit_calibration(rows.assign(eos=""), quick, CORES)
+    found = []
+    for fold in folds:
+        features = rows.assign(split=np.where(fold, "validation", "calibration"))
+        subjects = list(subjects_of(full_gr()[0], features, "validation").values())
+        fitted = {"fitted": refitted(frame, features, settings)}
+        found += validate(subjects, fitted, ET_D, ValidationSettings(cases=("d",)), CORES)
+    return np.array([row["unfaithfulness"] for row in found])
+
+
+def _figures(values: np.ndarray) -> str:
+    return (
+        f"median {np.median(values):.3f}, mean {values.mean():.3f}, "
+        f"90% under {np.quantile(values, 0.9):.2f}"
+    )
+
+
+def left_out() -> None:
+    """CoRe and SACRA: case (d) of `fitted` on binaries left out"""
+    everything, known = (rows_for(all_calibrating(), eos_aware) for eos_aware in (False, True))
+    held = everything["id"].isin(rows_for(full_gr()[1], False, "validation")["id"]).to_numpy()
+    what = f"the manifest's {held.sum()} validation rows"
+    show(what, _figures(_case_d(everything, [held], FitSettings())), "0.12")
+    for rows, label, settings, target in (
+        (everything, "", FitSettings(), "0.12"),
+        (everything, ", loss relative", FitSettings(loss="relative"), ""),
+        (known, " with an M_max", FitSettings(), ""),
+        (known, ", EOS-aware", FitSettings(eos_aware=True), "a tenth less"),
+    ):
+        folds = list(fold_masks(groups_of(rows), rows["kappa2T"].to_numpy(), 5))
+        what = f"five folds of {len(rows)} runs{label}"
+        show(what, _figures(_case_d(rows, folds, settings)), target)
+    subjects = list(subjects_of(*full_gr(), "calibration", "validation").values())
+    published = {"published": load_calibration()}
+    found = validate(subjects, published, ET_D, ValidationSettings(cases=("d",)), CORES)
+    values = np.array([row["unfaithfulness"] for row in found])
+    show("published, which has seen these runs", _figures(values))
+
+
+def other_variables() -> None:
+    """CoRe and SACRA: ln f_2 by linear regression, on binaries left out and by EOS"""
+    rows = rows_for(all_calibrating(), eos_aware=True).dropna(subset="f_2")
+    x, spin, kappa, ratio = variables_for(rows, eos_aware=True)
+    maxima = pd.read_csv(real_data() / "tables" / "eos_maxima.csv", index_col="eos")
+    k, e, measured = np.log(kappa / 100), np.log(ratio), rows["f_2"].to_numpy()
+    mass, radius = np.log(rows["m1"] + rows["m2"]), np.log(maxima["R_max_km"][rows["eos"]])
+    by_binary = list(fold_masks(groups_of(rows), kappa, 10))
+    by_eos = [(rows["eos"] == name).to_numpy() for name in rows["eos"].unique()]
+    for label, terms in {
+        "nothing more": [],
+        "M": [mass],
+        "M/M_max": [e],
+        "M/M_max and its square": [e, e**2],
+        "M/M_max and its product with κ": [e, e * k],
+        "M/M_max and its product with X": [e, e * x],
+        "M/M_max and M": [e, mass],
+        "M/M_max and the heaviest star's radius": [e, radius],
+        "M/M_max and spin": [e, spin],
+    }.items():
+        design, errors = np.column_stack([k**0, k, k**2, x, x * k, *terms]), []
+        for folds in (by_binary, by_eos):
+            predicted = np.empty(len(rows))
+            for fold in folds:
+                slopes = np.linalg.lstsq(design[~fold], np.log(measured[~fold]))[0]
+                predicted[fold] = np.exp(design[fold] @ slopes)
+            errors.append(f"{np.std(1 - measured / predicted):.2%}")
+        show(f"κ, X and {label}", ", ".join(errors))
