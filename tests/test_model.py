@@ -38,7 +38,11 @@ def prior_draws(draw):
         * (1 + draw(st.floats(*recalibration_bounds(name, relation.error))))
         for name, relation in PUBLISHED.quantities.items()
     }
-    alpha_peak = st.floats(-1e-5, 1e-5) | st.sampled_from([0, 1e-300, -1e-18, 1e-12])
+    alpha_peak = (
+        st.floats(-1e-5, 1e-5)
+        | st.floats(-4e-5, 4e-5)
+        | st.sampled_from([0, 1e-300, -1e-18, 1e-12])
+    )
     # An endless, barely damped tail has its own test: quadrature of it takes seconds.
     endless = st.just(math.inf) if values["beta_peak"] > 1.5e-3 else st.nothing()
     t_coll = st.floats(1, 300) | st.floats(300, 8000) | endless
@@ -68,7 +72,7 @@ def test_every_interval_and_drift(t_coll, alpha_peak):
 @pytest.mark.parametrize("slip_time", [*SLIP_TIME_RANGE, 200])
 @pytest.mark.parametrize("t_coll", [TOY.t_3 + 5, 900, math.inf])
 def test_the_corners_of_the_slip(slip, slip_time, t_coll):
-    template = toy_template(slip=slip, slip_time=slip_time, t_coll=t_coll, alpha_peak=-1e-5)
+    template = toy_template(slip=slip, slip_time=slip_time, t_coll=t_coll, alpha_peak=-4e-5)
     assert_matches_quadrature(template)
 
 

@@ -1,16 +1,13 @@
-"""NRPMw as a source model for bilby, which this module does not need to import."""
+"""NRPMw as source models for bilby, which this module does not need to import.
 
-import math
+bilby samples only what a signature names, and demands all of that, hence the four signatures.
+"""
+
 from typing import Any
 
-import numpy as np
-
-from nrpmw_calib.binary import Binary
-from nrpmw_calib.calibration import Calibration
-from nrpmw_calib.model.template import UnphysicalError
-from nrpmw_calib.model.waveforms import cached_calibration, nrpmw
-from nrpmw_calib.plumbing.arrays import Complexes, Floats
-from nrpmw_calib.quantities import QUANTITIES
+from nrpmw_calib.model.source_arguments import check_names
+from nrpmw_calib.model.source_strain import Polarizations, source_strain
+from nrpmw_calib.plumbing.arrays import Floats
 
 
 def bilby_source(
@@ -28,35 +25,15 @@ def bilby_source(
     t_coll: float,
     alpha_peak: float,
     **arguments: Any,
-) -> dict[str, Complexes] | None:
-    """A `frequency_domain_source_model`. Masses are in the detector's frame.
+) -> Polarizations | None:
+    """A `frequency_domain_source_model` from merger on. Masses are in the detector's frame.
 
-    `phase` is bilby's orbital phase, at merger. The waveform arguments are `calibration` (a
-    Calibration, or a file's path), `minimum_frequency` and `maximum_frequency`. Where a relation
-    turns negative the result is None, which bilby takes for a likelihood of zero.
+    `phase` is bilby's orbital phase, at merger. The waveform arguments are `calibration` (a name,
+    a file's path or a Calibration), `minimum_frequency`, `maximum_frequency`, and fixed values of
+    `m_max`, `slip`, `slip_time` and any `recal_`. Where a Λ or a relation is negative the result
+    is None, which bilby takes for a likelihood of zero.
     """
-    calibration = arguments.get("calibration", "published")
-    if not isinstance(calibration, Calibration):
-        calibration = cached_calibration(calibration)
-    recalibration = {name: arguments.get(f"recal_{name}", 0.0) for name in QUANTITIES}
-    try:
-        signal = nrpmw(
-            Binary(mass_1, mass_2, lambda_1, lambda_2, chi_1, chi_2),
-            calibration,
-            phi_pm=phi_pm,
-            t_coll=t_coll,
-            alpha_peak=alpha_peak,
-            recalibration=recalibration,
-        )
-    except UnphysicalError:
-        return None
-    lowest, highest = arguments.get("minimum_frequency", 0), arguments.get("maximum_frequency")
-    in_band = (frequency_array >= lowest) & (frequency_array <= (highest or math.inf))
-    plus, cross = np.zeros((2, len(frequency_array)), dtype=complex)
-    plus[in_band], cross[in_band] = signal.frequency_polarizations(
-        frequency_array[in_band], luminosity_distance, theta_jn, -2 * phase
-    )
-    return {"plus": plus, "cross": cross}
+    return _strain(locals())
 
 
 def bilby_source_recalibrated(
@@ -87,7 +64,73 @@ def bilby_source_recalibrated(
     recal_delta_fm: float,
     recal_gamma_fm: float,
     **arguments: Any,
-) -> dict[str, Complexes] | None:
-    """`bilby_source` with the 13 recalibrations. bilby samples only what a signature names."""
-    parameters = {name: value for name, value in locals().items() if name != "arguments"}
-    return bilby_source(**parameters, **arguments)
+) -> Polarizations | None:
+    """`bilby_source` with the 13 recalibrations."""
+    return _strain(locals())
+
+
+def bilby_source_reduced(
+    frequency_array: Floats,
+    mass_1: float,
+    mass_2: float,
+    lambda_1: float,
+    lambda_2: float,
+    chi_1: float,
+    chi_2: float,
+    luminosity_distance: float,
+    theta_jn: float,
+    phase: float,
+    phi_pm: float,
+    t_coll: float,
+    alpha_peak: float,
+    recal_z_1: float = 0.0,
+    recal_z_2: float = 0.0,
+    recal_z_3: float = 0.0,
+    recal_z_4: float = 0.0,
+    recal_z_5: float = 0.0,
+    recal_z_6: float = 0.0,
+    recal_z_7: float = 0.0,
+    recal_z_8: float = 0.0,
+    recal_z_9: float = 0.0,
+    recal_z_10: float = 0.0,
+    recal_z_11: float = 0.0,
+    recal_z_12: float = 0.0,
+    recal_z_13: float = 0.0,
+    **arguments: Any,
+) -> Polarizations | None:
+    """`bilby_source` with the learned directions of a refined calibration.
+
+    bilby wants a value for all 13, and `bilby_priors` fixes those that are not sampled at 0.
+    """
+    return _strain(locals())
+
+
+def bilby_source_complete(
+    frequency_array: Floats,
+    mass_1: float,
+    mass_2: float,
+    lambda_1: float,
+    lambda_2: float,
+    chi_1: float,
+    chi_2: float,
+    luminosity_distance: float,
+    theta_jn: float,
+    phase: float,
+    phi_pm: float,
+    t_coll: float,
+    alpha_peak: float,
+    **arguments: Any,
+) -> Polarizations | None:
+    """`bilby_source` after an inspiral from lalsimulation, by a tidal `waveform_approximant`.
+
+    The time and `phase` are the approximant's, with its `reference_frequency`, as they are in
+    bilby's own sources.
+    """
+    return _strain(locals(), complete=True)
+
+
+def _strain(named: dict[str, Any], complete: bool = False) -> Polarizations | None:
+    parameters = dict(named)
+    arguments = parameters.pop("arguments")
+    check_names(arguments)
+    return source_strain(parameters.pop("frequency_array"), parameters | arguments, complete)

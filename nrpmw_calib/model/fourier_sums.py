@@ -1,9 +1,9 @@
 """Sums of the form S(f) = Σ c·e^(−2πift), over scattered times and at any frequencies.
 
 Gaussian gridding (Greengard and Lee, SIAM Review 46, 443) and one FFT give S on a grid that is as
-fine as the latest time needs, and a B-spline through that grid gives it anywhere. So the cost of a
-further frequency is that of one polynomial. Even frequencies that are coarser than the grid take its
-place. Both steps are good to about 1e-7.
+fine as the latest time needs, and a B-spline through that grid gives it anywhere. So a further
+frequency costs one polynomial. Even frequencies that are coarser than that grid take its place.
+Both steps are good to about 1e-7.
 """
 
 import math
@@ -93,6 +93,15 @@ def fourier_sums(
     scale, shift = at.unit / step, half - middle / step
     _interpolate(sums, knots, at.values, at.lowest, at.highest, scale, shift)
     return sums
+
+
+def plain_sums(time: Floats, terms: Complexes, frequency: Floats) -> Complexes:
+    """S(f), for any number of ascending times."""
+    if not len(frequency):
+        return np.empty(0, dtype=complex)
+    filling = -len(time) % WIDTH
+    time, terms = np.append(time, [time[-1]] * filling), np.append(terms, [0j] * filling)
+    return np.asarray(fourier_sums(time, terms, Frequencies.of(frequency), UNMIXED, False)[0])
 
 
 def _fast_size(least: int) -> int:

@@ -91,9 +91,10 @@ def spectra(
     for piece in tailed:
         wanted = (at.values >= at.lowest) & (at.values <= at.highest)
         frequency = at.values[wanted] * at.unit
-        found[:, wanted] += mixing[:, :1] * _tail_spectrum(piece, frequency)
+        tail: Complexes = mixing[:, :1] * _tail_spectrum(piece, frequency)
         if mirrored:
-            found[:, wanted] += mixing[:, 1:] * _tail_spectrum(piece, -frequency).conj()
+            tail += mixing[:, 1:] * _tail_spectrum(piece, -frequency).conj()
+        found[:, wanted] = found[:, wanted] + tail
     return found
 
 
@@ -130,7 +131,7 @@ def _panels(stretches: Floats, lowest: float, highest: float) -> tuple[Floats, F
         needed = (stretches[i, 1] - stretches[i, 0]) * (beat + 2 * stretches[i, 4]) / PANEL_PHASE
         if not needed <= MOST_PANELS:
             return np.empty(0), np.empty(0), False
-        counts[i] = max(math.ceil(needed), stretches[i, 1] > stretches[i, 0])
+        counts[i] = max(math.ceil(needed), int(stretches[i, 1] > stretches[i, 0]))
         total += counts[i]
     time, weights, filled = np.empty(total * NODES), np.empty(total * NODES), 0
     for i in range(len(stretches)):

@@ -19,6 +19,8 @@ SHORTEST_CLOSED_FORM = 3000.0
 CYCLES_OF_A_CLOSED_FORM = 200
 CYCLES_OF_A_FREQUENCY = 0.5
 """A tail's closed form costs as much as quadrature over so many cycles, once and for each value."""
+MAX_ALPHA_PEAK, MAX_SLIPPING_ALPHA_PEAK = 1e-5, 4e-5
+"""The reach of α_peak's uniform prior: the paper's, and that for a tail that slips."""
 SLIP_RANGE = (-4 * math.pi, 4 * math.pi)
 """The uniform prior of the tail's slip, in radians."""
 SLIP_TIME_RANGE = (20.0, 2000.0)

@@ -124,15 +124,28 @@ def nrpmw(
     needs `m_max`, in M☉. A quantity that comes out negative is an InputError.
     """
     calibration = calibration or cached_calibration()
+    free = {"phi_pm": phi_pm, "t_coll": t_coll, "alpha_peak": alpha_peak, "slip": slip}
+    template = nrpmw_template(
+        binary, calibration, recalibration, z, m_max, **free, slip_time=slip_time
+    )
+    return PostMerger(binary, template)
+
+
+def nrpmw_template(
+    binary: Binary,
+    calibration: Calibration,
+    recalibration: Mapping[str, float] | None,
+    z: Sequence[float],
+    m_max: float | None = None,
+    **free: float,
+) -> Template:
     calibration.require_all("NRPMw")
     values = calibration.values(binary, m_max)
     calibration.warn_outside(binary.variables_with(m_max if calibration.eos_aware else None))
     values = _recalibrated(_moved(values, calibration, z), recalibration, QUANTITIES)
     if binary.lambda1 == binary.lambda2 == 0 and values["inv_t_0"] > 0:
-        t_coll = min(t_coll, 1 / values["inv_t_0"])  # Black holes do not bounce.
-    free = {"phi_pm": phi_pm, "t_coll": t_coll, "alpha_peak": alpha_peak}
-    template = Template.from_table(values, binary.nu, **free, slip=slip, slip_time=slip_time)
-    return PostMerger(binary, template)
+        free["t_coll"] = min(free["t_coll"], 1 / values["inv_t_0"])  # Black holes do not bounce.
+    return Template.from_table(values, binary.nu, **free)
 
 
 def nrpm(

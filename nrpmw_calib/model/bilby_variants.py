@@ -1,0 +1,71 @@
+"""The bilby sources with further parameters in their signatures, so that bilby samples them."""
+
+import inspect
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+from nrpmw_calib.errors import InputError
+from nrpmw_calib.model.bilby_source import (
+    bilby_source,
+    bilby_source_complete,
+    bilby_source_recalibrated,
+    bilby_source_reduced,
+)
+from nrpmw_calib.model.source_arguments import OPTIONAL
+from nrpmw_calib.model.source_strain import Polarizations
+
+Source = Callable[..., Polarizations | None]
+SOURCES: dict[str, Source] = {
+    source.__name__: source
+    for source in (
+        bilby_source,
+        bilby_source_recalibrated,
+        bilby_source_reduced,
+        bilby_source_complete,
+    )
+}
+SEPARATOR = "__"
+
+
+def bilby_source_with(source: Source, *names: str) -> Source:
+    """`source`, sampling also these of `m_max`, `slip`, `slip_time` and the `recal_` parameters."""
+    base, *earlier = getattr(source, "__name__", "").split(SEPARATOR)
+    if base not in SOURCES:
+        raise InputError(f"{source!r} is not one of our sources; give one of {', '.join(SOURCES)}")
+    if unknown := [name for name in names if name not in OPTIONAL]:
+        raise InputError(f"no parameter is named {unknown[0]!r}; use {', '.join(OPTIONAL)}")
+    present = parameters_of(SOURCES[base])
+    added = tuple(name for name in OPTIONAL if name in (*earlier, *names) and name not in present)
+    return _variant(base, added) if added else SOURCES[base]
+
+
+def parameters_of(source: Source) -> list[str]:
+    """As bilby finds them."""
+    return inspect.getfullargspec(source).args[1:]
+
+
+@cache
+def _variant(base: str, added: tuple[str, ...]) -> Source:
+    source, plain = SOURCES[base], inspect.Parameter.POSITIONAL_OR_KEYWORD
+    names = ("frequency_array", *parameters_of(source), *added)
+
+    def variant(*values: Any, **arguments: Any) -> Polarizations | None:
+        if len(values) > len(names):
+            raise TypeError(f"{len(values)} values are given for {len(names)} parameters")
+        return source(**dict(zip(names, values, strict=False)), **arguments)
+
+    rest = inspect.Parameter("arguments", inspect.Parameter.VAR_KEYWORD)
+    signature = inspect.Signature([*(inspect.Parameter(name, plain) for name in names), rest])
+    variant.__signature__ = signature  # type: ignore[attr-defined]
+    variant.__name__ = variant.__qualname__ = SEPARATOR.join((base, *added))
+    variant.__doc__ = f"`{base}`, sampling also {', '.join(added)}."
+    return variant
+
+
+def __getattr__(name: str) -> Source:
+    """Worker processes and saved results find a source by its module and its name."""
+    base, *added = name.split(SEPARATOR)
+    if base in SOURCES and added and set(added) <= set(OPTIONAL):
+        return bilby_source_with(SOURCES[base], *added)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,0 +1,134 @@
+"""An inspiral from lalsimulation, which is an optional extra and is imported on first use."""
+
+import math
+from collections.abc import Mapping
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from nrpmw_calib.binary import Binary
+from nrpmw_calib.errors import InputError
+from nrpmw_calib.model.fourier_sums import plain_sums
+from nrpmw_calib.model.template import UnphysicalError
+from nrpmw_calib.model.waveforms import projection
+from nrpmw_calib.plumbing.arrays import Complexes, Floats
+from nrpmw_calib.units import MEGAPARSEC_METRES, SOLAR_MASS_METRES
+
+APPROXIMANT = "IMRPhenomXAS_NRTidalv3"
+MINIMUM_FREQUENCY, REFERENCE_FREQUENCY = 20.0, 50.0
+"""In Hz. They are bilby's defaults."""
+PN_ORDERS = {
+    f"pn_{part}_order": f"SimInspiralWaveformParamsInsertPN{part.title()}Order"
+    for part in ("spin", "tidal", "phase", "amplitude")
+}
+TIME_STEP = 4.0
+"""In M, for an approximant in the time domain."""
+HEAD_START, TAPERED_SHARE = 0.7, 0.4
+"""It starts at this share of the lowest frequency, and so much of its duration is tapered."""
+
+
+def inspiral_spectrum(binary: Binary, arguments: Mapping[str, Any], frequency: Floats) -> Complexes:
+    """∫ (r·h22/M)* e^(−2πift) dt/M at ascending frequencies in 1/M, with LAL's time and phase.
+
+    `arguments` are bilby's waveform arguments.
+    """
+    name = arguments.get("waveform_approximant", APPROXIMANT)
+    approximant, in_frequency = _approximant(name)
+    generate = _from_frequency_domain if in_frequency else _from_time_domain
+    try:
+        plus = generate(approximant, binary, arguments, frequency)
+    except RuntimeError as error:
+        caught = arguments.get("catch_waveform_errors") and "domain error" in str(error)
+        raise (UnphysicalError if caught else InputError)(
+            f"{name} failed for {binary} ({error}); see LAL's message, and narrow the prior or "
+            f"give a tidal waveform_approximant, such as {APPROXIMANT}"
+        ) from error
+    face_on = projection(1.0, 0.0)[0] * binary.mass * SOLAR_MASS_METRES
+    return plus * (2 / (face_on * binary.mass_seconds))
+
+
+@cache
+def _lal() -> tuple[Any, Any]:
+    try:
+        import lal
+        import lalsimulation
+    except ImportError as error:
+        raise InputError("the inspiral needs lalsimulation; install nrpmw-calib[lal]") from error
+    return lal, lalsimulation
+
+
+@cache
+def _approximant(name: str) -> tuple[int, bool]:
+    """Its number, and whether it is in the frequency domain."""
+    _, simulation = _lal()
+    try:
+        approximant = simulation.GetApproximantFromString(name)
+    except (RuntimeError, TypeError) as error:
+        raise InputError(
+            f"lalsimulation has no waveform_approximant {name!r}; give one such as {APPROXIMANT}"
+        ) from error
+    return approximant, bool(simulation.SimInspiralImplementedFDApproximants(approximant))
+
+
+def _from_frequency_domain(
+    approximant: int, binary: Binary, arguments: Mapping[str, Any], frequency: Floats
+) -> Complexes:
+    """h+ face-on at 1 Mpc, where it holds the (2,2) mode alone."""
+    lal, simulation = _lal()
+    hertz = lal.CreateREAL8Vector(len(frequency))
+    hertz.data = frequency / binary.mass_seconds
+    plus, _ = simulation.SimInspiralChooseFDWaveformSequence(
+        0.0, *_stars(binary), _reference_frequency(arguments), MEGAPARSEC_METRES, 0.0,
+        _dictionary(binary, arguments), approximant, hertz,
+    )  # fmt: skip
+    return np.asarray(plus.data.data)
+
+
+def _from_time_domain(
+    approximant: int, binary: Binary, arguments: Mapping[str, Any], frequency: Floats
+) -> Complexes:
+    # Not from the frequencies that are asked for, on which the phase would then depend.
+    start = HEAD_START * min(lowest_frequency(arguments), 0.003 / binary.mass_seconds)
+    plus, cross = _lal()[1].SimInspiralChooseTDWaveform(
+        *_stars(binary), MEGAPARSEC_METRES, 0.0, 0.0, 0.0, 0.0, 0.0,
+        TIME_STEP * binary.mass_seconds, start, _reference_frequency(arguments),
+        _dictionary(binary, arguments), approximant,
+    )  # fmt: skip
+    terms = (plus.data.data + 1j * cross.data.data) * (plus.deltaT / 2)
+    tapered = int(TAPERED_SHARE * len(terms))
+    terms[:tapered] *= np.sin(np.linspace(0, math.pi / 2, tapered)) ** 2
+    time = (float(plus.epoch) + plus.deltaT * np.arange(len(terms))) / binary.mass_seconds
+    return plain_sums(time, terms, frequency)
+
+
+def lowest_frequency(arguments: Mapping[str, Any]) -> float:
+    """In Hz."""
+    lowest = arguments.get("minimum_frequency", MINIMUM_FREQUENCY)
+    if not lowest > 0:
+        raise InputError(f"minimum_frequency is {lowest}; an inspiral needs a positive one, in Hz")
+    return float(lowest)
+
+
+def _reference_frequency(arguments: Mapping[str, Any]) -> float:
+    """As in LAL, 0 stands for the lowest frequency."""
+    reference = arguments.get("reference_frequency", REFERENCE_FREQUENCY)
+    return float(reference or lowest_frequency(arguments))
+
+
+def _stars(binary: Binary) -> tuple[float, ...]:
+    sun = _lal()[0].MSUN_SI
+    return binary.m1 * sun, binary.m2 * sun, 0.0, 0.0, binary.chi1, 0.0, 0.0, binary.chi2
+
+
+def _dictionary(binary: Binary, arguments: Mapping[str, Any]) -> Any:
+    lal, simulation = _lal()
+    given = arguments.get("lal_waveform_dictionary")
+    # LAL writes the spin-induced quadrupoles into it, and would keep them for the next binary.
+    dictionary = lal.CreateDict() if given is None else lal.DictDuplicate(given)
+    simulation.SimInspiralWaveformParamsInsertTidalLambda1(dictionary, binary.lambda1)
+    simulation.SimInspiralWaveformParamsInsertTidalLambda2(dictionary, binary.lambda2)
+    for name, insert in PN_ORDERS.items():
+        if name in arguments:
+            getattr(simulation, insert)(dictionary, int(arguments[name]))
+    return dictionary
