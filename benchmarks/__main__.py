@@ -9,6 +9,8 @@ from benchmarks.common import NoDataError
 
 USUAL = (
     "bajes",
+    "sources",
+    "inspiral",
     "extraction",
     "extraction_full_gr",
     "fitting",
@@ -16,7 +18,7 @@ USUAL = (
     "refinement",
     "workflow",
 )
-ON_REQUEST = ("scale", "validation_priors")
+ON_REQUEST = ("inference", "scale", "validation_priors")
 
 if __name__ == "__main__":
     names = sys.argv[1:] or USUAL
