@@ -5,14 +5,14 @@ from snakemake.utils import min_version
 
 from nrpmw_calib import InputError
 from nrpmw_calib.pipeline.plan import Plan
-from nrpmw_calib.pipeline.worker import Worker
 from nrpmw_calib.report.summary import closing_summary
 
 min_version("9.0")
 
 try:
     plan = Plan.here(config)
-    sources = plan.sources_fingerprint(may_write=workflow.is_main_process)
+    sources = plan.sources_fingerprint()
+    fetch_token = plan.fetch_token(may_write=workflow.is_main_process)
 except InputError as error:
     raise WorkflowError(str(error)) from None
 
@@ -21,12 +21,6 @@ refined = [out.refined] if plan.config.refinement.enabled else []
 compared = [out.drift] if plan.config.drift.baseline else []
 
 CORES = 16  # At most; Snakemake lowers it to --cores.
-worker = Worker()
-
-
-def run_stage(params, threads, log):
-    if problem := worker.run(params.stage, params.settings, threads, log[0]):
-        raise WorkflowError(problem)
 
 
 report: "workflow/report/workflow.rst"
@@ -69,6 +63,7 @@ rule drift:
     localrule: True
 
 
+include: "workflow/rules/common.smk"
 include: "workflow/rules/sources.smk"
 include: "workflow/rules/extraction.smk"
 include: "workflow/rules/fitting.smk"

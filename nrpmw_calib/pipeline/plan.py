@@ -10,6 +10,7 @@ from filelock import FileLock, Timeout
 
 from nrpmw_calib.calibration import load_calibration
 from nrpmw_calib.errors import InputError
+from nrpmw_calib.pipeline.ownership import is_accounted_for, take_over
 from nrpmw_calib.pipeline.stage_code import stage_digest
 from nrpmw_calib.plumbing.files import digest_of, stamp_of, write_text
 from nrpmw_calib.project.config import Config, load_config
@@ -38,6 +39,7 @@ class Plan:
             "radii": digest_of(read_radii(config.radii)),
             "drift": digest_of(baseline and load_calibration(baseline)),
         }
+        self._remotes = all_remotes(self.runs, config.sources, config.download)
         self.out = Outputs(Path(os.path.relpath(config.results)))
         self._lock = FileLock(self.out.lock, blocking=False)
 
@@ -58,21 +60,27 @@ class Plan:
         """Of a stage's code, and of the content of the files that its settings name."""
         return digest_of(stage_digest(stage), [self._contents[key] for key in keys])
 
-    def sources_fingerprint(self, may_write: bool) -> str:
-        """Changes with the manifest's rows and local files, and whenever a download is due."""
-        sources, download = self.config.sources, self.config.download
-        remotes = all_remotes(self.runs, sources, download)
+    def sources_fingerprint(self) -> str:
+        """Changes with the manifest's rows and local files."""
         # Downloads are left out: fetching changes them, and the next run would see that as news.
-        downloaded = {remote.path for remote in remotes}
-        paths = (path for run in self.runs for path in files_of(run, sources))
+        downloaded = {remote.path for remote in self._remotes}
+        paths = (path for run in self.runs for path in files_of(run, self.config.sources))
         stamps = [stamp_of(path) for path in paths if path not in downloaded]
-        token = self.out.fetch_token
-        current = all(remote.is_current(download.recheck_days) for remote in remotes)
-        # Another project that shares the cache may have fetched a newer file.
-        if may_write and remotes and not (current and unchanged_since_saved(self.out.runs)):
-            write_text(token, str(time.time_ns()))
-        return digest_of(
-            self.runs, stamps, token.exists() and token.read_text(), stage_digest("fetch")
+        return digest_of(self.runs, stamps, stage_digest("fetch"))
+
+    def fetch_token(self, may_write: bool) -> list[Path]:
+        """A file, if there is one, that is renewed whenever the workflow must start over."""
+        if may_write and self.out.work.parent.exists() and self._must_start_over():
+            write_text(self.out.fetch_token, str(time.time_ns()))
+        return [self.out.fetch_token] * self.out.fetch_token.exists()
+
+    def _must_start_over(self) -> bool:
+        days = self.config.download.recheck_days
+        return (
+            not is_accounted_for(self.out)
+            or not all(remote.is_current(days) for remote in self._remotes)
+            # Another project that shares the cache may have fetched a newer file.
+            or (bool(self._remotes) and not unchanged_since_saved(self.out.runs))
         )
 
     def start(self) -> None:
@@ -84,6 +92,8 @@ class Plan:
             raise InputError(
                 f"{self.config.results}: another run is writing here; wait for it"
             ) from error
+        if not is_accounted_for(self.out):
+            take_over(self.out)
         # What a stage left before it was switched off would pass for a current result.
         if not self.config.refinement.enabled:
             self.out.refined.unlink(missing_ok=True)

@@ -1,5 +1,7 @@
 rule fetch:
     """Download what is missing or due. Local, as compute nodes often have no network."""
+    input:
+        fetch_token,
     output:
         out.runs,
     log:
