@@ -5,7 +5,8 @@ CORES ?= $(shell getconf _NPROCESSORS_ONLN)
 PYCBC := .venv-pycbc
 BASELINE := results/reference/coefficients.json
 FEATURES := results/reference/core1_sacra_features.csv
-# Python compiles a module when it is first imported, and most never are.
+# Python compiles a module when it is first imported, and most never are. It must keep the result.
+unexport PYTHONDONTWRITEBYTECODE
 PIP := -m pip install --quiet --no-compile
 PYTEST := -m pytest --numprocesses $(CORES) --dist loadfile
 
@@ -22,6 +23,7 @@ install: .venv/developing
 
 .venv/developing: .venv/running
 	$(BIN)/python $(PIP) --editable '.[dev]'
+	$(BIN)/python -m compileall -qq -j 0 -x /tests/ .venv/lib nrpmw_calib || true
 	touch $@
 
 # bajes needs older NumPy and SciPy than we do.

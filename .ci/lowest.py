@@ -6,5 +6,4 @@ from pathlib import Path
 pyproject = Path(__file__).parents[1] / "pyproject.toml"
 project = tomllib.loads(pyproject.read_text(encoding="utf-8"))["project"]
 for requirement in project["dependencies"] + project["optional-dependencies"]["bilby"]:
-    name, lowest = requirement.split(">=")
-    print(f"{name}=={lowest}")
+    print(requirement.replace(">=", "=="))
