@@ -10,10 +10,10 @@ from nrpmw_calib import InputError
 from nrpmw_calib.sources import core, sacra
 from nrpmw_calib.sources.catalog import catalogue_runs, update_manifest
 from nrpmw_calib.sources.finest import coarser_runs
-from nrpmw_calib.sources.locate import located
+from nrpmw_calib.sources.locate import files_of, located
 from nrpmw_calib.sources.manifest import Run, read_manifest
 from nrpmw_calib.sources.settings import SourceSettings
-from tests.helpers import cli, write_manifest
+from tests.helpers import BINARY, cli, write_manifest
 
 
 @pytest.fixture(scope="module")
@@ -231,3 +231,25 @@ def test_finest_on_the_real_metadata(runs, shared_data, server, tmp_path):
     assert sorted(name[:8] for name in left) == sorted({name[:8] for name in used})
     assert {"THC:0093:R01", "THC:0063:R01"} <= left
     assert not server.requests
+
+
+def test_a_runs_own_citation_keys_are_added(runs, shared_data):
+    listed = {key for run in runs.values() for key in run.bibkeys.split()}
+    own = {"Radice:2017zta", "Dietrich:2015pxa"}
+    assert not own & listed
+    cited = set()
+    for run in (run for run in runs.values() if run.source == "core"):
+        found = from_metadata(shared_data, run.id, bibkeys=run.bibkeys).bibkeys.split()
+        assert set(run.bibkeys.split()) <= set(found)
+        cited.update(found)
+    assert own <= cited
+
+
+def test_a_black_hole_in_a_runs_own_metadata_excludes_it(tmp_path):
+    sources = SourceSettings(cache=str(tmp_path))
+    run = Run("a", "core", "BAM:0001:R01", "calibration", binary=BINARY)
+    metadata = files_of(run, sources)[1]
+    metadata.parent.mkdir(parents=True)
+    metadata.write_text("database_key = BAM:0001:R01\nbinary_type = BHNS\n")
+    found = located(run, sources)
+    assert (found.split, found.reason) == ("excluded", "binary_type is BHNS, not two neutron stars")

@@ -23,7 +23,7 @@ def coarser_runs(
             binaries.setdefault(run.location.rpartition(":")[0], []).append(run)
     rivals = [group for group in binaries.values() if len(group) > 1]
     spacing = _spacings([run for group in rivals for run in group], sources, download)
-    reasons = {}
+    reasons: dict[str, str] = {}
     for group in rivals:
         finest, *others = sorted(
             (r.id for r in group if r.id in spacing), key=spacing.__getitem__
