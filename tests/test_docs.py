@@ -3,7 +3,6 @@
 import os
 import re
 import shlex
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -21,7 +20,8 @@ from nrpmw_calib.cli import app
 from nrpmw_calib.project.config import Config, commented_defaults, load_config
 from nrpmw_calib.sources.manifest import KNOWN_COLUMNS, read_manifest
 from nrpmw_calib.units import SOLAR_MASS_SECONDS
-from tests.helpers import BINARY, QUICK, cli, toy_samples, write_columns
+from tests.helpers import BINARY, cli, toy_samples, write_columns
+from tests.project import finished_run
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(?:<!-- (\w+): (\S+) -->\n)?^```(\w+)\n(.*?)^```", re.DOTALL | re.MULTILINE)
@@ -46,11 +46,9 @@ def run(folder, *command):
 
 
 @pytest.fixture(scope="module")
-def project(pristine_catalogue, tmp_path_factory):
+def project(tmp_path_factory):
     """A finished synthetic run, and one waveform in each form that the manual lists."""
-    folder = shutil.copytree(pristine_catalogue, tmp_path_factory.mktemp("docs") / "project")
-    (folder / "config.yaml").write_text(QUICK)
-    cli("run", "--config", "config.yaml", cwd=folder)
+    folder, _ = finished_run(tmp_path_factory)
     (waveforms := folder / "waveforms").mkdir()
     (time, strain), mass = toy_samples(step=0.25), BINARY.mass
     write_columns(waveforms / "plain.txt", time, strain)
@@ -69,9 +67,10 @@ def test_examples_run(page, project):
             (project / value).write_text(text, encoding="utf-8")
         elif language == "sh":
             run(project, "sh", "-e", "-c", text)
-        elif language == "python":
+        elif language == "python" and value != "pycbc":  # test_pycbc.py runs those.
             (for_bajes if value == "bajes" else script).append(text)
-    run(project, sys.executable, "-c", "\n".join(script))
+    if script:
+        run(project, sys.executable, "-c", "\n".join(script))
     if page.name == "simulations.md":
         features = pd.read_csv(project / "own" / "features.csv")
         assert features["f_2"].tolist() == pytest.approx([features["f_2"][0]] * 3, rel=0.01)
@@ -109,6 +108,7 @@ def test_links_lead_somewhere(page):
 def test_the_reference_is_complete():
     text = (ROOT / "docs" / "configuration.md").read_text("utf-8")
     assert commented_defaults() in text, "run `make docs`"
+    text = (ROOT / "docs" / "simulations.md").read_text("utf-8")
     assert [column for column in KNOWN_COLUMNS if f"`{column}`" not in text] == []
     assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == __version__
 

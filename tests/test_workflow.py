@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 import shutil
 import signal
 import subprocess
@@ -15,41 +14,15 @@ import pytest
 from benchmarks.common import ROOT
 from nrpmw_calib import load_calibration
 from nrpmw_calib.sources import core
-from tests.helpers import COMMAND, QUICK, cli, toy_samples, write_core_file, write_manifest
+from tests.helpers import COMMAND, QUICK, toy_samples, write_core_file, write_manifest
+from tests.project import Project, finished_run
 
-RESULTS = (
-    "features.csv",
-    "coefficients.json",
-    "coefficients_refined.json",
-    "unfaithfulness.csv",
-    "report.html",
-)
 SNAKEMAKE = (sys.executable, "-m", "snakemake", "--snakefile", ROOT / "Snakefile")
 
 
-class Project:
-    def __init__(self, folder, settings=QUICK):
-        self.folder, self.results = folder, folder / "results"
-        self.configure(settings)
-
-    def configure(self, settings):
-        (self.folder / "config.yaml").write_text(settings)
-
-    def logs(self):
-        return {path.stem: path.stat().st_mtime_ns for path in self.results.glob("logs/*.log")}
-
-    def run(self, *arguments, expect=0):
-        """The stages that ran. What was printed is in `printed`."""
-        before = self.logs()
-        self.printed = cli(
-            "run", "--config", "config.yaml", *arguments, cwd=self.folder, expect=expect
-        )
-        return {stage for stage, written in self.logs().items() if before.get(stage) != written} - {
-            "snakemake"
-        }
-
-    def contents(self):
-        return {name: (self.results / name).read_bytes() for name in RESULTS}
+@pytest.fixture(scope="module")
+def expected(tmp_path_factory):
+    return finished_run(tmp_path_factory)[1]
 
 
 @pytest.fixture
@@ -57,7 +30,9 @@ def project(manifest):
     return Project(manifest.parent)
 
 
-def test_adding_and_removing_a_catalogue_run(project, manifest, server, shared_data, tmp_path):
+def test_adding_and_removing_a_catalogue_run(
+    project, manifest, server, shared_data, expected, tmp_path
+):
     def publish(key):
         repository, run = core.folder_of(key).split("/")
         metadata = shared_data / "core" / repository / run / "metadata.txt"
@@ -70,39 +45,33 @@ def test_adding_and_removing_a_catalogue_run(project, manifest, server, shared_d
 
     download = f"download: {server.settings().model_dump_json()}\n"
     project.configure(QUICK + download)
-    original = manifest.read_text() + publish("BAM:0009:R01")
-    manifest.write_text(original)
-    project.run()
-    before = project.contents()
-    repaired = pd.read_csv(project.results / "features.csv").iloc[-1]
+    original = manifest.read_text()
+    first = original + publish("BAM:0009:R01")
+    manifest.write_text(first + "BAM:0002:R01,core,,calibration\n")
+    project.run("--until", "features")
+    assert "failed BAM:0002:R01: not downloaded" in project.printed
+    repaired = pd.read_csv(project.results / "features.csv").iloc[-2]
     assert (repaired["status"], repaired["radius"]) == ("ok", 400)
     assert "swapped Λ" in repaired["repairs"]
-
-    manifest.touch()
-    assert project.run() == set()
-    assert "Nothing to be done" in project.printed
+    first += publish("BAM:0002:R01")
+    project.run("--until", "features")
+    assert "0 failed" in project.printed
 
     server.requests.clear()
-    manifest.write_text(original + publish("BAM:0039:R01"))
-    assert {"fetch", "extract", "fit", "refine", "validate", "report"} <= project.run()
+    manifest.write_text(first + publish("BAM:0039:R01"))
+    project.run()
     assert ["BAM_0039" in path for _, path, _ in server.requests] == [True, True]
     assert "Extracting 1 runs" in project.printed
     assert "BAM:0039:R01" in load_calibration(project.results / "coefficients.json").provenance.runs
     assert "Dietrich:2017aum" in (project.results / "citations.txt").read_text()
 
-    manifest.write_text(original)
-    project.run()
-    assert project.contents() == before
+    manifest.touch()
+    assert project.run() == set()
+    assert "Nothing to be done" in project.printed
 
-    project.configure(QUICK + download + "extraction: {min_prominence: 0.04}")
-    assert "fetch" not in project.run("--until", "features")
-    assert "Extracting 19 runs" in project.printed
-    manifest.write_text(original + "BAM:0002:R01,core,,calibration\n")
-    project.run("--until", "features")
-    assert "failed BAM:0002:R01: not downloaded" in project.printed
-    publish("BAM:0002:R01")
-    project.run("--until", "features")
-    assert "0 failed" in project.printed
+    manifest.write_text(original)
+    assert {"fetch", "extract", "fit", "refine", "validate", "report"} <= project.run()
+    assert project.differing_from(expected) == []
 
 
 def test_only_what_changed_is_redone(project, manifest, tmp_path, monkeypatch):
@@ -113,8 +82,14 @@ def test_only_what_changed_is_redone(project, manifest, tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(code.parent))
     project.run("--until", "coefficients")
 
-    project.configure(QUICK.replace("folds: 2, b", "folds: 3, b"))
-    assert project.run("--until", "coefficients") == {"fit", "tabulate"}
+    dotted = ("--", "--config", "fit.folds=3")
+    assert project.run("--until", "coefficients", *dotted) == {"fit", "tabulate"}
+    fitted = load_calibration(project.results / "coefficients.json")
+    assert fitted.provenance.settings["fit"]["folds"] == 3
+
+    project.configure(QUICK + "extraction: {min_prominence: 0.04}")
+    assert "fetch" not in project.run("--until", "features")
+    assert "Extracting 18 runs" in project.printed
 
     waveform = manifest.with_name("synthetic_0001_fine.txt")
     waveform.write_text(waveform.read_text() + "# Edited.\n")
@@ -135,17 +110,40 @@ def test_another_path_to_python_redoes_nothing(project, tmp_path, monkeypatch):
     assert project.run("--until", "features") == set()
 
 
-def test_a_run_killed_in_any_stage_resumes_to_the_same_results(project):
-    project.run("--cores", 1)
-    expected = project.contents()
-    shutil.rmtree(project.results)
-    for stage, delay in (
-        ("extract", 1.5),
-        ("fit", 1.5),
-        ("refine", 1),
-        ("validate", 1),
-        ("report", 4),
-    ):
+def test_without_snakemakes_records_a_change_is_still_seen(project, manifest):
+    project.run("--until", "features")
+    shutil.rmtree(project.results / ".snakemake")
+    pd.read_csv(manifest)[:5].to_csv(manifest, index=False)
+    project.run("--until", "features")
+    assert len(pd.read_csv(project.results / "features.csv")) == 5
+
+
+def test_spawned_workers_give_the_same_results(project, expected, tmp_path, monkeypatch):
+    """As on macOS, where they inherit nothing. A fork would end the run."""
+    (site := tmp_path / "site").mkdir()
+    (site / "sitecustomize.py").write_text(
+        "import multiprocessing, os\nmultiprocessing.set_start_method('spawn')\nos.fork = None\n"
+    )
+    monkeypatch.setenv("PYTHONPATH", str(site), prepend=os.pathsep)
+    project.run("--cores", 2)
+    assert project.differing_from(expected) == []
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the stage is killed as it forks")
+def test_a_stage_that_is_killed_says_so_and_leaves_no_process(project, tmp_path, monkeypatch):
+    (site := tmp_path / "site").mkdir()
+    (site / "sitecustomize.py").write_text(
+        "import os\nos.register_at_fork(after_in_parent=lambda: os.kill(os.getpid(), 9))\n"
+    )
+    monkeypatch.setenv("PYTHONPATH", str(site), prepend=os.pathsep)
+    # A process that was left would hold the output open, and this would never return.
+    project.run("--cores", 2, "--until", "features", expect=1)
+    assert "extract was stopped, perhaps for want of memory" in project.printed
+
+
+def test_a_run_killed_in_any_stage_resumes_to_the_same_results(project, expected):
+    delays = {"extract": 1, "fit": 1, "refine": 0.5, "validate": 0.1, "report": 2}
+    for stage, delay in delays.items():
         command = [*COMMAND, "run", "--config", "config.yaml"]
         with subprocess.Popen(command, cwd=project.folder, start_new_session=True) as process:
             while stage not in project.logs():
@@ -154,7 +152,7 @@ def test_a_run_killed_in_any_stage_resumes_to_the_same_results(project):
             time.sleep(delay)
             os.killpg(process.pid, signal.SIGKILL)
     project.run()
-    assert project.contents() == expected
+    assert project.differing_from(expected) == []
 
 
 def test_failed_rows_are_counted_and_can_stop_the_run(project, manifest):
@@ -216,9 +214,8 @@ def test_too_few_runs_for_one_relation_still_gives_a_report(project, manifest):
     assert "Needs attention" in (project.results / "report.html").read_text()
 
 
-def test_lint_has_only_the_finding_that_the_docs_explain(project):
+def test_snakemakes_lint_finds_nothing(project):
     done = subprocess.run(
         [*SNAKEMAKE, "--lint"], cwd=project.folder, capture_output=True, text=True
     )
-    findings = set(re.findall(r"^ +\* (.*):$", done.stderr + done.stdout, re.MULTILINE))
-    assert findings == {"Specify a conda environment or container for each rule."}
+    assert done.returncode == 0, done.stderr + done.stdout
