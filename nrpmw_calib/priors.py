@@ -156,7 +156,7 @@ class Refinement(Record):
     held_out_fitted: float | None = None
     """The median unfaithfulness in case (d) on the binaries left out, before refinement."""
     held_out_refined: float | None = None
-    """The same after it, for the best of the penalties and rounds that were tried."""
+    """The same after it, for the best of the penalties that were tried."""
     moved: dict[str, float] = {}
     """Each relation's root-mean-square relative change, over the calibration runs."""
     amplitude_ratio: dict[str, float] = {}

@@ -3,11 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.common import ET_D, extracted
+from benchmarks.common import ET_D, extracted, full_gr
 from nrpmw_calib import load_calibration
 from nrpmw_calib.extraction.feature_table import usable_rows, variables_of
 from nrpmw_calib.fitting.relations import fit_calibration
 from nrpmw_calib.fitting.settings import FitSettings
+from nrpmw_calib.project.config import load_config
 from nrpmw_calib.quantities import QUANTITIES
 from nrpmw_calib.refinement import stage
 from nrpmw_calib.refinement.method import Study
@@ -75,6 +76,52 @@ def test_the_file_holds_13_directions_under_version_1(on_sph, tmp_path):
     assert loaded.schema_version == 1
     assert np.linalg.matrix_rank(loaded.recalibration.directions) == 13
     assert [each.n for each in loaded.recalibration.coverage] == [44] * 13
+
+
+def test_full_gr_relations_that_know_the_eos_are_refined_too(shared_data, tmp_path):
+    runs, features = full_gr()
+    rows = usable_rows(features, "calibration", "validation")
+    rows["split"] = np.resize(["calibration", "validation", "excluded"], len(rows))
+    fitted, refined = fit_and_refine(
+        runs, rows, fit=QUICK_FIT.model_copy(update={"eos_aware": True})
+    )
+    refined.save(tmp_path / "refined.json")
+    assert load_calibration(tmp_path / "refined.json").eos_aware
+    assert refined.refinement.helped
+    assert refined.provenance.without_m_max == fitted.provenance.without_m_max != []
+    assert refined.quantities["f_2"].coefficients["a1E"] > 0
+    assert not any(relation.flags for relation in refined.quantities.values())
+    subjects = [each for each in subjects_of(runs, rows, "validation").values() if each.m_max]
+    d, f = medians(subjects[::2], refined, "d", "f")
+    assert f < 0.6 * d < 0.09
+
+
+def test_the_released_settings_load_and_the_best_of_their_penalties_wins(tmp_path):
+    path = tmp_path / "config.yaml"
+    path.write_text(
+        "refinement: {enabled: true, penalties: [0.3, 0.03], rounds: 4, folds: 3, seed: 0}"
+    )
+    settings = load_config(path).refinement
+    fitted = np.linspace(0.05, 0.3, 21)
+    choice, record = stage._judged(np.outer([1, 0.9, 0.8], fitted), settings)
+    assert (choice, record.penalty, record.rounds) == (2, 0.03, 4)
+    assert record.held_out_refined == pytest.approx(0.8 * 0.175)
+
+
+def test_a_median_that_rose_stands_against_all_but_a_clear_gain():
+    fitted = np.linspace(0.05, 0.3, 21)
+    for gaining, helped in ((1, False), (9, True)):
+        refined = np.r_[fitted[:gaining] / 2, fitted[gaining:] + 0.001]
+        assert stage._judged(np.array([fitted, refined]), QUICK)[1].helped == helped
+
+
+def test_a_calibration_that_lacks_a_relation_is_passed_on(calibration):
+    fewer = {name: fit for name, fit in calibration.quantities.items() if name != "f_0"}
+    refined = stage.refine(
+        calibration.model_copy(update={"quantities": fewer}), None, {}, ET_D, QUICK
+    )
+    assert refined.quantities == fewer
+    assert "lacks f_0" in refined.refinement.verdict
 
 
 def test_validation_rows_and_cores_have_no_influence(synthetic):

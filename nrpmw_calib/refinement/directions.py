@@ -11,12 +11,13 @@ from nrpmw_calib.refinement.examples import NAMES, NO_DIRECTIONS, SIZE, Runs
 
 SOFTENING = 0.02
 """The loss is ln(F̄ + SOFTENING), so that waveforms which the model cannot match do not rule."""
-RIDGE = 1e-3
+RIDGE = 4e-4
 """The unfaithfulness that one standard deviation costs, where a waveform has no say."""
 FIRST_GUESSES = ("f_2", "f_0", "beta_peak", "delta_fm")
 SEARCHED = (3, 5, SIZE)
 """A z is scaled and checked in the first of these searches that has it."""
-SCALINGS = 2
+FIRST_GROWTH, SCALINGS = 2.0, 2
+"""With no pull, best fits stray about twice as far as the quadratic says. Searches then tell."""
 LONGEST = 4.0
 """In standard deviations of the templates. A z that no waveform pins would grow without end."""
 
@@ -85,6 +86,7 @@ def standardised(
     random: np.random.Generator,
 ) -> Floats:  # fmt: skip
     """Scaled so that 90% of the runs' best-fit z lie within ±1.645."""
+    directions = FIRST_GROWTH * directions
     for _ in range(SCALINGS):
         growth = _spread(best_z(runs, centres, directions, random))
         growth = np.minimum(growth, LONGEST / landscape.lengths(directions))

@@ -31,9 +31,10 @@ ROUGHNESS = 0.4
 POPULATION, GENERATIONS, TOLERANCE = 32, 60, 5e-4
 NUDGES = np.array(
     [{"f_mrg": 2e-4, "f_2": 2e-4, "f_0": 1e-3, "inv_t_0": 1e-3}.get(name, 4e-3) for name in NAMES]
-    + [4e-3, 4e-3]
+    + [-4e-3, 4e-3]
 )
-"""The steps of numerical derivatives: by ln Q, then by the two free parameters."""
+"""The steps of numerical derivatives: by ln Q, then by the two free parameters. The collapse
+steps back, since no template passes the horizon."""
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,7 @@ class Example:
             found.append((float(values.min()), points[values.argmin(), SIZE:]))
         value, best = min(found, key=lambda result: result[0])
         best[1] /= MAX_ALPHA_PEAK
-        return value, best
+        return max(value, 0.0), best
 
     def curvature(self, scaled: Floats, free: Floats) -> Floats:
         """H, where a step u of ln Q from a best fit adds uHu to the unfaithfulness.

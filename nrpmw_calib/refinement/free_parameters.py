@@ -27,7 +27,7 @@ def free_parameters(
     study: Study, subjects: Sequence[Subject], noise: Noise, cores: int
 ) -> FreeParameters:
     runs, random = study.runs, np.random.default_rng(study.seed)
-    centres, covariance = runs.predicted(study.refit), study.landscape.covariance
+    centres, covariance = study.refit(runs.variables), study.landscape.covariance
     templates = fit_templates(runs, centres, covariance, random, study.templates, WIDER_DRIFT)
     after_t_1, after_t_3 = templates.lives(runs)
     remnant = (runs.rows["status"] == "ok").to_numpy()

@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from nrpmw_calib.calibration import Calibration
-from nrpmw_calib.fitting.settings import FitSettings
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.refinement.descent import LEADING, descend
 from nrpmw_calib.refinement.directions import Landscape, standardised
 from nrpmw_calib.refinement.examples import NO_DIRECTIONS, SIZE, Runs
+from nrpmw_calib.refinement.projection import projected
+from nrpmw_calib.refinement.surfaces import Surfaces
 from nrpmw_calib.refinement.templates import Templates, offsets, refit_to_templates
 
 
@@ -27,30 +28,32 @@ class Study:
 
     runs: Runs
     seed: int
-    refit: Calibration
+    fitted: Calibration
+    refit: Surfaces
     templates: Templates
     landscape: Landscape
     """About the refit."""
 
     @classmethod
-    def of(cls, fitted: Calibration, runs: Runs, settings: FitSettings, seed: int) -> "Study":
+    def of(cls, fitted: Calibration, runs: Runs, seed: int) -> "Study":
         random = np.random.default_rng(seed)
-        refit, templates, covariance = refit_to_templates(fitted, runs, settings, random)
+        refit, templates, covariance = refit_to_templates(fitted, runs, random)
         fits = zip(runs.examples, templates.scaled, templates.free, strict=True)
         landscape = Landscape(
-            offsets(templates.scaled, runs.predicted(refit), np.sqrt(np.diag(covariance))),
+            offsets(templates.scaled, refit(runs.variables), np.sqrt(np.diag(covariance))),
             np.array([example.curvature(scaled, free) for example, scaled, free in fits]),
             templates.unfaithfulness,
             covariance,
         )
-        return cls(runs, seed, refit, templates, landscape)
+        return cls(runs, seed, fitted, refit, templates, landscape)
 
     def refined(self, penalty: float, rounds: int) -> Candidate:
         leading = self.landscape.extended(NO_DIRECTIONS, LEADING)
         random = np.random.default_rng(self.seed)
-        return Candidate(
-            *descend(self.refit, self.landscape, leading, self.runs, penalty, rounds, random)
+        surfaces, leading = descend(
+            self.refit, self.landscape, leading, self.runs, penalty, rounds, random
         )
+        return Candidate(projected(surfaces, self.fitted, self.runs.variables), leading)
 
     def directions(self, candidate: Candidate) -> Floats:
         """All 13, scaled."""

@@ -10,8 +10,8 @@ from nrpmw_calib.plumbing.settings import Section
 class RefinementSettings(Section):
     enabled: bool = True
     """Adjust the relations to the calibration waveforms themselves, and learn the directions."""
-    penalties: tuple[Annotated[float, Field(gt=0)], ...] = Field(default=(1.0,), min_length=1)
-    """The strength of the pull on the relations' last descent. Cross-validation chooses one."""
+    penalties: tuple[Annotated[float, Field(gt=0)], ...] = Field(default=(0.5,), min_length=1)
+    """How firmly the last descent holds to the refit. Of several, cross-validation chooses."""
     rounds: int = Field(default=2, ge=1, le=20)
     """Of that descent. Each searches every run's free parameters afresh."""
     folds: int = Field(default=3, ge=2, le=20)

@@ -30,6 +30,8 @@ from nrpmw_calib.validation.target import Subject
 
 STARTS = 3
 """Of each search that judges a candidate."""
+CLEAR_GAIN = 2.0
+"""In standard errors."""
 
 
 @dataclass(frozen=True)
@@ -105,7 +107,7 @@ def _trial(
     fit_settings = FitSettings(**fitted.provenance.settings.get("fit", {}))
     training, held_out = runs.take(~fold), runs.take(fold)
     start = refitted(fitted, training.rows, fit_settings) if fold.any() else fitted
-    study = Study.of(start, training, fit_settings, settings.seed)
+    study = Study.of(start, training, settings.seed)
     candidates = [Candidate(start, NO_DIRECTIONS)]
     candidates += [study.refined(penalty, settings.rounds) for penalty in settings.penalties]
     scores = [_case_d(each.calibration, held_out, settings.seed)[0] for each in candidates]
@@ -114,11 +116,16 @@ def _trial(
 
 def _judged(scores: Floats, settings: RefinementSettings) -> tuple[int, Refinement]:
     """Which candidate to keep, from their unfaithfulness on the runs held out."""
-    losses = loss(scores).mean(axis=1)
-    best = 1 + int(losses[1:].argmin())
+    gains = loss(scores[0]) - loss(scores)
+    best = 1 + int(gains[1:].mean(axis=1).argmax())
     before, after = (float(np.median(scores[candidate])) for candidate in (0, best))
-    helped = bool(losses[best] < losses[0] and after < before)
-    change = f"the median unfaithfulness on binaries held out went from {before:.3f} to {after:.3f}"
+    # A median is noisy, so it cannot veto a gain that is beyond doubt.
+    doubt = 0.0 if after < before else CLEAR_GAIN * gains[best].std() / np.sqrt(scores.shape[1])
+    helped = bool(gains[best].mean() > doubt)
+    change = (
+        f"the median unfaithfulness on binaries held out went from {before:.3f} to {after:.3f}, "
+        f"and {np.sum(gains[best] > 0)} of {scores.shape[1]} runs gained"
+    )
     verdict = f"Refinement helped: {change}."
     if not helped:
         verdict = f"Refinement did not help: {change}. These are the fitted coefficients."

@@ -6,18 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from nrpmw_calib.calibration import Calibration
-from nrpmw_calib.fitting.relations import refitted
-from nrpmw_calib.fitting.settings import FitSettings
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.refinement.examples import NAMES, SIZE, Example, Runs
+from nrpmw_calib.refinement.surfaces import ANCHOR, Surfaces
 from nrpmw_calib.validation.kernels.templates import collapse_time
 
-PULL = 1 / 800
+PULL = 1 / 2000
 """A fit minimises F̄ + PULL·z² + LOUDNESS_WEIGHT·ln²(SNR ratio), with z in standard deviations."""
 LOUDNESS_WEIGHT = 0.3
 """Unfaithfulness cannot see the amplitude, so a model fainter or louder than NR pays for it."""
-ANCHOR = "A_mrg"
-"""It is measured to a per cent or two, and keeps its fit: it sets the scale of the others."""
 PASSES = 2
 ERROR_RANGE = (0.005, 0.7)
 SHRINKAGE = 0.3
@@ -50,22 +47,18 @@ class Templates:
 
 
 def refit_to_templates(
-    fitted: Calibration, runs: Runs, settings: FitSettings, random: np.random.Generator
-) -> tuple[Calibration, Templates, Floats]:
+    fitted: Calibration, runs: Runs, random: np.random.Generator
+) -> tuple[Surfaces, Templates, Floats]:
     """The new relations, the templates, and the covariance of their ln Q about the relations."""
     errors = np.clip([fitted.quantities[name].error for name in NAMES], *ERROR_RANGE)
-    calibration, templates, covariance = fitted, None, np.diag(errors**2)
-    # Selected forms are physical throughout the domain, which Table I's need not be.
-    robust = settings.model_copy(update={"loss": "robust", "form": "selected"})
+    surfaces, templates, covariance = Surfaces.of(fitted, runs.variables), None, np.diag(errors**2)
     for _ in range(PASSES):
-        templates = fit_templates(runs, runs.predicted(calibration), covariance, random, templates)
-        rows = runs.rows.assign(**dict(zip(NAMES, _shown(templates, runs).T, strict=True)))
-        relations = refitted(fitted, rows, robust).quantities | {ANCHOR: fitted.quantities[ANCHOR]}
-        calibration = fitted.model_copy(update={"quantities": relations})
-        gaps = offsets(templates.scaled, runs.predicted(calibration), errors)
+        templates = fit_templates(runs, surfaces(runs.variables), covariance, random, templates)
+        surfaces = surfaces.refitted(runs.variables, _shown(templates, runs))
+        gaps = offsets(templates.scaled, surfaces(runs.variables), errors)
         covariance = (1 - SHRINKAGE) * gaps.T @ gaps / len(gaps) + SHRINKAGE * np.diag(errors**2)
     assert templates
-    return calibration, templates, covariance
+    return surfaces, templates, covariance
 
 
 def offsets(scaled: Floats, centres: Floats, errors: Floats) -> Floats:
@@ -101,10 +94,11 @@ def fit_templates(
 
 
 def _shown(templates: Templates, runs: Runs) -> Floats:
-    """NaN where a template has collapsed before the quantity acts, and only the pull has set it."""
+    """NaN where only the pull has set a quantity, as when a template collapses before it acts."""
     values, (after_t_1, after_t_3) = templates.scaled.copy(), templates.lives(runs)
     values[np.ix_(after_t_1 < 0, [NAMES.index(name) for name in OF_THE_BOUNCE])] = np.nan
     values[after_t_3 < SHORTEST_TAIL, NAMES.index("beta_peak")] = np.nan
+    values[:, NAMES.index(ANCHOR)] = np.nan
     return values
 
 

@@ -41,7 +41,7 @@ PREDICTORS = {"ln_kappa2T": "ln κ₂ᵀ", "ln_M": "ln(M/M☉)", "X": "X", "S_ha
 
 
 def section(calibration: Calibration | None) -> dict[str, object] | None:
-    """What templates/directions.html shows; None for a calibration without directions."""
+    """What templates/refinement.html shows; None for a calibration without directions."""
     priors = calibration.recalibration if calibration else None
     if not (calibration and priors and priors.directions):
         return None
@@ -64,7 +64,7 @@ def meaning(direction: Mapping[str, float], calibration: Calibration) -> str:
     }
     named = sorted(sizes, key=sizes.__getitem__, reverse=True)[:MOST_NAMED]
     return "; ".join(
-        f"{EFFECTS[name][direction[name] < 0]} ({name} {_change(direction[name])})"
+        f"{EFFECTS[name][int(direction[name] < 0)]} ({name} {_change(direction[name])})"
         for name in named
         if sizes[name] >= NAMED_SHARE * sizes[named[0]]
     )

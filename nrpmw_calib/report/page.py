@@ -12,7 +12,7 @@ from nrpmw_calib.fitting.export import coefficient_table
 from nrpmw_calib.plumbing.files import write_text
 from nrpmw_calib.plumbing.markup import number, percent
 from nrpmw_calib.project.outputs import Outputs
-from nrpmw_calib.report import frequency_drift, summary
+from nrpmw_calib.report import directions, frequency_drift, summary
 from nrpmw_calib.report.diagnostics import diagnostics
 from nrpmw_calib.report.figures import OVERVIEW, draw_figures
 from nrpmw_calib.report.results import Results
@@ -52,6 +52,7 @@ def write_report(results: Results, out: Outputs, cores: int) -> None:
         calibration_cases=summary_table([case for case in cases if case["split"] != "validation"]),
         floor=median(results.floor) if results.floor else None,
         coefficient_table=coefficient_table(results.fitted),
+        directions=directions.section(results.refined),
         overview=OVERVIEW,
         images=draw_figures(results, out.figures, cores),
         runs=rows,
