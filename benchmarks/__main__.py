@@ -9,6 +9,7 @@ from benchmarks.common import NoDataError
 
 USUAL = (
     "bajes",
+    "waveform",
     "sources",
     "inspiral",
     "extraction",

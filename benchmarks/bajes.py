@@ -1,6 +1,7 @@
 """Speed and agreement beside bajes. The two take turns, so that both meet the same machine load."""
 
 import numpy as np
+import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from benchmarks.bajes_link import (
@@ -10,7 +11,8 @@ from benchmarks.bajes_link import (
     mismatch,
     random_sources,
 )
-from benchmarks.common import ET_D, show, timed
+from benchmarks.common import ET_D, show
+from benchmarks.waveform_side import cpu_seconds, seconds
 from nrpmw_calib import Binary, load_calibration
 from nrpmw_calib.model import nrpmw
 from nrpmw_calib.units import SOLAR_MASS_METRES
@@ -24,15 +26,6 @@ REPEATS = 10
 POPULATION = 32
 
 
-def _ours(binary: Binary, free: dict[str, float], frequencies: np.ndarray) -> np.ndarray:
-    return nrpmw(binary, **free).frequency_mode(frequencies)
-
-
-def _template_seconds(binary: Binary, free: dict[str, float], frequencies: np.ndarray) -> float:
-    _ours(binary, free, frequencies)
-    return timed(lambda: [_ours(binary, free, frequencies) for _ in range(REPEATS)])[1] / REPEATS
-
-
 def _evaluation_seconds(binary: Binary, duration: float) -> float:
     """For populations drawn over case (e)'s prior, against a signal of `duration` seconds."""
     time = np.arange(-100, duration / binary.mass_seconds)
@@ -40,35 +33,31 @@ def _evaluation_seconds(binary: Binary, duration: float) -> float:
     target = Target(binary, Waveform(time, strain), 0.0, ET_D)
     space, grid = NrpmwSpace.of(target, load_calibration(), recalibrated=True), target.grid()
     draws = np.random.default_rng(0).uniform(space.low, space.high, (REPEATS, POPULATION, 15))
-    unfaithfulness(grid, space.model, draws[0])
-    return (
-        timed(lambda: [unfaithfulness(grid, space.model, draw) for draw in draws])[1]
-        / draws[..., 0].size
-    )
+    spent = cpu_seconds(lambda: [unfaithfulness(grid, space.model, draw) for draw in draws], 1)
+    return spent / draws[..., 0].size
 
 
 def speed() -> None:
-    """Mean times on one core, over 150 random binaries with t_coll from 300 to 3000 M"""
-    times: dict[str, list[float]] = {}
-    uneven = np.geomspace(FREQUENCIES[0], FREQUENCIES[-1], len(FREQUENCIES))
+    """Mean CPU times, over 150 random binaries with t_coll from 300 to 3000 M"""
+    rows = []
     with bajes_process() as bajes, threadpool_limits(1):
         for binary, free in random_sources(SOURCES):
             request = ("template", bajes_parameters(binary, **free), FREQUENCIES.tolist())
             bajes(*request)  # The first call after a pause is the slowest.
             measured = {
                 "bajes": bajes(*request)["seconds"],
-                "template, 701 even frequencies": _template_seconds(binary, free, FREQUENCIES),
-                "template, 701 uneven frequencies": _template_seconds(binary, free, uneven),
+                "template, 701 even frequencies": seconds("even", binary.values, free),
+                "template, 701 uneven frequencies": seconds("uneven", binary.values, free),
                 "unfaithfulness, 20 ms signal": _evaluation_seconds(binary, 0.02),
                 "unfaithfulness, 100 ms signal": _evaluation_seconds(binary, 0.1),
             }
-            for name, seconds in measured.items():
-                times.setdefault(name, []).append(seconds)
-    theirs = np.mean(times.pop("bajes"))
+            rows.append(measured)
+    means = pd.DataFrame(rows).mean()
+    theirs = means.pop("bajes")
     show("bajes' template, 701 frequencies", f"{1e3 * theirs:.1f} ms")
-    for name, seconds in times.items():
-        figure = f"{1e6 * np.mean(seconds):.1f} µs, {theirs / np.mean(seconds):.0f} times as fast"
-        show(f"our {name}", figure, "30" if "template" in name else "1000")
+    for name, ours in means.items():
+        figure = f"{1e6 * ours:.1f} µs, {theirs / ours:.0f} times as fast"
+        show(f"our {name}", figure, "100" if "template" in name else "1000")
 
 
 def agreement() -> None:
@@ -80,7 +69,8 @@ def agreement() -> None:
             theirs = np.array([1, 1j]) @ answer["strain"]
             beta = load_calibration().quantities["beta_peak"](binary.variables)
             by_series = bool(0.5 < 4 * abs(free["alpha_peak"]) / beta**2 < 1)
-            found[by_series].append(mismatch(theirs, _ours(binary, free, FREQUENCIES)))
+            ours = nrpmw(binary, **free).frequency_mode(FREQUENCIES)
+            found[by_series].append(mismatch(theirs, ours))
     for by_series, values in found.items():
         where = "with 4|α_peak|/β_peak² from 0.5 to 1" if by_series else "others"
         show(f"{len(values)} {where}", f"median {np.median(values):.4f}, worst {max(values):.4f}")

@@ -5,7 +5,7 @@ import math
 import os
 import subprocess
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -21,14 +21,13 @@ DISTANCE = 40.0
 
 
 @contextmanager
-def bajes_process() -> Iterator[Callable[..., Any]]:
-    """Yields a function that calls one of bajes_side.py's by name."""
-    if not PYTHON.exists():
-        raise NoDataError("needs bajes; `make bajes` installs it")
+def answering(python: Path, script: str, **environment: str) -> Iterator[Callable[..., Any]]:
+    """Yields a function that sends its arguments to a script of this folder, for an answer."""
     # -P keeps this folder, whose bajes.py would shadow the real one, off the path.
-    command = [str(PYTHON), "-P", str(Path(__file__).with_name("bajes_side.py"))]
+    command = [str(python), "-P", str(Path(__file__).with_name(script))]
     pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    with subprocess.Popen(command, env=os.environ | {"OMP_NUM_THREADS": "1"}, **pipes) as process:
+    environment = os.environ | {"OMP_NUM_THREADS": "1"} | environment
+    with subprocess.Popen(command, env=environment, **pipes) as process:
 
         def call(*request: Any) -> Any:
             assert process.stdin and process.stdout
@@ -36,6 +35,13 @@ def bajes_process() -> Iterator[Callable[..., Any]]:
             return json.loads(process.stdout.readline())
 
         yield call
+
+
+def bajes_process() -> AbstractContextManager[Callable[..., Any]]:
+    """Yields a function that calls one of bajes_side.py's by name."""
+    if not PYTHON.exists():
+        raise NoDataError("needs bajes; `make bajes` installs it")
+    return answering(PYTHON, "bajes_side.py")
 
 
 def bajes_parameters(

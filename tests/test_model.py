@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from benchmarks.bajes_link import DISTANCE, FREQUENCIES, bajes_parameters, mismatch, random_sources
 from nrpmw_calib import Binary, InputError, OutsideDomainWarning, load_calibration
 from nrpmw_calib.model import nrpm, nrpm_template, nrpmw
-from nrpmw_calib.model.fourier_sums import UNMIXED, Frequencies, fourier_sums
+from nrpmw_calib.model.fourier_sums import UNMIXED, Frequencies, fourier_sums, plain_sums
 from nrpmw_calib.model.pieces import spectra, spectrum_of, strain_of
 from nrpmw_calib.model.template import COMPONENTS, SLIP_RANGE, SLIP_TIME_RANGE, Template
 from nrpmw_calib.priors import recalibration_bounds
@@ -119,6 +119,23 @@ def test_gridding_equals_the_direct_sum(duration, even):
     assert ours == pytest.approx(direct, abs=2e-5)
 
 
+def test_many_frequencies_and_times_that_precede_zero():
+    random = np.random.default_rng(0)
+    time, terms = np.sort(random.uniform(-4e4, 1e4, 101)), random.normal(size=101) + 0j
+    for count in (5001, 60_000):
+        frequencies = np.linspace(0.01, 0.1, count)
+        direct = np.exp(-2j * np.pi * np.outer(frequencies[::97], time)) @ terms
+        assert plain_sums(time, terms, frequencies)[::97] == pytest.approx(direct, abs=1e-5)
+
+
+@pytest.mark.parametrize("signal", [nrpmw(BINARY, t_coll=900), nrpm(BINARY)])
+def test_frequencies_that_will_not_do(signal):
+    with pytest.raises(InputError, match="NaN or infinity"):
+        signal.frequency_mode([1000, math.nan])
+    with pytest.raises(InputError, match="too long for frequencies up to"):
+        signal.frequency_mode([1000, 1e12])
+
+
 def test_time_domain_and_its_nodes():
     time, pieces = np.linspace(0, 899, 4000), toy_template(t_coll=900, phi_pm=2).pieces().values()
     expected = reference.strain(vars(TOY) | {"phi_pm": 2}, time)
@@ -158,6 +175,9 @@ def test_polarizations_are_the_transforms_of_the_time_domain(signal):
 
 
 def test_nothing_negative_is_patched():
+    for name in vars(TOY):
+        with pytest.raises(InputError, match=f"{name} is nan"):
+            toy_template(**{name: math.nan})
     with pytest.raises(InputError, match="A_1 is -"):
         nrpmw(BINARY, recalibration={"A_1": -1.5})
     with pytest.raises(InputError, match="no recalibration is named f2"):

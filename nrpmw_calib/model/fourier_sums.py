@@ -1,9 +1,8 @@
 """Sums of the form S(f) = Σ c·e^(−2πift), over scattered times and at any frequencies.
 
-Gaussian gridding (Greengard and Lee, SIAM Review 46, 443) and one FFT give S on a grid that is as
-fine as the latest time needs, and a B-spline through that grid gives it anywhere. So a further
-frequency costs one polynomial. Even frequencies that are coarser than that grid take its place.
-Both steps are good to about 1e-7.
+A non-uniform FFT gives S on a grid that is as fine as the latest time needs, and a B-spline through
+that grid gives it anywhere. So a further frequency costs one polynomial. Even frequencies that are
+coarser than that grid take its place. Both steps are good to about 1e-7.
 """
 
 import math
@@ -13,20 +12,17 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from nrpmw_calib.errors import InputError
+from nrpmw_calib.model.gridding import modes
 from nrpmw_calib.plumbing.arrays import Complexes, Floats
 from nrpmw_calib.plumbing.jit import inlined, kernel
-from nrpmw_calib.plumbing.lanes import WIDTH, Lanes, cos_sin, exp, load, store
+from nrpmw_calib.plumbing.lanes import WIDTH, load, store
 
-REACH = 8
-"""How many points of the grid in time a Gaussian covers on either side."""
-SHARPNESS = 3 * math.pi / (4 * REACH)
 KNOTS_PER_CYCLE = 7
 """Of the latest term, as the frequency runs. Its error is then 1/6⁸, and an earlier term's less."""
 ORDER = 8
 """Of the B-spline. A cell's polynomial fills one row of lanes."""
 UNMIXED = np.array([[1, 0]], dtype=complex)
 
-_BELL = np.exp(-SHARPNESS * np.arange(1 - REACH, REACH + 1) ** 2)
 _BASIS = np.array(
     [
         sum(
@@ -77,21 +73,11 @@ def fourier_sums(
 
     The times are in M, in ascending order, and fill whole rows of lanes.
     """
-    lowest, highest = at.span(mirrored)
-    step = 1 / (KNOTS_PER_CYCLE * max(-time.item(0), time.item(-1), 1.0))
-    splined = mirrored or at.spacing * at.unit < step
-    if splined:
-        middle, half = (lowest + highest) / 2, int((highest - lowest) / (2 * step)) + ORDER
-    else:
-        step, half = at.spacing * at.unit, at.count // 2
-        middle = lowest + half * step
-    grid = _spread(time, terms, middle, step, _fast_size(4 * max(half, REACH)), splined)
-    knots: Complexes = _knots(np.fft.fft(grid, out=grid), half, mixing, mirrored)
-    if not splined:
-        return knots[:, : at.count]
+    # NumPy's allocator is the faster one for millions.
     sums = np.empty((len(mixing), len(at.values)), dtype=complex)
-    scale, shift = at.unit / step, half - middle / step
-    _interpolate(sums, knots, at.values, at.lowest, at.highest, scale, shift)
+    _sums(
+        sums, time, terms, mixing, mirrored, at.values, at.unit, at.lowest, at.highest, at.spacing
+    )
     return sums
 
 
@@ -102,12 +88,6 @@ def plain_sums(time: Floats, terms: Complexes, frequency: Floats) -> Complexes:
     filling = -len(time) % WIDTH
     time, terms = np.append(time, [time[-1]] * filling), np.append(terms, [0j] * filling)
     return np.asarray(fourier_sums(time, terms, Frequencies.of(frequency), UNMIXED, False)[0])
-
-
-def _fast_size(least: int) -> int:
-    """4 to 8 times a power of two. So few sizes also keep the FFT's plans in its cache."""
-    shift = max(least.bit_length() - 3, 0)
-    return -(-least >> shift) << shift
 
 
 @kernel
@@ -123,64 +103,38 @@ def _survey(values: Floats, low: float, high: float) -> tuple[float, float, int,
     return lowest, highest, count, spacing if even and count == len(values) else 0.0, finite
 
 
-@inlined
-def _spline_gain(cycles: Lanes) -> Lanes:
-    """The B-spline's transform, sinc⁸, at so many cycles from knot to knot."""
-    y = (math.pi * cycles) * (math.pi * cycles)
-    sinc = 1 + y * (-1 / 6 + y * (1 / 120 + y * (-1 / 5040 + y * (1 / 362880 - y / 39916800))))
-    square = sinc * sinc
-    return square * square * (square * square)
-
-
 @kernel
-def _spread(
-    time: Floats, terms: Complexes, middle: float, step: float, size: int, splined: bool
-) -> Complexes:
-    """The terms, shifted down by `middle`, as Gaussians on one period of an even grid."""
-    grid = np.zeros(size + 2 * REACH, dtype=np.complex128)
-    scratch, starts = np.empty((4, WIDTH)), np.empty(WIDTH, dtype=np.uint64)
-    for row in range(len(time) // WIDTH):
-        for lane in range(WIDTH):
-            periods = time[WIDTH * row + lane] * step + (1 - REACH) / size
-            place = (periods - np.floor(periods)) * size
-            starts[lane], scratch[0, lane] = int(place), place - int(place)
-        # exp(−s(j − x)²) is the bell times a geometric series, which needs only two exponentials.
-        t, x = load(time, row), load(scratch, 0)
-        first = exp(-SHARPNESS * x * (x + 2 * (REACH - 1))) / _spline_gain(t * (step * splined))
-        cos, sin = cos_sin(-middle * t)
-        store(scratch, 1, first * cos)
-        store(scratch, 2, first * sin)
-        store(scratch, 3, exp(2 * SHARPNESS * x))
-        for lane in range(WIDTH):
-            term = terms[WIDTH * row + lane] * complex(scratch[1, lane], scratch[2, lane])
-            start, power, growth = starts[lane], 1.0, scratch[3, lane]
-            for j in range(2 * REACH):
-                weight = power * _BELL[j]
-                grid[start + np.uint64(j)] += complex(term.real * weight, term.imag * weight)
-                power *= growth
-    for j in range(2 * REACH):
-        grid[j] += grid[size + j]
-    return grid[:size]
-
-
-@kernel
-def _knots(spectrum: Complexes, half: int, mixing: Complexes, mirrored: bool) -> Complexes:
-    """The modes from −half to half, freed of the Gaussian and mixed."""
-    knots = np.empty((len(mixing), 2 * half + 1), dtype=np.complex128)
-    curvature = (math.pi / len(spectrum)) ** 2 / SHARPNESS
-    for row in range(len(mixing)):
+def _sums(
+    sums: Complexes,
+    time: Floats,
+    terms: Complexes,
+    mixing: Complexes,
+    mirrored: bool,
+    values: Floats,
+    unit: float,
+    lowest: float,
+    highest: float,
+    spacing: float,
+) -> None:
+    step = 1 / (KNOTS_PER_CYCLE * max(-time[0], time[-1], 1.0))
+    splined = mirrored or spacing * unit < step
+    if splined:
+        middle = 0.0 if mirrored else unit * (lowest + highest) / 2
+        half = int(max(unit * highest - middle, middle - unit * lowest) / step) + ORDER
+    else:
+        step, half = spacing * unit, len(values) // 2
+        middle = unit * lowest + half * step
+    plain = modes(time, terms, middle, step, half, splined)
+    knots = np.empty(len(plain), dtype=np.complex128)
+    for row in range(len(sums)):
         a, b = mixing[row, 0], mixing[row, 1] if mirrored else 0j
-        gain, growth = math.sqrt(SHARPNESS / math.pi), math.exp(curvature)
-        quickening = growth * growth
-        for mode in range(half + 1):
-            if mode % 1024 == 1023:  # Rounding would build up in the products.
-                gain = math.sqrt(SHARPNESS / math.pi) * math.exp(curvature * mode**2)
-                growth = math.exp(curvature * (2 * mode + 1))
-            above, below = spectrum[mode] * gain, spectrum[-mode] * gain
-            knots[row, half + mode] = a * above + b * below.conjugate()
-            knots[row, half - mode] = a * below + b * above.conjugate()
-            gain, growth = gain * growth, growth * quickening
-    return knots
+        mixed = knots if splined else sums[row]
+        for i in range(len(mixed)):
+            mixed[i] = a * plain[i] + b * plain[np.uint64(2 * half - i)].conjugate()
+        if splined:
+            _interpolate(
+                sums[row], knots, values, lowest, highest, unit / step, half - middle / step
+            )
 
 
 @inlined
@@ -190,7 +144,7 @@ def _polynomial(c: Floats, x: float) -> float:
     return float(low + (high + (c[6] + c[7] * x) * square) * (square * square))
 
 
-@kernel
+@inlined
 def _interpolate(
     sums: Complexes,
     knots: Complexes,
@@ -201,21 +155,19 @@ def _interpolate(
     shift: float,
 ) -> None:
     """A value lies at value·scale + shift among the knots."""
-    real, imag, basis = np.empty(ORDER), np.empty(ORDER), _BASIS
-    for row in range(len(sums)):
-        cell = -1
-        for i, value in enumerate(values):
-            if not lowest <= value <= highest:
-                sums[row, i] = 0
-                continue
-            place = value * scale + shift
-            if int(place) != cell:
-                cell = int(place)
-                reals = imags = load(basis, 0) * 0.0
-                for j in range(ORDER):
-                    knot = knots[row, np.uint64(cell + 1 - ORDER // 2 + j)]
-                    reals += load(basis, j) * knot.real
-                    imags += load(basis, j) * knot.imag
-                store(real, 0, reals)
-                store(imag, 0, imags)
-            sums[row, i] = complex(_polynomial(real, place - cell), _polynomial(imag, place - cell))
+    real, imag, basis, cell = np.empty(ORDER), np.empty(ORDER), _BASIS, -1
+    for i, value in enumerate(values):
+        if not lowest <= value <= highest:
+            sums[i] = 0
+            continue
+        place = value * scale + shift
+        if int(place) != cell:
+            cell = int(place)
+            reals = imags = load(basis, 0) * 0.0
+            for j in range(ORDER):
+                knot = knots[np.uint64(cell + 1 - ORDER // 2 + j)]
+                reals += load(basis, j) * knot.real
+                imags += load(basis, j) * knot.imag
+            store(real, 0, reals)
+            store(imag, 0, imags)
+        sums[i] = complex(_polynomial(real, place - cell), _polynomial(imag, place - cell))

@@ -105,26 +105,25 @@ def samples_of(pieces: Iterable[Piece], lowest: float, highest: float, _: int) -
     for piece in pieces:
         end = piece.tail.start if piece.tail else piece.end
         stretch = np.array([[piece.start, end, *piece.band, piece.rate]], dtype=float)
-        time, weights = quadrature(stretch, lowest, highest)
+        time, weights, feasible = quadrature(stretch, lowest, highest)
+        if not feasible:
+            raise too_long(end, highest)
         times.append(time)
         terms.append(np.conj(piece.strain(time)) * weights)
     tailed = tuple(piece for piece in pieces if piece.tail)
     return Samples(np.concatenate(times), np.concatenate(terms), tailed)
 
 
-def quadrature(stretches: Floats, lowest: float, highest: float) -> tuple[Floats, Floats]:
-    """Times and weights, for rows of a Piece's start, end, band and rate."""
-    time, weights, enough = _panels(stretches, lowest, highest)
-    if not enough:
-        raise InputError(
-            f"a signal of {stretches[-1, 1]:.3g} M is too long for frequencies up to "
-            f"{highest:.3g}/M; give a finite t_coll, and frequencies in Hz"
-        )
-    return time, weights
+def too_long(end: float, highest: float) -> InputError:
+    return InputError(
+        f"a signal of {end:.3g} M is too long for frequencies up to {highest:.3g}/M; give a finite "
+        "t_coll, and frequencies in Hz"
+    )
 
 
 @kernel
-def _panels(stretches: Floats, lowest: float, highest: float) -> tuple[Floats, Floats, bool]:
+def quadrature(stretches: Floats, lowest: float, highest: float) -> tuple[Floats, Floats, bool]:
+    """Times and weights for rows of a Piece's start, end, band and rate; or that it is too long."""
     counts, total = np.zeros(len(stretches), dtype=np.int64), 0
     for i in range(len(stretches)):
         beat = 2 * math.pi * max(highest - stretches[i, 2], stretches[i, 3] - lowest)

@@ -12,7 +12,7 @@ from nrpmw_calib.model.inspiral import inspiral_spectrum, lowest_frequency
 from nrpmw_calib.model.joining import joined_spectrum
 from nrpmw_calib.model.source_arguments import FREE, model_keywords, wanted_frequencies
 from nrpmw_calib.model.template import Template, UnphysicalError
-from nrpmw_calib.model.waveforms import PostMerger, nrpmw_template, polarizations, projection
+from nrpmw_calib.model.waveforms import nrpmw, polarizations, projection, template_of
 from nrpmw_calib.plumbing.arrays import Complexes, Floats
 from nrpmw_calib.units import SOLAR_MASS_METRES
 
@@ -37,11 +37,11 @@ def source_strain(
     frequencies, band = wanted_frequencies(frequency_array, parameters, lowest)
     view = parameters["luminosity_distance"], parameters["theta_jn"], 2 * parameters["phase"]
     try:
-        template = nrpmw_template(binary, **keywords)
+        signal = nrpmw(binary, **keywords)
         if complete:
+            template = template_of(signal)
             plus, cross = _with_inspiral(binary, template, parameters, frequencies, band, *view)
         else:
-            signal = PostMerger(binary, template)
             plus, cross = polarizations(signal, frequencies, *view, band, mirrored=False)
     except UnphysicalError:
         return None

@@ -4,21 +4,19 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
+from operator import attrgetter
 
 import numpy as np
 
 from nrpmw_calib.errors import InputError
-from nrpmw_calib.model.pieces import Piece, Samples, Tail, quadrature
-from nrpmw_calib.model.wavelets import stretches, wavelet, weighted_conjugate
+from nrpmw_calib.model.pieces import Piece, Samples, Tail, too_long
+from nrpmw_calib.model.wavelets import sampled, stretches, wavelet
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.quantities import QUANTITIES
 
 COMPONENTS = ("fusion", "bounce", "pulsation", "peak")
 SHORTEST_CLOSED_FORM = 3000.0
 """In M. Quadrature is faster on a shorter tail."""
-CYCLES_OF_A_CLOSED_FORM = 200
-CYCLES_OF_A_FREQUENCY = 0.5
-"""A tail's closed form costs as much as quadrature over so many cycles, once and for each value."""
 MAX_ALPHA_PEAK, MAX_SLIPPING_ALPHA_PEAK = 1e-5, 4e-5
 """The reach of α_peak's uniform prior: the paper's, and that for a tail that slips."""
 SLIP_RANGE = (-4 * math.pi, 4 * math.pi)
@@ -26,11 +24,18 @@ SLIP_RANGE = (-4 * math.pi, 4 * math.pi)
 SLIP_TIME_RANGE = (20.0, 2000.0)
 """The log-uniform prior of the time that it takes, in M."""
 DEFAULT_SLIP_TIME = 200.0
+_positive = attrgetter("slip_time", *(name for name, q in QUANTITIES.items() if q.positive))
+_finite = attrgetter(*QUANTITIES, "phi_pm", "alpha_peak", "slip", "slip_time")
 _OVER_NU = [(name, quantity.over_nu) for name, quantity in QUANTITIES.items()]
 
 
 class UnphysicalError(InputError):
     """A quantity has a sign for which the model is not defined."""
+
+
+def geometric(values: Mapping[str, float], nu: float) -> list[float]:
+    """The 13 quantities in units of M, from Table I's scaling."""
+    return [values[name] * nu if over_nu else values[name] for name, over_nu in _OVER_NU]
 
 
 @dataclass(frozen=True)
@@ -61,6 +66,11 @@ class Template:
     slip_time: float = DEFAULT_SLIP_TIME
 
     def __post_init__(self) -> None:
+        # A sampler builds millions, and nearly all pass at a glance.
+        if not (min(_positive(self)) > 0 and math.isfinite(sum(_finite(self))) and self.t_coll > 0):
+            self._check()
+
+    def _check(self) -> None:
         for name, value in vars(self).items():
             if not math.isfinite(value) and (name, value) != ("t_coll", math.inf):
                 raise InputError(f"{name} is {value}; give a finite number")
@@ -84,8 +94,7 @@ class Template:
     @classmethod
     def from_table(cls, values: Mapping[str, float], nu: float, **free: float) -> "Template":
         """From the 13 quantities as Table I scales them."""
-        geometric = [values[name] * nu if over_nu else values[name] for name, over_nu in _OVER_NU]
-        return cls(*geometric, **free)
+        return cls(*geometric(values, nu), **free)
 
     @property
     def t_0(self) -> float:
@@ -121,19 +130,18 @@ class Template:
     def samples(self, lowest: float, highest: float, count: int) -> Samples:
         """The Sampler of the whole signal, several times as fast as that of its pieces."""
         fields = self._fields()
-        rows = stretches(fields)
-        tailed: tuple[Piece, ...] = ()
-        if len(rows) > len(COMPONENTS):
-            start, end, low, high, _ = rows[-1].tolist()
-            cycles = (end - start) * max(highest - low, high - lowest)
-            if cycles > CYCLES_OF_A_CLOSED_FORM + count * CYCLES_OF_A_FREQUENCY:
-                strain, tail = partial(wavelet, fields, False), self._tail(start)
-                rows, tailed = rows[:-1], (Piece(strain, start, self.t_coll, (low, high), 0, tail),)
-        time, weights = quadrature(rows, lowest, highest)
-        return Samples(time, weighted_conjugate(fields, time, weights), tailed)
+        time, terms, start, feasible = sampled(fields, lowest, highest, count)
+        if not feasible:
+            raise too_long(stretches(fields)[-1, 1], highest)
+        if start == math.inf:
+            return Samples(time, terms)
+        strain, band = partial(wavelet, fields, False), (self.f_2, self.f_2)
+        return Samples(
+            time, terms, (Piece(strain, start, self.t_coll, band, 0, self._tail(start)),)
+        )
 
     def _fields(self) -> Floats:
-        return np.array([*vars(self).values()], dtype=float)
+        return np.fromiter(vars(self).values(), float)
 
     def _tail(self, start: float) -> Tail:
         frequency = self.f_2 + self.alpha_peak * (start - self.t_3) / math.pi

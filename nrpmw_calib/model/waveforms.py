@@ -15,7 +15,7 @@ from nrpmw_calib.errors import InputError
 from nrpmw_calib.model.fourier_sums import Frequencies
 from nrpmw_calib.model.nrpm_template import ERRORS, NrpmTemplate, nrpm_relations
 from nrpmw_calib.model.pieces import Band, Piece, Sampler, samples_of, spectra, strain_of
-from nrpmw_calib.model.template import COMPONENTS, DEFAULT_SLIP_TIME, Template
+from nrpmw_calib.model.template import COMPONENTS, DEFAULT_SLIP_TIME, Template, geometric
 from nrpmw_calib.plumbing.arrays import Complexes, Floats
 from nrpmw_calib.quantities import QUANTITIES
 from nrpmw_calib.units import MEGAPARSEC_METRES, SOLAR_MASS_METRES
@@ -124,28 +124,20 @@ def nrpmw(
     needs `m_max`, in M☉. A quantity that comes out negative is an InputError.
     """
     calibration = calibration or cached_calibration()
-    free = {"phi_pm": phi_pm, "t_coll": t_coll, "alpha_peak": alpha_peak, "slip": slip}
-    template = nrpmw_template(
-        binary, calibration, recalibration, z, m_max, **free, slip_time=slip_time
-    )
-    return PostMerger(binary, template)
-
-
-def nrpmw_template(
-    binary: Binary,
-    calibration: Calibration,
-    recalibration: Mapping[str, float] | None,
-    z: Sequence[float],
-    m_max: float | None = None,
-    **free: float,
-) -> Template:
     calibration.require_all("NRPMw")
     values = calibration.values(binary, m_max)
     calibration.warn_outside(binary.variables_with(m_max if calibration.eos_aware else None))
     values = _recalibrated(_moved(values, calibration, z), recalibration, QUANTITIES)
     if binary.lambda1 == binary.lambda2 == 0 and values["inv_t_0"] > 0:
-        free["t_coll"] = min(free["t_coll"], 1 / values["inv_t_0"])  # Black holes do not bounce.
-    return Template.from_table(values, binary.nu, **free)
+        t_coll = min(t_coll, 1 / values["inv_t_0"])  # Black holes do not bounce.
+    template = Template(*geometric(values, binary.nu), phi_pm, t_coll, alpha_peak, slip, slip_time)
+    return PostMerger(binary, template)
+
+
+def template_of(signal: PostMerger) -> Template:
+    """Behind a signal that `nrpmw` has returned."""
+    assert isinstance(signal._signal, Template)
+    return signal._signal
 
 
 def nrpm(

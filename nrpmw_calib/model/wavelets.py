@@ -9,13 +9,16 @@ import math
 import numpy as np
 
 from nrpmw_calib.model.formulas import TWO_PI, fusion, prepared, remnant
-from nrpmw_calib.model.pieces import FADED
+from nrpmw_calib.model.pieces import FADED, quadrature
 from nrpmw_calib.plumbing.arrays import Complexes, Floats
 from nrpmw_calib.plumbing.jit import inlined, kernel
 from nrpmw_calib.plumbing.lanes import WIDTH, cos_sin, load, store
 
 NEGLIGIBLE = 1e-7
 """A modulation of the strain by this share of A_3 is over."""
+CYCLES_OF_A_CLOSED_FORM = 200
+CYCLES_OF_A_FREQUENCY = 0.5
+"""A tail's closed form costs as much as quadrature over so many cycles, once and for each value."""
 
 
 @kernel
@@ -35,19 +38,6 @@ def wavelet(fields: Floats, fusing: bool, time: Floats) -> Complexes:
         for lane in range(min(WIDTH, len(time) - first)):
             strain[first + lane] = complex(real[lane], -imag[lane])
     return strain
-
-
-@kernel
-def weighted_conjugate(fields: Floats, time: Floats, weights: Floats) -> Complexes:
-    """weights·h*, at ascending times."""
-    fused, inv_t_0 = 0, fields[8]
-    while fused < len(time) and time[fused] * inv_t_0 < 1:
-        fused += 1
-    terms = np.empty(len(time), dtype=np.complex128)
-    for part, (start, end) in enumerate(((0, fused), (fused, len(time)))):
-        for i, h in enumerate(wavelet(fields, part == 0, time[start:end]), start):
-            terms[i] = complex(h.real * weights[i], -h.imag * weights[i])
-    return terms
 
 
 @inlined
@@ -97,3 +87,27 @@ def stretches(fields: Floats) -> Floats:
         table[count, 1] = min(rows[count][1], t_coll)
         count += 1
     return table[:count]
+
+
+@kernel
+def sampled(
+    fields: Floats, lowest: float, highest: float, count: int
+) -> tuple[Floats, Complexes, float, bool]:
+    """The quadrature's times and terms, for `count` frequencies from `lowest` to `highest`.
+
+    Then the time from which the tail is left to its closed form, and whether all is feasible.
+    """
+    rows, closed_from = stretches(fields), math.inf
+    if len(rows) == 5:
+        cycles = (rows[4, 1] - rows[4, 0]) * max(highest - rows[4, 2], rows[4, 3] - lowest)
+        if cycles > CYCLES_OF_A_CLOSED_FORM + count * CYCLES_OF_A_FREQUENCY:
+            rows, closed_from = rows[:4], rows[4, 0]
+    time, weights, feasible = quadrature(rows, lowest, highest)
+    fused = 0
+    while fused < len(time) and time[fused] < rows[0, 1]:
+        fused += 1
+    terms = np.empty(len(time), dtype=np.complex128)
+    for part, (start, end) in enumerate(((0, fused), (fused, len(time)))):
+        for i, h in enumerate(wavelet(fields, part == 0, time[start:end]), start):
+            terms[i] = complex(h.real * weights[i], -h.imag * weights[i])
+    return time, terms, closed_from, feasible
