@@ -6,7 +6,7 @@ EOS-aware calibrations with ordinary ones.
 
 import argparse
 import resource
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -16,12 +16,15 @@ import pandas as pd
 from benchmarks.common import CORES, DEFAULTS, ET_D, full_gr, show, sph, timed
 from nrpmw_calib import Calibration, load_calibration
 from nrpmw_calib.extraction.feature_table import groups_of, usable_rows
-from nrpmw_calib.fitting.relations import fit_calibration
+from nrpmw_calib.fitting.relations import declared_domain, fit_calibration, priors_of, refitted
 from nrpmw_calib.fitting.rows import m_max_of
 from nrpmw_calib.fitting.sample import fold_masks
 from nrpmw_calib.model.pieces import spectrum_of
 from nrpmw_calib.plumbing.parallel import map_processes
 from nrpmw_calib.priors import Z_90
+from nrpmw_calib.refinement.examples import Example, Runs
+from nrpmw_calib.refinement.method import Study
+from nrpmw_calib.refinement.records import recorded_relations
 from nrpmw_calib.refinement.stage import refine
 from nrpmw_calib.report.directions import findings, meaning
 from nrpmw_calib.sources.manifest import Run
@@ -31,6 +34,10 @@ from nrpmw_calib.validation.spaces import NrpmwSpace, directions_of
 from nrpmw_calib.validation.target import Subject, subjects_of
 
 Data = tuple[list[Run], pd.DataFrame]
+Fold = tuple[np.ndarray, Calibration, Calibration]
+"""The rows left out, and the fitted and refined calibrations of the others."""
+# The error analysis that is cut here has no say in any prediction.
+QUICK_FIT = DEFAULTS.fit.model_copy(update={"folds": 2, "bootstrap": 0})
 COUNTS = (1, 3, 5)
 TARGETS = {
     "fitted (d)": "0.12",
@@ -46,13 +53,46 @@ def _usable(data: Data) -> Data:
     return data[0], usable_rows(data[1], "calibration", "validation").assign(split="calibration")
 
 
-def _fit_and_refine(data: Data, eos_aware: bool = False) -> tuple[Calibration, Calibration, float]:
-    # The error analysis that is cut here has no say in any prediction.
-    settings = DEFAULTS.fit.model_copy(update={"folds": 2, "bootstrap": 0, "eos_aware": eos_aware})
-    fitted = fit_calibration(data[1], settings, CORES)
+def _fit_and_refine(data: Data) -> tuple[Calibration, Calibration, float]:
+    fitted = fit_calibration(data[1], QUICK_FIT, CORES)
     subjects = subjects_of(*data, "calibration")
     work = partial(refine, fitted, data[1], subjects, ET_D, DEFAULTS.refinement, CORES)
     return fitted, *timed(work)
+
+
+def _calibrated(data: Data, folds: Iterable[np.ndarray]) -> Iterator[Fold]:
+    """As the workflow does it."""
+    return ((fold, *_fit_and_refine((data[0], data[1][~fold]))[:2]) for fold in folds)
+
+
+def _unjudged(data: Data, folds: Iterable[np.ndarray], eos_aware: bool = False) -> list[Fold]:
+    """The same at a third of the cost, without the inner folds that would allow a fall-back."""
+    settings, subjects = QUICK_FIT.model_copy(update={"eos_aware": eos_aware}), _subjects(data)
+    runs = Runs(data[1], [Example.of(subject, ET_D) for subject in subjects], eos_aware)
+    work = partial(_without, runs=runs, whole=fit_calibration(data[1], settings, CORES))
+    return map_processes(work, list(folds), CORES, "Refining")
+
+
+def _without(fold: np.ndarray, runs: Runs, whole: Calibration) -> Fold:
+    """`whole` lends only its form: the domain and every relation are made anew."""
+    runs, settings = runs.take(~fold), QUICK_FIT.model_copy(update={"eos_aware": runs.eos_aware})
+    form = whole.model_copy(update={"domain": declared_domain(runs.rows, settings)})
+    fitted, chosen = refitted(form, runs.rows, settings), DEFAULTS.refinement
+    study = Study.of(fitted, runs, chosen.seed)
+    candidate = study.refined(*chosen.penalties, chosen.rounds)
+    relations = recorded_relations(fitted, candidate.calibration, runs.rows)
+    learned = {"directions": study.directions(candidate).tolist()}
+    priors = priors_of(relations, runs.rows).model_copy(update=learned)
+    return (
+        fold,
+        fitted,
+        fitted.model_copy(update={"quantities": relations, "recalibration": priors}),
+    )
+
+
+def _subjects(data: Data) -> list[Subject]:
+    by_id = subjects_of(*data, "calibration")
+    return [by_id[name] for name in data[1]["id"]]
 
 
 def _scores(subject: Subject, calibrations: dict[str, Calibration], wide: bool) -> dict[str, float]:
@@ -77,20 +117,16 @@ def _scores(subject: Subject, calibrations: dict[str, Calibration], wide: bool) 
     return scores
 
 
-def _held_out(
-    data: Data, folds: Iterable[np.ndarray], eos_aware: bool = False, wide: bool = True
-) -> pd.DataFrame:
+def _held_out(data: Data, folds: Iterable[Fold], wide: bool = True) -> pd.DataFrame:
     """A row for each run, scored by calibrations that were made without its fold."""
-    runs, rows = data
-    scores = {}
-    for fold in folds:
-        table = rows.assign(split=np.where(fold, "validation", "calibration"))
-        fitted, refined, _ = _fit_and_refine((runs, table), eos_aware)
+    subjects, scores = _subjects(data), {}
+    for fold, fitted, refined in folds:
         calibrations = {"published": load_calibration(), "fitted": fitted, "refined": refined}
-        subjects = subjects_of(runs, table, "validation")
         work = partial(_scores, calibrations=calibrations, wide=wide)
-        scores |= zip(subjects, map_processes(work, [*subjects.values()], CORES, ""), strict=True)
-    return pd.DataFrame.from_dict(scores, orient="index").loc[rows["id"]]
+        rows = np.flatnonzero(fold)
+        found = map_processes(work, [subjects[row] for row in rows], CORES, "")
+        scores |= zip(rows, found, strict=True)
+    return pd.DataFrame.from_dict(scores, orient="index").sort_index()
 
 
 def _fifths(rows: pd.DataFrame) -> Iterable[np.ndarray]:
@@ -120,15 +156,15 @@ def _show(found: pd.DataFrame, targets: dict[str, str]) -> None:
 def five_folds() -> None:
     """All usable full-GR runs, in five folds by binary"""
     data = _usable(full_gr())
-    _show(_held_out(data, _fifths(data[1])), TARGETS)
+    _show(_held_out(data, _calibrated(data, _fifths(data[1]))), TARGETS)
 
 
 def eos_left_out() -> None:
     """All usable full-GR runs, with each EOS left out in turn"""
     data = _usable(full_gr())
-    found = _held_out(data, _each_eos(data[1]))
+    found = _held_out(data, _unjudged(data, _each_eos(data[1])), wide=False)
     _show(found, {})
-    names = ["published (d)", *TARGETS]
+    names = [name for name in found if "(" in name]
     show("medians of", "; ".join(names))
     for eos, part in found[names].groupby(data[1]["eos"].to_numpy()):
         show(f"{eos}, {len(part)} runs", "  ".join(f"{median:.3f}" for median in part.median()))
@@ -137,7 +173,7 @@ def eos_left_out() -> None:
 def sph_folds() -> None:
     """All 58 SPH runs, in five folds by binary"""
     data = _usable(sph())
-    _show(_held_out(data, _fifths(data[1])), {"refined (d)": "0.065"})
+    _show(_held_out(data, _calibrated(data, _fifths(data[1]))), {"refined (d)": "0.065"})
 
 
 def all_runs() -> None:
@@ -169,12 +205,12 @@ def growth() -> None:
 def eos_aware() -> None:
     """EOS-aware against ordinary calibrations, on the full-GR runs with a known M_max"""
     runs, rows = _usable(full_gr())
-    rows = rows[np.isfinite(m_max_of(rows))]
+    data = runs, (rows := rows[np.isfinite(m_max_of(rows))])
     plain, aware = (
-        _held_out((runs, rows), _fifths(rows), knows, wide=False).filter(regex=r"ed \(").median()
+        _held_out(data, _unjudged(data, _fifths(rows), knows), wide=False).median()
         for knows in (False, True)
     )
-    for name in plain.index.drop("published (d)"):
+    for name in plain.filter(regex=r"^(fitted|refined) \(").index:
         figure = f"{plain[name]:.4f} to {aware[name]:.4f}, {aware[name] / plain[name] - 1:+.0%}"
         show(f"{name}, {len(rows)} runs", figure, "-10%" * name.endswith("(d)"))
 

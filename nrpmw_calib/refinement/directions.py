@@ -14,10 +14,12 @@ SOFTENING = 0.02
 RIDGE = 4e-4
 """The unfaithfulness that one standard deviation costs, where a waveform has no say."""
 FIRST_GUESSES = ("f_2", "f_0", "beta_peak", "delta_fm")
-SEARCHED = (3, 5, SIZE)
-"""A z is scaled and checked in the first of these searches that has it."""
+SEARCHED = {3: 3, 5: 1, SIZE: 1}
+"""A z is scaled and checked in the first of these searches that has it. Each has so many starts."""
 FIRST_GROWTH, SCALINGS = 2.0, 2
 """With no pull, best fits stray about twice as far as the quadratic says. Searches then tell."""
+HELD = 0.92
+"""Of the runs' z, inside the 90% interval: binaries left out scatter a little more."""
 LONGEST = 4.0
 """In standard deviations of the templates. A z that no waveform pins would grow without end."""
 
@@ -85,10 +87,10 @@ def standardised(
     directions: Floats, landscape: Landscape, runs: Runs, centres: Floats,
     random: np.random.Generator,
 ) -> Floats:  # fmt: skip
-    """Scaled so that 90% of the runs' best-fit z lie within ±1.645."""
+    """Scaled so that the runs' best-fit z are unit normals, as far as the 90% interval tells."""
     directions = FIRST_GROWTH * directions
     for _ in range(SCALINGS):
-        growth = _spread(best_z(runs, centres, directions, random))
+        growth = _spread(best_z(runs, centres, directions, random), HELD)
         growth = np.minimum(growth, LONGEST / landscape.lengths(directions))
         directions = directions * growth[:, None]
     # The sign is free. Each direction raises the quantity that it moves most, for its scatter.
@@ -99,8 +101,8 @@ def standardised(
 def best_z(runs: Runs, centres: Floats, directions: Floats, random: np.random.Generator) -> Floats:
     """Each run's best-fit z, as case (f) finds them: with no pull."""
     free, z = runs.best_fits(centres, NO_DIRECTIONS, random)[1], np.empty((len(runs), 0))
-    for count in SEARCHED:
-        free = runs.best_fits(centres, directions[:count], random, free)[1]
+    for count, starts in SEARCHED.items():
+        free = runs.best_fits(centres, directions[:count], random, free, starts=starts)[1]
         z = np.hstack([z, free[:, 2 + z.shape[1] :]])
     return z
 
@@ -119,6 +121,6 @@ def coverage_of(z: Floats) -> list[Coverage]:
     ]
 
 
-def _spread(z: Floats) -> Floats:
-    """The standard deviation of the normal that has the same 90% interval."""
-    return np.asarray(np.maximum(np.quantile(np.abs(z), 0.9, axis=0) / Z_90, 0.05))
+def _spread(z: Floats, held: float = 0.9) -> Floats:
+    """The standard deviation of the normal whose 90% interval holds this share of each z."""
+    return np.asarray(np.maximum(np.quantile(np.abs(z), held, axis=0) / Z_90, 0.05))

@@ -77,9 +77,10 @@ class Example:
         found = []
         for start in range(starts):
             free = random.uniform(low, high, (POPULATION, len(low)))
-            free[:, 2:] = random.normal(size=(POPULATION, len(directions)))
-            if known is not None and not start:
-                free[: len(known)] = known
+            if not start:  # The first looks where the best fit is likely, the others anywhere.
+                free[:, 2:] = random.normal(size=(POPULATION, len(directions)))
+                if known is not None:
+                    free[: len(known)] = known
             points = self.points(scaled, np.clip(free, low, high))
             values, _ = evolve(self.grid, model, points, *ends, GENERATIONS, TOLERANCE, random)
             found.append((float(values.min()), points[values.argmin(), SIZE:]))

@@ -33,7 +33,7 @@ def free_parameters(
     remnant = (runs.rows["status"] == "ok").to_numpy()
     fits = [
         (subjects[row], templates.scaled[row], templates.free[row])
-        for row in np.flatnonzero(remnant & (after_t_1 > 0))
+        for row in np.flatnonzero(remnant & (after_t_1 > 0)).tolist()
     ]
     phases = map_processes(partial(_phi_pm, noise=noise), fits, cores, "Measuring phases")
     drifts = MAX_ALPHA_PEAK * templates.free[remnant & (after_t_3 > SHORTEST_TAIL), 1]

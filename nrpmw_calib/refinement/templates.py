@@ -96,7 +96,7 @@ def fit_templates(
 def _shown(templates: Templates, runs: Runs) -> Floats:
     """NaN where only the pull has set a quantity, as when a template collapses before it acts."""
     values, (after_t_1, after_t_3) = templates.scaled.copy(), templates.lives(runs)
-    values[np.ix_(after_t_1 < 0, [NAMES.index(name) for name in OF_THE_BOUNCE])] = np.nan
+    values[np.outer(after_t_1 < 0, np.isin(NAMES, OF_THE_BOUNCE))] = np.nan
     values[after_t_3 < SHORTEST_TAIL, NAMES.index("beta_peak")] = np.nan
     values[:, NAMES.index(ANCHOR)] = np.nan
     return values
