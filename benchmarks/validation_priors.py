@@ -138,8 +138,8 @@ def case_g() -> None:
             "0.06",
         )
     show("runs above 0.06 in (g)", ", ".join(table.index[table["g"] > 0.06]))
-    ratio = table["time of g"].sum() / table["time of e"].sum()
-    show("the time that (g) takes after (e), over that of (e)", f"{ratio:.2f}", "2 with (e)'s own")
+    ratio = 1 + table["time of g"].sum() / table["time of e"].sum()
+    show("the time of (g) and the (e) before it, over that of (e)", f"{ratio:.2f}", "2")
     for name, data in (("full-GR", (runs, features)), ("SPH", sph())):
         left_out = [subject.target(ET_D) for subject in subjects_of(*data, "validation").values()]
         medians = _table(left_out, _tails(fitted_to(data[1])))[columns].median()
