@@ -10,7 +10,7 @@ if TYPE_CHECKING:  # A run with nothing to do prints its warnings without loadin
     from nrpmw_calib.validation.target import Target
 
 TAPERED_SHARE = 0.05
-"""With less of its power in a taper, the taper adds at most about 0.01 to a run's unfaithfulness."""
+"""A taper that holds less of the power adds at most about 0.01 to the unfaithfulness."""
 GAP, TAPER = "compared only up to a gap", "in a closing taper"
 
 
