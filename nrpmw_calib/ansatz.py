@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping
 from operator import itemgetter
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import PositiveFloat, model_validator
+from pydantic import Discriminator, PositiveFloat, Tag, model_validator
 
 from nrpmw_calib.binary import AnyVariables, EosVariables, as_variables
 from nrpmw_calib.errors import InputError
@@ -84,6 +84,18 @@ class EosDomain(Domain):
     @property
     def ranges(self) -> tuple[tuple[float, float], ...]:
         return self.X, self.S_hat, self.kappa2T, self.M_over_M_max
+
+
+def _kind_of(domain: object) -> str:
+    has_fourth = isinstance(domain, dict) and "M_over_M_max" in domain
+    return "eos_ranges" if has_fourth or isinstance(domain, EosDomain) else "ranges"
+
+
+AnyDomain = Annotated[
+    Annotated[EosDomain, Tag("eos_ranges")] | Annotated[Domain, Tag("ranges")],
+    Discriminator(_kind_of),
+]
+"""Told apart before they are checked, so that a damaged one gets only its own complaint."""
 
 
 def evaluate(c: Mapping[str, float], variables: AnyVariables) -> Floats:

@@ -9,10 +9,10 @@ from typing import Any, Final, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import Field, ValidationError, model_validator
+from pydantic import Field, ValidationError, field_validator, model_validator
 
 from nrpmw_calib import ansatz
-from nrpmw_calib.ansatz import Domain, EosDomain, evaluate
+from nrpmw_calib.ansatz import AnyDomain, EosDomain, evaluate
 from nrpmw_calib.binary import AnyVariables, Binary, as_variables, checked_m_max, relation_variables
 from nrpmw_calib.errors import InputError, OutsideDomainWarning, describe_invalid
 from nrpmw_calib.plumbing.arrays import Floats
@@ -76,7 +76,7 @@ class Calibration(Record):
     kind: Literal["fitted", "refined", "published"] = "fitted"
     formula: str = ansatz.FORMULA
     variables: dict[str, str] = ansatz.VARIABLES
-    domain: EosDomain | Domain
+    domain: AnyDomain
     provenance: Provenance
     quantities: dict[str, Relation] = Field(min_length=1)
     not_fitted: dict[str, str] = {}
@@ -84,11 +84,13 @@ class Calibration(Record):
     recalibration: Priors | None = None
     refinement: Refinement | None = None
 
-    @model_validator(mode="after")
-    def _known_quantities(self) -> Self:
-        if unknown := self.quantities.keys() - QUANTITIES.keys():
+    @field_validator("quantities")
+    @classmethod
+    def _in_table_order(cls, quantities: dict[str, Relation]) -> dict[str, Relation]:
+        """Callers make arrays of the 13, and a tool may have sorted the file's keys."""
+        if unknown := quantities.keys() - QUANTITIES.keys():
             raise ValueError(f"unknown quantities: {', '.join(sorted(unknown))}")
-        return self
+        return {name: quantities[name] for name in QUANTITIES if name in quantities}
 
     @model_validator(mode="after")
     def _one_formula(self) -> Self:

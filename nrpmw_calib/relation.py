@@ -5,11 +5,11 @@ from typing import Any
 from pydantic import Field, SerializerFunctionWrapHandler, field_validator, model_serializer
 
 from nrpmw_calib import ansatz
-from nrpmw_calib.ansatz import Domain, EosDomain
+from nrpmw_calib.ansatz import AnyDomain
 from nrpmw_calib.binary import AnyVariables
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.plumbing.settings import Record
-from nrpmw_calib.quantities import COEFFICIENT_NAMES, EOS_TERM
+from nrpmw_calib.quantities import COEFFICIENT_NAMES, EOS_TERM, TERM_NAMES
 
 
 class EosRecord(Record):
@@ -59,7 +59,7 @@ class Relation(Record):
     n_binaries: int | None = None
     range: tuple[float, float] | None = None
     """Of the measured values."""
-    coverage: EosDomain | Domain | None = None
+    coverage: AnyDomain | None = None
     """The part of the domain in which runs show this quantity."""
     residual_floor: float = Field(default=0.0, ge=0)
     """Residuals are (fit - measured)/fit, with |fit| in the denominator kept above this."""
@@ -85,7 +85,7 @@ class Relation(Record):
     def _all_twelve(cls, coefficients: dict[str, float]) -> dict[str, float]:
         if wrong := (coefficients.keys() - {EOS_TERM}) ^ set(COEFFICIENT_NAMES):
             raise ValueError(f"missing or unknown: {', '.join(sorted(wrong))}")
-        return coefficients
+        return {term: coefficients[term] for term in TERM_NAMES if term in coefficients}
 
     @property
     def eos_aware(self) -> bool:

@@ -63,6 +63,7 @@ def test_round_trip_and_schema(calibration, saved):
         (lambda c: c.pop("domain"), "domain: Field required"),
         (lambda c: c["quantities"]["f_2"]["coefficients"].pop("b4T"), "missing or unknown: b4T"),
         (lambda c: c["quantities"]["f_2"]["coefficients"].update(a0="1"), "f_2.coefficients.a0"),
+        (lambda c: c["domain"].update(X=[0, None]), r"\(domain.ranges.X.1: [^;]*\); restore"),
         (scale_f_2(float("nan")), "finite"),
         (lambda c: c["quantities"].update(f_9=c["quantities"]["f_2"]), "unknown quantities: f_9"),
     ],
@@ -70,6 +71,13 @@ def test_round_trip_and_schema(calibration, saved):
 def test_damaged_files_are_refused(saved, change, message):
     with pytest.raises(InputError, match=rf"edited\.json.*{message}"):
         load_calibration(edited(saved, change))
+
+
+def test_the_order_of_a_files_keys_means_nothing(calibration, saved):
+    saved.write_text(json.dumps(json.loads(saved.read_text()), sort_keys=True))
+    loaded = load_calibration(saved)
+    assert list(loaded.values(SPINNING).items()) == list(calibration.values(SPINNING).items())
+    assert repr(loaded) == repr(calibration)
 
 
 def test_predictions_against_the_paper_by_hand():
