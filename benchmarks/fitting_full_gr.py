@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.common import CORES, ET_D, full_gr, real_data, show
-from nrpmw_calib import load_calibration
 from nrpmw_calib.extraction.feature_table import groups_of
 from nrpmw_calib.fitting.relations import declared_domain, fit_calibration, refitted, sample_of
 from nrpmw_calib.fitting.rows import rows_for, variables_for
@@ -69,33 +68,18 @@ def _case_d(rows: pd.DataFrame, folds: list[np.ndarray], settings: FitSettings) 
     return np.array([row["unfaithfulness"] for row in found])
 
 
-def _figures(values: np.ndarray) -> str:
-    return (
-        f"median {np.median(values):.3f}, mean {values.mean():.3f}, "
-        f"90% under {np.quantile(values, 0.9):.2f}"
-    )
-
-
 def left_out() -> None:
     """CoRe and SACRA: case (d) of `fitted` on binaries left out"""
-    everything, known = (rows_for(all_calibrating(), eos_aware) for eos_aware in (False, True))
-    held = everything["id"].isin(rows_for(full_gr()[1], False, "validation")["id"]).to_numpy()
-    what = f"the manifest's {held.sum()} validation rows"
-    show(what, _figures(_case_d(everything, [held], FitSettings())), "0.12")
-    for rows, label, settings, target in (
-        (everything, "", FitSettings(), "0.12"),
-        (everything, ", loss relative", FitSettings(loss="relative"), ""),
-        (known, " with an M_max", FitSettings(), ""),
-        (known, ", EOS-aware", FitSettings(eos_aware=True), "a tenth less"),
+    rows = rows_for(all_calibrating(), eos_aware=False)
+    held = rows["id"].isin(rows_for(full_gr()[1], False, "validation")["id"]).to_numpy()
+    fifths = list(fold_masks(groups_of(rows), rows["kappa2T"].to_numpy(), 5))
+    for what, folds, settings, target in (
+        (f"the manifest's {held.sum()} validation rows", [held], FitSettings(), "0.12"),
+        (f"five folds of {len(rows)} runs", fifths, FitSettings(), "0.12"),
+        ("the same, with the paper's loss", fifths, FitSettings(loss="relative"), ""),
     ):
-        folds = list(fold_masks(groups_of(rows), rows["kappa2T"].to_numpy(), 5))
-        what = f"five folds of {len(rows)} runs{label}"
-        show(what, _figures(_case_d(rows, folds, settings)), target)
-    subjects = list(subjects_of(*full_gr(), "calibration", "validation").values())
-    published = {"published": load_calibration()}
-    found = validate(subjects, published, ET_D, ValidationSettings(cases=("d",)), CORES)
-    values = np.array([row["unfaithfulness"] for row in found])
-    show("published, which has seen these runs", _figures(values))
+        values = _case_d(rows, folds, settings)
+        show(what, f"median {np.median(values):.3f}, mean {values.mean():.3f}", target)
 
 
 def other_variables() -> None:
