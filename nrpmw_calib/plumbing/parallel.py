@@ -5,7 +5,9 @@ import os
 import sys
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, ThreadPoolExecutor
+from functools import lru_cache
+from pathlib import Path
 from typing import TypeVar
 
 from threadpoolctl import threadpool_limits
@@ -24,7 +26,8 @@ def map_threads(
     work: Callable[[Item], Result], items: Sequence[Item], cores: int, description: str = ""
 ) -> list[Result]:
     """For work that waits on the network."""
-    return _map(ThreadPoolExecutor(cores), work, items, description)
+    with ThreadPoolExecutor(cores) as pool:
+        return _map(pool, work, items, description)
 
 
 def map_processes(
@@ -35,11 +38,25 @@ def map_processes(
         return map_threads(work, items, 1, description)
     # A forked worker need not import everything again, but only Linux forks safely.
     usual = "fork" if sys.platform == "linux" else "spawn"
-    context = multiprocessing.get_context(
-        multiprocessing.get_start_method(allow_none=True) or usual
-    )
-    pool = ProcessPoolExecutor(min(cores, len(items)), context, _start_worker)
-    return _map(pool, work, items, description)
+    method = multiprocessing.get_start_method(allow_none=True) or usual
+    if method == "fork":
+        with _new_pool(method, min(cores, len(items))) as pool:
+            return _map(pool, work, items, description)
+    try:
+        return _map(_kept_pool(method, cores, Path.cwd()), work, items, description)
+    except BrokenExecutor:
+        _kept_pool.cache_clear()
+        raise
+
+
+def _new_pool(method: str, cores: int) -> Executor:
+    return ProcessPoolExecutor(cores, multiprocessing.get_context(method), _start_worker)
+
+
+@lru_cache(maxsize=1)
+def _kept_pool(method: str, cores: int, working_folder: Path) -> Executor:
+    """Spawned workers take seconds to start, so they serve for as long as they still fit."""
+    return _new_pool(method, cores)
 
 
 def _start_worker() -> None:
@@ -60,8 +77,10 @@ def _map(
 ) -> list[Result]:
     # One BLAS thread: more would fight ours for the cores, and make sums depend on their number.
     with threadpool_limits(1):
+        futures = [pool.submit(work, item) for item in items]
         try:
-            results = pool.map(work, items)
+            results = (future.result() for future in futures)
             return list(progress(results, description, len(items)) if description else results)
         finally:
-            pool.shutdown(cancel_futures=True)
+            for future in futures:
+                future.cancel()
