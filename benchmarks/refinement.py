@@ -126,7 +126,8 @@ def _held_out(data: Data, folds: Iterable[Fold], wide: bool = True) -> pd.DataFr
         rows = np.flatnonzero(fold)
         found = map_processes(work, [subjects[row] for row in rows], CORES, "")
         scores |= zip(rows, found, strict=True)
-    return pd.DataFrame.from_dict(scores, orient="index").sort_index()
+    table = pd.DataFrame.from_dict(scores, orient="index").sort_index()
+    return table.assign(has_f_2=data[1]["f_2"].notna().to_numpy())
 
 
 def _fifths(rows: pd.DataFrame) -> Iterable[np.ndarray]:
@@ -148,9 +149,13 @@ def _show(found: pd.DataFrame, targets: dict[str, str]) -> None:
     for name, column in found.filter(like="SNR").items():
         show(str(name), f"median {column.median():.2f}", "0.85 to 1.15" * ("refined" in str(name)))
     for count in COUNTS:
-        shares = (found.filter(like=f" of {count}").abs() < Z_90).mean()
-        figure = ", ".join(f"{share:.0%}" for share in shares)
+        z = found.filter(like=f" of {count}")
+        figure = ", ".join(f"{share:.0%}" for share in (z.abs() < Z_90).mean())
         show(f"K = {count}: best-fit z inside the 90% interval", figure, "85% to 95%")
+        for label, rows in (("all runs", z), ("runs with an f2", z[found["has_f_2"]])):
+            show(
+                f"  their standard deviation, {label}", ", ".join(map("{:.2f}".format, rows.std()))
+            )
 
 
 def five_folds() -> None:

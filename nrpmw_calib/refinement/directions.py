@@ -20,8 +20,8 @@ FIRST_GROWTH, SCALINGS = 2.0, 2
 """With no pull, best fits stray about twice as far as the quadratic says. Searches then tell."""
 HELD = 0.92
 """Of the runs' z, inside the 90% interval: binaries left out scatter a little more."""
-LONGEST = 4.0
-"""In standard deviations of the templates. A z that no waveform pins would grow without end."""
+LONGEST = 3.0
+"""In standard deviations of the templates. Runs that pin no z would make it grow without end."""
 
 
 @dataclass(frozen=True)
