@@ -13,6 +13,8 @@ import pytest
 
 from benchmarks.common import ROOT
 from nrpmw_calib import load_calibration
+from nrpmw_calib.pipeline.plan import Plan
+from nrpmw_calib.project.config import load_config
 from nrpmw_calib.sources import core
 from tests.helpers import COMMAND, QUICK, toy_samples, write_core_file, write_manifest
 from tests.project import Project, finished_run
@@ -203,6 +205,17 @@ def test_plain_snakemake_gates_on_drift_and_reports(project):
     assert "Against the baseline: Within tolerance" in snakemake("--cores", "2").stderr
     assert snakemake("--report", "snakemake.html").returncode == 0
     assert "features.csv" in (project.folder / "snakemake.html").read_text()
+
+
+def test_the_last_digit_of_a_baseline_counts(manifest, tmp_path):
+    baseline, path = load_calibration("core1_sacra").model_dump(), tmp_path / "baseline.json"
+    config = load_config(None, {"manifest": str(manifest), "drift.baseline": str(path)})
+    fingerprints = set()
+    for _ in range(2):
+        baseline["quantities"]["f_2"]["coefficients"]["a0"] *= 1 + 1e-15
+        path.write_text(json.dumps(baseline))
+        fingerprints.add(Plan(config).fingerprint("compare_baseline", "drift"))
+    assert len(fingerprints) == 2
 
 
 def test_too_few_runs_for_one_relation_still_gives_a_report(project, manifest):

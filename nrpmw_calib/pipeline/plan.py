@@ -37,7 +37,7 @@ class Plan:
         self._contents = {
             "detector": digest_of(noise.frequency.tolist(), noise.psd.tolist()),
             "radii": digest_of(read_radii(config.radii)),
-            "drift": digest_of(baseline and load_calibration(baseline)),
+            "drift": digest_of(baseline and load_calibration(baseline).model_dump()),
         }
         self._remotes = all_remotes(self.runs, config.sources, config.download)
         self.out = Outputs(Path(os.path.relpath(config.results)))
