@@ -22,7 +22,7 @@ VARIABLES = {
     "S_hat": "(m1^2 chi1 + m2^2 chi2) / M^2",
     "kappa2T": "3 nu (m1^3 lambda1 + m2^3 lambda2) / M^3",
 }
-EOS_FORMULA = FORMULA.replace("Q = a0 ", "Q = a0 M_over_M_max^a1E ")
+EOS_FORMULA = FORMULA.replace("Q = a0 ", "Q = a0E M_over_M_max^a1E ")
 EOS_VARIABLES = VARIABLES | {
     "M_over_M_max": "M / M_max, with M_max the mass of the EOS's heaviest static star"
 }

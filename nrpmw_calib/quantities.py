@@ -14,6 +14,8 @@ COEFFICIENT_NAMES = (
 EOS_TERM = "a1E"
 """The power of M/M_max, which only an EOS-aware relation has."""
 TERM_NAMES = (*COEFFICIENT_NAMES, EOS_TERM)
+EOS_SCALE = "a0E"
+"""What files call a0 beside EOS_TERM, so that a copy of the paper's formula fails on them."""
 BLACK_HOLE_TERMS = ("a0", "a1M", "a1S", "b1S")
 NODAL_TIMES = ("t_0", "t_1", "t_2", "t_3", "t_coll")
 

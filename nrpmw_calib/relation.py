@@ -2,14 +2,22 @@
 
 from typing import Any
 
-from pydantic import Field, SerializerFunctionWrapHandler, field_validator, model_serializer
+from pydantic import (
+    Field,
+    SerializerFunctionWrapHandler,
+    field_serializer,
+    field_validator,
+    model_serializer,
+)
 
 from nrpmw_calib import ansatz
 from nrpmw_calib.ansatz import AnyDomain
 from nrpmw_calib.binary import AnyVariables
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.plumbing.settings import Record
-from nrpmw_calib.quantities import COEFFICIENT_NAMES, EOS_TERM, TERM_NAMES
+from nrpmw_calib.quantities import COEFFICIENT_NAMES, EOS_SCALE, EOS_TERM, TERM_NAMES
+
+_BY_TERM = ("coefficients", "free_terms", "held_fixed", "standard_errors")
 
 
 class EosRecord(Record):
@@ -41,9 +49,13 @@ class Relation(Record):
     """What the formula gives, with its scaling by the total mass M and by nu (G = c = 1)."""
     meaning: str = ""
     coefficients: dict[str, float] = Field(
-        json_schema_extra={"required": list(COEFFICIENT_NAMES), "maxProperties": 13}
+        json_schema_extra={
+            "required": list(COEFFICIENT_NAMES[1:]),
+            "oneOf": [{"required": ["a0"]}, {"required": [EOS_SCALE, EOS_TERM]}],
+            "maxProperties": 13,
+        }
     )
-    """All twelve, and a1E if the calibration is EOS-aware; the unused ones are 0."""
+    """All twelve; the unused ones are 0. An EOS-aware file has a0E in place of a0, and a1E."""
     free_terms: list[str] = []
     loss: str = ""
     """What the fit minimised: relative, robust or log, as `fit.loss` describes them."""
@@ -80,6 +92,15 @@ class Relation(Record):
     flags: list[str] = []
     """Warnings, such as a pole inside the domain."""
 
+    @field_validator(*_BY_TERM)
+    @classmethod
+    def _read(cls, terms: Any) -> Any:
+        return _renamed(terms, EOS_SCALE, "a0") if EOS_SCALE in terms else terms
+
+    @field_serializer(*_BY_TERM)
+    def _written(self, terms: Any) -> Any:
+        return _renamed(terms, "a0", EOS_SCALE) if self.eos_aware else terms
+
     @field_validator("coefficients")
     @classmethod
     def _all_twelve(cls, coefficients: dict[str, float]) -> dict[str, float]:
@@ -96,3 +117,8 @@ class Relation(Record):
 
     def residuals(self, variables: AnyVariables, measured: Floats) -> Floats:
         return ansatz.relative_residual(self(variables), measured, self.residual_floor)
+
+
+def _renamed(terms: list[str] | dict[str, Any], old: str, new: str) -> list[str] | dict[str, Any]:
+    names = [new if term == old else term for term in terms]
+    return dict(zip(names, terms.values(), strict=True)) if isinstance(terms, dict) else names

@@ -122,10 +122,19 @@ def test_the_file_says_what_it_is(aware, folder, calibration):
         load_calibration(folder / "relabelled.json")
 
 
-def test_predictions_by_hand(aware):
-    c, (x, spin, kappa) = aware.quantities["f_2"].coefficients, BINARY.variables
+def test_a_copy_of_the_papers_formula_cannot_read_the_file_or_its_table(aware, folder):
+    content = json.loads((folder / "eos.json").read_text("utf-8"))
+    assert not any("a0" in relation["coefficients"] for relation in content["quantities"].values())
+    assert "a0" not in pd.read_csv(io.StringIO(EXPORTS["csv"](aware)))
+    aware.save(folder / "again.json")
+    assert (folder / "again.json").read_bytes() == (folder / "eos.json").read_bytes()
+
+
+def test_predictions_by_hand(aware, folder):
+    content = json.loads((folder / "eos.json").read_text("utf-8"))
+    c, (x, spin, kappa) = content["quantities"]["f_2"]["coefficients"], BINARY.variables
     p1, p2, p3, p4 = (c[f"a{i}T"] * (1 + c[f"b{i}T"] * x) for i in range(1, 5))
-    f_2 = c["a0"] * (1 + c["a1M"] * x) * (1 + c["a1S"] * (1 + c["b1S"] * x) * spin)
+    f_2 = c["a0E"] * (1 + c["a1M"] * x) * (1 + c["a1S"] * (1 + c["b1S"] * x) * spin)
     f_2 *= (1 + p1 * kappa + p2 * kappa**2) / (1 + p3 * kappa + p4 * kappa**2)
     m_max = np.array([2.1, 2.6])
     expected = f_2 * (2.7 / m_max) ** c["a1E"]

@@ -14,7 +14,7 @@ from nrpmw_calib.errors import InputError
 from nrpmw_calib.plumbing.markup import NOTHING, markdown_table, markdown_text, number, percent
 from nrpmw_calib.plumbing.tables import table_text
 from nrpmw_calib.priors import recalibration_bounds
-from nrpmw_calib.quantities import COEFFICIENT_NAMES, QUANTITIES, TERM_NAMES
+from nrpmw_calib.quantities import COEFFICIENT_NAMES, EOS_SCALE, QUANTITIES, TERM_NAMES
 
 SYNTHETIC = "SYNTHETIC: fitted to made-up waveforms, and not for use."
 LEGEND = (
@@ -57,8 +57,8 @@ def to_csv(calibration: Calibration) -> str:
     for name, relation in calibration.quantities.items():
         row: dict[str, object] = {"quantity": name, "symbol": QUANTITIES[name].symbol}
         row |= dict(zip(("min", "max"), relation.range or (None, None), strict=True))
-        row |= {term: relation.coefficients[term] for term in terms}
-        row |= {f"{term}_stderr": relation.standard_errors.get(term) for term in terms}
+        row |= {head: relation.coefficients[term] for head, term in terms.items()}
+        row |= {f"{head}_stderr": relation.standard_errors.get(t) for head, t in terms.items()}
         row |= {statistic: getattr(relation, statistic) for statistic in STATISTICS}
         row |= {"held_fixed": " ".join(relation.held_fixed), "flags": "; ".join(relation.flags)}
         row["synthetic"] = calibration.provenance.synthetic
@@ -167,8 +167,11 @@ EXPORTS: dict[str, Callable[[Calibration], str]] = {
 }
 
 
-def _terms(eos_aware: bool) -> tuple[str, ...]:
-    return TERM_NAMES if eos_aware else COEFFICIENT_NAMES
+def _terms(eos_aware: bool) -> dict[str, str]:
+    """By their headings."""
+    if eos_aware:
+        return {EOS_SCALE if term == "a0" else term: term for term in TERM_NAMES}
+    return {term: term for term in COEFFICIENT_NAMES}
 
 
 def _legend(calibration: Calibration) -> str:
@@ -181,7 +184,7 @@ def _clause(reason: str) -> str:
 
 def _cells(relation: Relation) -> list[str]:
     cells = [" to ".join(map(number, relation.range)) if relation.range else NOTHING]
-    for term in _terms(relation.eos_aware):
+    for term in _terms(relation.eos_aware).values():
         error = relation.standard_errors.get(term)
         # Five digits, whatever the error: degenerate terms cancel, and rounding would undo that.
         cells.append(f"{relation.coefficients[term]:.5g}" + (f" ({error:.2g})" if error else ""))
