@@ -1,5 +1,6 @@
 """Writing the manifest of the public catalogues, or extending one without touching its rows."""
 
+import math
 import tempfile
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
@@ -101,10 +102,17 @@ def update_manifest(
     return Changes(
         added=added,
         kept=len(existing),
-        differing=[run.id for run, new in listed if new and run.binary not in (None, new.binary)],
+        differing=[run.id for run, new in listed if new and _differs(run, new)],
         vanished=[run.id for run, new in listed if run.source == "core" and not new],
         dropped=list(reasons),
     )
+
+
+def _differs(row: Run, offered: Run) -> bool:
+    """In more than the last digits, which a spreadsheet rounds away."""
+    if not row.binary or not offered.binary:
+        return bool(row.binary)
+    return not all(map(math.isclose, row.binary.values, offered.binary.values))
 
 
 def _excluded(run: Run, reason: str) -> Run:
