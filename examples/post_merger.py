@@ -1,6 +1,6 @@
 """Inject a simulation's post-merger into Einstein Telescope noise, and infer its f2 with bilby.
 
-    python examples/post_merger.py MANIFEST RUN_ID [--parameters 3|6|16] [--outdir DIR]
+    python examples/post_merger.py WAVEFORM M1 M2 LAMBDA1 LAMBDA2 [--parameters 3|6|16]
 
 The masses, the spins and the direction count as known from the inspiral, and Λ̃ as known to 10%.
 """
@@ -14,20 +14,15 @@ import bilby
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from scipy.interpolate import make_interp_spline
 
-from nrpmw_calib import Binary, InputError, load_calibration
-from nrpmw_calib.extraction.features import extract_features
+from nrpmw_calib import Binary, InputError, extract_features, load_calibration, read_waveform
 from nrpmw_calib.model import (
     bilby_priors,
     bilby_source,
     bilby_source_recalibrated,
     bilby_source_reduced,
 )
-from nrpmw_calib.sources.locate import located
-from nrpmw_calib.sources.manifest import read_manifest
-from nrpmw_calib.sources.readers import read_run
-from nrpmw_calib.sources.settings import SourceSettings
-from nrpmw_calib.units import MEGAPARSEC_METRES, SOLAR_MASS_METRES
 
 CALIBRATION = "core1_sacra_refined"
 SOURCES = {3: bilby_source, 6: bilby_source_reduced, 16: bilby_source_recalibrated}
@@ -48,36 +43,34 @@ class Simulation:
     """From merger on, at 1 Mpc."""
 
 
-def simulation(manifest: Path, name: str) -> Simulation:
-    runs = {run.id: run for run in read_manifest(manifest)}
-    if name not in runs:
-        raise InputError(f"{manifest}: no run is named {name}; give one from the column id")
-    run = located(runs[name], SourceSettings())
-    binary, waveform = run.binary, read_run(run).waveform
-    measured = extract_features(waveform, binary.nu).values
-    if "f_2" not in measured:
-        raise InputError(f"{name} shows no f2; choose a run whose remnant lives longer")
+def simulation(path: Path, binary: Binary) -> Simulation:
+    waveform = read_waveform(path, binary)
+    measured = extract_features(waveform)
+    if not np.isfinite(measured.get("f_2", np.nan)):
+        raise InputError(f"{path} shows no f2; choose a run whose remnant lives longer")
 
     step = 1 / (RATE * OVERSAMPLING)
     time = measured["t_mrg"] + np.arange(0, DURATION, step) / binary.mass_seconds
-    mode = np.zeros(len(time), dtype=complex)
-    mode[time < waveform.time[-1]] = waveform.spline()(time[time < waveform.time[-1]])
-    mode *= np.sqrt(5 / (4 * np.pi)) * binary.mass * SOLAR_MASS_METRES / MEGAPARSEC_METRES
+    mode = np.nan_to_num(make_interp_spline(waveform.time, waveform.strain, 5)(time, 0, False))
+    metres = binary.mass_seconds * bilby.core.utils.speed_of_light
+    mode *= np.sqrt(5 / (4 * np.pi)) * metres / (1e6 * bilby.core.utils.parsec)
     cos = np.cos(VIEW["theta_jn"])
     series = {"plus": (1 + cos**2) / 2 * mode.real, "cross": -cos * mode.imag}
     count = int(DURATION * RATE / 2) + 1
     spectra = {key: step * np.fft.rfft(h)[:count] for key, h in series.items()}
-    return Simulation(name, binary, measured["f_2"] / binary.mass_seconds, spectra)
+    return Simulation(path.stem, binary, measured.physical["f_2"], spectra)
 
 
-def observed(truth: Simulation, seed: int) -> tuple[bilby.gw.detector.InterferometerList, float]:
+def observed(truth: Simulation, noisy: bool) -> tuple[bilby.gw.detector.InterferometerList, float]:
     """The three detectors' data, and the distance in Mpc at which the signal has our SNR."""
-    bilby.core.utils.random.seed(seed)
     detectors = bilby.gw.detector.InterferometerList(["ET"])
     for detector in detectors:
         detector.minimum_frequency, detector.maximum_frequency = BAND
     start = VIEW["geocent_time"] - 0.025
-    detectors.set_strain_data_from_power_spectral_densities(RATE, DURATION, start)
+    if noisy:
+        detectors.set_strain_data_from_power_spectral_densities(RATE, DURATION, start)
+    else:
+        detectors.set_strain_data_from_zero_noise(RATE, DURATION, start)
     power = sum(
         detector.optimal_snr_squared(detector.get_detector_response(truth.polarizations, VIEW))
         for detector in detectors
@@ -96,8 +89,10 @@ def sample(
     live: int = LIVE,
     dlogz: float = DLOGZ,
     seed: int = 0,
+    noisy: bool = True,
 ) -> bilby.result.Result:
-    detectors, distance = observed(truth, seed)
+    bilby.core.utils.random.seed(seed)
+    detectors, distance = observed(truth, noisy)
     b, merger = truth.binary, VIEW["geocent_time"]
 
     priors = bilby_priors(CALIBRATION, SOURCES[parameters])
@@ -149,25 +144,29 @@ def plot(truth: Simulation, result: bilby.result.Result, path: Path) -> None:
     axes.axvspan(*np.quantile(posterior, [0.05, 0.95]), alpha=0.15, label="its 90% interval")
     axes.axvline(truth.f_2, color="black", linestyle="--", label="measured")
     axes.set(xlabel="$f_2$ [Hz]", ylabel="density [1/Hz]")
-    axes.set_title(f"{truth.name} in ET noise, at a post-merger SNR of {SNR:g}", size="medium")
+    axes.set_title(f"{truth.name} in the Einstein Telescope, at an SNR of {SNR:g}", size="medium")
     axes.legend(frameon=False)
     figure.savefig(path, dpi=120)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("manifest", type=Path)
-    parser.add_argument("run", help="its id in the manifest")
+    parser.add_argument("waveform", type=Path, help="a file that read_waveform takes as it is")
+    parser.add_argument("binary", type=float, nargs=4, help="m1, m2, lambda1 and lambda2")
+    parser.add_argument("--spins", type=float, nargs=2, default=(0, 0), help="chi1 and chi2")
+    parser.add_argument("--seed", type=int, default=0, help="of the noise and the sampler")
+    parser.add_argument("--no-noise", action="store_true", help="to see the model's own bias")
     parser.add_argument("--parameters", type=int, choices=SOURCES, default=6, help="of the model")
     parser.add_argument("--live", type=int, default=LIVE, help="live points")
     parser.add_argument("--dlogz", type=float, default=DLOGZ, help="where the sampler stops")
     parser.add_argument("--outdir", type=Path, default=Path("outdir"))
     options = parser.parse_args()
     try:
-        truth = simulation(options.manifest, options.run)
+        truth = simulation(options.waveform, Binary(*options.binary, *options.spins))
     except InputError as error:
         sys.exit(f"error: {error}")
-    result = sample(truth, options.parameters, options.outdir, options.live, options.dlogz)
+    settings = options.live, options.dlogz, options.seed, not options.no_noise
+    result = sample(truth, options.parameters, options.outdir, *settings)
     plot(truth, result, options.outdir / "f_2.png")
     low, median, high = np.quantile(f_2_of(result.posterior), [0.05, 0.5, 0.95])
     print(f"f2 = {median:.0f} Hz, 90% from {low:.0f} to {high:.0f}; measured {truth.f_2:.0f} Hz")
