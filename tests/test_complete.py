@@ -125,6 +125,23 @@ def test_an_unusable_inspiral_is_refused(arguments, message):
         complete(**arguments)
 
 
+def test_lals_domain_errors_are_caught_on_request():
+    with pytest.raises(InputError, match="domain error"):
+        complete(reference_frequency=-1.0)
+    assert complete(reference_frequency=-1.0, catch_waveform_errors=True) is None
+
+
+def test_an_approximant_in_the_time_domain_has_bilbys_spectrum():
+    arguments = {"waveform_approximant": "TEOBResumS", "minimum_frequency": 150.0}
+    theirs = bilby.gw.source.lal_binary_neutron_star(
+        FREQUENCIES[:8193] / 2, 1.4, 1.3, 40, 0.05, 0, 0, 0.02, math.pi, 0, 0.7, 0.3, 450, 700,
+        mode_array=[[2, 2], [2, -2]], **arguments,
+    )  # fmt: skip
+    ratio = complete(**arguments)["plus"][160:600] / theirs["plus"][320:1200:2]
+    # Its phase counts from wherever it starts, so a constant one is left.
+    assert np.abs(ratio / np.exp(1j * np.angle(ratio.mean())) - 1).max() < 0.1
+
+
 def test_it_matches_full_gr_runs_better_than_the_inspiral_alone(shared_data):
     subjects = subjects_of(*common.full_gr(), "validation").values()
     rows = (compared(each.target(common.ET_D), APPROXIMANTS[:1], "d")[0] for each in subjects)

@@ -26,6 +26,8 @@ TIME_STEP = 4.0
 """In M, for an approximant in the time domain."""
 HEAD_START, TAPERED_SHARE = 0.7, 0.4
 """It starts at this share of the lowest frequency, and so much of its duration is tapered."""
+LATE_FREQUENCY, LATE_DURATION = 0.006, 40_000.0
+"""In units of M. Higher frequencies come well within so long of the merger."""
 
 
 def inspiral_spectrum(binary: Binary, arguments: Mapping[str, Any], frequency: Floats) -> Complexes:
@@ -96,16 +98,23 @@ def _from_time_domain(
         _dictionary(binary, arguments), approximant,
     )  # fmt: skip
     terms = (plus.data.data + 1j * cross.data.data) * (plus.deltaT / 2)
-    tapered = int(TAPERED_SHARE * len(terms))
-    terms[:tapered] *= np.sin(np.linspace(0, math.pi / 2, tapered)) ** 2
     time = (float(plus.epoch) + plus.deltaT * np.arange(len(terms))) / binary.mass_seconds
-    return plain_sums(time, terms, frequency)
+    # A sum's grid grows with duration times bandwidth, and high frequencies need only the end.
+    low, high = np.split(frequency, [np.searchsorted(frequency, LATE_FREQUENCY)])
+    last = slice(-int(LATE_DURATION / TIME_STEP), None)
+    whole = plain_sums(time, _tapered(terms), low)
+    return np.append(whole, plain_sums(time[last], _tapered(terms[last]), high))
+
+
+def _tapered(terms: Complexes) -> Complexes:
+    ramp = np.minimum(np.arange(len(terms)) / (TAPERED_SHARE * len(terms)), 1)
+    return np.asarray(terms * np.sin(math.pi / 2 * ramp) ** 2)
 
 
 def lowest_frequency(arguments: Mapping[str, Any]) -> float:
     """In Hz."""
     lowest = arguments.get("minimum_frequency", MINIMUM_FREQUENCY)
-    if not lowest > 0:
+    if not (lowest or 0) > 0:
         raise InputError(f"minimum_frequency is {lowest}; an inspiral needs a positive one, in Hz")
     return float(lowest)
 
