@@ -127,10 +127,12 @@ def _sums(
     plain = modes(time, terms, middle, step, half, splined)
     knots = np.empty(len(plain), dtype=np.complex128)
     for row in range(len(sums)):
-        a, b = mixing[row, 0], mixing[row, 1] if mirrored else 0j
+        a, b = mixing[row, 0], mixing[row, 1]
         mixed = knots if splined else sums[row]
         for i in range(len(mixed)):
-            mixed[i] = a * plain[i] + b * plain[np.uint64(2 * half - i)].conjugate()
+            mixed[i] = a * plain[i]
+            if mirrored:
+                mixed[i] += b * plain[np.uint64(2 * half - i)].conjugate()
         if splined:
             _interpolate(
                 sums[row], knots, values, lowest, highest, unit / step, half - middle / step

@@ -35,23 +35,35 @@ def modes(
     parts = _transformed_parts(_spread(time, terms, middle, step, size, splined))
     found = np.empty(2 * half + 1, dtype=np.complex128)
     curvature, last_row = (math.pi / size) ** 2 / SHARPNESS, size // WIDTH - 1
-    quickening, turn = math.exp(2 * curvature), _turn(-1 / size)
-    gain, growth, twiddle = 0.0, 0.0, 0j
+    quickening, cycles = math.exp(2 * curvature), load(_RAMP, 0) * (1 / size)
+    turn_cos, turn_sin = cos, sin = cos_sin(cycles)
+    gain, growth, shares = 0.0, 0.0, np.empty((4, WIDTH))
+    # The FFT's last step adds up the lanes, each turned by its own delay.
     for mode in range(half + 1):
         if mode % FRESH_START == 0:
             gain = math.sqrt(SHARPNESS / math.pi) * math.exp(curvature * mode * mode)
             growth = math.exp(curvature * (2 * mode + 1))
-            twiddle = _turn(-mode / size)
-        found[half + mode] = _combined(parts, mode & last_row, twiddle) * gain
-        found[half - mode] = _combined(parts, -mode & last_row, twiddle.conjugate()) * gain
-        gain, growth, twiddle = gain * growth, growth * quickening, twiddle * turn
+            cos, sin = cos_sin(cycles * mode)
+        above, below = 2 * (mode & last_row), 2 * (-mode & last_row)
+        x, y = load(parts, above), load(parts, above + 1)
+        store(shares, 0, x * cos + y * sin)
+        store(shares, 1, y * cos - x * sin)
+        x, y = load(parts, below), load(parts, below + 1)
+        store(shares, 2, x * cos - y * sin)
+        store(shares, 3, y * cos + x * sin)
+        found[half + mode] = complex(_total(shares, 0) * gain, _total(shares, 1) * gain)
+        found[half - mode] = complex(_total(shares, 2) * gain, _total(shares, 3) * gain)
+        cos, sin = cos * turn_cos - sin * turn_sin, sin * turn_cos + cos * turn_sin
+        gain, growth = gain * growth, growth * quickening
     return found
 
 
 @inlined
-def _turn(cycles: float) -> complex:
-    cos, sin = cos_sin(cycles)
-    return complex(cos, sin)
+def _total(rows: Floats, row: int) -> float:
+    total = rows[row, 0]
+    for lane in range(1, WIDTH):
+        total += rows[row, lane]
+    return float(total)
 
 
 @inlined
@@ -130,13 +142,3 @@ def _transformed_parts(grid: Complexes) -> Floats:
                 store(parts, b + 1, y - imag)
         span, stride = 2 * span, stride // 2
     return parts
-
-
-@inlined
-def _combined(parts: Floats, row: int, twiddle: complex) -> complex:
-    """One point of the whole FFT. Two chains of products run side by side."""
-    even, odd, square, i = 0j, 0j, twiddle * twiddle, np.uint64(row)
-    for lane in range(WIDTH - 2, -1, -2):
-        even = even * square + complex(parts[i, 0, lane], parts[i, 1, lane])
-        odd = odd * square + complex(parts[i, 0, lane + 1], parts[i, 1, lane + 1])
-    return even + odd * twiddle

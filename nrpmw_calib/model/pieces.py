@@ -93,7 +93,7 @@ def spectra(
         frequency = at.values[wanted] * at.unit
         tail: Complexes = mixing[:, :1] * _tail_spectrum(piece, frequency)
         if mirrored:
-            tail += mixing[:, 1:] * _tail_spectrum(piece, -frequency).conj()
+            tail = tail + mixing[:, 1:] * _tail_spectrum(piece, -frequency).conj()
         found[:, wanted] = found[:, wanted] + tail
     return found
 

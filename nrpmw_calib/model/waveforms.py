@@ -130,8 +130,8 @@ def nrpmw(
     values = _recalibrated(_moved(values, calibration, z), recalibration, QUANTITIES)
     if binary.lambda1 == binary.lambda2 == 0 and values["inv_t_0"] > 0:
         t_coll = min(t_coll, 1 / values["inv_t_0"])  # Black holes do not bounce.
-    template = Template(*geometric(values, binary.nu), phi_pm, t_coll, alpha_peak, slip, slip_time)
-    return PostMerger(binary, template)
+    fields = [*geometric(values, binary.nu), phi_pm, t_coll, alpha_peak, slip, slip_time]
+    return PostMerger(binary, Template(*fields))
 
 
 def template_of(signal: PostMerger) -> Template:
