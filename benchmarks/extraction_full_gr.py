@@ -32,15 +32,20 @@ CUTS = (
 """When the signal ends, and the length and shape of its taper."""
 
 
+@cache
 def usable() -> pd.DataFrame:
     return usable_rows(full_gr()[1], "calibration", "validation").set_index("id").sort_index()
 
 
 @cache
+def whole(name: str) -> Waveform:
+    return read_run(next(run for run in full_gr()[0] if run.id == name)).waveform
+
+
+@cache
 def from_merger(name: str) -> Waveform:
     """A run's last orbits and all that follows, with the merger at 0."""
-    run = next(run for run in full_gr()[0] if run.id == name)
-    waveform, t_mrg = read_run(run).waveform, usable()["t_mrg"][name]
+    waveform, t_mrg = whole(name), usable()["t_mrg"][name]
     kept = waveform.time > t_mrg - 400
     return Waveform(waveform.time[kept] - t_mrg, waveform.strain[kept])
 
@@ -62,15 +67,15 @@ def cut_outcomes(names: Iterable[str], end: float, length: float, shape: str) ->
     """For each run: whether the cut one gives a value, and whether any is silently wrong."""
     rows, wholes = {}, usable()
     for name in names:
-        whole = wholes.loc[name]
-        nu = whole["m1"] * whole["m2"] / (whole["m1"] + whole["m2"]) ** 2
+        row = wholes.loc[name]
+        nu = row["m1"] * row["m2"] / (row["m1"] + row["m2"]) ** 2
         try:
             found = extract_features(cut(from_merger(name), end, length, shape), nu).values
         except InputError:
             found = {}
         # A value that the whole run does not have is wrong too.
         close = (
-            abs(found[n] / whole[n] - 1) <= most for n, most in TOLERANCES.items() if n in found
+            abs(found[n] / row[n] - 1) <= most for n, most in TOLERANCES.items() if n in found
         )
         given = {n: n in found for n in ("A_mrg", *TOLERANCES)}
         rows[name] = given | {"wrong": "t_coll" in found or not all(close)}
@@ -88,7 +93,7 @@ def paper_features() -> pd.DataFrame:
     rows, settings = usable(), ExtractionSettings(definitions="paper")
     nu = (1 - variables_of(rows).x) / 4
     found = [
-        extract_features(from_merger(name), own, settings).values
+        extract_features(whole(name), own, settings).values
         for name, own in zip(rows.index, nu, strict=True)
     ]
     measured = pd.DataFrame(found, index=rows.index, columns=list(QUANTITIES))
