@@ -79,7 +79,7 @@ def _without(fold: np.ndarray, runs: Runs, whole: Calibration) -> Fold:
     form = whole.model_copy(update={"domain": declared_domain(runs.rows, settings)})
     fitted, chosen = refitted(form, runs.rows, settings), DEFAULTS.refinement
     study = Study.of(fitted, runs, chosen.seed)
-    candidate = study.refined(*chosen.penalties, chosen.rounds)
+    candidate = study.refined(chosen.penalties[0], chosen.rounds)
     relations = recorded_relations(fitted, candidate.calibration, runs.rows)
     learned = {"directions": study.directions(candidate).tolist()}
     priors = priors_of(relations, runs.rows).model_copy(update=learned)
@@ -119,13 +119,14 @@ def _scores(subject: Subject, calibrations: dict[str, Calibration], wide: bool) 
 
 def _held_out(data: Data, folds: Iterable[Fold], wide: bool = True) -> pd.DataFrame:
     """A row for each run, scored by calibrations that were made without its fold."""
-    subjects, scores = _subjects(data), {}
+    subjects = _subjects(data)
+    scores: dict[int, dict[str, float]] = {}
     for fold, fitted, refined in folds:
         calibrations = {"published": load_calibration(), "fitted": fitted, "refined": refined}
         work = partial(_scores, calibrations=calibrations, wide=wide)
         rows = np.flatnonzero(fold)
         found = map_processes(work, [subjects[row] for row in rows], CORES, "")
-        scores |= zip(rows, found, strict=True)
+        scores |= zip(rows.tolist(), found, strict=True)
     table = pd.DataFrame.from_dict(scores, orient="index").sort_index()
     return table.assign(has_f_2=data[1]["f_2"].notna().to_numpy())
 
