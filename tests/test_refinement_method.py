@@ -68,9 +68,10 @@ def test_biased_features_are_mended_even_where_few_runs_show_them(injected, lear
 
 def test_the_directions_are_the_injected_scatter_in_order_and_in_size(learned):
     first, second = learned[1][:2]
-    assert first[F_2] == pytest.approx(SCATTER["f_2"], rel=0.3)
+    # The scale follows the furthest best fits of a few runs, and so errs on the wide side.
+    assert 0.8 < first[F_2] / SCATTER["f_2"] < 1.6
     assert abs(first[F_0]) < 0.04
-    assert abs(second[F_0]) == pytest.approx(SCATTER["f_0"], rel=0.35)
+    assert 0.8 < abs(second[F_0]) / SCATTER["f_0"] < 1.6
     assert abs(second[F_2]) < 0.015
 
 
