@@ -74,9 +74,7 @@ def cut_outcomes(names: Iterable[str], end: float, length: float, shape: str) ->
         except InputError:
             found = {}
         # A value that the whole run does not have is wrong too.
-        close = (
-            abs(found[n] / row[n] - 1) <= most for n, most in TOLERANCES.items() if n in found
-        )
+        close = (abs(found[n] / row[n] - 1) <= most for n, most in TOLERANCES.items() if n in found)
         given = {n: n in found for n in ("A_mrg", *TOLERANCES)}
         rows[name] = given | {"wrong": "t_coll" in found or not all(close)}
     return pd.DataFrame.from_dict(rows, orient="index")

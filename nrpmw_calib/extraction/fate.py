@@ -176,4 +176,4 @@ class _Track:
         earlier = slice(*(under - _steps(time) for time in BEFORE_CHIRP))
         weights = self.level[earlier] ** 2
         usual = np.quantile(self.frequency[earlier], 0.9, weights=weights, method="inverted_cdf")
-        return bool(frequency > max(CHIRP_FREQUENCY, CHIRP_RATIO * usual))
+        return bool(frequency > max(CHIRP_FREQUENCY, CHIRP_RATIO * float(usual)))

@@ -73,8 +73,10 @@ def drift_figure(results: Results) -> Figure | None:
     }
     for label, (chosen, marker, colour) in kinds.items():
         time, drift, error = rows[chosen][["t_end", "alpha_peak", "alpha_peak_error"]].to_numpy().T
-        style = {"fmt": marker, "color": colour, "markersize": 4, "linewidth": 0.7, "alpha": 0.8}
-        axes.errorbar(time, drift / PAPER_PRIOR, error / PAPER_PRIOR, label=label, **style)
+        axes.errorbar(
+            time, drift / PAPER_PRIOR, error / PAPER_PRIOR, label=label, fmt=marker, color=colour,
+            markersize=4, linewidth=0.7, alpha=0.8,
+        )  # fmt: skip
     axes.axhspan(-1, 1, color=GREY, alpha=0.15, linewidth=0, label="the paper's prior")
     axes.set(xlabel="time from merger [M]", ylabel=r"$M^2\alpha_\mathrm{peak}$ [$10^{-5}$]")
     axes.legend(frameon=False)
