@@ -11,7 +11,6 @@ from nrpmw_calib.plumbing.lanes import WIDTH
 from nrpmw_calib.validation.exact import Comparison
 from nrpmw_calib.validation.kernels.evolution import evolve
 from nrpmw_calib.validation.kernels.overlap import Grid, unfaithfulness
-from nrpmw_calib.validation.kernels.templates import Model
 from nrpmw_calib.validation.polish import polish
 from nrpmw_calib.validation.spaces import DRIFT, MAX_ALPHA_PEAK, Space
 
@@ -46,15 +45,6 @@ class Minimum:
     unfaithfulness: float
     evaluations: int
     converged: bool
-
-
-def evolve_once(
-    grid: Grid, model: Model, low: Floats, high: Floats, random: np.random.Generator
-) -> tuple[Floats, float, int]:
-    """The best point of an evolution that runs to its end, its value, and the evaluations."""
-    population = random.uniform(low, high, (32, len(low)))
-    values, count = evolve(grid, model, population, low, high, 400, TOLERANCE, random)
-    return population[values.argmin()], float(values.min()), count
 
 
 class Search:
