@@ -108,7 +108,7 @@ def _directions(calibration: Calibration, names: list[str], count: int | None) -
     for name, coverage in zip(ZS, stated.coverage if stated else (), strict=False):
         if name in names[:count] and not coverage.trusted:
             warnings.warn(
-                f"the 90% interval of {name}'s prior held {coverage.share:.0%} of the best fits "
+                f"the 90% interval of {name}'s prior held {coverage.share:.1%} of the best fits "
                 "to binaries left out",
                 stacklevel=3,
             )

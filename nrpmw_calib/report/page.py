@@ -48,8 +48,8 @@ def write_report(results: Results, out: Outputs, cores: int) -> None:
         overlays=frequency_drift.overlays(results, pictured),
         warnings=_warnings(results),
         relation_table=summary.relation_table(results.fitted),
-        case_table=summary_table([case for case in cases if case["split"] == "validation"]),
-        calibration_cases=summary_table([case for case in cases if case["split"] != "validation"]),
+        case_table=_case_table(cases, "validation"),
+        calibration_cases=_case_table(cases, "calibration"),
         floor=median(results.floor) if results.floor else None,
         coefficient_table=coefficient_table(results.fitted),
         directions=directions.section(results.refined),
@@ -71,6 +71,11 @@ def citation_keys(results: Results) -> list[str]:
     listed += [METHOD_KEYS.get(results.runs[name].source, "") for name in used["id"]]
     keys = " ".join(listed).replace(",", " ").split()
     return sorted({key for key in keys if re.fullmatch(r"\w[\w:.+/-]*", key)})
+
+
+def _case_table(cases: list[dict[str, Any]], split: str) -> list[list[str]]:
+    """Without the first column, which would name the split in every row."""
+    return [row[1:] for row in summary_table([case for case in cases if case["split"] == split])]
 
 
 def _run_rows(results: Results) -> list[dict[str, Any]]:
