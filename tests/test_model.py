@@ -226,3 +226,14 @@ def test_nrpm_is_bajes_once_given_its_chirp(bajes, monkeypatch, binary, extended
     )
     time = np.arange(1, 2048) / rate
     np.testing.assert_allclose(nrpm(binary, **ours).time_mode(time), expected[2049:], atol=0.02)
+
+
+def test_a_calibration_can_be_named_and_its_file_is_read_afresh(tmp_path):
+    path, frequencies = tmp_path / "ours.json", np.array([2000.0, 3000.0])
+    binary, spectra = Binary(1.4, 1.3, 480, 750), []
+    for name in ("published", "core1_sacra"):
+        load_calibration(name).save(path)
+        forms = (load_calibration(name), name, path)
+        found = {tuple(nrpmw(binary, form).frequency_mode(frequencies)) for form in forms}
+        spectra += found
+    assert len(set(spectra)) == len(spectra) == 2

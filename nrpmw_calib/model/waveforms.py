@@ -2,6 +2,7 @@
 
 import cmath
 import math
+import os
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
@@ -10,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nrpmw_calib.binary import Binary
-from nrpmw_calib.calibration import Calibration, load_calibration
+from nrpmw_calib.calibration import SHIPPED, Calibration, load_calibration
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.model.fourier_sums import Frequencies
 from nrpmw_calib.model.nrpm_template import ERRORS, NrpmTemplate, nrpm_relations
@@ -105,7 +106,7 @@ def polarizations(
 
 def nrpmw(
     binary: Binary,
-    calibration: Calibration | None = None,
+    calibration: Calibration | str | os.PathLike[str] | None = None,
     *,
     phi_pm: float = 0.0,
     t_coll: float = math.inf,
@@ -116,7 +117,7 @@ def nrpmw(
     slip_time: float = DEFAULT_SLIP_TIME,
     m_max: float | None = None,
 ) -> PostMerger:
-    """NRPMw, with the published calibration unless another is given.
+    """NRPMw, with the published calibration unless another is given, or named.
 
     `t_coll` is over M and `alpha_peak` times M², as in unfaithfulness.csv. `recalibration` maps
     a quantity's name to its δ, and `z` moves along the calibration's first learned directions.
@@ -124,6 +125,10 @@ def nrpmw(
     needs `m_max`, in M☉. A quantity that comes out negative is an InputError.
     """
     calibration = calibration or cached_calibration()
+    if not isinstance(calibration, Calibration):
+        # A user's file may have changed since the last call.
+        load = cached_calibration if calibration in SHIPPED else load_calibration
+        calibration = load(calibration)
     calibration.require_all("NRPMw")
     values = calibration.values(binary, m_max)
     calibration.warn_outside(binary.variables_with(m_max if calibration.eos_aware else None))
