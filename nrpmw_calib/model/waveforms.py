@@ -128,7 +128,7 @@ def nrpmw(
     if not isinstance(calibration, Calibration):
         # A user's file may have changed since the last call.
         load = cached_calibration if calibration in SHIPPED else load_calibration
-        calibration = load(calibration)
+        calibration = load(os.fspath(calibration))
     calibration.require_all("NRPMw")
     values = calibration.values(binary, m_max)
     calibration.warn_outside(binary.variables_with(m_max if calibration.eos_aware else None))
