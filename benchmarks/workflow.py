@@ -57,13 +57,17 @@ def to_coefficients(folder: Path, runs: int, targets: tuple[str, str]) -> None:
 
 
 def write_as_text(folder: Path) -> None:
-    """The full-GR runs in a form that the first release can read."""
+    """The full-GR runs in a form that release 0.1.0 can read."""
     manifest = pd.read_csv(real_data() / "catalogues" / "data_manifest.csv")
     manifest["location"] = [f"{number}.txt" for number in manifest.index]
     for listed, name in zip(full_gr()[0], manifest["location"], strict=True):
+        if listed.split == "excluded":
+            continue
         waveform = read_run(listed).waveform
         np.savetxt(folder / name, np.c_[waveform.time, waveform.strain.real, waveform.strain.imag])
     manifest.to_csv(folder / "data_manifest.csv", index=False)
+    few = manifest.query("split == 'calibration'")[::5], manifest.query("split == 'validation'")[:1]
+    pd.concat(few).to_csv(folder / "few.csv", index=False)
 
 
 def shared_runs() -> None:
@@ -72,8 +76,8 @@ def shared_runs() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         write_as_text(folder)
-        for label, tree in (("the first release", unpack_release(folder)), ("now", ROOT)):
-            measure(folder, "--results", f"{label}, compiling", tree=tree)
+        for label, tree in (("release 0.1.0", unpack_release(folder)), ("now", ROOT)):
+            measure(folder, "--manifest", "few.csv", "--results", f"{label} compiles", tree=tree)
             show(f"as text files: {label}", run(folder, "--results", label, tree=tree))
         show("as they are", run(folder, "--manifest", str(manifest)), "about 60 s")
 
