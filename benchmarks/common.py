@@ -14,7 +14,7 @@ from nrpmw_calib.extraction.batch import extract_runs
 from nrpmw_calib.extraction.feature_table import COLUMNS, read_features
 from nrpmw_calib.plumbing.tables import write_table
 from nrpmw_calib.project.config import Config
-from nrpmw_calib.sources.locate import located
+from nrpmw_calib.sources.downloads.locate import located
 from nrpmw_calib.sources.manifest import Run, read_manifest
 from nrpmw_calib.validation.noise import load_noise
 

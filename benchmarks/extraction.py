@@ -11,7 +11,7 @@ from scipy.interpolate import CubicSpline, make_interp_spline
 from benchmarks.common import extracted, real_data, show, sph
 from nrpmw_calib.extraction.features import extract_features
 from nrpmw_calib.quantities import QUANTITIES
-from nrpmw_calib.sources.readers import read_run
+from nrpmw_calib.sources.formats.readers import read_run
 from nrpmw_calib.sources.synthetic import write_catalogue
 from nrpmw_calib.units import SOLAR_MASS_SECONDS
 from nrpmw_calib.waveform import Waveform

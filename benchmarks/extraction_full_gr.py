@@ -14,7 +14,7 @@ from nrpmw_calib.extraction.settings import ExtractionSettings
 from nrpmw_calib.fitting.relations import fit_calibration
 from nrpmw_calib.quantities import QUANTITIES
 from nrpmw_calib.report.frequency_drift import concordance, drifting, findings
-from nrpmw_calib.sources.readers import read_run
+from nrpmw_calib.sources.formats.readers import read_run
 from nrpmw_calib.waveform import Waveform
 
 LONG, EARLY = 800.0, 1000.0

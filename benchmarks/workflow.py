@@ -11,7 +11,7 @@ import pandas as pd
 
 from benchmarks.common import CORES, ROOT, full_gr, real_data, show, timed
 from benchmarks.release import unpack_release
-from nrpmw_calib.sources.readers import read_run
+from nrpmw_calib.sources.formats.readers import read_run
 from nrpmw_calib.sources.synthetic import write_catalogue
 
 INSPIRAL, STEP = 3500.0, 0.5

@@ -3,8 +3,8 @@
 import h5py
 import numpy as np
 
+from nrpmw_calib.sources.formats.readers import read_waveform
 from nrpmw_calib.sources.manifest import layout_from
-from nrpmw_calib.sources.readers import read_waveform
 from tests.helpers import toy_samples
 
 MASS = 2.7

@@ -7,7 +7,7 @@ import time
 from collections import defaultdict
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
-from nrpmw_calib.sources.settings import DownloadSettings
+from nrpmw_calib.sources.downloads.settings import DownloadSettings
 
 POINTER = b"version https://git-lfs.github.com/spec/v1\noid sha256:0a1b\nsize 12345\n"
 SIGN_IN = b"<!DOCTYPE html>\n<html><body>Sign in</body></html>"

@@ -7,12 +7,12 @@ import pytest
 
 from benchmarks.common import ROOT
 from nrpmw_calib import InputError
-from nrpmw_calib.sources import core, sacra
-from nrpmw_calib.sources.catalog import catalogue_runs, update_manifest
-from nrpmw_calib.sources.finest import coarser_runs
-from nrpmw_calib.sources.locate import files_of, located
+from nrpmw_calib.sources.downloads import core, sacra
+from nrpmw_calib.sources.downloads.catalog import catalogue_runs, update_manifest
+from nrpmw_calib.sources.downloads.finest import coarser_runs
+from nrpmw_calib.sources.downloads.locate import files_of, located
+from nrpmw_calib.sources.downloads.settings import SourceSettings
 from nrpmw_calib.sources.manifest import Run, read_manifest
-from nrpmw_calib.sources.settings import SourceSettings
 from tests.helpers import BINARY, cli, write_manifest
 
 

@@ -8,11 +8,11 @@ from pathlib import Path
 import pytest
 
 from nrpmw_calib import InputError
-from nrpmw_calib.sources import connection, download
-from nrpmw_calib.sources.fetch import estimate, fetch_runs
-from nrpmw_calib.sources.locate import remotes_of
+from nrpmw_calib.sources.downloads import connection, download
+from nrpmw_calib.sources.downloads.fetch import estimate, fetch_runs
+from nrpmw_calib.sources.downloads.locate import remotes_of
+from nrpmw_calib.sources.downloads.settings import DownloadSettings, SourceSettings
 from nrpmw_calib.sources.manifest import Run
-from nrpmw_calib.sources.settings import DownloadSettings, SourceSettings
 from tests.helpers import BINARY, toy_samples, write_columns, write_core_file
 from tests.server import POINTER, SIGN_IN, CatalogueServer
 

@@ -14,7 +14,7 @@ from nrpmw_calib.extraction.features import extract_features
 from nrpmw_calib.extraction.paper import decay_from_peaks
 from nrpmw_calib.extraction.settings import ExtractionSettings
 from nrpmw_calib.extraction.signal import Signal
-from nrpmw_calib.sources.readers import read_run
+from nrpmw_calib.sources.formats.readers import read_run
 from nrpmw_calib.waveform import Waveform
 from tests.helpers import toy_samples, toy_template, toy_waveform, write_columns, write_manifest
 

@@ -12,7 +12,7 @@ import pytest
 from nrpmw_calib import InputError
 from nrpmw_calib.extraction.features import extract_features
 from nrpmw_calib.plumbing import packing
-from nrpmw_calib.sources import series
+from nrpmw_calib.sources.formats import series
 from tests.as_written import (
     CODE_TIME,
     PSI4_ROW,

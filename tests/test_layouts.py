@@ -10,9 +10,9 @@ from nrpmw_calib import InputError
 from nrpmw_calib.extraction.batch import extract_runs
 from nrpmw_calib.extraction.features import extract_features
 from nrpmw_calib.extraction.settings import ExtractionSettings
-from nrpmw_calib.sources.locate import located
+from nrpmw_calib.sources.downloads.locate import located
+from nrpmw_calib.sources.downloads.settings import SourceSettings
 from nrpmw_calib.sources.manifest import read_manifest
-from nrpmw_calib.sources.settings import SourceSettings
 from tests.as_written import (
     CODE_TIME,
     MODES,

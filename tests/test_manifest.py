@@ -6,9 +6,9 @@ from nrpmw_calib.extraction.batch import measured_row
 from nrpmw_calib.extraction.settings import ExtractionSettings
 from nrpmw_calib.plumbing import tables
 from nrpmw_calib.plumbing.tables import read_table, write_table
-from nrpmw_calib.sources.locate import located
+from nrpmw_calib.sources.downloads.locate import located
+from nrpmw_calib.sources.downloads.settings import SourceSettings
 from nrpmw_calib.sources.manifest import layout_from, manifest_warnings, read_manifest
-from nrpmw_calib.sources.settings import SourceSettings
 from tests.helpers import HEADER, toy_samples, write_columns, write_manifest
 
 ROW = "a run,file,w/a.txt,calibration,DD2,1.364,1.2,858.1,1629.8,0.1,0"

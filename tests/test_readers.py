@@ -5,8 +5,8 @@ import pytest
 
 from nrpmw_calib import InputError
 from nrpmw_calib.extraction.features import extract_features
+from nrpmw_calib.sources.formats.readers import read_waveform
 from nrpmw_calib.sources.manifest import Layout
-from nrpmw_calib.sources.readers import read_waveform
 from tests.helpers import toy_samples, write_columns, write_core_file
 
 MASS = 2.7

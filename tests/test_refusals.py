@@ -13,7 +13,7 @@ import pytest
 from nrpmw_calib import InputError
 from nrpmw_calib.extraction.features import extract_features
 from nrpmw_calib.plumbing import columns
-from nrpmw_calib.sources import hdf5, series
+from nrpmw_calib.sources.formats import hdf5, series
 from tests.as_written import (
     CODE_TIME,
     MASS,

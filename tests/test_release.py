@@ -18,9 +18,9 @@ from nrpmw_calib.extraction.feature_table import read_features
 from nrpmw_calib.fitting.relations import fit_calibration
 from nrpmw_calib.fitting.settings import FitSettings
 from nrpmw_calib.project.config import Config, load_config
-from nrpmw_calib.sources.fetch import fetch_runs
+from nrpmw_calib.sources.downloads.fetch import fetch_runs
+from nrpmw_calib.sources.downloads.settings import SourceSettings
 from nrpmw_calib.sources.manifest import Run, read_manifest
-from nrpmw_calib.sources.settings import SourceSettings
 from tests.project import Project, finished_run
 
 RELEASE = ROOT / "tests" / "release_0_1_0"

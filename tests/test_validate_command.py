@@ -13,9 +13,9 @@ from nrpmw_calib.fitting.relations import fit_calibration
 from nrpmw_calib.fitting.settings import FitSettings
 from nrpmw_calib.quantities import QUANTITIES
 from nrpmw_calib.report.parameter_figure import draw_parameters
-from nrpmw_calib.sources.locate import located
+from nrpmw_calib.sources.downloads.locate import located
+from nrpmw_calib.sources.formats.readers import read_run
 from nrpmw_calib.sources.manifest import read_manifest
-from nrpmw_calib.sources.readers import read_run
 from nrpmw_calib.validation.spaces import directions_of
 from nrpmw_calib.validation.summary import read_unfaithfulness
 from tests import reference

@@ -15,7 +15,7 @@ from benchmarks.common import ROOT
 from nrpmw_calib import load_calibration
 from nrpmw_calib.pipeline.plan import Plan
 from nrpmw_calib.project.config import load_config
-from nrpmw_calib.sources import core
+from nrpmw_calib.sources.downloads import core
 from tests.helpers import COMMAND, QUICK, toy_samples, write_core_file, write_manifest
 from tests.project import Project, finished_run
 

@@ -23,9 +23,9 @@ from nrpmw_calib.plumbing.markup import number, plain_table
 from nrpmw_calib.plumbing.tables import write_table
 from nrpmw_calib.project.config import Config
 from nrpmw_calib.quantities import QUANTITIES
-from nrpmw_calib.sources.fetch import fetch_runs
+from nrpmw_calib.sources.downloads.fetch import fetch_runs
+from nrpmw_calib.sources.formats.segment import listed
 from nrpmw_calib.sources.manifest import Run
-from nrpmw_calib.sources.segment import listed
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -16,7 +16,7 @@ import pandas as pd
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.project.config import Config, load_config
-from nrpmw_calib.sources.layout import full_path
+from nrpmw_calib.sources.formats.layout import full_path
 from nrpmw_calib.sources.manifest import Run, manifest_warnings, read_manifest
 
 PathLike = str | os.PathLike[str]

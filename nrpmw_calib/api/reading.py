@@ -13,10 +13,10 @@ from nrpmw_calib.api.plotting import draw
 from nrpmw_calib.binary import BINARY_COLUMNS, Binary
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.plumbing.arrays import Complexes, Floats
-from nrpmw_calib.sources import readers
-from nrpmw_calib.sources.layout import LAYOUT_COLUMNS, Options
+from nrpmw_calib.sources.formats import readers
+from nrpmw_calib.sources.formats.layout import LAYOUT_COLUMNS, Options
+from nrpmw_calib.sources.formats.run_files import run_sha256
 from nrpmw_calib.sources.manifest import Run, manifest_warnings, parse_run
-from nrpmw_calib.sources.run_files import run_sha256
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -38,8 +38,8 @@ def catalog(
     config: ConfigFile = None,
 ) -> None:
     """List the CoRe and SACRA runs in a manifest. Rows that it has already stay as they are."""
-    from nrpmw_calib.sources import catalog, core
-    from nrpmw_calib.sources.finest import coarser_runs
+    from nrpmw_calib.sources.downloads import catalog, core
+    from nrpmw_calib.sources.downloads.finest import coarser_runs
     from nrpmw_calib.sources.manifest import manifest_warnings, read_manifest
 
     settings = settings_from(config, download={"core_url": core_url})
@@ -69,7 +69,7 @@ def fetch(
     ] = False,
 ) -> None:
     """Download a manifest's catalogue runs, or say how much that would be."""
-    from nrpmw_calib.sources.fetch import estimate, fetch_runs
+    from nrpmw_calib.sources.downloads.fetch import estimate, fetch_runs
     from nrpmw_calib.sources.manifest import read_manifest
 
     settings = settings_from(

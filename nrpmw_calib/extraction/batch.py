@@ -17,9 +17,9 @@ from nrpmw_calib.plumbing.console import say
 from nrpmw_calib.plumbing.files import digest_of, write_text
 from nrpmw_calib.plumbing.imports import code_fingerprint
 from nrpmw_calib.plumbing.parallel import map_processes
+from nrpmw_calib.sources.formats.readers import read_run
+from nrpmw_calib.sources.formats.run_files import run_sha256, run_stamp
 from nrpmw_calib.sources.manifest import Run
-from nrpmw_calib.sources.readers import read_run
-from nrpmw_calib.sources.run_files import run_sha256, run_stamp
 
 Row = dict[str, Any]
 

@@ -13,10 +13,10 @@ from nrpmw_calib.plumbing.console import warn
 from nrpmw_calib.plumbing.markup import plain_table
 from nrpmw_calib.project.config import Config
 from nrpmw_calib.report.summary import SYNTHETIC
-from nrpmw_calib.sources.fetch import fetch_runs
-from nrpmw_calib.sources.layout import LAYOUT_COLUMNS, Options
+from nrpmw_calib.sources.downloads.fetch import fetch_runs
+from nrpmw_calib.sources.formats.layout import LAYOUT_COLUMNS, Options
+from nrpmw_calib.sources.formats.run_files import segments_of
 from nrpmw_calib.sources.manifest import Run, parse_run, read_manifest
-from nrpmw_calib.sources.run_files import segments_of
 
 NOMINAL_MASS = 1.35
 MASSES = {"m1", "m2"}

@@ -16,7 +16,7 @@ from nrpmw_calib.plumbing.files import digest_of, stamp_of, write_text
 from nrpmw_calib.project.config import Config, load_config
 from nrpmw_calib.project.outputs import Outputs
 from nrpmw_calib.project.run_list import unchanged_since_saved
-from nrpmw_calib.sources.locate import all_remotes, files_of
+from nrpmw_calib.sources.downloads.locate import all_remotes, files_of
 from nrpmw_calib.sources.manifest import read_manifest
 from nrpmw_calib.sources.radii import read_radii
 from nrpmw_calib.validation.noise import load_noise

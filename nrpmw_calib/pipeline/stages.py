@@ -26,7 +26,7 @@ def stage(function: Callable[[Config, Outputs, int], None]) -> None:
 
 @stage
 def fetch(config: Config, out: Outputs, cores: int) -> None:
-    from nrpmw_calib.sources.fetch import fetch_runs
+    from nrpmw_calib.sources.downloads.fetch import fetch_runs
     from nrpmw_calib.sources.manifest import read_manifest
 
     runs = read_manifest(Path(config.manifest))

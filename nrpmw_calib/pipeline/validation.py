@@ -13,7 +13,7 @@ from nrpmw_calib.plumbing.parallel import map_processes
 from nrpmw_calib.plumbing.tables import write_table
 from nrpmw_calib.project.config import Config
 from nrpmw_calib.report.summary import SYNTHETIC, Census, validation_warnings
-from nrpmw_calib.sources.fetch import fetch_runs
+from nrpmw_calib.sources.downloads.fetch import fetch_runs
 from nrpmw_calib.sources.manifest import manifest_warnings, read_manifest
 from nrpmw_calib.validation.caveats import caveats
 from nrpmw_calib.validation.noise import load_noise

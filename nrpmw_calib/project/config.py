@@ -17,7 +17,7 @@ from nrpmw_calib.fitting.settings import DriftSettings, FitSettings
 from nrpmw_calib.plumbing.settings import Section
 from nrpmw_calib.plumbing.text import MEGABYTE, read_text
 from nrpmw_calib.refinement.settings import RefinementSettings
-from nrpmw_calib.sources.settings import DownloadSettings, SourceSettings
+from nrpmw_calib.sources.downloads.settings import DownloadSettings, SourceSettings
 from nrpmw_calib.validation.settings import (
     NOISE_CURVES,
     Detector,

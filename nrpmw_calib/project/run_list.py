@@ -5,8 +5,8 @@ from pathlib import Path
 from pydantic import BaseModel, ValidationError
 
 from nrpmw_calib.plumbing.files import write_text
+from nrpmw_calib.sources.formats.run_files import run_stamp
 from nrpmw_calib.sources.manifest import Run
-from nrpmw_calib.sources.run_files import run_stamp
 
 
 class _RunList(BaseModel):

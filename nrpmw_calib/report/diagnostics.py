@@ -19,8 +19,8 @@ from nrpmw_calib.plumbing.imports import code_fingerprint
 from nrpmw_calib.plumbing.parallel import map_processes
 from nrpmw_calib.report.sheets import MARK, Curve, Mark, Panel, Rule, Sheet
 from nrpmw_calib.report.style import SERIES
+from nrpmw_calib.sources.formats.readers import read_run
 from nrpmw_calib.sources.manifest import Run
-from nrpmw_calib.sources.readers import read_run
 from nrpmw_calib.waveform import Waveform
 
 SHOWN_BEFORE, FIRST_BOUNCES, SHOWN_AFTER_COLLAPSE = 80.0, 450.0, 200.0

@@ -1,1 +1,1 @@
-"""Where waveforms come from: the manifest, CoRe, SACRA, plain files, the synthetic demo."""
+"""The manifest of runs, the tables of each EOS, and the synthetic catalogue of the demo."""

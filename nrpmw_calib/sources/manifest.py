@@ -10,9 +10,9 @@ from nrpmw_calib.binary import BINARY_COLUMNS, Binary, binary_groups
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.plumbing.tables import MISSING, Row, read_table
 from nrpmw_calib.quantities import NODAL_TIMES, QUANTITIES
-from nrpmw_calib.sources.layout import LAYOUT_COLUMNS, full_path, parse_layout
-from nrpmw_calib.sources.layout import Layout as Layout
-from nrpmw_calib.sources.layout import layout_from as layout_from
+from nrpmw_calib.sources.formats.layout import LAYOUT_COLUMNS, full_path, parse_layout
+from nrpmw_calib.sources.formats.layout import Layout as Layout
+from nrpmw_calib.sources.formats.layout import layout_from as layout_from
 
 SOURCES = ("core", "sacra", "file")
 SPLITS = ("calibration", "validation", "excluded")

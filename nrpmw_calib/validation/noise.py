@@ -10,7 +10,7 @@ from nrpmw_calib.errors import InputError
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.plumbing.columns import read_columns
 from nrpmw_calib.plumbing.files import PACKAGE
-from nrpmw_calib.sources.run_files import plain_name
+from nrpmw_calib.sources.formats.run_files import plain_name
 from nrpmw_calib.validation.settings import NOISE_CURVES, Detector
 
 ASD_RANGE, PSD_RANGE = (1e-28, 1e-17), (1e-56, 1e-34)

@@ -14,9 +14,9 @@ from nrpmw_calib.errors import InputError
 from nrpmw_calib.extraction.feature_table import usable_rows
 from nrpmw_calib.model.pieces import Piece, spectrum_of
 from nrpmw_calib.plumbing.arrays import Complexes, Floats
+from nrpmw_calib.sources.formats.readers import read_run
 from nrpmw_calib.sources.manifest import Run
 from nrpmw_calib.sources.maximum_masses import known_m_max
-from nrpmw_calib.sources.readers import read_run
 from nrpmw_calib.validation.kernels.fourier import bit_reversed, twiddles
 from nrpmw_calib.validation.kernels.overlap import Grid
 from nrpmw_calib.validation.noise import Noise

@@ -8,8 +8,8 @@ from scipy.interpolate import BSpline, splrep
 
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.plumbing.columns import MAX_SAMPLES
-from nrpmw_calib.sources.layout import Layout
-from nrpmw_calib.sources.segment import Segment
+from nrpmw_calib.sources.formats.layout import Layout
+from nrpmw_calib.sources.formats.segment import Segment
 
 STEP = 0.5
 """In M: over twenty samples in a cycle of a black hole's ringdown."""

@@ -13,8 +13,8 @@ from nrpmw_calib.plumbing.columns import read_columns
 from nrpmw_calib.plumbing.console import warn
 from nrpmw_calib.plumbing.files import sha256_of, stamp_of, write_text
 from nrpmw_calib.plumbing.text import MEGABYTE
-from nrpmw_calib.sources.cache import Kind, Receipt, Remote
-from nrpmw_calib.sources.connection import (
+from nrpmw_calib.sources.downloads.cache import Kind, Receipt, Remote
+from nrpmw_calib.sources.downloads.connection import (
     Connections,
     DownloadError,
     NotThereError,
@@ -23,7 +23,7 @@ from nrpmw_calib.sources.connection import (
     broke_off,
     host_of,
 )
-from nrpmw_calib.sources.settings import DownloadSettings
+from nrpmw_calib.sources.downloads.settings import DownloadSettings
 
 MAX_BYTES = 5000 * MEGABYTE
 LONGEST_WAIT = 300.0

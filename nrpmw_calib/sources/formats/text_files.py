@@ -6,9 +6,9 @@ from pathlib import Path
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.plumbing.columns import Columns, parse_columns
 from nrpmw_calib.plumbing.text import decode
-from nrpmw_calib.sources.headers import choose_columns, column_names
-from nrpmw_calib.sources.layout import Layout
-from nrpmw_calib.sources.segment import Segment, counted, listed, parse_name
+from nrpmw_calib.sources.formats.headers import choose_columns, column_names
+from nrpmw_calib.sources.formats.layout import Layout
+from nrpmw_calib.sources.formats.segment import Segment, counted, listed, parse_name
 
 MOST_DAMAGED, ALWAYS_FORGIVEN = 0.1, 3
 """As a share of the rows, and in lines. More is no accident of a killed job."""

@@ -15,11 +15,11 @@ from nrpmw_calib.plumbing.columns import MAX_BYTES, MAX_SAMPLES, NoRowsError
 from nrpmw_calib.plumbing.packing import is_packed, read_bytes
 from nrpmw_calib.plumbing.restarts import Joined, join_restarts
 from nrpmw_calib.plumbing.text import check_file
-from nrpmw_calib.sources.components import complex_values
-from nrpmw_calib.sources.hdf5 import SIGNATURE, read_hdf5
-from nrpmw_calib.sources.layout import Layout
-from nrpmw_calib.sources.run_files import is_pattern, parts_of
-from nrpmw_calib.sources.segment import (
+from nrpmw_calib.sources.formats.components import complex_values
+from nrpmw_calib.sources.formats.hdf5 import SIGNATURE, read_hdf5
+from nrpmw_calib.sources.formats.layout import Layout
+from nrpmw_calib.sources.formats.run_files import is_pattern, parts_of
+from nrpmw_calib.sources.formats.segment import (
     Segment,
     choose_radius,
     counted,
@@ -28,8 +28,8 @@ from nrpmw_calib.sources.segment import (
     mode_text,
     parse_name,
 )
-from nrpmw_calib.sources.soundness import unsound_rows
-from nrpmw_calib.sources.text_files import read_text_file
+from nrpmw_calib.sources.formats.soundness import unsound_rows
+from nrpmw_calib.sources.formats.text_files import read_text_file
 
 
 @dataclass(frozen=True)

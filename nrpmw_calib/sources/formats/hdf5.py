@@ -12,9 +12,9 @@ import numpy as np
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.plumbing.columns import MAX_SAMPLES
-from nrpmw_calib.sources.layout import Layout
-from nrpmw_calib.sources.lvcnr import is_lvcnr, read_lvcnr
-from nrpmw_calib.sources.segment import (
+from nrpmw_calib.sources.formats.layout import Layout
+from nrpmw_calib.sources.formats.lvcnr import is_lvcnr, read_lvcnr
+from nrpmw_calib.sources.formats.segment import (
     Mode,
     Segment,
     choose_radius,

@@ -17,7 +17,7 @@ from urllib3.util import Retry
 from nrpmw_calib._version import __version__
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.plumbing.text import check_file
-from nrpmw_calib.sources.settings import DownloadSettings
+from nrpmw_calib.sources.downloads.settings import DownloadSettings
 
 PASSING_STATUSES = (408, 425, 429, 500, 502, 503, 504)
 MOST_REDIRECTS = 10

@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from nrpmw_calib.plumbing.files import sha256_of, stamp_of
-from nrpmw_calib.sources.layout import Layout
+from nrpmw_calib.sources.formats.layout import Layout
 from nrpmw_calib.sources.manifest import Run
 
 PACKED_ENDINGS = (".gz", ".bz2", ".xz")

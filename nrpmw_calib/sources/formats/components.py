@@ -4,8 +4,8 @@ import numpy as np
 
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.plumbing.arrays import Complexes, Floats
-from nrpmw_calib.sources.layout import Layout
-from nrpmw_calib.sources.segment import Segment
+from nrpmw_calib.sources.formats.layout import Layout
+from nrpmw_calib.sources.formats.segment import Segment
 
 FEWEST_TO_JUDGE = 100
 

@@ -6,11 +6,16 @@ from pathlib import Path
 import numpy as np
 
 from nrpmw_calib.errors import InputError
-from nrpmw_calib.sources.layout import Layout
+from nrpmw_calib.sources.formats.layout import Layout
+from nrpmw_calib.sources.formats.segment import listed
+from nrpmw_calib.sources.formats.series import Series, read_series
+from nrpmw_calib.sources.formats.strain import (
+    END_TAPER,
+    from_psi4,
+    from_real_part,
+    lowest_frequency,
+)
 from nrpmw_calib.sources.manifest import Run
-from nrpmw_calib.sources.segment import listed
-from nrpmw_calib.sources.series import Series, read_series
-from nrpmw_calib.sources.strain import END_TAPER, from_psi4, from_real_part, lowest_frequency
 from nrpmw_calib.units import SOLAR_MASS_SECONDS
 from nrpmw_calib.waveform import SHORTEST_HOLE, Waveform
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.plumbing.arrays import Floats
-from nrpmw_calib.sources.run_files import plain_name
+from nrpmw_calib.sources.formats.run_files import plain_name
 
 Mode = tuple[int, int]
 DOMINANT: tuple[Mode, ...] = ((2, 2), (2, -2))

@@ -5,11 +5,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from nrpmw_calib.errors import InputError
-from nrpmw_calib.sources import core, sacra
-from nrpmw_calib.sources.cache import Remote
+from nrpmw_calib.sources.downloads import core, sacra
+from nrpmw_calib.sources.downloads.cache import Remote
+from nrpmw_calib.sources.downloads.settings import DownloadSettings, SourceSettings
+from nrpmw_calib.sources.formats.run_files import waveform_files
 from nrpmw_calib.sources.manifest import Run
-from nrpmw_calib.sources.run_files import waveform_files
-from nrpmw_calib.sources.settings import DownloadSettings, SourceSettings
 
 SMALLEST_HDF5 = 512
 """In bytes. A clone made without Git LFS holds shorter pointers in place of the data."""

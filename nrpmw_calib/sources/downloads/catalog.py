@@ -10,12 +10,12 @@ from pathlib import Path
 from nrpmw_calib.binary import BINARY_COLUMNS
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.plumbing.tables import Row, write_table
-from nrpmw_calib.sources import core, sacra
-from nrpmw_calib.sources.cache import Remote
-from nrpmw_calib.sources.connection import OFFLINE_ADVICE, DownloadError
-from nrpmw_calib.sources.download import Downloader
+from nrpmw_calib.sources.downloads import core, sacra
+from nrpmw_calib.sources.downloads.cache import Remote
+from nrpmw_calib.sources.downloads.connection import OFFLINE_ADVICE, DownloadError
+from nrpmw_calib.sources.downloads.download import Downloader
+from nrpmw_calib.sources.downloads.settings import DownloadSettings
 from nrpmw_calib.sources.manifest import COLUMNS, Run, parse_run, read_rows
-from nrpmw_calib.sources.settings import DownloadSettings
 
 CATALOGUE_COLUMNS = (*COLUMNS, "reason", "repairs", "bibkeys")
 MOST_LISTED = 40

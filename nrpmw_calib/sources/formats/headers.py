@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from nrpmw_calib.errors import InputError
-from nrpmw_calib.sources.segment import Mode, dominant_among, listed, mode_text
+from nrpmw_calib.sources.formats.segment import Mode, dominant_among, listed, mode_text
 
 _NUMBERED = re.compile(r"(?<![^\s#,;])(?:\[(\d+)\]\s*[:=]|(\d+):|col(?:umn)?\s*(\d+)\s*[:=])", re.I)
 _SEPARATORS = (r"\s*[;|\t]\s*", r"\s*,\s*(?![^(]*\))", r"\s{2,}", r"\s+")

@@ -5,12 +5,12 @@ from pathlib import Path
 
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.plumbing.console import warn
-from nrpmw_calib.sources import core
-from nrpmw_calib.sources.connection import OFFLINE_ADVICE, UnreachableError
-from nrpmw_calib.sources.fetch import fetch_files
-from nrpmw_calib.sources.locate import remotes_of
+from nrpmw_calib.sources.downloads import core
+from nrpmw_calib.sources.downloads.connection import OFFLINE_ADVICE, UnreachableError
+from nrpmw_calib.sources.downloads.fetch import fetch_files
+from nrpmw_calib.sources.downloads.locate import remotes_of
+from nrpmw_calib.sources.downloads.settings import DownloadSettings, SourceSettings
 from nrpmw_calib.sources.manifest import Run
-from nrpmw_calib.sources.settings import DownloadSettings, SourceSettings
 
 
 def coarser_runs(

@@ -7,12 +7,12 @@ from nrpmw_calib.errors import InputError
 from nrpmw_calib.plumbing.console import say, warn
 from nrpmw_calib.plumbing.parallel import map_threads
 from nrpmw_calib.plumbing.text import MEGABYTE
-from nrpmw_calib.sources.cache import Remote
-from nrpmw_calib.sources.connection import OFFLINE_ADVICE, DownloadError, UnreachableError
-from nrpmw_calib.sources.download import Downloader
-from nrpmw_calib.sources.locate import all_remotes, located, remotes_of
+from nrpmw_calib.sources.downloads.cache import Remote
+from nrpmw_calib.sources.downloads.connection import OFFLINE_ADVICE, DownloadError, UnreachableError
+from nrpmw_calib.sources.downloads.download import Downloader
+from nrpmw_calib.sources.downloads.locate import all_remotes, located, remotes_of
+from nrpmw_calib.sources.downloads.settings import DownloadSettings, SourceSettings
 from nrpmw_calib.sources.manifest import Run
-from nrpmw_calib.sources.settings import DownloadSettings, SourceSettings
 
 
 @dataclass(frozen=True)

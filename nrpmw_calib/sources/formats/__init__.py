@@ -1,0 +1,1 @@
+"""Waveform files as simulation codes write them, and their conversion to our units."""
