@@ -31,7 +31,10 @@ def _evaluation_seconds(binary: Binary, duration: float) -> float:
     time = np.arange(-100, duration / binary.mass_seconds)
     strain = nrpmw(binary).time_mode(time * binary.mass_seconds) / (binary.mass * SOLAR_MASS_METRES)
     target = Target(binary, Waveform(time, strain), 0.0, ET_D)
-    space, grid = NrpmwSpace.of(target, load_calibration(), recalibrated=True), target.grid()
+    space, grid = (
+        NrpmwSpace.of(target, load_calibration("published"), recalibrated=True),
+        target.grid(),
+    )
     draws = np.random.default_rng(0).uniform(space.low, space.high, (REPEATS, POPULATION, 15))
     spent = cpu_seconds(lambda: [unfaithfulness(grid, space.model, draw) for draw in draws], 1)
     return spent / draws[..., 0].size
@@ -67,7 +70,7 @@ def agreement() -> None:
         for binary, free in random_sources(SOURCES):
             answer = bajes("template", bajes_parameters(binary, **free), FREQUENCIES.tolist())
             theirs = np.array([1, 1j]) @ answer["strain"]
-            beta = load_calibration().quantities["beta_peak"](binary.variables)
+            beta = load_calibration("published").quantities["beta_peak"](binary.variables)
             by_series = bool(0.5 < 4 * abs(free["alpha_peak"]) / beta**2 < 1)
             ours = nrpmw(binary, **free).frequency_mode(FREQUENCIES)
             found[by_series].append(mismatch(theirs, ours))

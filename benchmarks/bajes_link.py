@@ -57,7 +57,7 @@ def bajes_parameters(
 
 def random_sources(count: int) -> Iterator[tuple[Binary, dict[str, float]]]:
     """Binaries for which the published relations are physical, with free parameters."""
-    random, published = np.random.default_rng(0), load_calibration()
+    random, published = np.random.default_rng(0), load_calibration("published")
     while count:
         mass, q, tides = random.uniform((2.4, 1, 250), (3.0, 1.4, 1500))
         binary = Binary(mass * q / (1 + q), mass / (1 + q), tides / q**3, tides * q**3)

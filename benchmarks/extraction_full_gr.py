@@ -99,7 +99,7 @@ def paper_features() -> pd.DataFrame:
 
 
 def ratio_to_published(rows: pd.DataFrame) -> pd.DataFrame:
-    variables, published = variables_of(rows), load_calibration().quantities
+    variables, published = variables_of(rows), load_calibration("published").quantities
     return pd.DataFrame({name: rows[name] / fit(variables) for name, fit in published.items()})
 
 
@@ -135,7 +135,7 @@ def table_one() -> None:
     """The paper's definitions and form on all usable runs, beside its Table I"""
     rows = paper_features().assign(split="calibration")
     settings = DEFAULTS.fit.model_copy(update={"form": "paper", "bootstrap": 0, "folds": 2})
-    published = load_calibration().quantities
+    published = load_calibration("published").quantities
     ratios, ours = ratio_to_published(rows), ratio_to_published(usable())
     for name, fit in fit_calibration(rows, settings, CORES).quantities.items():
         low, middle, high = ratios[name].quantile([0.16, 0.5, 0.84])

@@ -122,7 +122,11 @@ def _held_out(data: Data, folds: Iterable[Fold], wide: bool = True) -> pd.DataFr
     subjects = _subjects(data)
     scores: dict[int, dict[str, float]] = {}
     for fold, fitted, refined in folds:
-        calibrations = {"published": load_calibration(), "fitted": fitted, "refined": refined}
+        calibrations = {
+            "published": load_calibration("published"),
+            "fitted": fitted,
+            "refined": refined,
+        }
         work = partial(_scores, calibrations=calibrations, wide=wide)
         rows = np.flatnonzero(fold)
         found = map_processes(work, [subjects[row] for row in rows], CORES, "")

@@ -47,7 +47,7 @@ def cases() -> None:
     """The published coefficients on the 150 full-GR runs, with two seeds"""
     subjects = list(subjects_of(*full_gr(), "calibration", "validation").values())
     first, second = (
-        unfaithfulness(subjects, load_calibration(), cases=tuple("abcdeg"), seed=seed)
+        unfaithfulness(subjects, load_calibration("published"), cases=tuple("abcdeg"), seed=seed)
         for seed in (0, 1)
     )
     for case, values in first.items():
@@ -64,7 +64,10 @@ def cases() -> None:
 def held_out() -> None:
     """The 14 SPH validation rows"""
     subjects = list(subjects_of(*sph(), "validation").values())
-    for name, calibration in (("published", load_calibration()), ("fitted", fitted_to(sph()[1]))):
+    for name, calibration in (
+        ("published", load_calibration("published")),
+        ("fitted", fitted_to(sph()[1])),
+    ):
         found = unfaithfulness(subjects, calibration)
         show(f"{name}: median of (d)", f"{found['d'].median():.3f}", "0.17")
         figure = f"{found['e'].median():.3f}, {found['e'].max():.3f}"
@@ -74,7 +77,7 @@ def held_out() -> None:
 def tapers() -> None:
     """What cutting a full-GR run before its closing taper takes off its unfaithfulness"""
     published, settings, found = (
-        {"published": load_calibration()},
+        {"published": load_calibration("published")},
         ValidationSettings(cases=("d", "e")),
         [],
     )

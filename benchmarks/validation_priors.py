@@ -72,7 +72,7 @@ def _plain_evolution(search: Search, space: NrpmSpace, generations: int) -> floa
 
 def _variants_of_c(search: Search) -> dict[str, float]:
     target = search.comparison.target
-    c, e = NrpmSpace.of(target, True), NrpmwSpace.of(target, load_calibration(), True)
+    c, e = NrpmSpace.of(target, True), NrpmwSpace.of(target, load_calibration("published"), True)
     alpha_per_beta = math.pi * (c.low[NRPM_F_2] + c.high[NRPM_F_2])
     spaces = {
         "(c)": c,
@@ -124,7 +124,7 @@ def case_g() -> None:
     """Medians of (e), of (e) with the slip alone, and of (g), which may also drift faster"""
     runs, features = full_gr()
     columns, targets = ["e", "slip alone", "g"], gr_targets()
-    table = _table(targets.values(), _tails(load_calibration())).set_axis(list(targets))
+    table = _table(targets.values(), _tails(load_calibration("published"))).set_axis(list(targets))
     show("150 full-GR runs, published", _listed(table[columns].median()), "0.014")
     lived = features.set_index("id").loc[table.index]
     for what, kept in (

@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike
 
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.plumbing.arrays import Floats, Integers
-from nrpmw_calib.units import SOLAR_MASS_SECONDS
+from nrpmw_calib.units import SOLAR_MASS_SECONDS, magnitude
 
 BINARY_COLUMNS = ("m1", "m2", "lambda1", "lambda2", "chi1", "chi2")
+BINARY_UNITS = dict.fromkeys(BINARY_COLUMNS, "") | {"m1": "solMass", "m2": "solMass"}
 
 # Runs of one binary quote slightly different numbers; catalogues space masses by 0.01 M☉ or more.
 SAME_MASS = 0.004
@@ -49,6 +50,7 @@ def as_variables(values: Iterable[Any]) -> AnyVariables:
 
 
 def checked_m_max(m_max: float) -> float:
+    m_max = magnitude(m_max, "solMass", "m_max")
     if not M_MAX_RANGE[0] <= m_max <= M_MAX_RANGE[1]:
         raise InputError(f"m_max is {m_max:g}; give the heaviest static star's mass in M☉")
     return float(m_max)
@@ -89,7 +91,7 @@ class Binary:
 
     def __post_init__(self) -> None:
         for name in BINARY_COLUMNS:
-            value = float(getattr(self, name))
+            value = float(magnitude(getattr(self, name), BINARY_UNITS[name], name))
             object.__setattr__(self, name, value)  # NumPy's scalars are slower, and print oddly.
             if not math.isfinite(value):
                 raise InputError(f"{name} is {value}; give a finite number")

@@ -4,6 +4,7 @@ import difflib
 import json
 import os
 import warnings
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any, Final, Literal, NamedTuple, Self
 
@@ -14,9 +15,14 @@ from pydantic import Field, ValidationError, field_validator, model_validator
 from nrpmw_calib import ansatz
 from nrpmw_calib.ansatz import AnyDomain, EosDomain, evaluate
 from nrpmw_calib.binary import AnyVariables, Binary, as_variables, checked_m_max, relation_variables
-from nrpmw_calib.errors import InputError, OutsideDomainWarning, describe_invalid
+from nrpmw_calib.errors import (
+    DefaultCalibrationWarning,
+    InputError,
+    OutsideDomainWarning,
+    describe_invalid,
+)
 from nrpmw_calib.plumbing.arrays import Floats
-from nrpmw_calib.plumbing.files import PACKAGE, write_text
+from nrpmw_calib.plumbing.files import PACKAGE, stamp_of, write_text
 from nrpmw_calib.plumbing.markup import number, percent, plain_table
 from nrpmw_calib.plumbing.settings import Record
 from nrpmw_calib.plumbing.text import read_text
@@ -45,6 +51,14 @@ EOS_AWARE = "EOS-aware: these relations also use M/M_max, which the paper's NRPM
 PUBLISHED = "published"
 SHIPPED = (PUBLISHED, "core1_sacra", "core1_sacra_refined")
 """The calibrations that come with the package, and load by name."""
+RECOMMENDED = "core1_sacra_v2_refined"
+
+
+class _Unnamed(str):
+    """Equal to "published", and yet told apart from a caller's own choice of it."""
+
+
+UNNAMED = _Unnamed(PUBLISHED)
 
 
 class Provenance(EosRecord):
@@ -207,6 +221,9 @@ class Calibration(Record):
         write_text(Path(path), text + "\n")
 
 
+CalibrationLike = Calibration | str | os.PathLike[str]
+
+
 def calibration_path(source: str | os.PathLike[str]) -> Path:
     """The file that a shipped calibration's name, or a path, stands for."""
     name = str(source)
@@ -223,10 +240,49 @@ def calibration_path(source: str | os.PathLike[str]) -> Path:
     return path
 
 
-def load_calibration(source: str | os.PathLike[str] = PUBLISHED) -> Calibration:
+def load_calibration(source: str | os.PathLike[str] = UNNAMED) -> Calibration:
     """Read a coefficients file, or one of SHIPPED by its name. "published" is the paper's."""
+    if source is UNNAMED:
+        _warn_of_default()
     path = calibration_path(source)
-    text = read_text(path)
+    return _parsed(read_text(path), path)
+
+
+def as_calibration(given: CalibrationLike | None) -> Calibration:
+    """What a `calibration` argument stands for. A file is read again only once it has changed.
+
+    A saved bilby result holds a Calibration as its JSON text, so that is taken too.
+    """
+    if isinstance(given, Calibration):
+        return given
+    if given is None or given is UNNAMED:
+        _warn_of_default()
+        given = PUBLISHED
+    if not isinstance(given, str | os.PathLike):
+        raise InputError(
+            f"calibration is of type {type(given).__name__}; give a shipped calibration's name, "
+            "a file's path or a Calibration"
+        )
+    name = os.fspath(given)
+    return _cached(name, "" if name in SHIPPED or name[:1] == "{" else stamp_of(Path(name)))
+
+
+@lru_cache(maxsize=16)
+def _cached(name: str, stamp: str) -> Calibration:
+    return _parsed(name, "the calibration's text") if name[:1] == "{" else load_calibration(name)
+
+
+@cache
+def _warn_of_default() -> None:
+    warnings.warn(
+        f"no calibration is named, so the paper's coefficients ('{PUBLISHED}') are used; give "
+        f"'{RECOMMENDED}' for waveforms, or '{PUBLISHED}' to keep these without this warning",
+        DefaultCalibrationWarning,
+        stacklevel=3,
+    )
+
+
+def _parsed(text: str, path: Path | str) -> Calibration:
     try:
         content = json.loads(text)
     except (json.JSONDecodeError, RecursionError) as error:

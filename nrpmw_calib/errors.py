@@ -1,4 +1,4 @@
-"""The error and the warning that users are meant to see."""
+"""The error and the warnings that users are meant to see."""
 
 from pydantic import ValidationError
 
@@ -11,6 +11,10 @@ class InputError(ValueError):
 
 class OutsideDomainWarning(UserWarning):
     """A relation was evaluated where no simulation supports it."""
+
+
+class DefaultCalibrationWarning(UserWarning):
+    """No calibration was named, so the paper's is used."""
 
 
 def describe_invalid(error: ValidationError) -> str:

@@ -173,4 +173,4 @@ def _random_start(flat: Floats, form: Form, generator: np.random.Generator) -> F
 
 @cache
 def _published_theta(name: str) -> Floats:
-    return to_theta(load_calibration().quantities[name].coefficients | {EOS_TERM: 0.0})
+    return to_theta(load_calibration("published").quantities[name].coefficients | {EOS_TERM: 0.0})

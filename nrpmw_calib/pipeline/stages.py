@@ -103,7 +103,7 @@ def validate(config: Config, out: Outputs, cores: int) -> None:
     from nrpmw_calib.validation.target import subjects_of
 
     paths = [out.coefficients, *[out.refined] * config.refinement.enabled]
-    loaded = [*map(load_calibration, paths), load_calibration()]
+    loaded = [*map(load_calibration, paths), load_calibration("published")]
     calibrations: dict[str, Calibration] = {c.kind: c for c in loaded if not c.not_fitted}
     subjects = subjects_of(
         load_runs(out.runs), read_features(out.features), *config.validation.splits

@@ -133,7 +133,7 @@ def _curves(axes: Axes, results: Results, name: str, m_over_m_max: float | None)
         axes.fill_between(
             band.kappa2T, band.lower, band.upper, color=colour, alpha=0.2, linewidth=0, label=label
         )
-    draw(load_calibration().quantities[name], domain.X[0], "published")
+    draw(load_calibration("published").quantities[name], domain.X[0], "published")
     if results.refined and results.refined.quantities[name].coefficients != relation.coefficients:
         draw(results.refined.quantities[name], domain.X[0], "refined")
 

@@ -67,7 +67,7 @@ def read_census(features: Path) -> Census:
 
 
 def relation_table(calibration: Calibration) -> list[list[str]]:
-    published = load_calibration().quantities
+    published = load_calibration("published").quantities
     return [["quantity", "runs", "error", "cross-validated", "paper"]] + [
         [name, number(fit.n, "d"), *map(percent, (fit.error, fit.cv_error, published[name].error))]
         for name, fit in calibration.quantities.items()

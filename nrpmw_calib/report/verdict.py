@@ -53,7 +53,7 @@ class Verdict:
 
 def judge_relations(fitted: Calibration, features: Path, definitions: str) -> Verdict:
     """Each relation's error against the paper's, with the runs that cause most of it."""
-    verdict, published = Verdict(), load_calibration().quantities
+    verdict, published = Verdict(), load_calibration("published").quantities
     for caveat in fitted.caveats():
         # Runs that an EOS-aware fit leaves out do no harm to its relations.
         (verdict.remarks if "known M_max" in caveat else verdict.problems).append(caveat)
