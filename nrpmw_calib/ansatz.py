@@ -66,6 +66,14 @@ class Domain(Section):
             inside = inside & (values >= low - ROUNDING) & (values <= high + ROUNDING)
         return np.asarray(inside)
 
+    def nearest(self, variables: AnyVariables) -> AnyVariables:
+        """Each variable, held at the edge of its range. Plain numbers stay plain."""
+        held = (
+            min(max(value, low), high) if isinstance(value, float) else np.clip(value, low, high)
+            for value, (low, high) in zip(variables, self.ranges, strict=False)
+        )
+        return as_variables((*held, *variables[len(self.ranges) :]))
+
     def grid(self, x: int, spin: int, kappa: int, m_over_m_max: int = 3) -> AnyVariables:
         """Flat arrays over the box, with this many points along each variable that varies."""
         counts = (x, spin, kappa, m_over_m_max)

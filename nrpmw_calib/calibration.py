@@ -24,11 +24,10 @@ from nrpmw_calib.errors import (
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.plumbing.files import PACKAGE, stamp_of, write_text
 from nrpmw_calib.plumbing.markup import number, percent, plain_table
-from nrpmw_calib.plumbing.settings import Record
 from nrpmw_calib.plumbing.text import read_text
 from nrpmw_calib.priors import Priors, Refinement
 from nrpmw_calib.quantities import EOS_TERM, QUANTITIES
-from nrpmw_calib.relation import Band, EosRecord, Relation
+from nrpmw_calib.relation import Band, Relation, SparseRecord
 
 __all__ = [
     "EOS_AWARE",
@@ -52,6 +51,8 @@ PUBLISHED = "published"
 SHIPPED = (PUBLISHED, "core1_sacra", "core1_sacra_refined")
 """The calibrations that come with the package, and load by name."""
 RECOMMENDED = "core1_sacra_v2_refined"
+BLOCK = 8192
+"""So many binaries fit into a processor's cache, which makes a million several times as fast."""
 
 
 class _Unnamed(str):
@@ -61,7 +62,7 @@ class _Unnamed(str):
 UNNAMED = _Unnamed(PUBLISHED)
 
 
-class Provenance(EosRecord):
+class Provenance(SparseRecord):
     version: str
     """Of nrpmw-calib."""
     synthetic: bool
@@ -74,6 +75,8 @@ class Provenance(EosRecord):
     """The id of each calibration run, with its waveform file's SHA-256 if that is known."""
     without_m_max: list[str] | None = None
     """The calibration runs that an EOS-aware fit left out, because their M_max is unknown."""
+    base: dict[str, Any] | None = None
+    """The base whose runs these were added to, if there was one."""
 
 
 class Prediction(NamedTuple):
@@ -82,7 +85,7 @@ class Prediction(NamedTuple):
     """One standard deviation of a new run about `value`, in the same unit."""
 
 
-class Calibration(Record):
+class Calibration(SparseRecord):
     """Coefficients of the EOS-insensitive relations of NRPMw (arXiv:2205.09112)."""
 
     schema_version: Literal[1, 2]
@@ -91,6 +94,9 @@ class Calibration(Record):
     formula: str = ansatz.FORMULA
     variables: dict[str, str] = ansatz.VARIABLES
     domain: AnyDomain
+    """The range that the calibration runs cover."""
+    box: AnyDomain | None = None
+    """Where the formula is to be evaluated. Files of earlier releases have none."""
     provenance: Provenance
     quantities: dict[str, Relation] = Field(min_length=1)
     not_fitted: dict[str, str] = {}
@@ -167,9 +173,24 @@ class Calibration(Record):
             predictions[name] = Prediction(value, error)
         return predictions
 
+    def held(self, variables: AnyVariables) -> AnyVariables:
+        """The variables at which the relations are evaluated: beyond the box, those of its edge."""
+        return variables if self.box is None else self.box.nearest(variables)
+
+    def evaluate(self, variables: AnyVariables) -> dict[str, Floats]:
+        """Every relation for arrays of variables, in Table I's scaling, unchecked and unwarned."""
+        arrays = np.broadcast_arrays(*variables)
+        flat = [np.ravel(array) for array in arrays]
+        table = np.empty((len(self.quantities), arrays[0].size))
+        for start in range(0, arrays[0].size, BLOCK):
+            block = self.held(as_variables(values[start : start + BLOCK] for values in flat))
+            for row, relation in zip(table, self.quantities.values(), strict=True):
+                row[start : start + BLOCK] = relation(block)
+        return dict(zip(self.quantities, table.reshape(len(table), *arrays[0].shape), strict=True))
+
     def values(self, binary: Binary, m_max: float | None = None) -> dict[str, float]:
         """Every relation for one binary, in Table I's scaling, with no warning and no error bar."""
-        variables: Any = binary.variables_with(m_max if self.eos_aware else None)
+        variables = self.held(binary.variables_with(m_max if self.eos_aware else None))
         relations = self.quantities.items()
         return {name: float(evaluate(fit.coefficients, variables)) for name, fit in relations}
 

@@ -20,17 +20,17 @@ from nrpmw_calib.quantities import COEFFICIENT_NAMES, EOS_SCALE, EOS_TERM, TERM_
 _BY_TERM = ("coefficients", "free_terms", "held_fixed", "standard_errors")
 
 
-class EosRecord(Record):
-    """Its keys for EOS-aware calibrations stay out of all other files."""
+class SparseRecord(Record):
+    """The keys that only some calibrations have stay out of all other files."""
 
     @model_serializer(mode="wrap")
     def _without_unused(self, serialise: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        optional = ("M_over_M_max", "without_m_max")
+        optional = ("M_over_M_max", "without_m_max", "base", "box", "beyond_box", "scatter")
         content = serialise(self).items()
         return {key: value for key, value in content if value is not None or key not in optional}
 
 
-class Band(EosRecord):
+class Band(SparseRecord):
     """A 90% bootstrap interval for the quantity's true mean, along kappa2T at one X and S_hat."""
 
     X: float

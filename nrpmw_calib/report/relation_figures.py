@@ -72,6 +72,8 @@ def relation_figure(results: Results, name: str) -> Figure:
         unused = f"this relation does not use {M_OVER_M_MAX}"
         title = f"EOS-aware: {moved if power else unused}"
     keys = _binaries(top, bottom, rows, eos_styles(results.calibration_rows["eos"]))
+    _ring_added(top, results, rows, rows["kappa2T"], rows["value"])
+    _ring_added(bottom, results, rows, rows["kappa2T"], rows["residual"])
     low, high = top.get_ylim()
     _curves(top, results, name, ratio)
     # Show the curves, but do not let a pole flatten the data.
@@ -89,6 +91,14 @@ def relation_figure(results: Results, name: str) -> Figure:
         handles=[*top.get_legend_handles_labels()[0], *keys], fontsize=7, frameon=False, **place
     )
     return figure
+
+
+def _ring_added(axes: Axes, results: Results, rows: pd.DataFrame, x: Any, y: Any) -> None:
+    """Mark the runs that are new to the base."""
+    new = rows["id"].isin(getattr(results, "added", ())).to_numpy()
+    if new.any():
+        ring: dict[str, Any] = {"ms": 9, "mfc": "none", "mec": NR, "mew": 1.2, "zorder": 5}
+        axes.plot(np.asarray(x)[new], np.asarray(y)[new], "o", label="new run", **ring)
 
 
 def _binaries(top: Axes, bottom: Axes, rows: pd.DataFrame, styles: dict[str, Any]) -> list[Line2D]:
@@ -215,6 +225,8 @@ def coverage_figure(results: Results) -> Figure:
         style["color"] = NR if split == "calibration" else COLOURS["published"]
         left.scatter(runs["kappa2T"], _mass_ratio(variables_of(runs).x), clip_on=False, **style)
         right.scatter(runs["kappa2T"], variables_of(runs).spin, **style)
+    _ring_added(left, results, rows, rows["kappa2T"], _mass_ratio(variables_of(rows).x))
+    _ring_added(right, results, rows, rows["kappa2T"], variables_of(rows).spin)
     best = gain.argmax()
     where = f"most useful: κ = {kappas.flat[best]:.0f}, q = {ratios.flat[best]:.2f}"
     left.plot(
@@ -228,5 +240,5 @@ def coverage_figure(results: Results) -> Figure:
     )
     _label(left, KAPPA, "mass ratio q", title, size=9)
     _label(right, KAPPA, r"spin $\hat S$")
-    figure.legend(*left.get_legend_handles_labels(), loc="upper center", ncols=3, frameon=False)
+    figure.legend(*left.get_legend_handles_labels(), loc="upper center", ncols=4, frameon=False)
     return figure
