@@ -29,6 +29,8 @@ class Results:
     floor: list[float]
     radii: RadiusRelations
     drift: Drift | None
+    added: frozenset[str] = frozenset()
+    """The ids of the runs that are new to the base."""
 
     @classmethod
     def load(cls, config: Config, out: Outputs) -> "Results":
