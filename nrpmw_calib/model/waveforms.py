@@ -15,6 +15,7 @@ from nrpmw_calib.calibration import SHIPPED, Calibration, load_calibration
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.model.fourier_sums import Frequencies
 from nrpmw_calib.model.nrpm_template import ERRORS, NrpmTemplate, nrpm_relations
+from nrpmw_calib.model.peak import peak_frequencies
 from nrpmw_calib.model.pieces import Band, Piece, Sampler, samples_of, spectra, strain_of
 from nrpmw_calib.model.template import COMPONENTS, DEFAULT_SLIP_TIME, Template, geometric
 from nrpmw_calib.plumbing.arrays import Complexes, Floats
@@ -65,6 +66,12 @@ class PostMerger:
     ) -> tuple[Complexes, Complexes]:
         """The exact transforms of `time_polarizations`, in 1/Hz."""
         return polarizations(self, frequencies, distance, inclination, phase)
+
+    @property
+    def peak_frequency(self) -> float:
+        """In Hz."""
+        fields = np.array([list(vars(self._signal).values())])
+        return float(peak_frequencies(fields)[0]) / self.binary.mass_seconds
 
     @property
     def _pieces(self) -> Mapping[str, Piece]:
