@@ -68,7 +68,7 @@ def _calibrated(data: Data, folds: Iterable[np.ndarray]) -> Iterator[Fold]:
 def _unjudged(data: Data, folds: Iterable[np.ndarray], eos_aware: bool = False) -> list[Fold]:
     """The same at a third of the cost, without the inner folds that would allow a fall-back."""
     settings, subjects = QUICK_FIT.model_copy(update={"eos_aware": eos_aware}), _subjects(data)
-    runs = Runs(data[1], [Example.of(subject, ET_D) for subject in subjects], eos_aware)
+    runs = Runs(data[1], [Example.of(subject.target(ET_D)) for subject in subjects], eos_aware)
     work = partial(_without, runs=runs, whole=fit_calibration(data[1], settings, CORES))
     return map_processes(work, list(folds), CORES, "Refining")
 

@@ -115,10 +115,10 @@ def test_a_median_that_rose_stands_against_all_but_a_clear_gain():
         assert stage._judged(np.array([fitted, refined]), QUICK)[1].helped == helped
 
 
-def test_a_calibration_that_lacks_a_relation_is_passed_on(calibration):
+def test_a_calibration_that_lacks_a_relation_is_passed_on(calibration, synthetic):
     fewer = {name: fit for name, fit in calibration.quantities.items() if name != "f_0"}
     refined = stage.refine(
-        calibration.model_copy(update={"quantities": fewer}), None, {}, ET_D, QUICK
+        calibration.model_copy(update={"quantities": fewer}), synthetic[1], {}, ET_D, QUICK
     )
     assert refined.quantities == fewer
     assert "lacks f_0" in refined.refinement.verdict

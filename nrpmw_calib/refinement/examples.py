@@ -16,9 +16,8 @@ from nrpmw_calib.validation.kernels.evolution import evolve
 from nrpmw_calib.validation.kernels.linear import NUISANCES, linearise
 from nrpmw_calib.validation.kernels.overlap import Grid, unfaithfulness
 from nrpmw_calib.validation.kernels.templates import NRPMW
-from nrpmw_calib.validation.noise import Noise
 from nrpmw_calib.validation.spaces import MAX_ALPHA_PEAK, MAX_Z, geometric_factors
-from nrpmw_calib.validation.target import Subject
+from nrpmw_calib.validation.target import Target
 
 NAMES = list(QUANTITIES)
 SIZE = len(NAMES)
@@ -50,8 +49,7 @@ class Example:
     """From Table I's scaling to units of M."""
 
     @classmethod
-    def of(cls, subject: Subject, noise: Noise) -> "Example":
-        target = subject.target(noise)
+    def of(cls, target: Target) -> "Example":
         return cls(target.grid(ROUGHNESS), geometric_factors(target))
 
     def points(self, scaled: Floats, free: Floats) -> Floats:

@@ -1,16 +1,36 @@
-"""How α_peak and φ_PM are spread over the best templates of the runs."""
+"""What the calibration runs show of α_peak, φ_PM and t_coll."""
+
+from collections.abc import Mapping
 
 import numpy as np
+import pandas as pd
 from scipy.stats import vonmises
 
+from nrpmw_calib.model.template import MAX_ALPHA_PEAK
 from nrpmw_calib.plumbing.arrays import Floats
-from nrpmw_calib.priors import DriftSpread, PhaseSpread
-from nrpmw_calib.validation.spaces import MAX_ALPHA_PEAK
+from nrpmw_calib.priors import DriftSpread, FreeParameters, PhaseSpread
+from nrpmw_calib.refinement.collapse import collapse_time, prompt_collapse
+from nrpmw_calib.refinement.stand_ins import StandIn
 
 FEWEST_RUNS = 5
 RAYLEIGH_95 = 3.0
 """Uniform phases give n·R² above this one time in twenty, where R is their mean's length."""
 MOST_CONCENTRATED = 1e4
+SHORTEST_TAIL = 200.0
+"""In M. Over a shorter one, the edge of the paper's prior turns the phase by under 0.4 radians."""
+
+
+def free_parameters(rows: pd.DataFrame, stand_ins: Mapping[str, StandIn]) -> FreeParameters:
+    """The collapse is that of all rows, with or without a stand-in."""
+    remnants = rows["id"][rows["status"] == "ok"]
+    signals = [stand_ins[name].signal(nu=0.25) for name in remnants if name in stand_ins]
+    chirps = [each.alpha_peak for each in signals if each.t_coll > each.t_3 + SHORTEST_TAIL]
+    return FreeParameters(
+        alpha_peak=drift_spread(np.array(chirps)),
+        phi_pm=phase_spread(np.array([each.phi_pm for each in signals if each.t_coll > each.t_1])),
+        prompt_collapse=prompt_collapse(rows),
+        t_coll=collapse_time(rows),
+    )
 
 
 def drift_spread(alpha_peak: Floats) -> DriftSpread | None:

@@ -44,6 +44,8 @@ class Target:
     """In M☉, for relations that know the EOS."""
     tapered_from: float = math.inf
     """From merger: where the file tapers off or stops dead, if that and no collapse ends it."""
+    match: float = 1.0
+    """Of a stand-in to the run's waveform. A grid counts the rest as lost to every template."""
 
     def __post_init__(self) -> None:
         if not (self.waveform.time[0] <= self.t_mrg and self.duration > 0):
@@ -98,7 +100,7 @@ class Target:
         step = period / size
         spectrum = spectrum[:size] / step  # As a plain FFT of its samples would give it.
         weights = weights / (weights @ np.abs(spectrum) ** 2)
-        matched = weights * spectrum.conj()
+        matched = self.match * weights * spectrum.conj()
         bins = np.zeros((size, 4), dtype=np.float32)
         bins[np.rint(frequency * period).astype(int) % size] = np.transpose(
             [weights, matched.real, matched.imag, frequency * step]
