@@ -79,7 +79,7 @@ def test_bad_row_is_named(tmp_path, old, new, message):
         (f"{HEADER},override,reason\n{ROW},t_end=-5,x\n".encode(), "give a positive number"),
         (f"{HEADER},content\n{ROW},psi4\n".encode(), "needs omega_0"),
         (f'{HEADER},reason\n{ROW},"open\nb{ROW},\n'.encode(), "quote is not closed"),
-        (f"{HEADER}\né{ROW}\n".encode("cp1252"), "line 2: not UTF-8"),
+        (f"{HEADER}\n{ROW}\n".encode() + b"\x81", "line 3: not UTF-8"),
         (b"PK\x03\x04....", "spreadsheet"),
     ],
 )
@@ -150,3 +150,26 @@ def test_layout_from_keywords():
     assert (layout.amplitude_unit, layout.radius) == ("Msun", "400")
     with pytest.raises(InputError, match="time_units is unknown; write one of time_unit"):
         layout_from(time_units="ms")
+
+
+def test_excels_code_page_is_read_with_a_warning(tmp_path):
+    reason = "réglé à la main – 5 €"
+    rest = ",calibration,X,1.35,1.35,700,700,0,0,"
+    pasted = f"b,file,b.txt{rest}Λ is Müller's\n".encode()
+    path = tmp_path / "m.csv"
+    path.write_bytes(f"{HEADER},reason\na,file,a.txt{rest}{reason}\n".encode("cp1252") + pasted)
+    runs = read_manifest(path)
+    assert [run.reason for run in runs] == [reason, "Λ is Müller's"]
+    assert "read as Windows-1252" in " ".join(manifest_warnings(runs))
+
+
+@pytest.mark.parametrize("location", ["données/h.txt", "données/*.txt"])
+def test_a_guessed_path_counts_only_if_its_file_exists(tmp_path, location):
+    text = f"{HEADER}\na,file,{location},calibration,X,1.35,1.35,700,700,0,0\n"
+    (tmp_path / "données").mkdir()
+    (tmp_path / "données/h.txt").touch()
+    (tmp_path / "m.csv").write_bytes(text.encode("cp1252"))
+    assert read_manifest(tmp_path / "m.csv")[0].location == str(tmp_path / location)
+    (tmp_path / "m.csv").write_bytes(text.encode("mac_roman"))
+    with pytest.raises(InputError, match=r"line 2 \(a\): not UTF-8.*donnŽes.*save .* as UTF-8"):
+        read_manifest(tmp_path / "m.csv")

@@ -1,7 +1,6 @@
 """The features of one simulation, or of many as a table."""
 
 import math
-import tempfile
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -11,18 +10,31 @@ from typing import TYPE_CHECKING, Any, overload
 import numpy as np
 import pandas as pd
 
-from nrpmw_calib.api.inputs import PathLike, Table, checked_cores, runs_of, settings_of, stand_in
+from nrpmw_calib.api.inputs import (
+    PathLike,
+    Table,
+    checked_cores,
+    plain,
+    runs_of,
+    settings_of,
+    source_of,
+)
 from nrpmw_calib.api.plotting import draw
 from nrpmw_calib.api.reading import Simulation, read_waveform
 from nrpmw_calib.binary import Binary
 from nrpmw_calib.errors import InputError
-from nrpmw_calib.extraction import features as extraction
-from nrpmw_calib.extraction.batch import extract_runs, feature_row
-from nrpmw_calib.extraction.feature_table import COLUMNS, MEASURED_COLUMNS, read_features
+from nrpmw_calib.extraction.batch import extract_runs, feature_row, measure_reading
+from nrpmw_calib.extraction.feature_table import (
+    COLUMNS,
+    MEASURED_COLUMNS,
+    USABLE,
+    features_from,
+    read_features,
+)
 from nrpmw_calib.plumbing.markup import number, plain_table
-from nrpmw_calib.plumbing.tables import write_table
 from nrpmw_calib.project.config import Config
 from nrpmw_calib.quantities import QUANTITIES
+from nrpmw_calib.sources.doubts import DOUBTFUL, DoubtWarning
 from nrpmw_calib.sources.downloads.fetch import fetch_runs
 from nrpmw_calib.sources.formats.segment import listed
 from nrpmw_calib.sources.manifest import Run
@@ -72,6 +84,7 @@ class Features(Mapping[str, Any]):
         lines = [f"{self.simulation.title}: {self['status']}", plain_table(table)]
         lines.append(f"in M: {', '.join(times)}")
         labels = {"reason": "not measured", "override": "override", "notes": "notes"}
+        labels["doubts"] = DOUBTFUL
         lines += [f"{label}: {self[column]}" for column, label in labels.items() if self[column]]
         return "\n".join(lines)
 
@@ -100,19 +113,47 @@ def extract_features(
     cores: int = 1,
     **settings: Any,
 ) -> Features | pd.DataFrame:
-    """The 13 quantities and the nodal times, as the workflow measures them.
+    """Measure the 13 quantities and the nodal times, as the workflow does.
 
-    For what `read_waveform` returns, or for a file or arrays with their `binary`, this is one
-    run's features. For a manifest (a path or a pandas table) or a list of waveforms, it is the
-    table of features.csv, in which a run that fails has its reason.
+    Parameters
+    ----------
+    source : Simulation, list of them, path, arrays or pandas table
+        What `read_waveform` returns or takes; or a manifest, as a path or a pandas table.
+    binary : Binary, optional
+        The two stars, if `source` is a waveform's file or its arrays.
+    config : path, optional
+        A configuration file.
+    cores : int
+        How many of a manifest's runs are measured at once.
+    **settings
+        The settings under `extraction`, which override the file's.
 
-    The other keywords are the settings under `extraction`, which override the file `config`.
+    Returns
+    -------
+    Features or pandas.DataFrame
+        For one run, its row of features.csv by column, with `physical` and `plot()`. For many,
+        that table, in which a run that fails has its reason. Times are in units of the total
+        mass M. A warning names the runs that failed, and those that have `doubts`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nrpmw_calib import Binary, extract_features
+    >>> t = np.arange(-500.0, 1000.0)
+    >>> size = np.interp(t, [-500, 0, 50, 100, 1000], [0.15, 0.27, 0.02, 0.14, 0.05])
+    >>> phase = np.cumsum(np.interp(t, [-500, 0, 50], [0.07, 0.14, 0.22]))
+    >>> found = extract_features((t, size * np.exp(-1j * phase)), Binary(1.35, 1.35, 700, 700))
+    >>> print(f"{found['f_2']:.3f}, or {found.physical['f_2'] / 1000:.1f} kHz")
+    0.035, or 2.6 kHz
     """
     chosen = settings_of(config, extraction=settings)
     if simulation := one_simulation(source, binary):
-        return features_of(simulation, chosen)
+        features = features_of(simulation, chosen)
+        if binary is None:  # Or else it was read just now, with that warning.
+            warn_of_doubts([features], stacklevel=3)
+        return features
     if isinstance(source, list | tuple):
-        return table_of(_row_or_failure(each, chosen) for each in source)
+        return table_of(_row_of(getattr(each, "simulation", each), chosen) for each in source)
     return table_of(extracted(runs_of(source), chosen, cores)[1])
 
 
@@ -133,20 +174,10 @@ def one_simulation(source: Any, binary: Binary | None) -> Simulation | None:
 
 
 def features_of(simulation: Simulation, config: Config) -> Features:
-    run, reading = simulation.run, simulation.reading
-    try:
-        with np.errstate(all="ignore"):
-            found = extraction.extract_features(
-                reading.waveform, simulation.binary.nu, config.extraction, run.overrides
-            )
-    except InputError as error:
-        raise InputError(f"{run.id}: {error}") from None
-    except (ArithmeticError, IndexError, ValueError) as error:
-        why = f"no features can be read from it ({error}); look at its plot()"
-        raise InputError(f"{run.id}: {why}") from error
-    row = {"status": found.status, "reason": found.reason, **found.values}
-    row |= {"radius": reading.radius, "notes": reading.note, "sha256": simulation.sha256}
-    return Features(simulation, feature_row(run, row))
+    row = _row_of(simulation, config)
+    if row["status"] == "failed":
+        raise InputError(row["reason"])
+    return Features(simulation, row)
 
 
 def extracted(
@@ -154,8 +185,29 @@ def extracted(
 ) -> tuple[list[Run], list[dict[str, Any]]]:
     """The runs, located, and their rows of features.csv."""
     runs = fetch_runs(runs, config.sources, config.download)
-    with tempfile.TemporaryDirectory() as cache:
-        return runs, extract_runs(runs, config.extraction, Path(cache), checked_cores(cores))
+    return runs, extract_runs(runs, config.extraction, None, checked_cores(cores))
+
+
+def features_table(features: Any) -> pd.DataFrame:
+    """Features in any of their forms, checked and completed as features.csv is when it is read."""
+    if isinstance(features, Features):
+        raise InputError("one run gives no relation; give a list of features, or their table")
+    if isinstance(features, list | tuple):
+        if not all(isinstance(row, Mapping) for row in features):
+            raise InputError("the list holds no features; call extract_features on it first")
+        if all(isinstance(row, Features) for row in features):
+            return table_of(features)
+    if isinstance(features, Mapping):  # Pandas would drop the units.
+        features = {name: plain(name, column) for name, column in features.items()}
+    if isinstance(features, list | tuple | dict | np.ndarray):
+        try:
+            features = pd.DataFrame(features)
+        except ValueError as error:
+            why = f"the columns make no table ({error}); give each run one value"
+            raise InputError(why) from error
+    table = read_features(source_of(features))
+    warn_of_doubts(table.to_dict("records"))
+    return table
 
 
 def table_of(rows: Iterable[Mapping[str, Any]]) -> pd.DataFrame:
@@ -164,9 +216,7 @@ def table_of(rows: Iterable[Mapping[str, Any]]) -> pd.DataFrame:
     for row, name in zip(copies, distinct([row["id"] for row in copies]), strict=True):
         row["id"] = name
     warn_of_failures(copies)
-    with stand_in(".csv", "the runs") as path:
-        write_table(path, COLUMNS, copies)
-        return read_features(path)
+    return features_from(copies)
 
 
 def distinct(ids: list[str]) -> list[str]:
@@ -174,17 +224,23 @@ def distinct(ids: list[str]) -> list[str]:
     return [name + f"_{place}" * (counts[name] > 1) for place, name in enumerate(ids)]
 
 
-def warn_of_failures(rows: Iterable[Mapping[str, Any]]) -> None:
+def warn_of_failures(rows: Sequence[Mapping[str, Any]]) -> None:
+    """And of doubts."""
     if failed := [f"{row['id']} ({row['reason']})" for row in rows if row["status"] == "failed"]:
         warnings.warn(f"{len(failed)} run(s) failed: {listed(failed, 3)}", stacklevel=4)
+    warn_of_doubts(rows, stacklevel=5)
 
 
-def _row_or_failure(source: Simulation | Features, config: Config) -> Mapping[str, Any]:
-    simulation = source.simulation if isinstance(source, Features) else source
-    try:
-        return features_of(simulation, config)
-    except InputError as error:
-        return feature_row(simulation.run, {"status": "failed", "reason": str(error)})
+def warn_of_doubts(rows: Iterable[Mapping[Any, Any]], stacklevel: int = 4) -> None:
+    used = (row for row in rows if row["status"] in USABLE and row["split"] != "excluded")
+    if doubted := [f"{row['id']} ({row['doubts']})" for row in used if row["doubts"]]:
+        message = f"in {len(doubted)} run(s) {DOUBTFUL}: {listed(doubted, 3)}"
+        warnings.warn(message, DoubtWarning, stacklevel=stacklevel)
+
+
+def _row_of(simulation: Simulation, config: Config) -> dict[str, Any]:
+    measured = measure_reading(simulation.run, simulation.reading, config.extraction)
+    return feature_row(simulation.run, measured | {"sha256": simulation.sha256})
 
 
 def _is_waveform_file(source: Any) -> bool:

@@ -6,13 +6,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import h5py
-
-from nrpmw_calib.api.inputs import PathLike, columns_of, stand_in
+from nrpmw_calib.api.inputs import PathLike, columns_of, plain
 from nrpmw_calib.api.plotting import draw
 from nrpmw_calib.binary import BINARY_COLUMNS, Binary
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.plumbing.arrays import Complexes, Floats
+from nrpmw_calib.sources.doubts import DOUBTFUL, DoubtWarning, doubts_among
 from nrpmw_calib.sources.formats import readers
 from nrpmw_calib.sources.formats.layout import LAYOUT_COLUMNS, Options
 from nrpmw_calib.sources.formats.run_files import run_sha256
@@ -56,6 +55,11 @@ class Simulation:
         return self.reading.note
 
     @property
+    def doubts(self) -> str:
+        """Those of the notes which say that the numbers are probably wrong."""
+        return doubts_among(self.reading.notes)
+
+    @property
     def title(self) -> str:
         binary, eos = self.binary, f", {self.run.eos}" * bool(self.run.eos)
         return (
@@ -73,12 +77,35 @@ class Simulation:
 
 
 def read_waveform(source: Any, binary: Binary, **columns: Any) -> Simulation:
-    """The (2,2) mode of `binary`, read and checked as the workflow does it.
+    """Read the (2,2) mode of a simulation, and check it as the workflow does.
 
-    `source` is a path or a pattern of segments; or `(time, strain)`; or an array or a pandas
-    table whose columns are the time, the real part and the imaginary part. By default it holds
-    r·h22/M against t/M. The keywords are the manifest's columns, such as `time_unit="ms"`,
-    `content="psi4"`, `id`, `eos` and `override`, with `m_max` for M_max.
+    Parameters
+    ----------
+    source : path, tuple of arrays, array or pandas table
+        A file or a pattern of segments; or `(time, strain)`; or the columns time, real part and
+        imaginary part. By default it holds r·h22/M against t/M, with M the total mass. An astropy
+        time, and an r·h22 that is an astropy length, are converted.
+    binary : Binary
+        The two stars.
+    **columns
+        The manifest's optional columns, such as `time_unit="ms"`, `content="psi4"`, `id`, `eos`
+        and `override`, with `m_max` (in M☉) for M_max.
+
+    Returns
+    -------
+    Simulation
+        With `time` (t/M), `strain` (r·h22/M), `notes`, `doubts` and `plot()`. If it has doubts,
+        its numbers are probably wrong, and a warning says so.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nrpmw_calib import Binary, read_waveform
+    >>> ms = np.linspace(0, 10, 1001)
+    >>> binary = Binary(1.35, 1.35, 700, 700)
+    >>> run = read_waveform((ms, 0.2 * np.exp(-15j * ms)), binary, time_unit="ms")
+    >>> print(f"{run.time[-1]:.0f} M")
+    752 M
     """
     is_file = isinstance(source, str | os.PathLike)
     run = _run_of(os.fspath(source) if is_file else UNNAMED, binary, columns)
@@ -86,14 +113,15 @@ def read_waveform(source: Any, binary: Binary, **columns: Any) -> Simulation:
         warnings.warn(warning, stacklevel=2)
     if is_file:
         run = replace(run, path=run.location)
-        return Simulation(run, readers.read_run(run), run_sha256(run))
-    if unused := [name for name in ONLY_FOR_FILES if getattr(run.layout, name)]:
+        simulation = Simulation(run, readers.read_run(run), run_sha256(run))
+    elif unused := [name for name in ONLY_FOR_FILES if getattr(run.layout, name)]:
         raise InputError(f"{unused[0]} chooses among files and their contents; leave it out")
-    with stand_in(".h5", "the samples") as path:
-        with h5py.File(path, "w") as file:
-            file["samples"] = columns_of(source)
-        layout = replace(run.layout, dataset="samples")
-        return Simulation(run, readers.read_waveform(path, layout, binary.mass))
+    else:
+        samples, layout = columns_of(source, run.layout)
+        simulation = Simulation(run, readers.read_samples(samples, layout, binary.mass))
+    if simulation.doubts:
+        warnings.warn(f"{run.id}: {DOUBTFUL}: {simulation.doubts}", DoubtWarning, stacklevel=2)
+    return simulation
 
 
 def _run_of(location: str, binary: Binary, columns: dict[str, Any]) -> Run:
@@ -102,11 +130,7 @@ def _run_of(location: str, binary: Binary, columns: dict[str, Any]) -> Run:
     if unknown := sorted(columns.keys() - set(KEYWORDS)):
         raise InputError(f"the keyword {unknown[0]} is unknown; write one of {', '.join(KEYWORDS)}")
     cells = {"id": Path(location).name or UNNAMED, "split": "calibration"}
-    cells |= {name: _cell(value) for name, value in columns.items() if value is not None}
-    cells |= dict(zip(BINARY_COLUMNS, map(_cell, binary.values), strict=True))
+    cells |= {name: str(plain(name, v)).strip() for name, v in columns.items() if v is not None}
+    cells |= dict(zip(BINARY_COLUMNS, map(str, binary.values), strict=True))
     cells |= {"source": "file", "location": location, "M_max": cells.get("m_max", "")}
     return parse_run(Options(cells), Path.cwd())
-
-
-def _cell(value: object) -> str:
-    return os.fspath(value) if isinstance(value, os.PathLike) else str(value).strip()

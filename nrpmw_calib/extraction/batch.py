@@ -17,7 +17,8 @@ from nrpmw_calib.plumbing.console import say
 from nrpmw_calib.plumbing.files import digest_of, write_text
 from nrpmw_calib.plumbing.imports import code_fingerprint
 from nrpmw_calib.plumbing.parallel import map_processes
-from nrpmw_calib.sources.formats.readers import read_run
+from nrpmw_calib.sources.doubts import doubts_among
+from nrpmw_calib.sources.formats.readers import Reading, read_run
 from nrpmw_calib.sources.formats.run_files import run_sha256, run_stamp
 from nrpmw_calib.sources.manifest import Run
 
@@ -25,9 +26,11 @@ Row = dict[str, Any]
 
 
 def extract_runs(
-    runs: Sequence[Run], settings: ExtractionSettings, cache: Path, cores: int = 1
+    runs: Sequence[Run], settings: ExtractionSettings, cache: Path | None, cores: int = 1
 ) -> list[Row]:
     """A row of features.csv for each located run, whatever became of it."""
+    if cache is None:
+        return map_processes(partial(measured_row, settings=settings), runs, cores, "Extracting")
     context = digest_of(settings.model_dump(), code_fingerprint(__name__))
     entries = {
         run.id: cache / f"{_key(run, context)}.json"
@@ -52,22 +55,29 @@ def measured_row(run: Run, settings: ExtractionSettings) -> Row:
 
 def measure(run: Run, settings: ExtractionSettings) -> Row:
     """The columns that come from the waveform."""
-    assert run.binary is not None
     try:
         reading = read_run(run)
     except InputError as error:
         return {"status": "failed", "reason": str(error)}
-    read: Row = {"radius": reading.radius, "notes": reading.note}
+    return measure_reading(run, reading, settings) | {"sha256": run_sha256(run)}
+
+
+def measure_reading(run: Run, reading: Reading, settings: ExtractionSettings) -> Row:
+    """Of a waveform that has been read, and may have no file."""
+    assert run.binary is not None
+    row: Row = {"radius": reading.radius, "notes": reading.note}
+    row["doubts"] = doubts_among(reading.notes)
     try:
         with np.errstate(all="ignore"):
             features = extract_features(reading.waveform, run.binary.nu, settings, run.overrides)
     except InputError as error:
-        return read | {"status": "failed", "reason": f"{run.path}: {error}"}
+        reason = str(error)
     except (ArithmeticError, IndexError, ValueError) as error:
         # One waveform beyond all foresight must not cost the other 800 their results.
-        reason = f"{run.path}: no features can be read from it ({error}); look at it with inspect"
-        return read | {"status": "failed", "reason": reason}
-    return read | {"status": features.status, "reason": features.reason, **features.values}
+        reason = f"no features can be read from it ({error}); look at it with inspect or plot()"
+    else:
+        return row | {"status": features.status, "reason": features.reason, **features.values}
+    return row | {"status": "failed", "reason": f"{run.path or run.id}: {reason}"}
 
 
 def _key(run: Run, context: str) -> str:
@@ -88,8 +98,7 @@ def _extract_and_cache(job: tuple[Run, Path], settings: ExtractionSettings) -> R
     run, entry = job
     stamp = run_stamp(run)
     measured = measure(run, settings)
-    if "radius" in measured:  # The file could be read.
-        measured["sha256"] = run_sha256(run)
+    if "sha256" in measured:  # The file could be read.
         write_text(entry, json.dumps([stamp, measured]))
     return measured
 

@@ -1,14 +1,15 @@
 """features.csv: its columns, and reading it or any table like it."""
 
 import math
-from pathlib import Path
+from collections.abc import Iterable, Mapping
 
 import pandas as pd
 
 from nrpmw_calib.binary import BINARY_COLUMNS, Variables, binary_groups, relation_variables
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.plumbing.arrays import Integers
-from nrpmw_calib.plumbing.tables import Row, read_table
+from nrpmw_calib.plumbing.console import warn
+from nrpmw_calib.plumbing.tables import GUESSED, Records, Row, Source, read_table
 from nrpmw_calib.quantities import NODAL_TIMES, QUANTITIES
 from nrpmw_calib.sources.manifest import SPLITS, is_yes, parse_binary, parse_m_max
 
@@ -16,30 +17,25 @@ STATUSES = ("ok", "prompt_collapse", "excluded", "failed")
 USABLE = STATUSES[:2]
 MEASURED_COLUMNS = ("t_mrg", *NODAL_TIMES, *QUANTITIES, "t_end", "alpha_peak", "alpha_peak_error")
 TEXT_COLUMNS = (
-    "eos",
-    "reason",
-    "override",
-    "repairs",
-    "notes",
-    "radius",
-    "bibkeys",
-    "sha256",
-    "physics",
-)
+    "eos", "reason", "override", "repairs", "notes", "radius", "bibkeys", "sha256", "physics",
+    "doubts",
+)  # fmt: skip
 COLUMNS = (
     "id", "split", "eos", *BINARY_COLUMNS, "kappa2T", "status", "reason", *MEASURED_COLUMNS,
     "override", "repairs", "notes", "radius", "resolution", "bibkeys", "synthetic", "sha256",
-    "M_max", "physics",
+    "M_max", "physics", "doubts",
 )  # fmt: skip
 
 
-def read_features(path: Path) -> pd.DataFrame:
+def read_features(path: Source) -> pd.DataFrame:
     """Every column of COLUMNS. Without `split` and `status`, all rows are for calibration."""
     rows = read_table(path, BINARY_COLUMNS, COLUMNS)
     if not rows:
         raise InputError(f"{path}: the table has no rows; add one for each run")
     if not rows[0].cells.keys() & QUANTITIES.keys():
         raise InputError(f"{path}: no column holds a quantity; name them {', '.join(QUANTITIES)}")
+    if rows[0].guessed:
+        warn(f"{path} {GUESSED}")
     table = pd.DataFrame(map(_parse, rows), columns=COLUMNS)
     if table["id"].duplicated().any():
         raise rows[table["id"].duplicated().argmax()].error("this id stands twice; rename one")
@@ -47,6 +43,12 @@ def read_features(path: Path) -> pd.DataFrame:
         dict.fromkeys((*BINARY_COLUMNS, *MEASURED_COLUMNS, "resolution", "M_max"), float)
     )
     return table.assign(kappa2T=variables_of(table).kappa)
+
+
+def features_from(rows: Iterable[Mapping[str, object]]) -> pd.DataFrame:
+    """What `read_features` would give for a features.csv of these rows."""
+    cells = [[row.get(column) for column in COLUMNS] for row in rows]
+    return read_features(Records("the runs", COLUMNS, cells, range(len(cells))))
 
 
 def usable_rows(table: pd.DataFrame, *splits: str) -> pd.DataFrame:

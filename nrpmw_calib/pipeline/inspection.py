@@ -13,9 +13,10 @@ from nrpmw_calib.plumbing.console import warn
 from nrpmw_calib.plumbing.markup import plain_table
 from nrpmw_calib.project.config import Config
 from nrpmw_calib.report.summary import SYNTHETIC
+from nrpmw_calib.sources.doubts import DOUBTFUL
 from nrpmw_calib.sources.downloads.fetch import fetch_runs
 from nrpmw_calib.sources.formats.layout import LAYOUT_COLUMNS, Options
-from nrpmw_calib.sources.formats.run_files import segments_of
+from nrpmw_calib.sources.formats.patterns import segments_of
 from nrpmw_calib.sources.manifest import Run, parse_run, read_manifest
 
 NOMINAL_MASS = 1.35
@@ -78,6 +79,8 @@ def inspect_run(run: Run, config: Config, output: Path | None) -> str:
     row = measured_row(run, config.extraction)
     output = output or Path(re.sub(r"[^\w-]+", "_", run.id)[:100] + ".png")
     save_figure(diagnostic_figure(run, row), output)
+    if row.get("doubts"):
+        warn(f"{run.id}: {DOUBTFUL}: {row['doubts']}")
     table = [["status", row["status"]], ["reason", row["reason"] or "none"]]
     table += [[name, row[name]] for name in ("radius", "notes") if row.get(name)]
     table += [[name, f"{row[name]:.6g}"] for name in MEASURED_COLUMNS if name in row]

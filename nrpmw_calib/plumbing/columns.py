@@ -70,7 +70,7 @@ def read_columns(path: Path) -> Floats:
 
 
 def read_sound_columns(path: Path) -> Columns:
-    columns = parse_columns(path, read_text(path, MAX_BYTES, lenient=True))
+    columns = parse_columns(path, read_text(path, MAX_BYTES, errors="replace"))
     if columns.damaged:
         raise InputError(
             f"{columns.damage(path)}; the file is cut off or damaged, so copy it again"

@@ -23,6 +23,10 @@ _OPENERS: dict[bytes, _Opener] = {
 }
 
 
+class DamagedError(InputError):
+    """The file is of a known kind, but cut off or corrupt."""
+
+
 def is_packed(path: Path) -> bool:
     return _opener(path) is not None
 
@@ -34,7 +38,7 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
         return _unpacked(path, opener, max_bytes) if opener else path.read_bytes()
     except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
         kind = "compressed file" if opener else "file"
-        raise InputError(f"{path}: the {kind} is cut off or damaged; copy it again") from error
+        raise DamagedError(f"{path}: the {kind} is cut off or damaged; copy it again") from error
     except MemoryError as error:
         raise InputError(f"{path}: unpacking it takes too much memory; unpack it first") from error
 

@@ -30,6 +30,8 @@ class Joined:
     """Rows beyond the end of a restart that took another course."""
     conflict: float | None = None
     """The first time at which two copies were found to disagree."""
+    reset: float | None = None
+    """The first at which a restart disagrees from its start, and so continues nothing."""
 
 
 def join_restarts(time: Floats, values: np.ndarray) -> Joined:
@@ -57,7 +59,7 @@ def join_restarts(time: Floats, values: np.ndarray) -> Joined:
     strays = len(pieces) - len(waiting)
 
     starts = [float(time[piece[0]]) for piece in waiting]
-    kept, reordered, abandoned, conflict = rows[:0], False, 0, None
+    kept, reordered, abandoned, conflict, reset = rows[:0], False, 0, None, None
     while waiting:
         # A job restarts from a time that it has reached, so a piece that starts later must wait.
         reached = max(time[kept[-1]] if len(kept) else -np.inf, min(starts))
@@ -67,22 +69,36 @@ def join_restarts(time: Floats, values: np.ndarray) -> Joined:
         first = np.searchsorted(time[kept], start)
         last = np.searchsorted(time[kept], time[piece[-1]], side="right")
         beyond = kept[last:]
-        if not _agree(time, values, kept[first:last], piece):
+        # The end of the overlap is where the old copy would take over again.
+        if not _agree(time, values, kept[first:last][-COMPARED:], piece):
             conflict = start if conflict is None else conflict
             abandoned, beyond = abandoned + len(beyond), beyond[:0]
+            if reset is None and not _continues(time, values, kept[: first + 1], piece):
+                reset = start
         kept = np.concatenate([kept[:first], piece, beyond])
-    return Joined(_without_twins(time, kept), reordered, strays, abandoned, conflict)
+    return Joined(_without_twins(time, kept), reordered, strays, abandoned, conflict, reset)
 
 
 def _agree(time: Floats, values: np.ndarray, old: Rows, new: Rows) -> bool:
-    """At the end of their overlap, which is where the old copy would take over again."""
-    old = old[-COMPARED:]
     if len(old) == 0:
         return True
     first, last = np.searchsorted(time[new], time[old[[0, -1]]])
     near = new[max(first - COMPARED, 0) : last + COMPARED]
     between = make_interp_spline(time[near], values[near], k=min(5, len(near) - 1))(time[old])
     return bool(np.abs(between - values[old]).max() <= AGREEMENT * np.abs(values[near]).max())
+
+
+def _continues(time: Floats, values: np.ndarray, old: Rows, new: Rows) -> bool:
+    """Whether `new` sets out from the last of the old rows, or from where those before it lead.
+
+    Two runs share the silence before their first signal, so the very start proves nothing.
+    """
+    if len(old) <= COMPARED:
+        return False
+    paths = (old[-COMPARED:], old[-COMPARED - 1 : -1])
+    expected = (make_interp_spline(time[rows], values[rows], k=5)(time[new[0]]) for rows in paths)
+    miss = min(abs(value - values[new[0]]) for value in expected)
+    return bool(miss <= AGREEMENT * np.abs(values[paths[0]]).max())
 
 
 def _without_twins(time: Floats, rows: Rows) -> Rows:

@@ -10,11 +10,12 @@ from pathlib import Path
 
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.plumbing.files import write_text
-from nrpmw_calib.plumbing.text import read_text
+from nrpmw_calib.plumbing.text import read_text_in_any_code_page
 
 MAX_ROWS = 100_000
 MAX_LINES_ABOVE_HEADER = 50
 MISSING = frozenset({"", "-", "--", "nan", "na", "n/a", "#n/a", "null", "none"})
+GUESSED = "is not UTF-8, and was read as Windows-1252; if an accent looks wrong, save it as UTF-8"
 
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
@@ -22,14 +23,40 @@ _FORMULA = re.compile(r"'*\s*[=+\-@]")
 
 
 @dataclass(frozen=True)
+class Records:
+    """A table that is in memory, and is checked as a file's would be."""
+
+    name: str
+    header: Sequence[object]
+    rows: Sequence[Iterable[object]]
+    labels: Sequence[object]
+    """What an error calls each row."""
+
+    def __str__(self) -> str:
+        return self.name
+
+
+Source = Path | Records
+_Lines = list[tuple[int, list[str]]]
+
+
+@dataclass(frozen=True)
 class Row:
     """The cells of one line, by column, and what an error needs to point at them."""
 
-    path: Path
+    path: Source
     line: int
     cells: dict[str, str]
     decimal_mark: str | None = "."
     """None if the table mixes points and commas."""
+    guessed: bool = False
+    """Whether the file's code page was, so that a letter with an accent may be another."""
+
+    @property
+    def place(self) -> str:
+        if isinstance(self.path, Records):
+            return f"row {self.path.labels[self.line - 2]}"
+        return f"line {self.line}"
 
     def text(self, column: str) -> str:
         return self.cells.get(column, "")
@@ -66,26 +93,30 @@ class Row:
 
     def error(self, message: str) -> InputError:
         name = f" ({self.cells['id']})" if self.cells.get("id") else ""
-        return InputError(f"{self.path}, line {self.line}{name}: {message}")
+        return InputError(f"{self.path}, {self.place}{name}: {message}")
 
 
 def read_table(
-    path: Path, required: Sequence[str], optional: Sequence[str] = (), *, ragged: bool = False
+    path: Source, required: Sequence[str], optional: Sequence[str] = (), *, ragged: bool = False
 ) -> list[Row]:
     """The rows under the header. Known columns get the spelling given here; others keep theirs.
 
     With `ragged`, a row may leave out its trailing cells.
     """
-    lines = io.StringIO(read_text(path)).readlines()
-    top, delimiter = _find_header(path, lines, required)
-    records = _records(path, lines, top, delimiter)
+    if isinstance(path, Records):
+        records, delimiter, guessed = _in_memory(path, required), ",", False
+    else:
+        text, guessed = read_text_in_any_code_page(path)
+        lines = io.StringIO(text).readlines()
+        top, delimiter = _find_header(path, lines, required)
+        records = _records(path, lines, top, delimiter)
     spelling = {_plain(name): name for name in (*required, *optional)}
     header = [spelling.get(_plain(cell), cell) for cell in records[0][1]]
     while not header[-1]:
         header.pop()
     for name in header:
         if name and header.count(name) > 1:
-            raise InputError(f"{path}, line {top + 1}: two columns are named {name}; remove one")
+            raise InputError(f"{path}: two columns are named {name}; remove one")
 
     known = [index for index, name in enumerate(header) if name in spelling.values()]
     decimal_mark = _decimal_mark(
@@ -97,7 +128,7 @@ def read_table(
             continue  # Two tables pasted together repeat the header.
         padded = cells + [""] * (len(header) - len(cells))
         named = {name: cell for name, cell in zip(header, padded, strict=False) if name}
-        row = Row(path, line, named, decimal_mark)
+        row = Row(path, line, named, decimal_mark, guessed)
         if any(cells[len(header) :]) or (len(cells) < len(header) and not ragged):
             raise row.error(
                 f"{len(cells)} cells stand under {len(header)} columns; complete the row, and "
@@ -153,14 +184,25 @@ def _find_header(path: Path, lines: list[str], required: Sequence[str]) -> tuple
     )
 
 
-def _records(path: Path, lines: list[str], top: int, delimiter: str) -> list[tuple[int, list[str]]]:
+def _in_memory(table: Records, required: Sequence[str]) -> _Lines:
+    """Numbered as the lines of its file would be."""
+    header, *rows = (
+        [_unquoted(_cell(value)).replace("\n", " ") for value in row]
+        for row in (table.header, *table.rows)
+    )
+    if missing := [name for name in required if _plain(name) not in map(_plain, header)]:
+        raise InputError(f"{table}: it lacks the column(s) {', '.join(missing)}; add them")
+    return [(line, cells) for line, cells in enumerate([header, *rows], start=1) if any(cells)]
+
+
+def _records(path: Path, lines: list[str], top: int, delimiter: str) -> _Lines:
     """The header and the rows that hold anything, each with its line number."""
     # A comment may hold a stray quote, so it goes before the CSV reader sees it.
     body = (
         "\n" if line.startswith("#") else line.rstrip(" \n") + "\n" for line in lines[top + 1 :]
     )
     reader = csv.reader([lines[top], *body], delimiter=delimiter, skipinitialspace=True)
-    records: list[tuple[int, list[str]]] = []
+    records: _Lines = []
     line = top + 1
     try:
         for cells in reader:

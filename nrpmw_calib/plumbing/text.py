@@ -25,6 +25,11 @@ _NOT_TEXT = {
     b"version https://git-lfs": "a Git LFS pointer, not the data; run `git lfs pull` beside it",
 }
 _LOOK_ALIKES = {"\r\n": "\n", "\r": "\n", "\u00a0": " ", "\u2212": "-", "\ufeff": "", "\u200b": ""}
+_AS_EXCEL_SAVES = "nrpmw_calib.windows_1252"
+
+
+class EncodingError(InputError):
+    """The bytes are not Unicode text."""
 
 
 def check_file(path: Path, max_bytes: int | None = None) -> None:
@@ -47,20 +52,39 @@ def check_file(path: Path, max_bytes: int | None = None) -> None:
         )
 
 
-def read_text(path: Path, max_bytes: int = MAX_TABLE_BYTES, *, lenient: bool = False) -> str:
+def read_text(path: Path, max_bytes: int = MAX_TABLE_BYTES, *, errors: str = "strict") -> str:
     """The file's text, with plain line ends, spaces and minus signs.
 
-    A legacy code page cannot be told from another, so it is refused unless only the numbers
-    in the file matter (`lenient`).
+    `errors` is as for `bytes.decode`: "replace" suits a file in which only the numbers matter.
     """
     check_file(path, max_bytes)
-    text = decode(path, read_bytes(path, max_bytes), lenient=lenient)
+    text = decode(path, read_bytes(path, max_bytes), errors)
     if "\0" in text:
         raise InputError(f"{path}: binary or damaged data where text was expected; write it again")
     return text
 
 
-def decode(path: Path, raw: bytes, *, lenient: bool) -> str:
+def read_text_in_any_code_page(path: Path) -> tuple[str, bool]:
+    """The text, and whether some of it was taken for Windows-1252, which no file declares."""
+    try:
+        return read_text(path), False
+    except EncodingError:
+        return read_text(path, errors=_AS_EXCEL_SAVES), True
+
+
+def _in_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    if not (isinstance(error, UnicodeDecodeError) and error.encoding == "utf-8"):
+        raise error
+    try:
+        return error.object[error.start : error.end].decode("cp1252"), error.end
+    except UnicodeDecodeError:
+        raise error from None
+
+
+codecs.register_error(_AS_EXCEL_SAVES, _in_windows_1252)
+
+
+def decode(path: Path, raw: bytes, errors: str) -> str:
     """As `read_text`, from the file's bytes, and with any NUL left in place."""
     for signature, meaning in _NOT_TEXT.items():
         if raw.startswith(signature):
@@ -68,10 +92,12 @@ def decode(path: Path, raw: bytes, *, lenient: bool) -> str:
     if raw.startswith((b"ustar\0", b"ustar  \0"), 257):
         raise InputError(f"{path}: the file is a tar archive; unpack it, and name the file inside")
     try:
-        text = raw.decode(_encoding(raw), errors="replace" if lenient else "strict")
+        text = raw.decode(_encoding(raw), errors)
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}, line {line}: not UTF-8 or UTF-16; save it as UTF-8") from error
+        raise EncodingError(
+            f"{path}, line {line}: not UTF-8 or UTF-16; save it as UTF-8"
+        ) from error
     text = text.rstrip("\x1a")  # The end-of-file mark of DOS.
     for odd, plain in _LOOK_ALIKES.items():
         text = text.replace(odd, plain)

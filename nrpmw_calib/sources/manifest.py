@@ -8,11 +8,12 @@ from pathlib import Path
 
 from nrpmw_calib.binary import BINARY_COLUMNS, Binary, binary_groups
 from nrpmw_calib.errors import InputError
-from nrpmw_calib.plumbing.tables import MISSING, Row, read_table
+from nrpmw_calib.plumbing.tables import GUESSED, MISSING, Row, Source, read_table
 from nrpmw_calib.quantities import NODAL_TIMES, QUANTITIES
 from nrpmw_calib.sources.formats.layout import LAYOUT_COLUMNS, full_path, parse_layout
 from nrpmw_calib.sources.formats.layout import Layout as Layout
 from nrpmw_calib.sources.formats.layout import layout_from as layout_from
+from nrpmw_calib.sources.formats.patterns import segments_of
 
 SOURCES = ("core", "sacra", "file")
 SPLITS = ("calibration", "validation", "excluded")
@@ -56,13 +57,16 @@ class Run:
     """The waveform's file, once the run has been located."""
     failure: str = ""
     """Why it could not be."""
+    guessed: bool = False
+    """Whether the manifest's code page was."""
 
 
-def read_rows(path: Path) -> list[Row]:
+def read_rows(path: Source) -> list[Row]:
     return read_table(path, REQUIRED_COLUMNS, KNOWN_COLUMNS, ragged=True)
 
 
-def read_manifest(path: Path) -> list[Run]:
+def read_manifest(path: Source) -> list[Run]:
+    """Paths are relative to its folder, or to the current one if it is in memory."""
     rows = read_rows(path)
     if not rows:
         raise InputError(f"{path}: the manifest has no rows; add one for each run")
@@ -71,12 +75,12 @@ def read_manifest(path: Path) -> list[Run]:
         for meant in difflib.get_close_matches(column.lower(), _SPELL_CHECKED, n=1, cutoff=0.86):
             if meant not in rows[0].cells:
                 raise InputError(f"{path}: the column '{column}' is unknown; rename it to {meant}")
-    folder = path.absolute().parent
+    folder = path.absolute().parent if isinstance(path, Path) else Path.cwd()
     runs = [parse_run(row, folder) for row in rows]
-    first_line: dict[str, int] = {}
+    first: dict[str, Row] = {}
     for row in rows:
-        if first_line.setdefault(row.text("id"), row.line) != row.line:
-            raise row.error(f"line {first_line[row.text('id')]} has the same id; rename one")
+        if first.setdefault(row.text("id"), row) is not row:
+            raise row.error(f"{first[row.text('id')].place} has the same id; rename one")
     return runs
 
 
@@ -84,6 +88,8 @@ def parse_run(row: Row, folder: Path) -> Run:
     if not row.text("id").isprintable() or not row.text("id"):
         raise row.error("id is empty or holds a control character; give the run a name")
     source, split = row.choice("source", SOURCES), row.choice("split", SPLITS)
+    if row.guessed and source == "file":
+        _check_guessed_paths(row, folder)
     optional = source != "file" or split == "excluded"
     unstated = all(row.text(column).casefold() in MISSING for column in BINARY_COLUMNS)
     return Run(
@@ -102,6 +108,7 @@ def parse_run(row: Row, folder: Path) -> Run:
         synthetic=is_yes(row, "synthetic"),
         m_max=parse_m_max(row),
         physics=row.text("physics"),
+        guessed=row.guessed,
     )
 
 
@@ -136,6 +143,8 @@ def manifest_warnings(runs: Sequence[Run]) -> list[str]:
         for run, binary in used
         if binary.lambdas_look_swapped
     ]
+    if any(run.guessed for run in runs):
+        warnings.append(f"the manifest {GUESSED}")
     groups = binary_groups([run.eos for run, _ in used], [binary.values for _, binary in used])
     members: dict[int, dict[str, list[str]]] = {}
     for group, (run, _) in zip(groups, used, strict=True):
@@ -148,6 +157,17 @@ def manifest_warnings(runs: Sequence[Run]) -> list[str]:
         if len(ids) > 1
     ]
     return warnings
+
+
+def _check_guessed_paths(row: Row, folder: Path) -> None:
+    """A file of just that name bears the guess out."""
+    for column in ("location", "imaginary_part"):
+        written = row.text(column)
+        if not (written.isascii() or segments_of(Path(full_path(written, folder)))[0].exists()):
+            raise row.error(
+                f"not UTF-8, and read as Windows-1252 {column} is '{written}', which names no "
+                "file; save the manifest as UTF-8"
+            )
 
 
 def _location(row: Row, source: str, folder: Path) -> str:

@@ -44,7 +44,7 @@ def url_of(base: str, relative: str) -> str:
 
 
 def read_metadata(path: Path) -> dict[str, str]:
-    lines = (line.partition("=") for line in read_text(path, lenient=True).splitlines())
+    lines = (line.partition("=") for line in read_text(path, errors="replace").splitlines())
     return {key.strip(): value.strip() for key, sign, value in lines if sign and "#" not in key}
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.plumbing.columns import MAX_SAMPLES
+from nrpmw_calib.plumbing.packing import DamagedError
 from nrpmw_calib.sources.formats.layout import Layout
 from nrpmw_calib.sources.formats.lvcnr import is_lvcnr, read_lvcnr
 from nrpmw_calib.sources.formats.segment import (
@@ -62,7 +63,7 @@ def read_hdf5(path: Path, layout: Layout, unpacked: bytes | None = None) -> Segm
                 entry = _choose(path, file, layout)
             columns = _columns(path, file[entry.name])
     except (OSError, KeyError, RuntimeError) as error:
-        raise InputError(f"{path}: the HDF5 file is cut off or damaged; copy it again") from error
+        raise DamagedError(f"{path}: the HDF5 file is cut off or damaged; copy it again") from error
     is_toolkit = entry.code == "Einstein Toolkit"
     return Segment(
         columns,

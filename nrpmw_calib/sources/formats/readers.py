@@ -6,9 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from nrpmw_calib.errors import InputError
+from nrpmw_calib.plumbing.arrays import Floats
+from nrpmw_calib.sources.doubts import Doubt
 from nrpmw_calib.sources.formats.layout import Layout
-from nrpmw_calib.sources.formats.segment import listed
-from nrpmw_calib.sources.formats.series import Series, read_series
+from nrpmw_calib.sources.formats.segment import Segment, listed
+from nrpmw_calib.sources.formats.series import Series, joined_series, read_series
 from nrpmw_calib.sources.formats.strain import (
     END_TAPER,
     from_psi4,
@@ -33,8 +35,12 @@ class Reading:
     waveform: Waveform
     radius: str
     """The extraction radius that was used, if the file names one."""
-    note: str
+    notes: tuple[str, ...]
     """What was chosen, dropped or reconstructed."""
+
+    @property
+    def note(self) -> str:
+        return "; ".join(self.notes)
 
 
 def read_run(run: Run) -> Reading:
@@ -51,7 +57,18 @@ def read_waveform(path: Path, layout: Layout, mass: float, *, doubt_third: bool 
     `path` may be a pattern of segments.
     With `doubt_third`, the third column counts as the imaginary part only if it behaves so.
     """
-    series = read_series(path, layout)
+    return _converted(path, read_series(path, layout), layout, mass, doubt_third)
+
+
+def read_samples(columns: Floats, layout: Layout, mass: float) -> Reading:
+    """As a file would be read that holds these columns: time, and one or two components."""
+    series = joined_series("the samples", [Segment(columns)], [], layout)
+    return _converted("the samples", series, layout, mass, False)
+
+
+def _converted(
+    path: object, series: Series, layout: Layout, mass: float, doubt_third: bool
+) -> Reading:
     notes = list(series.notes)
     try:
         waveform = _in_units_of_mass(series, layout, mass)
@@ -61,7 +78,7 @@ def read_waveform(path: Path, layout: Layout, mass: float, *, doubt_third: bool 
         so_far = f" (so far: {'; '.join(notes)})" if notes else ""
         raise InputError(f"{path}: {error}{so_far}") from error
     radius = series.first.radius
-    return Reading(waveform, "" if radius is None else f"{radius:g}", "; ".join(notes))
+    return Reading(waveform, "" if radius is None else f"{radius:g}", tuple(notes))
 
 
 def _in_units_of_mass(series: Series, layout: Layout, mass: float) -> Waveform:
@@ -98,7 +115,10 @@ def _gap_notes(waveform: Waveform, layout: Layout) -> list[str]:
     if holes := [f"{start:.6g} to {end:.6g}" for start, end in waveform.holes]:
         notes.append(f"a gap, with no samples from t/M = {listed(holes, 5)}")
         if layout.content == "psi4" or not waveform.strain.imag.any():
-            notes.append(f"recovering the strain costs {END_TAPER:g} M on either side of a gap")
+            notes[-1] = Doubt(
+                f"{notes[-1]}; recovering the strain costs {END_TAPER:g} M on either side, and "
+                "distorts the amplitude further off, so restore the missing rows"
+            )
     # Among even steps, a longer one means missing rows, even if a spline carries the signal.
     steps = np.diff(waveform.time)
     usual = np.median(steps)
@@ -128,8 +148,10 @@ def _as_strain(
     lowest = lowest_frequency(waveform)
     if lowest and not OMEGA_0_RANGE[0] < layout.omega_0 / lowest < OMEGA_0_RANGE[1]:
         notes.append(
-            f"omega_0 is {layout.omega_0:g}, but Ψ4 starts near Mω = {lowest:.2g}; check omega_0 "
-            "and time_unit, as a wrong cutoff distorts the strain"
+            Doubt(
+                f"omega_0 is {layout.omega_0:g}, but Ψ4 starts near Mω = {lowest:.2g}; check "
+                "omega_0 and time_unit, as a wrong cutoff distorts the strain"
+            )
         )
     waveform = from_psi4(waveform, layout.omega_0)
     if not (series.first.over_radius and series.first.radius):

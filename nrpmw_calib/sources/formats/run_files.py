@@ -3,11 +3,11 @@
 import hashlib
 import os
 import re
-from contextlib import suppress
 from pathlib import Path
 
 from nrpmw_calib.plumbing.files import sha256_of, stamp_of
 from nrpmw_calib.sources.formats.layout import Layout
+from nrpmw_calib.sources.formats.patterns import segments_of
 from nrpmw_calib.sources.manifest import Run
 
 PACKED_ENDINGS = (".gz", ".bz2", ".xz")
@@ -46,32 +46,9 @@ def parts_of(location: Path, layout: Layout) -> tuple[list[Path], list[Path]]:
     return real, [] if layout.components == "real" else imaginary
 
 
-def segments_of(location: Path) -> list[Path]:
-    """What a pattern matches, with output-2 before output-10; or else the path itself."""
-    if os.path.lexists(location) or not is_pattern(location):
-        return [location]
-    found: dict[str, Path] = {}
-    with suppress(OSError, ValueError):
-        # The folders that exist are no part of the pattern, whatever their names hold.
-        root = next(parent for parent in location.parents if parent.is_dir())
-        for path in sorted(root.glob(str(location.relative_to(root))), key=_natural_order):
-            if not path.is_dir() and (location.name[0] == "." or path.name[0] != "."):
-                # SimFactory links output-0003-active to output-0003.
-                found.setdefault(os.path.realpath(path), path)
-    return list(found.values()) or [location]
-
-
-def is_pattern(location: Path) -> bool:
-    return any(mark in str(location) for mark in "*?[")
-
-
 def plain_name(path: Path) -> str:
     """The file's name before it was compressed."""
     return path.stem if path.suffix.casefold() in PACKED_ENDINGS else path.name
-
-
-def _natural_order(path: Path) -> list[str | int]:
-    return [int(part) if n % 2 else part for n, part in enumerate(re.split(r"(\d+)", str(path)))]
 
 
 def _athenak_parts(path: Path) -> list[Path]:

@@ -12,13 +12,15 @@ import numpy as np
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.plumbing.arrays import Complexes, Floats
 from nrpmw_calib.plumbing.columns import MAX_BYTES, MAX_SAMPLES, NoRowsError
-from nrpmw_calib.plumbing.packing import is_packed, read_bytes
+from nrpmw_calib.plumbing.packing import DamagedError, is_packed, read_bytes
 from nrpmw_calib.plumbing.restarts import Joined, join_restarts
 from nrpmw_calib.plumbing.text import check_file
+from nrpmw_calib.sources.doubts import Doubt
 from nrpmw_calib.sources.formats.components import complex_values
 from nrpmw_calib.sources.formats.hdf5 import SIGNATURE, read_hdf5
 from nrpmw_calib.sources.formats.layout import Layout
-from nrpmw_calib.sources.formats.run_files import is_pattern, parts_of
+from nrpmw_calib.sources.formats.patterns import is_pattern
+from nrpmw_calib.sources.formats.run_files import parts_of
 from nrpmw_calib.sources.formats.segment import (
     Segment,
     choose_radius,
@@ -62,7 +64,8 @@ def read_series(location: Path, layout: Layout) -> Series:
             "name the two parts of one waveform"
         )
     notes = [*real.notes, f"imaginary part from {imaginary_files[0].name}"]
-    notes += [f"in that part, {note}" for note in imaginary.notes if note not in real.notes]
+    own = (note for note in imaginary.notes if note not in real.notes)
+    notes += [type(note)(f"in that part, {note}") for note in own]
     if alone := len(real.time) + len(imaginary.time) - 2 * paired.sum():
         notes.append(f"dropped {counted(alone, 'row')} that only one part has")
     values = real.values.real + 1j * imaginary.values.real[partner]
@@ -71,7 +74,13 @@ def read_series(location: Path, layout: Layout) -> Series:
 
 
 def _read_part(location: Path, paths: list[Path], layout: Layout) -> Series:
-    segments, notes = _read_segments(location, paths, layout)
+    return joined_series(location, *_read_segments(location, paths, layout), layout)
+
+
+def joined_series(
+    location: object, segments: list[Segment], notes: list[str], layout: Layout
+) -> Series:
+    """Errors name the `location`, and `notes` are those so far."""
     time = np.concatenate([segment.columns[:, 0] for segment in segments])
     try:
         values = np.concatenate([complex_values(segment, layout) for segment in segments])
@@ -113,10 +122,9 @@ def _read_segments(
                 raise
             notes.append(f"{where}skipped, as it has no rows")
             continue
-        except InputError as error:
-            if where and "damaged" in str(error):
-                raise InputError(f"{error}, or move it out of the pattern's reach") from error
-            raise
+        except DamagedError as error:
+            advice = ", or move it out of the pattern's reach" * bool(where)
+            raise InputError(f"{error}{advice}") from error
         notes += [where + note for note in segment.notes]
         if (rows := rows + len(segment.columns)) > MAX_SAMPLES:
             raise InputError(f"{location}: over the limit of {MAX_SAMPLES:,} rows; thin it out")
@@ -185,6 +193,13 @@ def _restart_notes(joined: Joined, rows: int) -> list[str]:
     if joined.conflict is not None:
         notes.append(
             f"the restart at the file's time {joined.conflict:g} differs from the old rows"
+        )
+    if joined.reset is not None:
+        notes.append(
+            Doubt(
+                f"the rows from the file's time {joined.reset:g} on do not continue the old ones, "
+                "as when a restart resets the clock; shift that segment's times, or remove it"
+            )
         )
     if joined.abandoned:
         notes.append(f"dropped {counted(joined.abandoned, 'old row')} beyond that restart's end")

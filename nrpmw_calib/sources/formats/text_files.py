@@ -17,7 +17,7 @@ _RADIUS = re.compile(r"(?<![\w/*])r\s*=\s*(inf|\d+\.?\d*(?:e[-+]?\d+)?)", re.I)
 
 
 def read_text_file(path: Path, raw: bytes, layout: Layout) -> Segment:
-    table = parse_columns(path, decode(path, raw, lenient=True))
+    table = parse_columns(path, decode(path, raw, "replace"))
     if len(table.damaged) > max(MOST_DAMAGED * len(table.values), ALWAYS_FORGIVEN):
         raise InputError(
             f"{table.damage(path)}, and {len(table.damaged) - 1} more lines are like it; give "
