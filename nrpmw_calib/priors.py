@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nrpmw_calib.binary import relation_variables
+from nrpmw_calib.joint_prior import JointPrior
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.plumbing.settings import Record
 from nrpmw_calib.quantities import QUANTITIES
@@ -135,6 +136,10 @@ class Priors(Record):
     coverage: list[Coverage] = []
     """For each direction, in their order."""
     free_parameters: FreeParameters | None = None
+    joint: JointPrior | None = None
+    """The learned distribution of all 18 parameters, which TemplatePrior draws from."""
+    joint_with_m_max: JointPrior | None = None
+    """The same for a known M_max, from the runs that have one."""
 
     @classmethod
     def of(cls, errors: Mapping[str, float], correlation: Floats) -> "Priors":

@@ -1,0 +1,199 @@
+"""The learned prior of NRPMw's 18 parameters, as a map from the unit cube for any sampler."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nrpmw_calib.ansatz import NEEDS_M_MAX
+from nrpmw_calib.binary import BINARY_UNITS, Binary, checked_m_max, relation_variables
+from nrpmw_calib.calibration import RECOMMENDED, CalibrationLike, as_calibration
+from nrpmw_calib.errors import InputError
+from nrpmw_calib.joint_prior import PARAMETERS, SIZE, Draws, binary_predictors
+from nrpmw_calib.plumbing.arrays import Floats
+from nrpmw_calib.quantities import QUANTITIES
+from nrpmw_calib.units import magnitude
+
+EDGE = 1e-9
+"""The cube's faces are moved in by this much, as they would stand for infinite numbers."""
+BLOCK = 4096
+"""Rows at a time, so that the work stays in the processor's cache."""
+_OVER_NU = [row for row, quantity in enumerate(QUANTITIES.values()) if quantity.over_nu]
+
+
+class TemplatePrior:
+    """The distribution of all 18 parameters of a template, given the binary.
+
+    It was learned from the simulations of a refined calibration, and every draw from it is a valid
+    template.
+
+    Parameters
+    ----------
+    calibration : Calibration, path or shipped name
+        A refined calibration that holds a learned prior.
+
+    Attributes
+    ----------
+    size : int
+        The number of dimensions of the unit cube.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nrpmw_calib.model import TemplatePrior
+    >>> prior = TemplatePrior("core1_sacra_v2_refined")
+    >>> u = np.random.default_rng(0).random((1000, prior.size))
+    >>> draws = prior.transform(u, m1=1.4, m2=1.3, lambda1=480, lambda2=750)
+    >>> draws["f_2"].shape
+    (1000,)
+    """
+
+    size = SIZE
+
+    def __init__(self, calibration: CalibrationLike = RECOMMENDED) -> None:
+        self.calibration = as_calibration(calibration)
+        priors = self.calibration.recalibration
+        learned = (priors.joint, priors.joint_with_m_max) if priors else (None, None)
+        self._plain, self._with_m_max = (each and Draws(each) for each in learned)
+        if not any(learned):
+            raise InputError(
+                f"the {self.calibration.kind} calibration holds no learned prior; use "
+                f"'{RECOMMENDED}', or the coefficients_refined.json of a new run"
+            )
+
+    def transform(
+        self, u: ArrayLike, m1: ArrayLike, m2: ArrayLike, lambda1: ArrayLike, lambda2: ArrayLike,
+        chi1: ArrayLike = 0.0, chi2: ArrayLike = 0.0, *, m_max: ArrayLike | None = None,
+    ) -> dict[str, Floats]:  # fmt: skip
+        """Map points of the unit cube to templates.
+
+        Parameters
+        ----------
+        u : array of shape (n, size)
+            Numbers from 0 to 1. Uniform ones give draws from the prior.
+        m1, m2 : float or array
+            The gravitational masses, in solar masses. The binary's arguments broadcast against the
+            rows of `u`.
+        lambda1, lambda2 : float or array
+            The tidal deformabilities.
+        chi1, chi2 : float or array
+            The spins S/m² along the orbital axis.
+        m_max : float or array, optional
+            The mass of the heaviest static star, in solar masses. It narrows the prior.
+
+        Returns
+        -------
+        dict of arrays
+            The 13 quantities as Table I scales them, `phi_pm` and `slip` in radians, `t_coll` and
+            `slip_time` over M, and `alpha_peak` times M². A prompt collapse has t_coll = t_0.
+
+        Examples
+        --------
+        >>> from nrpmw_calib.model import TemplatePrior
+        >>> prior = TemplatePrior("core1_sacra_v2_refined")
+        >>> middle = [[0.5] * prior.size]
+        >>> found = prior.transform(middle, m1=1.35, m2=1.35, lambda1=[400, 900], lambda2=[400, 900])
+        >>> bool(found["f_2"][0] > found["f_2"][1])
+        True
+        """
+        cube = _checked_cube(u)
+        binary = _checked_binaries(m1, m2, lambda1, lambda2, chi1, chi2, m_max)
+        try:
+            shape = np.broadcast_shapes(cube.shape[:-1], *(each.shape for each in binary))
+        except ValueError:
+            raise InputError(
+                f"u has the shape {cube.shape}, and the binary's arguments "
+                f"{', '.join(str(each.shape) for each in binary)}; give one value, or one a row"
+            ) from None
+        cube = np.broadcast_to(cube, (*shape, SIZE)).reshape(-1, SIZE)
+        binary = [np.broadcast_to(v, shape).ravel() if v.size > 1 else v.ravel() for v in binary]
+        self.calibration.warn_outside(relation_variables(*binary[:6]))
+        found = np.empty((len(PARAMETERS), len(cube)))
+        for first in range(0, len(cube), BLOCK):
+            rows = slice(first, first + BLOCK)
+            own = (values[rows] if len(values) > 1 else values for values in binary)
+            found[:, rows] = self.from_normals(_normals(cube[rows].T), *own)
+        return dict(zip(PARAMETERS, found.reshape(len(PARAMETERS), *shape), strict=True))
+
+    def draw(self, u: ArrayLike, binary: Binary, m_max: float | None = None) -> dict[str, float]:
+        """`transform` for one point and one binary, with less overhead.
+
+        Parameters
+        ----------
+        u : sequence of `size` floats
+            Numbers from 0 to 1.
+        binary : Binary
+        m_max : float, optional
+            The mass of the heaviest static star, in solar masses.
+
+        Returns
+        -------
+        dict of floats
+            With the keys and scalings of `transform`.
+
+        Examples
+        --------
+        >>> from nrpmw_calib import Binary
+        >>> from nrpmw_calib.model import TemplatePrior
+        >>> prior = TemplatePrior("core1_sacra_v2_refined")
+        >>> len(prior.draw([0.5] * prior.size, Binary(1.4, 1.3, 480, 750)))
+        18
+        """
+        normals = _normals(_checked_cube(u).reshape(SIZE, 1))
+        self.calibration.warn_outside(binary.variables)
+        heaviest = None if m_max is None else checked_m_max(m_max)
+        found = self.from_normals(normals, *binary.values, heaviest)
+        return dict(zip(PARAMETERS, found[:, 0].tolist(), strict=True))
+
+    def from_normals(
+        self, normals: Floats, m1: Any, m2: Any, lambda1: Any, lambda2: Any, chi1: Any, chi2: Any,
+        m_max: Any = None,
+    ) -> Floats:  # fmt: skip
+        """A row for each parameter, from a row for each unit normal. Nothing is checked."""
+        draws = self._plain if m_max is None else self._with_m_max
+        if draws is None and self._plain is None:
+            raise InputError(NEEDS_M_MAX)
+        if draws is None:
+            warnings.warn("m_max has no effect: too few runs had a known M_max", stacklevel=3)
+            draws, m_max = self._plain, None
+        assert draws
+        variables = relation_variables(m1, m2, lambda1, lambda2, chi1, chi2)
+        predictors = binary_predictors(draws.prior.held, variables, m1 + m2, m_max)
+        return draws(normals, predictors.reshape(len(predictors), -1))
+
+
+def in_units_of_mass(parameters: Floats, nu: float) -> Floats:
+    """A Template's fields, in place of rows of parameters in Table I's scaling."""
+    parameters[_OVER_NU] *= nu
+    return parameters
+
+
+def _normals(cube: Floats) -> Floats:
+    from scipy.special import ndtri  # Importing it takes as long as all of nrpmw_calib.model.
+
+    return np.asarray(ndtri(np.clip(cube, EDGE, 1 - EDGE, order="C")))
+
+
+def _checked_cube(u: ArrayLike) -> Floats:
+    cube = np.asarray(magnitude(u, "", "u"), dtype=float)
+    if cube.shape[-1:] != (SIZE,):
+        raise InputError(f"u has the shape {cube.shape}; give rows of {SIZE} numbers")
+    if cube.size and not 0 <= cube.min() <= cube.max() <= 1:
+        raise InputError("u is not in the unit cube; give numbers from 0 to 1")
+    return cube
+
+
+def _checked_binaries(*arguments: Any) -> list[Floats]:
+    """The six of a Binary as arrays, and then M_max if it is given."""
+    units = BINARY_UNITS | {"m_max": "solMass"}
+    arrays = [
+        np.asarray(magnitude(value, unit, name), dtype=float)
+        for value, (name, unit) in zip(arguments, units.items(), strict=True)
+        if value is not None or name != "m_max"
+    ]
+    for extreme in (np.min, np.max) if all(array.size for array in arrays) else ():
+        Binary(*map(extreme, arrays[:6]))
+        for m_max in arrays[6:]:
+            checked_m_max(extreme(m_max))
+    return arrays
