@@ -4,7 +4,8 @@ BAJES := .venv-bajes
 CORES ?= $(shell getconf _NPROCESSORS_ONLN)
 PYCBC := .venv-pycbc
 BASELINE := results/reference/coefficients.json
-FEATURES := results/reference/core1_sacra_features.csv
+SHIPPED := core1_sacra_v2
+FEATURES := results/reference/$(SHIPPED)_features.csv
 # Python compiles a module when it is first imported, and most never are. It must keep the result.
 unexport PYTHONDONTWRITEBYTECODE
 PIP := -m pip install --quiet --no-compile
@@ -42,8 +43,12 @@ $(PYCBC)/installed: pyproject.toml
 	$(PYCBC)/bin/python $(PIP) pycbc==2.11.0 --editable .
 	touch $@
 
+# First the real calibration, from the shipped base; then every stage, from made-up waveforms.
 demo: .venv/running
+	$(BIN)/nrpmw-calib run --base $(SHIPPED) --results results/$(SHIPPED)
 	$(BIN)/nrpmw-calib demo --results results/demo
+	@printf '\nThe report on 150 real simulations:  results/$(SHIPPED)/report.html\n'
+	@printf 'The report on SYNTHETIC waveforms:   results/demo/report.html\n'
 
 lint: install
 	$(BIN)/ruff check .
@@ -73,11 +78,11 @@ bench: install bajes
 # Two gates: the synthetic demo from its waveforms, and the shipped calibration from its features.
 drift: .venv/running
 	$(BIN)/nrpmw-calib demo --results results/demo --until coefficients >&2
-	$(BIN)/nrpmw-calib fit $(FEATURES) --output results/core1_sacra_refit.json >&2
+	$(BIN)/nrpmw-calib fit $(FEATURES) --output results/$(SHIPPED)_refit.json >&2
 	@echo '# The synthetic demo'; \
 	$(BIN)/nrpmw-calib drift $(BASELINE) results/demo/coefficients.json --format markdown; demo=$$?; \
-	printf '\n# core1_sacra, refitted\n'; \
-	$(BIN)/nrpmw-calib drift core1_sacra results/core1_sacra_refit.json --format markdown && exit $$demo
+	printf '\n# $(SHIPPED), refitted\n'; \
+	$(BIN)/nrpmw-calib drift $(SHIPPED) results/$(SHIPPED)_refit.json --features $(FEATURES) --format markdown && exit $$demo
 
 baseline: .venv/running
 	$(BIN)/nrpmw-calib demo --results results/demo --until coefficients

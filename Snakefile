@@ -18,7 +18,11 @@ except InputError as error:
 
 out = plan.out
 refined = [out.refined] if plan.config.refinement.enabled else []
-compared = [out.drift] if plan.config.drift.baseline else []
+stand_ins = [out.stand_ins] if refined else []
+against_base = [out.against_base] if plan.config.base else []
+additions = [out.additions] if plan.config.base else []
+gated = [out.drift_checked] if plan.config.drift.baseline else []
+compared = [out.drift] if gated or against_base else []
 
 CORES = 16  # At most; Snakemake lowers it to --cores.
 
@@ -41,7 +45,8 @@ rule all:
     input:
         out.report,
         out.tables.values(),
-        [out.drift_checked] if compared else [],
+        out.base,
+        gated,
     localrule: True
 
 
@@ -54,6 +59,7 @@ rule features:
 rule coefficients:
     input:
         out.tables.values(),
+        compared if against_base else [],
     localrule: True
 
 
@@ -68,4 +74,5 @@ include: "workflow/rules/sources.smk"
 include: "workflow/rules/extraction.smk"
 include: "workflow/rules/fitting.smk"
 include: "workflow/rules/validation.smk"
+include: "workflow/rules/base.smk"
 include: "workflow/rules/report.smk"

@@ -1,4 +1,7 @@
-"""Regenerate the shipped calibrations and their feature table, from all usable full-GR runs."""
+"""Regenerate this release's calibrations, their base and their features, from the full-GR runs.
+
+The files of earlier releases' names are never written: those keep their numbers.
+"""
 
 import shutil
 import sys
@@ -8,15 +11,16 @@ from pathlib import Path
 import pandas as pd
 
 from benchmarks.common import ROOT, NoDataError, real_data
-from nrpmw_calib import load_calibration
+from nrpmw_calib import Calibration
+from nrpmw_calib.base.loading import SHIPPED_BASE, SHIPPED_FILE, load_base
 from nrpmw_calib.cli.options import ALL_CORES
-from nrpmw_calib.pipeline.stages import STAGES
+from nrpmw_calib.pipeline.launch import run_workflow
 from nrpmw_calib.plumbing.files import PACKAGE, atomic_path
 from nrpmw_calib.project.config import load_config
 from nrpmw_calib.project.outputs import Outputs
 
-NAME = "core1_sacra"
-FEATURES = ROOT / "results" / "reference" / f"{NAME}_features.csv"
+FEATURES = ROOT / "results" / "reference" / f"{SHIPPED_BASE}_features.csv"
+CATALOGUES = {"BAM": "core", "THC": "core", "SACRA": "sacra"}
 SOURCE = (
     "{core} runs of the first release of CoRe (Dietrich et al., arXiv:1806.01625), one resolution "
     "of each, and {sacra} SACRA models at N = 182 (Kiuchi et al., arXiv:1907.03790). The waveforms "
@@ -34,23 +38,37 @@ def all_calibrating(manifest: Path, folder: Path) -> Path:
     return folder / manifest.name
 
 
-def ship(manifest: Path, folder: Path) -> None:
+def credited(calibration: Calibration) -> Calibration:
+    runs = calibration.provenance.runs
+    sacra = sum(run.startswith("SACRA") for run in runs)
+    source = SOURCE.format(core=len(runs) - sacra, sacra=sacra)
+    provenance = calibration.provenance.model_copy(update={"source": source})
+    return calibration.model_copy(update={"provenance": provenance})
+
+
+def calibrate(manifest: Path, folder: Path) -> None:
+    """By the workflow itself, as far as the base and whatever that needs."""
     paths = {"manifest": str(all_calibrating(manifest, folder)), "results": str(folder)}
-    config, out = load_config(None, paths), Outputs(folder)
-    for stage in ("fetch", "extract", "fit", "refine"):
-        STAGES[stage](config, out, ALL_CORES)
+    if run_workflow(load_config(None, paths), ALL_CORES, "pack_base"):
+        sys.exit("Nothing is shipped, as the workflow failed")
+
+
+def ship(folder: Path) -> None:
+    out = Outputs(folder)
     table = pd.read_csv(out.features)
     if (failed := table[table["status"] == "failed"]).size:
         sys.exit(
             f"Nothing is shipped, as {failed['id'].iloc[0]} failed: {failed['reason'].iloc[0]}"
         )
-    for name, path in ((NAME, out.coefficients), (f"{NAME}_refined", out.refined)):
-        calibration = load_calibration(path)
-        sacra = sum(run.startswith("SACRA") for run in calibration.provenance.runs)
-        source = SOURCE.format(core=len(calibration.provenance.runs) - sacra, sacra=sacra)
-        provenance = calibration.provenance.model_copy(update={"source": source})
-        shipped = calibration.model_copy(update={"provenance": provenance})
-        shipped.save(PACKAGE / "data" / f"{name}.json")
+    base = load_base(folder).content
+    fitted, refined = credited(base.fitted), credited(base.refined)
+    # The copies are read as files, and the credit is the catalogues'.
+    runs = [
+        run.model_copy(update={"source": CATALOGUES[run.id.split(":")[0]]}) for run in base.runs
+    ]
+    fitted.save(PACKAGE / "data" / f"{SHIPPED_BASE}.json")
+    refined.save(PACKAGE / "data" / f"{SHIPPED_BASE}_refined.json")
+    base.model_copy(update={"fitted": fitted, "refined": refined, "runs": runs}).save(SHIPPED_FILE)
     with atomic_path(FEATURES) as temporary:
         shutil.copyfile(out.features, temporary)
 
@@ -58,6 +76,7 @@ def ship(manifest: Path, folder: Path) -> None:
 if __name__ == "__main__":
     try:
         with tempfile.TemporaryDirectory() as scratch:
-            ship(real_data().resolve() / "catalogues" / "data_manifest.csv", Path(scratch))
+            calibrate(real_data().resolve() / "catalogues" / "data_manifest.csv", Path(scratch))
+            ship(Path(scratch))
     except NoDataError as error:
         sys.exit(f"Shipping {error}")

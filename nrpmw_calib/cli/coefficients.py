@@ -7,10 +7,12 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
+from nrpmw_calib.base.loading import BASE_FILE, load_baseline
 from nrpmw_calib.calibration import EOS_AWARE, SHIPPED, calibration_path, load_calibration
 from nrpmw_calib.cli.options import (
     ALL_CORES,
     DRIFTED,
+    BaseName,
     ConfigFile,
     Cores,
     examples,
@@ -32,6 +34,7 @@ app = typer.Typer()
 @app.command(
     epilog=examples(
         "fit features.csv --output ours.json",
+        "fit my_features.csv --base core1_sacra_v2 --output ours.json",
         "fit features.csv --output paper.json --form paper",
         "fit features.csv --output eos.json --eos-aware",
     )
@@ -39,6 +42,7 @@ app = typer.Typer()
 def fit(
     features: Annotated[Path, Argument(help="A table like features.csv.")],
     output: Annotated[Path, Option(help="The coefficients file to write.")],
+    base: BaseName = None,
     form: Annotated[Form | None, Option(help="Which terms.  [default: selected]")] = None,
     eos_aware: Annotated[
         bool | None,
@@ -52,17 +56,18 @@ def fit(
     cores: Cores = ALL_CORES,
 ) -> None:
     """Fit whichever quantities a feature table has."""
+    from nrpmw_calib.api.fitting import fit_on_base
     from nrpmw_calib.api.inputs import as_file
     from nrpmw_calib.extraction.feature_table import read_features
-    from nrpmw_calib.fitting.relations import fit_calibration
     from nrpmw_calib.report.summary import SYNTHETIC, relation_table
     from nrpmw_calib.report.verdict import judge_relations
 
-    refuse_to_overwrite(output, features, config)
-    settings = settings_from(config, fit={"form": form, "eos_aware": eos_aware})
+    settings = settings_from(config, base=base, fit={"form": form, "eos_aware": eos_aware})
+    named = Path(settings.base) if settings.base else None
+    refuse_to_overwrite(output, features, config, named, named and named / BASE_FILE)
     table = read_features(features)
     try:
-        calibration = fit_calibration(table, settings.fit, cores)
+        calibration, table, news = fit_on_base(table, features, settings, cores)
     except InputError as error:
         raise InputError(f"{features}: {error}") from error
     calibration.save(output)
@@ -73,6 +78,9 @@ def fit(
     )
     with as_file(table) as complete:  # The user's own may lack id and status.
         verdict = judge_relations(calibration, complete, settings.extraction.definitions)
+    if news:
+        print("\n".join(["", str(news), *(f"warning: {each}" for each in news.union.warnings())]))
+        verdict += news.verdict()
     if judged := verdict.about_relations():
         print(f"\n{judged}")
 
@@ -83,17 +91,33 @@ def fit(
     )
 )
 def drift(
-    old: Annotated[str, Argument(help=f"The baseline: {FILE_OR_NAME}.")],
+    old: Annotated[str, Argument(help=f"The baseline: a results folder, a base, {FILE_OR_NAME}.")],
     new: Annotated[str, Argument(help="The calibration to judge, likewise.")],
     style: Annotated[
         Style, Option("--format", help="For a terminal, a CI summary or a program.")
     ] = Style.text,
+    features: Annotated[
+        list[Path] | None,
+        Option(
+            help="A feature table of either, by which shifts are traced to runs. One in the same "
+            "folder is found without this."
+        ),
+    ] = None,
     config: ConfigFile = None,
+    cores: Cores = ALL_CORES,
 ) -> None:
     """Compare two calibrations: exit code 0 within tolerance, 1 drifted, 2 unusable input."""
     from nrpmw_calib.fitting.drift import compare
 
-    found = compare(load_calibration(old), load_calibration(new), settings_from(config).drift)
+    before, after = load_baseline(old)[0], load_baseline(new)[0]
+    found = compare(before, after, settings_from(config).drift)
+    if features or found.shifted:
+        from nrpmw_calib.base.tables import tables_beside
+        from nrpmw_calib.extraction.feature_table import read_features
+        from nrpmw_calib.fitting.causes import with_causes
+
+        tables = [*map(read_features, features or ()), *tables_beside(new, old)]
+        found = with_causes(found, before, after, tables, cores)
     print(
         found.model_dump_json(indent=1)
         if style == "json"

@@ -6,8 +6,9 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from nrpmw_calib.base.loading import SHIPPED_BASE
 from nrpmw_calib.errors import InputError
-from nrpmw_calib.project.config import Config, load_config
+from nrpmw_calib.project.config import USUAL_MANIFEST, Config, load_config
 
 DRIFTED, BAD_INPUT = 1, 2
 ALL_CORES = (
@@ -16,6 +17,14 @@ ALL_CORES = (
 
 ConfigFile = Annotated[Path | None, Option("--config", help="YAML that overrides some defaults.")]
 Manifest = Annotated[Path | None, Option(help="The table of runs.  [default: the config's]")]
+BaseName = Annotated[
+    str | None,
+    Option(
+        metavar="NAME|PATH",
+        help=f"The measured runs to add to: {SHIPPED_BASE}, an earlier results folder, or its "
+        "base.json.  [default: the config's]",
+    ),
+]
 Cores = Annotated[int, Option(min=1, help="How many cores to use.", show_default="all")]
 
 
@@ -34,7 +43,10 @@ def settings_from(path: Path | None, **options: Any) -> Config:
             return given(value)
         return str(value) if isinstance(value, Path) else value
 
-    return load_config(path, given(options))
+    config = load_config(path, given(options))
+    # Only the workflow can do without a manifest.
+    usual = (path.parent if path else Path()) / USUAL_MANIFEST
+    return config.model_copy(update={"manifest": config.manifest or str(usual.resolve())})
 
 
 def refuse_to_overwrite(output: Path, *inputs: Path | None) -> None:

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from nrpmw_calib.cli.options import ALL_CORES, ConfigFile, Cores, Manifest, examples
+from nrpmw_calib.cli.options import ALL_CORES, BaseName, ConfigFile, Cores, Manifest, examples
 from nrpmw_calib.plumbing.console import say
 from nrpmw_calib.project.config import Config, load_config
 
@@ -22,7 +22,8 @@ app = typer.Typer()
 
 @app.command(
     epilog=examples(
-        "run --manifest runs.csv --results out",
+        "run --manifest my_runs.csv --base core1_sacra_v2 --results mine",
+        "run --manifest all_runs.csv --results out",
         "run --config config.yaml --until coefficients",
         "run --config config.yaml -- --dry-run",
         "run --config config.yaml -- --config fit.form=paper",
@@ -31,6 +32,7 @@ app = typer.Typer()
 def run(
     snakemake: SnakemakeArguments = None,
     manifest: Manifest = None,
+    base: BaseName = None,
     results: Annotated[
         Path | None, Option(help="The folder to write.  [default: the config's]")
     ] = None,
@@ -39,8 +41,16 @@ def run(
     until: LastStage = None,
 ) -> None:
     """Run the workflow, redoing only what has changed."""
-    settings, extra = _settings_and_extra(config, snakemake, manifest=manifest, results=results)
-    _launch(settings, cores, until, extra)
+    from nrpmw_calib.pipeline.locks import launching
+    from nrpmw_calib.pipeline.plan import Plan
+
+    paths = {"manifest": manifest, "base": base, "results": results}
+    settings, extra = _settings_and_extra(config, snakemake, **paths)
+    Plan(settings)  # Bad input must not leave a results folder.
+    if not settings.manifest:
+        say("No manifest is named, so the base is refitted alone.")
+    with launching(Path(settings.results)):
+        _launch(settings, cores, until, extra)
 
 
 @app.command(epilog=examples("demo --results demo"))
@@ -52,31 +62,35 @@ def demo(
     until: LastStage = None,
 ) -> None:
     """Run the workflow offline, on a synthetic catalogue of 100 runs."""
+    from nrpmw_calib.pipeline.locks import launching
+    from nrpmw_calib.pipeline.plan import Plan
     from nrpmw_calib.sources.synthetic import write_catalogue
 
     folder = results / "synthetic_catalogue"
     paths = {"manifest": folder / "data_manifest.csv", "radii": folder / "radii.csv"}
     settings, extra = _settings_and_extra(config, snakemake, results=results, **paths)
-    say(f"Writing a SYNTHETIC catalogue into {folder}")
-    write_catalogue(folder)
-    _launch(settings, cores, until, extra)
+    with launching(Path(settings.results)):
+        say(f"Writing a SYNTHETIC catalogue into {folder}")
+        write_catalogue(folder)
+        Plan(settings)
+        _launch(settings, cores, until, extra)
 
 
 @app.command(epilog=examples("init my-project"))
 def init(folder: Annotated[Path, Argument(help="It is made if need be.")] = Path()) -> None:
-    """Start a project folder, with a commented config and an example manifest."""
+    """Start a project folder on the shipped base: a config, a manifest and a job for CI."""
     from nrpmw_calib.pipeline.new_project import start_project
 
     print(start_project(folder))
 
 
 def _settings_and_extra(
-    config: Path | None, snakemake: list[str] | None, **paths: Path | None
+    config: Path | None, snakemake: list[str] | None, **paths: Path | str | None
 ) -> tuple[Config, list[str]]:
     from nrpmw_calib.pipeline.launch import split_settings
 
     dotted, extra = split_settings(snakemake or ())
-    given = {name: str(path) for name, path in paths.items() if path}
+    given = {name: str(path) for name, path in paths.items() if path is not None}
     return load_config(config, dotted | given), extra
 
 

@@ -3,21 +3,58 @@
 Coefficients are degenerate, so they are only listed. The verdict rests on the predictions.
 """
 
+from enum import StrEnum
 from itertools import zip_longest
 
 import numpy as np
 from pydantic import BaseModel
 
 from nrpmw_calib.ansatz import Domain
-from nrpmw_calib.binary import as_variables
+from nrpmw_calib.binary import AnyVariables, as_variables
 from nrpmw_calib.calibration import Calibration, Relation
 from nrpmw_calib.fitting.settings import DriftSettings
+from nrpmw_calib.plumbing.arrays import Floats
+from nrpmw_calib.plumbing.listing import some_of
 from nrpmw_calib.plumbing.markup import markdown_table, markdown_text, number, percent, plain_table
 from nrpmw_calib.quantities import QUANTITIES, TERM_NAMES
 
 SMALLEST_ERROR_CHANGE = 0.002
+NEGLIGIBLE_SHIFT = 1e-4
 GRID = {"x": 7, "spin": 3, "kappa": 41}
-MOST_RUNS_LISTED = 30
+CAUSES = (
+    "A cause names the runs without whose change the shift would be less than half as large, and "
+    "the share of it that would go."
+)
+
+
+class Untraced(StrEnum):
+    """Why shifts were not traced to runs."""
+
+    NOT_FITTED = "not_fitted"
+    NO_FEATURES = "no_features"
+    NO_OLD_FEATURES = "no_old_features"
+
+
+_UNTRACED = {
+    Untraced.NOT_FITTED: "Shifts are traced to runs only between two fitted calibrations.",
+    Untraced.NO_FEATURES: "No shift is traced to runs, as the new calibration's features are not "
+    "at hand; give its results folder, its base.json or --features.",
+    Untraced.NO_OLD_FEATURES: "Only added runs are traced, as the old calibration's features are "
+    "not at hand; keep base.json as the baseline, in place of coefficients.json.",
+}
+
+
+class Cause(BaseModel):
+    runs: list[str]
+    share: float
+    """Of the shift, which goes when the changes to these runs are undone."""
+
+    @property
+    def most(self) -> bool:
+        return self.share > 0.5
+
+    def __str__(self) -> str:
+        return f"{', '.join(self.runs)} ({self.share:.0%})" if self.most else "no few runs"
 
 
 class Move(BaseModel):
@@ -35,6 +72,7 @@ class RelationDrift(BaseModel):
     old_error: float | None = None
     new_error: float | None = None
     coefficients: dict[str, Move] = {}
+    cause: Cause | None = None
 
 
 class Drift(BaseModel):
@@ -47,6 +85,11 @@ class Drift(BaseModel):
     runs_added: list[str]
     runs_removed: list[str]
     runs_changed: list[str]
+    settings_changed: list[str] = []
+    """The keys under `fit` that differ, and move relations with no change to any run."""
+    untraced: Untraced | None = None
+    base: str | None = None
+    """Its name, if the old calibration is a base's. Such drift informs, and fails nothing."""
 
     @property
     def verdict(self) -> str:
@@ -56,15 +99,52 @@ class Drift(BaseModel):
         )
         return verdict + " (synthetic data)" * self.synthetic + " (EOS-aware)" * self.eos_aware
 
+    @property
+    def shifted(self) -> list[str]:
+        return [n for n, drift in self.quantities.items() if (drift.shift or 0) > NEGLIGIBLE_SHIFT]
+
     def relation_rows(self) -> list[list[str]]:
-        return [["quantity", "shift", "tolerance", "at worst", "error", "verdict"]] + [
+        header = ["quantity", "shift", "tolerance", "at worst", "error", "verdict", "caused by"]
+        rows = [
             [
                 name,
                 *(percent(share, 2) for share in (drift.shift, drift.tolerance, drift.peak_shift)),
                 f"{percent(drift.old_error)} → {percent(drift.new_error)}",
                 "; ".join(drift.problems) or "ok",
+                str(drift.cause or ""),
             ]
             for name, drift in self.quantities.items()
+        ]
+        return [row if any(row[-1] for row in rows) else row[:-1] for row in (header, *rows)]
+
+    def movers(self, fewest: int) -> list[str]:
+        """The relations that have drifted, or else so many that came nearest, with the causes."""
+
+        def nearness(drift: RelationDrift) -> tuple[bool, float]:
+            return bool(drift.problems), (drift.shift or 0) / max(drift.tolerance or 0, 1e-12)
+
+        moved = [(n, d) for n, d in self.quantities.items() if d.problems or d.cause]
+        moved.sort(key=lambda pair: nearness(pair[1]), reverse=True)
+        lines = []
+        for name, drift in moved[: max(fewest, sum(bool(d.problems) for _, d in moved))]:
+            if drift.shift is None:
+                lines.append(f"{name} is {drift.problems[0]}")
+                continue
+            line = f"{name} moved by {drift.shift:.2%} (tolerance {drift.tolerance:.2%})"
+            if drift.problems:
+                line += f", at worst by {percent(drift.peak_shift)}, and its error went from "
+                line += f"{percent(drift.old_error)} to {percent(drift.new_error)}"
+            if drift.cause:
+                line += ", mostly through " if drift.cause.most else ", through "
+                line += ", ".join(drift.cause.runs) if drift.cause.most else "no few runs alone"
+            lines.append(line)
+        return lines
+
+    def notes(self) -> list[str]:
+        settings = f"Settings of the fit changed: {', '.join(self.settings_changed)}."
+        return [
+            *[settings] * bool(self.settings_changed),
+            *([_UNTRACED[self.untraced]] if self.untraced else []),
         ]
 
     def render(self, markdown: bool) -> str:
@@ -74,28 +154,27 @@ class Drift(BaseModel):
             for name, drift in self.quantities.items()
             for term, move in drift.coefficients.items()
         ]
-        parts = ["## " * markdown + self.verdict, table(self.relation_rows())]
-        if moves:
-            parts.append(table([["quantity", "term", "old", "new", "standard errors"], *moves]))
+        title = f"Against the base {self.base}, for information: " * bool(self.base) + self.verdict
+        parts = ["## " * markdown + text(title), table(self.relation_rows())]
+        parts += [CAUSES] * any(drift.cause for drift in self.quantities.values())
+        parts += map(text, self.notes())
         for change in ("added", "removed", "changed"):
             if runs := getattr(self, f"runs_{change}"):
-                listed = ", ".join(runs[:MOST_RUNS_LISTED]) + ", …" * (len(runs) > MOST_RUNS_LISTED)
-                parts.append(text(f"Runs {change} ({len(runs)}): {listed}"))
+                parts.append(text(f"Runs {change} ({len(runs)}): {some_of(runs)}"))
+        if moves:
+            parts.append(table([["quantity", "term", "old", "new", "standard errors"], *moves]))
         return "\n\n".join(parts) + "\n"
 
 
 def compare(old: Calibration, new: Calibration, settings: DriftSettings) -> Drift:
-    # A calibration that does not use M/M_max holds for every value of it.
-    pairs = zip_longest(old.domain.ranges, new.domain.ranges, fillvalue=(0.0, np.inf))
-    overlap = [(max(one[0], other[0]), min(one[1], other[1])) for one, other in pairs]
     problems = []
-    if any(low > high for low, high in overlap):
+    if any(low > high for low, high in _overlap(old, new)):
         problems.append("the domains do not overlap")
     if old.provenance.synthetic != new.provenance.synthetic:
         problems.append("only one of the two is synthetic")
     if old.eos_aware != new.eos_aware:
         problems.append(f"only the {'baseline' if old.eos_aware else 'new one'} uses M/M_max")
-    shared = Domain.spanning(as_variables(overlap))
+    shared = shared_grid(old, new)
 
     quantities = {}
     for name in QUANTITIES:
@@ -105,7 +184,9 @@ def compare(old: Calibration, new: Calibration, settings: DriftSettings) -> Drif
         elif before or after:
             quantities[name] = RelationDrift(problems=["gone" if before else "not in the baseline"])
     were, are = old.provenance.runs, new.provenance.runs
+    then, now = (each.provenance.settings.get("fit", {}) for each in (old, new))
     return Drift(
+        settings_changed=sorted(key for key in then.keys() & now.keys() if then[key] != now[key]),
         drifted=bool(problems) or any(drift.problems for drift in quantities.values()),
         synthetic=old.provenance.synthetic or new.provenance.synthetic,
         eos_aware=old.eos_aware or new.eos_aware,
@@ -119,16 +200,29 @@ def compare(old: Calibration, new: Calibration, settings: DriftSettings) -> Drif
     )
 
 
-def _compare_relation(
-    name: str, old: Relation, new: Relation, domain: Domain, settings: DriftSettings
-) -> RelationDrift:
-    grid = domain.grid(**GRID)
+def shared_grid(old: Calibration, new: Calibration) -> AnyVariables:
+    return Domain.spanning(as_variables(_overlap(old, new))).grid(**GRID)
+
+
+def change_between(old: Relation, new: Relation, grid: AnyVariables) -> Floats:
+    """The size of the relative change at each point."""
     before, after = old(grid), new(grid)
     # Where a relation passes through zero, a relative change means nothing.
     floor = max(old.residual_floor, 0.1 * float(np.median(np.abs(before))), np.finfo(float).tiny)
-    change = np.nan_to_num(
-        np.abs(after - before) / np.maximum(np.abs(before), floor), nan=1e6, posinf=1e6
-    )
+    change = np.abs(after - before) / np.maximum(np.abs(before), floor)
+    return np.nan_to_num(change, nan=1e6, posinf=1e6)
+
+
+def _overlap(old: Calibration, new: Calibration) -> list[tuple[float, float]]:
+    # A calibration that does not use M/M_max holds for every value of it.
+    pairs = zip_longest(old.domain.ranges, new.domain.ranges, fillvalue=(0.0, np.inf))
+    return [(max(one[0], other[0]), min(one[1], other[1])) for one, other in pairs]
+
+
+def _compare_relation(
+    name: str, old: Relation, new: Relation, grid: AnyVariables, settings: DriftSettings
+) -> RelationDrift:
+    change = change_between(old, new, grid)
     shift, peak = float(np.sqrt(np.mean(change**2))), float(change.max())
     usual = max(settings.shift, settings.shift_over_error * old.error)
     tolerance = settings.shift_by_quantity.get(name, usual)

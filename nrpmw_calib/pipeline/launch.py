@@ -10,7 +10,6 @@ from typing import Any
 import yaml
 
 from nrpmw_calib.errors import InputError
-from nrpmw_calib.pipeline.plan import Plan
 from nrpmw_calib.plumbing.console import say
 from nrpmw_calib.plumbing.files import PACKAGE, write_text
 from nrpmw_calib.project.config import Config
@@ -26,7 +25,10 @@ def workflow_root() -> Path:
 
 
 def split_settings(arguments: Sequence[str]) -> tuple[dict[str, Any], list[str]]:
-    """Take entries like fit.form=paper out of Snakemake's --config, which fails on their dots."""
+    """Take entries like fit.form=paper out of Snakemake's --config, which fails on their dots.
+
+    `base` goes too, since it decides whether the manifest has a default.
+    """
     settings, groups = {}, list[list[str]]([[]])
     for argument in arguments:
         if argument.startswith("-"):
@@ -37,7 +39,7 @@ def split_settings(arguments: Sequence[str]) -> tuple[dict[str, Any], list[str]]
         if group[:1] in (["--config"], ["-C"]):
             for entry in group[1:]:
                 name, equals, value = entry.partition("=")
-                if equals and "." in name:
+                if equals and ("." in name or name == "base"):
                     settings[name] = _yaml_value(name, value)
                     group.remove(entry)
         others += group if group not in (["--config"], ["-C"]) else []
@@ -52,8 +54,10 @@ def _yaml_value(name: str, text: str) -> Any:
 
 
 def run_workflow(config: Config, cores: int, until: str | None, extra: Sequence[str] = ()) -> int:
-    """Snakemake's exit code. It works inside the results folder, and so leaves nothing outside."""
-    Plan(config)
+    """Snakemake's exit code. It works inside the results folder, and so leaves nothing outside.
+
+    The caller holds the folder, by `locks.launching`.
+    """
     if any(brace in str(workflow_root()) for brace in "{}"):
         raise InputError(
             f"{workflow_root()}: Snakemake cannot run from a path with braces; move it"

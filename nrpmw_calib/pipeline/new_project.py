@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from nrpmw_calib.base.loading import SHIPPED_BASE
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.pipeline.launch import workflow_root
 from nrpmw_calib.plumbing.files import write_text
@@ -9,20 +10,21 @@ from nrpmw_calib.project.config import commented_defaults
 
 EXAMPLE_MANIFEST = """\
 id,source,location,split,eos,m1,m2,lambda1,lambda2,chi1,chi2,time_unit,reason
-BAM:0002:R01,core,,calibration,,,,,,,,,
-THC:0087:R01,core,,validation,,,,,,,,,
-SACRA:15H_135_135,sacra,,calibration,,,,,,,,,
 my_run,file,waveforms/my_run.txt,excluded,DD2,1.35,1.35,858,858,0,0,M,only an example
+THC:0087:R01,core,,excluded,,,,,,,,,an example that would be downloaded
+SACRA:H_135_135,sacra,,excluded,,,,,,,,,an example that would be downloaded
 """
 
 
 def start_project(folder: Path) -> str:
     """Write the files, and return what to do next."""
-    profile = Path("profiles") / "slurm" / "config.yaml"
+    profile, job = Path("profiles", "slurm", "config.yaml"), "calibration.yml"
+    workflow = workflow_root() / "workflow"
     files = {
-        folder / "config.yaml": commented_defaults() + "\n",
+        folder / "config.yaml": commented_defaults(base=SHIPPED_BASE) + "\n",
         folder / "data_manifest.csv": EXAMPLE_MANIFEST,
-        folder / profile: (workflow_root() / "workflow" / profile).read_text(encoding="utf-8"),
+        folder / profile: (workflow / profile).read_text(encoding="utf-8"),
+        folder / ".github" / "workflows" / job: (workflow / "ci" / job).read_text(encoding="utf-8"),
     }
     for path in files:
         if path.exists():
@@ -33,8 +35,8 @@ def start_project(folder: Path) -> str:
         write_text(path, text)
     return (
         f"Wrote {', '.join(map(str, files))}. Next, in {folder.resolve()}:\n"
-        "  add your runs to data_manifest.csv, or the public ones with\n"
-        "    nrpmw-calib catalog --output data_manifest.csv\n"
-        "  and calibrate with\n"
-        "    nrpmw-calib run --config config.yaml"
+        "  list your runs in data_manifest.csv, with the split calibration or validation,\n"
+        f"  and add them to the measured runs of {SHIPPED_BASE}, with no download, by\n"
+        "    nrpmw-calib run --config config.yaml\n"
+        "  To calibrate on your own runs alone, set base to null in config.yaml."
     )

@@ -4,12 +4,12 @@ import os
 import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from filelock import FileLock, Timeout
-
-from nrpmw_calib.calibration import load_calibration
+from nrpmw_calib.base.agreement import require_same_definitions
+from nrpmw_calib.base.loading import SHIPPED_BASES, load_base, load_baseline
 from nrpmw_calib.errors import InputError
+from nrpmw_calib.pipeline.locks import taken
 from nrpmw_calib.pipeline.ownership import is_accounted_for, take_over
 from nrpmw_calib.pipeline.stage_code import stage_digest
 from nrpmw_calib.plumbing.files import digest_of, stamp_of, write_text
@@ -21,13 +21,16 @@ from nrpmw_calib.sources.manifest import read_manifest
 from nrpmw_calib.sources.radii import read_radii
 from nrpmw_calib.validation.noise import load_noise
 
+if TYPE_CHECKING:
+    from filelock import FileLock
+
 
 class Plan:
     """Checks every input that a user wrote, so that a mistake stops the run before any work."""
 
     def __init__(self, config: Config) -> None:
         self.config = config
-        self.runs = read_manifest(Path(config.manifest))
+        self.runs = read_manifest(Path(config.manifest)) if config.manifest else []
         noise = load_noise(config.detector)
         baseline = config.drift.baseline
         if config.sources.core_clone and not Path(config.sources.core_clone).is_dir():
@@ -37,11 +40,14 @@ class Plan:
         self._contents = {
             "detector": digest_of(noise.frequency.tolist(), noise.psd.tolist()),
             "radii": digest_of(read_radii(config.radii)),
-            "drift": digest_of(baseline and load_calibration(baseline).model_dump()),
+            "drift": digest_of(
+                baseline and [e and e.model_dump() for e in load_baseline(baseline)]
+            ),
+            "base": digest_of(_checked_base(config)),
         }
         self._remotes = all_remotes(self.runs, config.sources, config.download)
         self.out = Outputs(Path(os.path.relpath(config.results)))
-        self._lock = FileLock(self.out.lock, blocking=False)
+        self._lock: FileLock | None = None
 
     @classmethod
     def here(cls, overrides: Mapping[str, Any]) -> "Plan":
@@ -71,6 +77,7 @@ class Plan:
     def fetch_token(self, may_write: bool) -> list[Path]:
         """A file, if there is one, that is renewed whenever the workflow must start over."""
         if may_write and self.out.work.parent.exists() and self._must_start_over():
+            self._take_folder()
             write_text(self.out.fetch_token, str(time.time_ns()))
         return [self.out.fetch_token] * self.out.fetch_token.exists()
 
@@ -83,20 +90,33 @@ class Plan:
             or (bool(self._remotes) and not unchanged_since_saved(self.out.runs))
         )
 
+    def _take_folder(self) -> None:
+        self._lock = self._lock or taken(self.out.lock, Path(self.config.results))
+
     def start(self) -> None:
         """Take the results folder, with a lock that dies with the process, unlike Snakemake's."""
-        self.out.work.mkdir(parents=True, exist_ok=True)
-        try:
-            self._lock.acquire()
-        except Timeout as error:
-            raise InputError(
-                f"{self.config.results}: another run is writing here; wait for it"
-            ) from error
+        self._take_folder()
         if not is_accounted_for(self.out):
             take_over(self.out)
         # What a stage left before it was switched off would pass for a current result.
         if not self.config.refinement.enabled:
             self.out.refined.unlink(missing_ok=True)
-        if not self.config.drift.baseline:
+            self.out.stand_ins.unlink(missing_ok=True)
+        if not self.config.base:
+            self.out.additions.unlink(missing_ok=True)
+        if not (self.config.drift.baseline or self.config.base):
             self.out.drift.unlink(missing_ok=True)
             self.out.drift_summary.unlink(missing_ok=True)
+
+
+def _checked_base(config: Config) -> tuple[str, str] | None:
+    if not config.base:
+        return None
+    out, path = Outputs(Path(config.results)), Path(config.base)
+    if config.base not in SHIPPED_BASES and path in (Path(config.results), out.base):
+        raise InputError(
+            f"{config.base}: this run would overwrite its own base; choose another results folder"
+        )
+    base = load_base(config.base)
+    require_same_definitions(base, config.extraction.definitions)
+    return base.name, base.sha256

@@ -3,20 +3,23 @@
 Every stage is its own process, and imports only what it needs.
 """
 
+import json
 import sys
 import traceback
 from collections.abc import Callable
 from pathlib import Path
 
+from nrpmw_calib.base.loading import load_base, load_baseline
 from nrpmw_calib.calibration import Calibration, load_calibration
 from nrpmw_calib.errors import InputError
-from nrpmw_calib.plumbing.console import console, log_to, say, tolerate_any_terminal, warn
+from nrpmw_calib.plumbing.console import console, log_to, say, tolerate_any_terminal
 from nrpmw_calib.plumbing.files import write_text
 from nrpmw_calib.plumbing.tables import write_table
 from nrpmw_calib.project.config import Config
 from nrpmw_calib.project.outputs import Outputs
 from nrpmw_calib.project.run_list import load_runs, save_runs
 
+NO_BASELINE = "there is no baseline to compare with; set drift.baseline in the config"
 STAGES: dict[str, Callable[[Config, Outputs, int], None]] = {}
 
 
@@ -29,17 +32,25 @@ def fetch(config: Config, out: Outputs, cores: int) -> None:
     from nrpmw_calib.sources.downloads.fetch import fetch_runs
     from nrpmw_calib.sources.manifest import read_manifest
 
-    runs = read_manifest(Path(config.manifest))
+    runs = read_manifest(Path(config.manifest)) if config.manifest else []
     save_runs(out.runs, fetch_runs(runs, config.sources, config.download))
 
 
 @stage
 def extract(config: Config, out: Outputs, cores: int) -> None:
+    from nrpmw_calib.base.probes import current_extraction
+    from nrpmw_calib.base.union import united
     from nrpmw_calib.extraction.batch import extract_runs
     from nrpmw_calib.extraction.feature_table import COLUMNS
 
-    rows = extract_runs(load_runs(out.runs), config.extraction, out.feature_cache, cores)
-    write_table(out.features, COLUMNS, rows)
+    runs, extraction = load_runs(out.runs), current_extraction(config.extraction)
+    rows = extract_runs(runs, config.extraction, out.feature_cache, cores) if runs else []
+    if config.base:
+        datasets = {run.id: run.layout.dataset for run in runs}
+        rows, union = united(rows, load_base(config.base), extraction, datasets)
+        write_text(out.union, union.model_dump_json())
+    write_text(out.extraction, extraction.model_dump_json())
+    write_table(out.features, (*COLUMNS, *["base"] * bool(config.base)), rows)
 
 
 @stage
@@ -52,11 +63,54 @@ def check_failures(config: Config, out: Outputs, cores: int) -> None:
 
 @stage
 def fit(config: Config, out: Outputs, cores: int) -> None:
+    from nrpmw_calib.base.union import resting_on
     from nrpmw_calib.extraction.feature_table import read_features
     from nrpmw_calib.fitting.relations import fit_calibration
+    from nrpmw_calib.pipeline.base_files import write_base
 
     say("Fitting the relations")
-    fit_calibration(read_features(out.features), config.fit, cores).save(out.coefficients)
+    fitted = fit_calibration(read_features(out.features), config.fit, cores)
+    (resting_on(fitted, load_base(config.base)) if config.base else fitted).save(out.coefficients)
+    # A run that stops here leaves a base too, and none from before. pack_base completes it.
+    write_base(config, out, refined=False)
+
+
+@stage
+def pack_base(config: Config, out: Outputs, cores: int) -> None:
+    from nrpmw_calib.pipeline.base_files import write_base
+
+    write_base(config, out, refined=config.refinement.enabled)
+
+
+@stage
+def compare_base(config: Config, out: Outputs, cores: int) -> None:
+    from nrpmw_calib.base.ordinary import against_base
+    from nrpmw_calib.base.union import Union
+    from nrpmw_calib.extraction.feature_table import read_features
+
+    assert config.base
+    base, union = load_base(config.base), Union.model_validate_json(out.union.read_bytes())
+    features, fitted = read_features(out.features), load_calibration(out.coefficients)
+    found = against_base(base, union, features, fitted, config.drift, cores)
+    write_text(out.against_base, found.model_dump_json())
+
+
+@stage
+def match_additions(config: Config, out: Outputs, cores: int) -> None:
+    from nrpmw_calib.base.additions import COLUMNS, Additions
+    from nrpmw_calib.base.matching import matches
+    from nrpmw_calib.extraction.feature_table import read_features
+    from nrpmw_calib.validation.noise import load_noise
+    from nrpmw_calib.validation.target import subjects_of
+
+    assert config.base
+    added = Additions.model_validate_json(out.against_base.read_bytes()).runs
+    subjects = subjects_of(
+        load_runs(out.runs), read_features(out.features), "calibration", "validation"
+    )
+    base, noise = load_base(config.base).content, load_noise(config.detector)
+    found = matches(base, [subjects[run.id] for run in added], noise, config.validation, cores)
+    write_table(out.additions, COLUMNS, [run.row() | found[run.id] for run in added])
 
 
 @stage
@@ -75,24 +129,31 @@ def fit_radii(config: Config, out: Outputs, cores: int) -> None:
     from nrpmw_calib.sources.radii import read_radii
 
     relations = fit_radius_relations(read_features(out.features), read_radii(config.radii))
-    write_text(out.radius_relations, relations.model_dump_json())
+    # Worded here, so that a run with nothing to do can repeat them without loading lmfit.
+    caveats = {"caveats": relations.caveats()}
+    write_text(out.radius_relations, json.dumps(relations.model_dump() | caveats))
     write_table(out.radius_table, COLUMNS, relations.rows())
-    for caveat in relations.caveats():
-        warn(caveat)
 
 
 @stage
 def refine(config: Config, out: Outputs, cores: int) -> None:
     from nrpmw_calib.extraction.feature_table import read_features
-    from nrpmw_calib.refinement.stage import refine
+    from nrpmw_calib.pipeline.base_files import inherited_records, save_records
+    from nrpmw_calib.refinement.stage import refine_with_stand_ins
+    from nrpmw_calib.refinement.stand_ins import StandIn
     from nrpmw_calib.validation.noise import load_noise
     from nrpmw_calib.validation.target import subjects_of
 
-    say("Refining the relations on the calibration waveforms")
+    say("Refining the relations on the calibration runs")
     features = read_features(out.features)
     subjects = subjects_of(load_runs(out.runs), features, "calibration")
     fitted, noise = load_calibration(out.coefficients), load_noise(config.detector)
-    refine(fitted, features, subjects, noise, config.refinement, cores).save(out.refined)
+    inherited = inherited_records(config, out, out.stand_ins, StandIn)
+    refined, stand_ins = refine_with_stand_ins(
+        fitted, features, subjects, noise, config.refinement, cores, inherited
+    )
+    save_records(out.stand_ins, stand_ins)
+    refined.save(out.refined)
 
 
 @stage
@@ -131,14 +192,24 @@ def compare_resolutions(config: Config, out: Outputs, cores: int) -> None:
 
 @stage
 def compare_baseline(config: Config, out: Outputs, cores: int) -> None:
+    from nrpmw_calib.base.additions import Additions
+    from nrpmw_calib.base.tables import tables_beside
+    from nrpmw_calib.extraction.feature_table import read_features
+    from nrpmw_calib.fitting.causes import with_causes
     from nrpmw_calib.fitting.drift import compare
 
-    if not config.drift.baseline:
-        raise InputError("there is no baseline to compare with; set drift.baseline in the config")
-    old, new = load_calibration(config.drift.baseline), load_calibration(out.coefficients)
-    drift = compare(old, new, config.drift)
-    write_text(out.drift, drift.model_dump_json(indent=1) + "\n")
-    write_text(out.drift_summary, drift.render(markdown=True))
+    drifts = []
+    if baseline := config.drift.baseline:
+        old, new = load_baseline(baseline)[0], load_calibration(out.coefficients)
+        sources = [baseline, *([config.base] if config.base else [])]
+        tables = [read_features(out.features), *tables_beside(*sources)]
+        drifts.append(with_causes(compare(old, new, config.drift), old, new, tables, cores))
+    if config.base:
+        drifts.append(Additions.model_validate_json(out.against_base.read_bytes()).drift)
+    if not drifts:
+        raise InputError(NO_BASELINE)
+    write_text(out.drift, drifts[0].model_dump_json(indent=1) + "\n")
+    write_text(out.drift_summary, "\n".join(drift.render(markdown=True) for drift in drifts))
 
 
 @stage
@@ -146,10 +217,12 @@ def check_drift(config: Config, out: Outputs, cores: int) -> None:
     from nrpmw_calib.fitting.drift import Drift
 
     drift = Drift.model_validate_json(out.drift.read_bytes())
+    if drift.base:
+        raise InputError(NO_BASELINE)
     if drift.drifted:
         raise InputError(
             f"{drift.verdict}; see {out.drift_summary}. To accept the change, copy "
-            f"{out.coefficients} over the baseline"
+            f"{out.base} or {out.coefficients.name} over the baseline"
         )
     write_text(out.drift_checked, "")
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import yaml
-from pydantic import Field, ValidationError
+from pydantic import Field, ValidationError, field_validator
 
 from nrpmw_calib.calibration import SHIPPED
 from nrpmw_calib.errors import InputError, describe_invalid
@@ -25,14 +25,20 @@ from nrpmw_calib.validation.settings import (
 )
 
 PATH_KEYS = (
-    "manifest", "results", "radii", "sources.core_clone", "sources.cache", "download.ca_bundle",
-    "detector.noise", "drift.baseline",
+    "manifest", "base", "results", "radii", "sources.core_clone", "sources.cache",
+    "download.ca_bundle", "detector.noise", "drift.baseline",
 )  # fmt: skip
+_BUILT_IN = {"detector.noise": NOISE_CURVES, "drift.baseline": SHIPPED, "base": SHIPPED}
+USUAL_MANIFEST = "data_manifest.csv"
 
 
 class Config(Section):
-    manifest: str = Field(default="data_manifest.csv", min_length=1)
-    """The table of runs. Paths in this file are relative to it."""
+    manifest: str = USUAL_MANIFEST
+    """The table of runs. Paths in this file are relative to it. With a base it has no default,
+    and may be null."""
+    base: str | None = Field(default=None, min_length=1)
+    """The measured runs that the manifest adds to: core1_sacra_v2, the results folder of an
+    earlier run, or its base.json. null for the manifest's runs alone."""
     results: str = Field(default="results", min_length=1)
     """The folder for everything that the workflow writes."""
     max_failed_share: float = Field(default=0.2, ge=0, le=1)
@@ -48,25 +54,34 @@ class Config(Section):
     refinement: RefinementSettings = RefinementSettings()
     drift: DriftSettings = DriftSettings()
 
+    @field_validator("manifest", mode="before")
+    @classmethod
+    def _empty_if_null(cls, manifest: object) -> object:
+        return "" if manifest is None else manifest
+
 
 def load_config(path: Path | None, overrides: Mapping[str, Any] | None = None) -> Config:
     """With every path absolute: the file's from its folder, the overrides' from this one."""
-    defaults = {"manifest": "data_manifest.csv", "results": "results"}
     written = _nested(_read_yaml(path), path) if path else {}
+    given = _nested(overrides or {}, "settings")
+    # A manifest that merely lies in the folder might start gigabytes of downloads.
+    defaults = {"manifest": "" if (written | given).get("base") else USUAL_MANIFEST}
     merged = _merged(
-        _anchored(defaults | written, path.parent if path else Path()),
-        _anchored(_nested(overrides or {}, "settings"), Path()),
+        _anchored(defaults | {"results": "results"} | written, path.parent if path else Path()),
+        _anchored(given, Path()),
     )
     try:
         config = Config.model_validate(merged)
     except ValidationError as error:
         raise InputError(f"{path or 'settings'}: {_explain(error)}") from error
+    if not (config.manifest or config.base):
+        raise InputError(f"{path or 'settings'}: manifest is empty; name a manifest, or a base")
     cache = config.sources.cache or str(Path(config.results) / "downloads")
     return config.model_copy(update={"sources": config.sources.model_copy(update={"cache": cache})})
 
 
-def commented_defaults(section: type[Section] = Config, indent: str = "") -> str:
-    """Every key with its default and its meaning, as YAML."""
+def commented_defaults(section: type[Section] = Config, indent: str = "", **chosen: str) -> str:
+    """Every key with its meaning and its default, or the value chosen for it, as YAML."""
     lines = []
     for name, field in section.model_fields.items():
         if isinstance(field.default, Section):
@@ -76,7 +91,7 @@ def commented_defaults(section: type[Section] = Config, indent: str = "") -> str
             lines += textwrap.wrap(
                 field.description or "", 100, initial_indent=prefix, subsequent_indent=prefix
             )
-            lines.append(f"{indent}{name}: {json.dumps(field.default)}")
+            lines.append(f"{indent}{name}: {json.dumps(chosen.get(name, field.default))}")
     return "\n".join(lines)
 
 
@@ -140,7 +155,7 @@ def _anchored(values: Mapping[str, Any], folder: Path, prefix: str = "") -> dict
         if isinstance(value, Mapping) and not prefix:
             anchored[key] = _anchored(value, folder, f"{name}.")
         elif name in PATH_KEYS and isinstance(value, str) and value:
-            names = {"detector.noise": NOISE_CURVES, "drift.baseline": SHIPPED}.get(name, ())
+            names = _BUILT_IN.get(name, ())
             built_in = [known for known in names if known.casefold() == value.casefold()]
             anchored[key] = (
                 built_in[0] if built_in else str((folder / Path(value).expanduser()).resolve())

@@ -2,6 +2,9 @@
 
 from pathlib import Path
 
+from nrpmw_calib.base.loading import BASE_FILE
+from nrpmw_calib.base.record import STAND_IN
+
 
 class Outputs:
     def __init__(self, folder: Path) -> None:
@@ -13,6 +16,8 @@ class Outputs:
             "markdown": folder / "coefficients.md",
             "latex": folder / "coefficients.tex",
         }
+        self.base = folder / BASE_FILE
+        self.additions = folder / "additions.csv"
         self.radius_table = folder / "f2_radius.csv"
         self.unfaithfulness = folder / "unfaithfulness.csv"
         self.summary = folder / "unfaithfulness_summary.csv"
@@ -30,6 +35,12 @@ class Outputs:
         self.feature_cache = self.work / "features"
         self.diagnostics_cache = self.work / "diagnostics"
         self.radius_relations = self.work / "f2_radius.json"
+        self.extraction = self.work / "extraction.json"
+        self.union = self.work / "union.json"
+        self.against_base = self.work / "against_base.json"
+        self.records = self.work / "records"
+        self.stand_ins = self.records / f"{STAND_IN}.json"
         self.failures_checked = self.work / "failures_checked"
         self.drift_checked = self.work / "drift_checked"
         self.lock = self.work / "lock"
+        self.launch_lock = self.work / "launch_lock"

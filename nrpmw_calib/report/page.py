@@ -1,6 +1,5 @@
 """report.html: one page that needs no other file and no network."""
 
-import re
 from collections import Counter
 from statistics import median
 from typing import Any
@@ -8,11 +7,13 @@ from typing import Any
 from nrpmw_calib._version import __version__
 from nrpmw_calib.calibration import EOS_AWARE
 from nrpmw_calib.extraction.feature_table import MEASURED_COLUMNS, USABLE
+from nrpmw_calib.fitting.drift import CAUSES
 from nrpmw_calib.fitting.export import coefficient_table
 from nrpmw_calib.plumbing.files import write_text
 from nrpmw_calib.plumbing.markup import number, percent
 from nrpmw_calib.project.outputs import Outputs
-from nrpmw_calib.report import directions, frequency_drift, summary
+from nrpmw_calib.report import directions, frequency_drift, news, summary
+from nrpmw_calib.report.citations import bases_of, citation_keys, citations_text
 from nrpmw_calib.report.diagnostics import diagnostics
 from nrpmw_calib.report.figures import OVERVIEW, draw_figures
 from nrpmw_calib.report.results import Results
@@ -21,16 +22,14 @@ from nrpmw_calib.validation.summary import summarise, summary_table
 
 MOST_DIAGNOSTICS = 1000
 """Keeps the page under 25 MB. Failures and outliers come first."""
-METHOD_KEYS = {"core": "Dietrich:2018phi Gonzalez:2022mgo", "model": "Breschi:2022xnc"}
 
 
 def write_report(results: Results, out: Outputs, cores: int) -> None:
     rows = _run_rows(results)
-    readable = [row for row in rows if row["sha256"]]
+    readable = [row for row in rows if row["sha256"] and row["id"] in results.runs]
     readable.sort(key=lambda row: not (row["status"] == "failed" or row["outlier_in"]))
     drawn = ("status", "sha256", *MEASURED_COLUMNS)
     jobs = [(results.runs[row["id"]], {key: row[key] for key in drawn}) for row in readable]
-    keys = citation_keys(results)
     cases = summarise(results.unfaithfulness)
     pictured = diagnostics(jobs[:MOST_DIAGNOSTICS], out.diagnostics_cache, cores)
 
@@ -46,7 +45,11 @@ def write_report(results: Results, out: Outputs, cores: int) -> None:
         verdict=summary.verdict_of(results.config, out),
         drift_findings=frequency_drift.findings(results.features),
         overlays=frequency_drift.overlays(results, pictured),
-        warnings=_warnings(results),
+        warnings=summary.warnings_of(results.config, out),
+        news=results.news,
+        most_new=news.MOST_SHOWN,
+        causes=CAUSES,
+        bases=bases_of(results),
         relation_table=summary.relation_table(results.fitted),
         case_table=_case_table(cases, "validation"),
         calibration_cases=_case_table(cases, "calibration"),
@@ -58,19 +61,10 @@ def write_report(results: Results, out: Outputs, cores: int) -> None:
         runs=rows,
         numbers={row["id"]: position for position, row in enumerate(rows)},
         diagnostics={name: drawn.image for name, drawn in pictured.items()},
-        citations=keys,
+        citations=citation_keys(results),
     )
-    write_text(out.citations, ",".join(keys) + "\n")
+    write_text(out.citations, citations_text(results))
     write_text(out.report, page)
-
-
-def citation_keys(results: Results) -> list[str]:
-    """INSPIRE's BibTeX keys for the model and the simulations used, safe inside \\cite{}."""
-    used = results.features[results.features["status"].isin(USABLE)]
-    listed = [METHOD_KEYS["model"], *used["bibkeys"]]
-    listed += [METHOD_KEYS.get(results.runs[name].source, "") for name in used["id"]]
-    keys = " ".join(listed).replace(",", " ").split()
-    return sorted({key for key in keys if re.fullmatch(r"\w[\w:.+/-]*", key)})
 
 
 def _case_table(cases: list[dict[str, Any]], split: str) -> list[list[str]]:
@@ -90,16 +84,3 @@ def _run_rows(results: Results) -> list[dict[str, Any]]:
         | {case: rows.get(row["id"], {}).get("unfaithfulness") for case, rows in by_case.items()}
         for row in results.features.to_dict("records")
     ]
-
-
-def _warnings(results: Results) -> list[str]:
-    failed = int((results.features["status"] == "failed").sum())
-    warnings = [f"{failed} run(s) failed; the table of runs gives the reasons"] * bool(failed)
-    runs = list(results.runs.values())
-    warnings += summary.run_warnings(runs)
-    warnings += summary.validated_run_warnings(results.unfaithfulness, runs, results.fitted)
-    warnings += summary.validation_warnings(results.unfaithfulness, results.config)
-    refinement = results.refined and results.refined.refinement
-    if refinement and not refinement.helped:
-        warnings.append(refinement.verdict)
-    return warnings + results.radii.caveats()

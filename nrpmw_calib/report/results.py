@@ -14,6 +14,7 @@ from nrpmw_calib.plumbing.tables import read_table
 from nrpmw_calib.project.config import Config
 from nrpmw_calib.project.outputs import Outputs
 from nrpmw_calib.project.run_list import load_runs
+from nrpmw_calib.report.news import News
 from nrpmw_calib.sources.manifest import Run
 from nrpmw_calib.validation.summary import read_unfaithfulness
 
@@ -22,6 +23,7 @@ from nrpmw_calib.validation.summary import read_unfaithfulness
 class Results:
     config: Config
     runs: dict[str, Run]
+    """The manifest's. A base's runs are only in `features`."""
     features: pd.DataFrame
     fitted: Calibration
     refined: Calibration | None
@@ -29,13 +31,18 @@ class Results:
     floor: list[float]
     radii: RadiusRelations
     drift: Drift | None
+    """Against the baseline."""
     added: frozenset[str] = frozenset()
     """The ids of the runs that are new to the base."""
+    news: News | None = None
 
     @classmethod
     def load(cls, config: Config, out: Outputs) -> "Results":
         floor = read_table(out.floor, ("id", "unfaithfulness"))
+        news = News.load(out, matched=True) if config.base else None
         return cls(
+            news=news,
+            added=frozenset(news.union.added if news else ()),
             config=config,
             runs={run.id: run for run in load_runs(out.runs)},
             features=read_features(out.features),

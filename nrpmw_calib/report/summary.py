@@ -1,11 +1,13 @@
 """What a run came to, for the terminal and for the report's first screen."""
 
+import json
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from nrpmw_calib.base.union import USABLE, Union
 from nrpmw_calib.calibration import EOS_AWARE, Calibration, load_calibration
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.fitting.drift import Drift
@@ -14,6 +16,7 @@ from nrpmw_calib.plumbing.tables import read_table
 from nrpmw_calib.project.config import Config
 from nrpmw_calib.project.outputs import Outputs
 from nrpmw_calib.project.run_list import load_runs
+from nrpmw_calib.report.news import News
 from nrpmw_calib.report.verdict import Verdict, judge_relations, judge_validation
 from nrpmw_calib.sources.manifest import Run, manifest_warnings
 from nrpmw_calib.validation.caveats import caveats
@@ -63,7 +66,9 @@ class Census:
 
 
 def read_census(features: Path) -> Census:
-    return Census.of(row.cells for row in read_table(features, ("id", "status", "reason")))
+    rows = read_table(features, ("id", "status", "reason"))
+    census = Census.of(row.cells for row in rows if not row.text("base"))
+    return replace(census, synthetic=any(row.text("synthetic") == "true" for row in rows))
 
 
 def relation_table(calibration: Calibration) -> list[list[str]]:
@@ -104,17 +109,51 @@ def validation_warnings(rows: list[dict[str, Any]], config: Config) -> list[str]
     return warnings
 
 
-def validated_run_warnings(
-    rows: list[dict[str, Any]], runs: Iterable[Run], fitted: Calibration
-) -> list[str]:
-    ids = {row["id"] for row in rows}
-    return caveats(rows, [run for run in runs if run.id in ids], fitted.eos_aware)
+def warnings_of(config: Config, out: Outputs, until: str | None = None) -> list[str]:
+    """Of the stages up to `until`, for the page and the closing summary alike."""
+    runs, failed = load_runs(out.runs), len(read_census(out.features).failures)
+    warnings = [f"{failed} run(s) failed; features.csv gives the reasons"] * bool(failed)
+    warnings += run_warnings(runs)
+    if config.base:
+        warnings += Union.model_validate_json(out.union.read_bytes()).warnings()
+    if until:
+        return warnings
+    fitted, rows = load_calibration(out.coefficients), read_unfaithfulness(out.unfaithfulness)
+    if fitted.not_fitted and rows:
+        warnings.append("without all 13 relations, only the published coefficients were validated")
+    validated = {row["id"] for row in rows}
+    warnings += validation_warnings(rows, config)
+    warnings += caveats(rows, [run for run in runs if run.id in validated], fitted.eos_aware)
+    refinement = config.refinement.enabled and load_calibration(out.refined).refinement
+    if refinement and not refinement.helped:
+        warnings.append(refinement.verdict)
+    return warnings + json.loads(out.radius_relations.read_bytes())["caveats"]
 
 
-def verdict_of(config: Config, out: Outputs, validated: bool = True) -> Verdict:
+def judge_doubts(features: Path) -> Verdict:
+    """The runs in use whose numbers are probably wrong, by what was found in reading them."""
+    doubted: dict[str, list[str]] = {}
+    for row in read_table(features, ("id", "status")):
+        if row.text("doubts") and row.text("status") in USABLE and row.text("split") != "excluded":
+            doubted.setdefault(row.text("doubts"), []).append(row.text("id"))
+    return Verdict(
+        [
+            f"the numbers of {', '.join(runs)} may be wrong: {doubt}"
+            for doubt, runs in doubted.items()
+        ]
+    )
+
+
+def verdict_of(config: Config, out: Outputs, until: str | None = None) -> Verdict:
+    verdict = judge_doubts(out.features)
+    if until == "features":
+        union = config.base and Union.model_validate_json(out.union.read_bytes())
+        return verdict + Verdict(union.problems() if union else [])
+    if config.base:
+        verdict += News.load(out, matched=False).verdict()
     fitted = load_calibration(out.coefficients)
-    verdict = judge_relations(fitted, out.features, config.extraction.definitions)
-    if validated:
+    verdict += judge_relations(fitted, out.features, config.extraction.definitions)
+    if not until:
         verdict += judge_validation(read_unfaithfulness(out.unfaithfulness))
         drift = config.drift.baseline and Drift.model_validate_json(out.drift.read_bytes())
         verdict.problems += [drift.verdict] if drift and drift.drifted else []
@@ -125,30 +164,25 @@ def closing_summary(config: Config, until: str | None = None) -> str:
     """Of the stages up to `until`; later files may be left from an earlier run."""
     out = Outputs(Path(config.results))
     census = read_census(out.features)
-    parts = [SYNTHETIC * census.synthetic, str(census)]
-    runs = load_runs(out.runs)
-    warnings = run_warnings(runs)
+    parts = [SYNTHETIC * census.synthetic, str(census) * bool(config.manifest)]
     if until != "features":
         fitted = load_calibration(out.coefficients)
         parts += [EOS_AWARE * fitted.eos_aware, plain_table(relation_table(fitted))]
-        if fitted.not_fitted and not until:
-            warnings.append(
-                "without all 13 relations, only the published coefficients were validated"
-            )
     if not until:
         rows = read_unfaithfulness(out.unfaithfulness)
         parts.append(plain_table(summary_table(summarise(rows))) if rows else "")
-        warnings += validation_warnings(rows, config) + validated_run_warnings(rows, runs, fitted)
-        if config.refinement.enabled and (refinement := load_calibration(out.refined).refinement):
-            parts.append(refinement.verdict)
-        if config.drift.baseline:
-            parts.append(
-                f"Against the baseline: {Drift.model_validate_json(out.drift.read_bytes()).verdict}"
-            )
-    if until != "features":
-        verdict = verdict_of(config, out, validated=not until)
-        parts.append(verdict.about_relations() if until else str(verdict))
-    parts.append("\n".join(f"warning: {warning}" for warning in warnings))
+        refinement = config.refinement.enabled and load_calibration(out.refined).refinement
+        parts.append(refinement.verdict if refinement and refinement.helped else "")
+    if config.base and until == "features":
+        parts.append(str(Union.model_validate_json(out.union.read_bytes())))
+    elif config.base:
+        parts.append(str(News.load(out, matched=not until)))
+    if config.drift.baseline and not until:
+        drift = Drift.model_validate_json(out.drift.read_bytes())
+        parts.append("\n  ".join([f"Against the baseline: {drift.verdict}", *drift.movers(0)]))
+    verdict = verdict_of(config, out, until)
+    parts.append(verdict.about_relations() if until else str(verdict))
+    parts.append("\n".join(f"warning: {warning}" for warning in warnings_of(config, out, until)))
     parts.append(
         f"Results are in {config.results}" + ("" if until else f"; start with {out.report.name}")
     )

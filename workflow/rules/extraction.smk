@@ -4,6 +4,8 @@ rule extract:
         out.runs,
     output:
         report(out.features, caption="../report/features.rst", category="Features"),
+        out.extraction,
+        [out.union] if plan.config.base else [],
     log:
         out.logs / "extract.log",
     threads: CORES
@@ -12,8 +14,8 @@ rule extract:
         runtime=60,
     params:
         stage="extract",
-        settings=plan.settings("extraction"),
-        fingerprint=plan.fingerprint("extract"),
+        settings=plan.settings("extraction", "base"),
+        fingerprint=plan.fingerprint("extract", "base"),
     run:
         run_stage(params, threads, log)
 

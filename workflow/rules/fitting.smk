@@ -2,6 +2,7 @@ rule fit:
     """Choose and fit the 13 relations."""
     input:
         out.features,
+        out.extraction,
         out.failures_checked,
     output:
         report(out.coefficients, caption="../report/coefficients.rst", category="Relations"),
@@ -13,7 +14,7 @@ rule fit:
         runtime=60,
     params:
         stage="fit",
-        settings=plan.settings("fit"),
+        settings=plan.settings("fit", "base"),
         fingerprint=plan.fingerprint("fit"),
     run:
         run_stage(params, threads, log)
@@ -63,22 +64,22 @@ rule fit_radii:
 
 
 rule compare_baseline:
-    """How far the relations have moved from drift.baseline."""
+    """How far the relations have moved from drift.baseline and from the base, and through which runs."""
     input:
         out.coefficients,
+        against_base,
     output:
         out.drift,
         out.drift_summary,
     log:
         out.logs / "compare_baseline.log",
-    localrule: True
-    threads: 1
+    threads: CORES
     resources:
-        mem_mb=500,
+        mem_mb=lambda wildcards, threads: 500 + 500 * threads,
         runtime=10,
     params:
         stage="compare_baseline",
-        settings=plan.settings("drift"),
+        settings=plan.settings("drift", "base"),
         fingerprint=plan.fingerprint("compare_baseline", "drift"),
     run:
         run_stage(params, threads, log)

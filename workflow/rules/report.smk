@@ -11,6 +11,7 @@ rule report:
         out.floor,
         refined,
         compared,
+        additions,
     output:
         report(out.report, caption="../report/page.rst", category="Report"),
         directory(out.figures),
@@ -23,7 +24,7 @@ rule report:
         runtime=30,
     params:
         stage="report",
-        settings=plan.settings("detector", "refinement", "drift"),
+        settings=plan.settings("detector", "extraction", "refinement", "drift", "base"),
         fingerprint=plan.fingerprint("report"),
     run:
         run_stage(params, threads, log)

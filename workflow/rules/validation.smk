@@ -6,6 +6,7 @@ rule refine:
         out.coefficients,
     output:
         report(out.refined, caption="../report/refined.rst", category="Relations"),
+        out.stand_ins,
     log:
         out.logs / "refine.log",
     threads: CORES
@@ -14,7 +15,7 @@ rule refine:
         runtime=120,
     params:
         stage="refine",
-        settings=plan.settings("detector", "refinement"),
+        settings=plan.settings("detector", "refinement", "base"),
         fingerprint=plan.fingerprint("refine", "detector"),
     run:
         run_stage(params, threads, log)

@@ -1,0 +1,96 @@
+"""What is to be said of each run that is new to a base. It holds no science: see ordinary.py."""
+
+from typing import Literal
+
+from pydantic import BaseModel
+
+from nrpmw_calib.fitting.drift import Drift
+from nrpmw_calib.quantities import QUANTITIES
+
+COLUMNS = (
+    "id", "split", "status", *(f"pull_{name}" for name in QUANTITIES), "unfaithfulness",
+    "coefficients", "unfaithfulness_fitted", "joint_pull", "far_out", "would_be_ordinary_with",
+    "new_ground", "synthetic",
+)  # fmt: skip
+LARGE_PULL = 3.0
+_MENDS = {
+    "lambda": "both Λ multiplied by {:.2f}",
+    "swapped": "Λ1 and Λ2 swapped",
+    "mass": "a total mass {:.2f} times as large, if its file is not in units of M",
+    "ratio": "a mass ratio of {:.2f}",
+}
+
+
+class Suspect(BaseModel):
+    """A slip in the manifest that would explain a run that lies far out."""
+
+    kind: Literal["lambda", "swapped", "mass", "ratio"]
+    value: float
+    remaining: float
+    """The joint pull once it is mended."""
+
+    def __str__(self) -> str:
+        return _MENDS[self.kind].format(self.value)
+
+
+class Beyond(BaseModel):
+    variable: str
+    value: float
+    covered: tuple[float, float]
+
+    def __str__(self) -> str:
+        low, high = self.covered
+        return f"{self.variable} = {self.value:.3g} (the base spans {low:.3g} to {high:.3g})"
+
+
+class Addition(BaseModel):
+    id: str
+    split: str
+    status: str
+    synthetic: bool
+    pulls: dict[str, float]
+    """(measured − predicted)/error, by the base's fitted relations."""
+    joint_pull: float | None
+    """How unlikely the sharpest relations' pulls are together, as so many standard deviations."""
+    far_out: bool
+    suspects: list[Suspect]
+    beyond: list[Beyond]
+    new_eos: str
+
+    @property
+    def new_ground(self) -> str:
+        eos = [f"the EOS {self.new_eos}"] * bool(self.new_eos)
+        return ", ".join([*map(str, self.beyond), *eos])
+
+    def largest_pulls(self, least: float = LARGE_PULL) -> str:
+        """Those beyond `least`, or else the largest."""
+        ranked = sorted(self.pulls, key=lambda name: -abs(self.pulls[name]))
+        shown = [name for name in ranked[:3] if abs(self.pulls[name]) > least] or ranked[:1]
+        return ", ".join(f"{name} {self.pulls[name]:+.1f}σ" for name in shown)
+
+    def alarm(self) -> str:
+        mends = ", or with ".join(map(str, self.suspects))
+        explained = f"It would be ordinary with {mends}"
+        if not mends:
+            explained = "No single slip in its Λ or masses would make it ordinary"
+        reach = " It lies beyond the base's runs, where the relations are less sure."
+        return (
+            f"{self.id} lies far from the base's prediction ({self.largest_pulls(2)}). The likely "
+            f"causes are a wrong Λ, wrong masses, or new physics. {explained}."
+            + reach
+            * bool(self.beyond)
+        )
+
+    def row(self) -> dict[str, object]:
+        return (
+            self.model_dump(include=set(COLUMNS))
+            | {f"pull_{name}": pull for name, pull in self.pulls.items()}
+            | {"would_be_ordinary_with": "; or ".join(map(str, self.suspects))}
+            | {"new_ground": self.new_ground}
+        )
+
+
+class Additions(BaseModel):
+    runs: list[Addition]
+    drift: Drift
+    """Against the base."""

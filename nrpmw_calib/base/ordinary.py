@@ -1,0 +1,140 @@
+"""Whether new runs are ordinary, by a base that has not seen them, and what they have moved."""
+
+import math
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc, ndtri
+
+from nrpmw_calib.base.additions import Addition, Additions, Beyond, Suspect
+from nrpmw_calib.base.loading import NamedBase
+from nrpmw_calib.base.record import Base, Row
+from nrpmw_calib.base.tables import table_of_base
+from nrpmw_calib.base.union import Union
+from nrpmw_calib.binary import BINARY_COLUMNS, relation_variables
+from nrpmw_calib.calibration import Calibration
+from nrpmw_calib.errors import OutsideDomainWarning
+from nrpmw_calib.fitting.causes import with_causes
+from nrpmw_calib.fitting.drift import compare
+from nrpmw_calib.fitting.settings import DriftSettings
+from nrpmw_calib.plumbing.arrays import Floats
+from nrpmw_calib.quantities import QUANTITIES
+from nrpmw_calib.sources.maximum_masses import known_m_max
+
+SHARP = ("A_mrg", "f_mrg", "f_2")
+"""These scatter by a few percent. The others scatter by tens, with long tails."""
+FAR_IF_SHARP, FAR_OTHERWISE = 3.5, 5.0
+ORDINARY = 2.0
+"""All three are in standard deviations."""
+LAMBDA_FACTORS = np.geomspace(0.05, 20, 301)
+MASS_FACTORS = np.geomspace(0.4, 2.5, 301)
+RATIOS = np.linspace(1, 2.5, 76)
+EDGE = 0.005
+"""The share of the base's range by which a run must pass it, to be on new ground."""
+
+
+def against_base(
+    base: NamedBase,
+    union: Union,
+    features: pd.DataFrame,
+    fitted: Calibration,
+    settings: DriftSettings,
+    cores: int,
+) -> Additions:
+    old, tables = base.content.fitted, [features, table_of_base(base.content)]
+    drift = compare(old, fitted, settings).model_copy(update={"base": base.name})
+    added = features[features["id"].isin(union.added)].to_dict("records")
+    return Additions(
+        runs=additions_to(base.content, added), drift=with_causes(drift, old, fitted, tables, cores)
+    )
+
+
+def additions_to(base: Base, rows: Sequence[Row]) -> list[Addition]:
+    known = base.rows()
+    covered = {name: (min(values), max(values)) for name, values in _places(known).items()}
+    eos_names = {str(row.get("eos", "")).casefold() for row in known}
+    additions = []
+    for row in rows:
+        pulls = {name: float(pull) for name, pull in _pulls(base.fitted, row).items()}
+        joint = float(_joint(base.fitted, pulls)) if pulls.keys() & set(SHARP) else None
+        far_out = (joint or 0) > FAR_IF_SHARP or any(
+            abs(pull) > (FAR_IF_SHARP if name in SHARP else FAR_OTHERWISE)
+            for name, pull in pulls.items()
+        )
+        beyond = [
+            Beyond(variable=name, value=value, covered=covered[name])
+            for name, (value,) in _places([row]).items()
+            if abs(value - np.clip(value, *covered[name])) > EDGE * np.ptp(covered[name]) + 1e-9
+        ]
+        additions.append(
+            Addition(
+                **{column: row[column] for column in ("id", "split", "status", "synthetic")},
+                pulls=pulls,
+                joint_pull=joint,
+                far_out=far_out,
+                suspects=_suspects(base.fitted, row) if far_out and (joint or 0) > ORDINARY else [],
+                beyond=beyond,
+                new_eos=row["eos"] if row["eos"].casefold() not in eos_names else "",
+            )
+        )
+    return additions
+
+
+def _places(rows: Sequence[Row]) -> dict[str, Floats]:
+    m1, m2, *others = (np.array([row[column] for row in rows]) for column in BINARY_COLUMNS)
+    variables = relation_variables(m1, m2, *others)
+    return {"q": np.maximum(m1 / m2, m2 / m1), "κ₂ᵀ": variables.kappa, "spin Ŝ": variables.spin}
+
+
+def _pulls(fitted: Calibration, row: Row) -> dict[str, Any]:
+    """The row's cells may be arrays. Without its M_max, an EOS-aware base predicts nothing."""
+    m_max = known_m_max(row["eos"], row["M_max"]) if fitted.eos_aware else None
+    if fitted.eos_aware and m_max is None:
+        return {}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", OutsideDomainWarning)  # That is told as new ground.
+        predicted = fitted.predict(*(row[column] for column in BINARY_COLUMNS), m_max=m_max)
+    return {
+        name: (row[name] - value) / np.maximum(error, np.finfo(np.float32).tiny)
+        for name, (value, error) in predicted.items()
+        if np.isfinite(row[name]).all()
+    }
+
+
+def _joint(fitted: Calibration, pulls: dict[str, Any]) -> Floats:
+    """A wrong mass moves A_mrg and f_mrg apart, while real runs move them together."""
+    names = [name for name in SHARP if name in pulls]
+    correlation = np.eye(len(names))
+    if priors := fitted.recalibration:
+        places = [priors.names.index(name) for name in names]
+        correlation = np.array(priors.correlation)[np.ix_(places, places)]
+    values = np.array(np.broadcast_arrays(*(pulls[name] for name in names)))
+    chi2 = np.sum(values * (np.linalg.pinv(correlation) @ values), axis=0)
+    # Where the tail underflows, the two agree to a percent.
+    return np.asarray(np.minimum(-ndtri(chdtrc(len(names), chi2) / 2), np.sqrt(chi2)))
+
+
+def _suspects(fitted: Calibration, row: Row) -> list[Suspect]:
+    found = []
+    for kind, values, cells in _slips(row):
+        pulls = _pulls(fitted, row | cells)
+        joint = np.nan_to_num(np.atleast_1d(_joint(fitted, pulls)), nan=math.inf)
+        if joint[best := joint.argmin()] < ORDINARY:
+            found.append(Suspect(kind=kind, value=values[best], remaining=joint[best]))
+    return sorted(found, key=lambda suspect: suspect.remaining)
+
+
+def _slips(row: Row) -> Iterator[tuple[Any, Floats, Row]]:
+    """Each kind of slip, the values that might be right, and the row's cells as they would be."""
+    m1, m2, lambda1, lambda2 = (row[column] for column in BINARY_COLUMNS[:4])
+    yield "swapped", np.ones(1), {"lambda1": lambda2, "lambda2": lambda1}
+    scaled = {"lambda1": lambda1 * LAMBDA_FACTORS, "lambda2": lambda2 * LAMBDA_FACTORS}
+    yield "lambda", LAMBDA_FACTORS, scaled
+    powers = {name: -1 if QUANTITIES[name].unit == "m" else 1 for name in SHARP}
+    yield "mass", MASS_FACTORS, {name: row[name] * MASS_FACTORS**n for name, n in powers.items()}
+    heavy, light = (m1 + m2) * RATIOS / (1 + RATIOS), (m1 + m2) / (1 + RATIOS)
+    masses = {"m1": heavy, "m2": light} if m1 >= m2 else {"m1": light, "m2": heavy}
+    yield "ratio", RATIOS, masses | {"f_mrg": row["f_mrg"] * m1 * m2 / (heavy * light)}

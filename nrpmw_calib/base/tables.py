@@ -1,0 +1,77 @@
+"""A base's runs as a feature table, alone or joined to a user's."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+import pandas as pd
+from pydantic import ValidationError
+
+from nrpmw_calib.base.loading import SHIPPED_BASES, NamedBase, load_base, load_baseline
+from nrpmw_calib.base.probes import current_extraction
+from nrpmw_calib.base.record import Base, Extraction, Row
+from nrpmw_calib.base.union import Union, united
+from nrpmw_calib.binary import BINARY_COLUMNS
+from nrpmw_calib.calibration import SHIPPED
+from nrpmw_calib.errors import InputError
+from nrpmw_calib.extraction.feature_table import (
+    COLUMNS,
+    MEASURED_COLUMNS,
+    TEXT_COLUMNS,
+    read_features,
+    variables_of,
+)
+from nrpmw_calib.extraction.settings import ExtractionSettings
+
+
+def table_of_base(base: Base) -> pd.DataFrame:
+    return _table(base.rows())
+
+
+def joined(
+    table: pd.DataFrame, base: NamedBase, settings: ExtractionSettings
+) -> tuple[pd.DataFrame, Union]:
+    """`settings` are those with which the table was measured."""
+    rows, union = united(table.to_dict("records"), base, current_extraction(settings), {})
+    return _table(rows), union
+
+
+def extraction_beside(table: Path | None) -> ExtractionSettings | None:
+    """The settings with which a table was measured, if it still lies in its results folder."""
+    if not table or table.name != "features.csv":
+        return None
+    try:
+        recorded = Extraction.model_validate_json(
+            (table.parent / "work/extraction.json").read_bytes()
+        )
+        return ExtractionSettings.model_validate(recorded.settings)
+    except (OSError, ValidationError):
+        return None
+
+
+def tables_beside(*sources: str) -> list[pd.DataFrame]:
+    """Those that may hold the runs of these calibrations, which are named as `drift` takes them."""
+    tables = []
+    for source in sources:
+        calibration, base = load_baseline(source)
+        tables += [table_of_base(base)] if base else []
+        if not base and source not in SHIPPED:
+            with suppress(InputError):
+                tables.append(read_features(Path(source).with_name("features.csv")))
+        rested_on = calibration.provenance.base or {}
+        names = [
+            source,
+            *(each.get("name") for each in (rested_on, *rested_on.get("ancestors", ()))),
+        ]
+        if shipped := [name for name in SHIPPED_BASES if name in names]:
+            tables.append(table_of_base(load_base(shipped[0]).content))
+    return tables
+
+
+def _table(rows: Sequence[Row]) -> pd.DataFrame:
+    """As `read_features` would return it."""
+    empty = dict.fromkeys(TEXT_COLUMNS, "") | {"synthetic": False}
+    table = pd.DataFrame([empty | row for row in rows], columns=COLUMNS)
+    numbers = (*BINARY_COLUMNS, *MEASURED_COLUMNS, "resolution", "M_max")
+    table = table.astype(dict.fromkeys(numbers, float))
+    return table.assign(kappa2T=variables_of(table).kappa)

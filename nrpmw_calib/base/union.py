@@ -1,0 +1,234 @@
+"""The rules by which a manifest's runs join a base's, and the account of what they did."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+from pydantic import BaseModel
+
+from nrpmw_calib.base.agreement import (
+    Disagreement,
+    differing,
+    disagreement,
+    require_same_definitions,
+)
+from nrpmw_calib.base.loading import NamedBase
+from nrpmw_calib.base.record import BaseRun, Extraction, Row
+from nrpmw_calib.binary import BINARY_COLUMNS, Binary
+from nrpmw_calib.calibration import Calibration
+from nrpmw_calib.plumbing.listing import some_of
+from nrpmw_calib.sources.manifest import Run, manifest_warnings
+
+USABLE = ("ok", "prompt_collapse")
+
+
+class Union(BaseModel):
+    """What became of the runs on both sides, by id."""
+
+    base: str
+    kept: list[str]
+    """The base's runs that no row has replaced or removed."""
+    added: list[str] = []
+    """The usable rows whose waveforms the base has not seen, under whatever id."""
+    replaced: list[str] = []
+    moved_to_validation: list[str] = []
+    removed: list[str] = []
+    lost: list[str] = []
+    """The base's runs that were replaced by a row that failed."""
+    duplicates: dict[str, str] = {}
+    """The rows that are not counted, each with the run that has the same file."""
+    misspelt: dict[str, str] = {}
+    """The excluded rows that remove nothing, each with a like id of the base."""
+    leaks: list[str] = []
+    """The warnings of validation rows that the base has seen."""
+    disagreements: list[Disagreement] = []
+    synthetic_in_real: list[str] = []
+    real_in_synthetic: list[str] = []
+
+    def __str__(self) -> str:
+        return "\n  ".join(
+            [f"{len(self.kept)} runs come from the base {self.base}", *self.changes()]
+        )
+
+    def changes(self, new: bool = True) -> list[str]:
+        listed = {
+            "new to the base": [run for run in self.added if new and run not in self.replaced],
+            "replaced by the row of the same id": self.replaced,
+            "moved from the base to validation": self.moved_to_validation,
+            "removed from the base": self.removed,
+            "not counted twice": [
+                f"{run} (the same file as {other})" for run, other in self.duplicates.items()
+            ],
+        }
+        return [f"{len(ids)} {what}: {some_of(ids)}" for what, ids in listed.items() if ids]
+
+    def problems(self) -> list[str]:
+        mixed = {
+            "synthetic run(s) are mixed with the base's real ones": self.synthetic_in_real,
+            "real run(s) are mixed with the base's synthetic ones": self.real_in_synthetic,
+        }
+        return [str(found) for found in self.disagreements if found.serious] + [
+            f"{len(ids)} {what}, so the whole result counts as synthetic: {some_of(ids)}; exclude "
+            "them, or choose another base"
+            for what, ids in mixed.items()
+            if ids
+        ]
+
+    def warnings(self) -> list[str]:
+        lost = (
+            f"{len(self.lost)} run(s) of the base are left out, since the rows that replace them "
+            f"failed: {some_of(self.lost)}; mend those rows, or delete them to keep the base's"
+        )
+        return [
+            *[lost] * bool(self.lost),
+            *self.leaks,
+            *(
+                f"{run} is excluded, but the base has no run of that id; did you mean {meant}?"
+                for run, meant in self.misspelt.items()
+            ),
+            *(str(found) for found in self.disagreements if not found.serious),
+        ]
+
+
+def united(
+    own: Sequence[Row], base: NamedBase, now: Extraction, datasets: Mapping[str, str]
+) -> tuple[list[Row], Union]:
+    """The rows of features.csv: one for each of `own`, and then the base's, named in `base`.
+
+    `datasets` tells apart the runs that share one file. No rule depends on the order of the rows.
+    """
+    require_same_definitions(base, (now.settings or {})["definitions"])
+    theirs = {run.id: run for run in base.content.runs}
+    own_ids = {row["id"] for row in own}
+    kept = [run for run in theirs.values() if run.id not in own_ids]
+    union = Union(base=base.name, kept=[run.id for run in kept])
+    seen = {_file_of(run) for run in theirs.values()}
+    counted = {_file_of(run): run.features for run in kept}
+    unsure, validated = own_ids - datasets.keys(), []
+
+    # A row that replaces a run goes first, so that it is its copy that is not counted.
+    for row in sorted(own, key=lambda row: (row["id"] not in theirs, row["id"])):
+        name, file = row["id"], (row.get("sha256"), datasets.get(row["id"], ""))
+        if row["split"] == "excluded" or row["status"] == "excluded":
+            if name in theirs:
+                union.removed.append(name)
+            elif meant := _like(name, union.kept):
+                union.misspelt[name] = meant
+        elif row["status"] not in USABLE:
+            union.lost += [name] * (name in theirs)
+        elif row["split"] == "calibration" and (twin := _twin(row, counted.get(file), unsure)):
+            union.duplicates[name] = twin
+            union.removed += [name] * (name in theirs)
+        else:
+            if row["split"] == "calibration":
+                counted.setdefault(file, row)
+                union.replaced += [name] * (name in theirs)
+            else:
+                validated.append((row, file))
+                union.moved_to_validation += [name] * (name in theirs)
+            is_new = file not in seen if file[0] else name not in theirs
+            union.added += [name] * is_new
+
+    rows = [_uncounted(row, union.duplicates.get(row["id"])) for row in own]
+    used = [row for row in rows if row["status"] in USABLE and row["split"] == "calibration"]
+    base_rows = [_row_of(run, base.name) for run in kept]
+    union.leaks = _leaks(validated, base_rows, counted)
+    union.disagreements = _disagreements(base, kept, rows, now)
+    kinds = {bool(row["synthetic"]) for row in base_rows}
+    strangers = [row["id"] for row in used if kinds and bool(row["synthetic"]) not in kinds]
+    (union.real_in_synthetic if True in kinds else union.synthetic_in_real).extend(strangers)
+    return rows + base_rows, union
+
+
+def resting_on(calibration: Calibration, base: NamedBase) -> Calibration:
+    """With the base, and those before it, named in its provenance."""
+    *ancestors, own = (each.model_dump() for each in base.lineage)
+    named = {"base": own | {"ancestors": ancestors}}
+    provenance = calibration.provenance
+    return calibration.model_copy(update={"provenance": provenance.model_copy(update=named)})
+
+
+def _file_of(run: BaseRun) -> tuple[object, str]:
+    return run.features.get("sha256", ""), run.dataset
+
+
+def _twin(row: Row, other: Row | None, of_unknown_part: set[str]) -> str:
+    """The id of the run that this row would count again, if there is one."""
+    if not (other and row.get("sha256")):
+        return ""
+    # A table does not say which part of a file a row is, but two parts differ in what they show,
+    # and not only in what is scaled by the stated ν.
+    apart = other["id"] in of_unknown_part and differing(row, other) - {"f_mrg", "alpha_fus"}
+    return "" if apart else other["id"]
+
+
+def _like(name: str, ids: Sequence[str]) -> str:
+    """The one id that differs from `name` only in case and punctuation, or in its ending."""
+
+    def plain(text: str) -> str:
+        return "".join(filter(str.isalnum, text.casefold()))
+
+    starting = [other for other in ids if plain(other).startswith(plain(name))]
+    return starting[0] if len(starting) == 1 else ""
+
+
+def _uncounted(row: Row, twin: str | None) -> Row:
+    reason = f"the same file as {twin}, and so not counted twice"
+    return row | {"split": "excluded", "status": "excluded", "reason": reason} if twin else row
+
+
+def _row_of(run: BaseRun, base: str) -> Row:
+    row: Row = {"synthetic": False, **run.features, "split": "calibration", "base": base}
+    return row | {"kappa2T": _binary(row).kappa2T}
+
+
+def _binary(row: Row) -> Binary:
+    return Binary(*(row[column] for column in BINARY_COLUMNS))
+
+
+def _leaks(
+    validated: Sequence[tuple[Row, tuple[object, str]]],
+    base_rows: Sequence[Row],
+    counted: Mapping[tuple[object, str], Row],
+) -> list[str]:
+    def warnings_of(rows: Sequence[Row]) -> list[str]:
+        return manifest_warnings(
+            [Run(r["id"], "file", "", r["split"], r.get("eos", ""), _binary(r)) for r in rows]
+        )
+
+    if not validated:
+        return []
+    rows = [row for row, _ in validated]
+    separately = {*warnings_of(rows), *warnings_of(base_rows)}
+    return [leak for leak in warnings_of([*base_rows, *rows]) if leak not in separately] + [
+        f"one file stands in both splits, so its validation is not independent: "
+        f"{counted[file]['id']} (calibration) and {row['id']} (validation)"
+        for row, file in validated
+        if file[0] and file in counted
+    ]
+
+
+def _disagreements(
+    base: NamedBase, kept: Sequence[BaseRun], own: Sequence[Row], now: Extraction
+) -> list[Disagreement]:
+    again = {row["id"]: row for row in own if row["status"] in USABLE and row.get("sha256")}
+    found = []
+    for number, then in enumerate(base.content.extractions):
+        moved: set[str] = set()
+        for run in base.content.runs:
+            if run.extraction == number and _same_reading(run.features, again.get(run.id)):
+                moved |= differing(run.features, again[run.id])
+        runs = sum(run.extraction == number for run in kept)
+        found.append(disagreement(then, now, runs, moved))
+    return [each for each in found if each]
+
+
+def _same_reading(old: Row, new: Row | None) -> bool:
+    """Whether two rows stem from one file, read in one way. Units and radius move the merger."""
+    return bool(
+        new
+        and all(old.get(key, "") == new.get(key, "") for key in ("sha256", "override", "radius"))
+        and _binary(old) == _binary(new)
+        and all(
+            math.isclose(old.get(k, 0), new.get(k, 0), rel_tol=1e-6) for k in ("t_mrg", "A_mrg")
+        )
+    )
