@@ -6,18 +6,16 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from nrpmw_calib.api.features import Features, table_of
-from nrpmw_calib.api.inputs import PathLike, Table, as_file, checked_cores, settings_of
+from nrpmw_calib.api.features import features_table
+from nrpmw_calib.api.inputs import PathLike, Table, checked_cores, settings_of
 from nrpmw_calib.base.loading import load_base
 from nrpmw_calib.base.ordinary import against_base
 from nrpmw_calib.base.tables import extraction_beside, joined
 from nrpmw_calib.base.union import resting_on
 from nrpmw_calib.calibration import Calibration
 from nrpmw_calib.errors import InputError
-from nrpmw_calib.extraction.feature_table import read_features
 from nrpmw_calib.fitting import relations
 from nrpmw_calib.project.config import Config, load_config
 from nrpmw_calib.report.news import News
@@ -67,8 +65,7 @@ def fit_calibration(
         if not isinstance(base, str | os.PathLike):
             raise InputError(f"base is of type {type(base).__name__}; give a name or a path")
         chosen = chosen.model_copy(update={"base": load_config(None, {"base": str(base)}).base})
-    with as_file(_as_table(features)) as path:
-        table = read_features(path)
+    table = features_table(features)
     origin = Path(features) if isinstance(features, str | os.PathLike) else None
     calibration, _, news = fit_on_base(table, origin, chosen, checked_cores(cores))
     if news:
@@ -89,19 +86,3 @@ def fit_on_base(
     fitted = resting_on(relations.fit_calibration(table, config.fit, cores), base)
     found = against_base(base, union, table, fitted, config.drift, cores)
     return fitted, table, News(union, found)
-
-
-def _as_table(features: Any) -> Any:
-    if isinstance(features, Features):
-        raise InputError("one run gives no relation; give a list of features, or their table")
-    if isinstance(features, list | tuple):
-        if not all(isinstance(row, Mapping) for row in features):
-            raise InputError("the list holds no features; call extract_features on it first")
-        if all(isinstance(row, Features) for row in features):
-            return table_of(features)
-    elif not isinstance(features, Mapping | np.ndarray):
-        return features
-    try:
-        return pd.DataFrame(features)
-    except ValueError as error:
-        raise InputError(f"the columns make no table ({error}); give each run one value") from error

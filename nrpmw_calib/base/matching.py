@@ -13,7 +13,8 @@ def matches(
     base: Base, subjects: Sequence[Subject], noise: Noise, settings: ValidationSettings, cores: int
 ) -> dict[str, Row]:
     """By id, the cells of additions.csv for case (d): refined coefficients, if the base has any."""
-    calibrations = {c.kind: c for c in (base.fitted, base.refined) if c and not c.not_fitted}
+    complete = [each for each in (base.fitted, base.refined) if each and not each.not_fitted]
+    calibrations = {str(each.kind): each for each in complete}
     case_d = settings.model_copy(update={"cases": ("d",)})
     found: dict[str, Row] = {subject.run.id: {} for subject in subjects}
     for row in validate(subjects, calibrations, noise, case_d, cores) if calibrations else ():

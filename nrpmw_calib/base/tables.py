@@ -1,6 +1,5 @@
 """A base's runs as a feature table, alone or joined to a user's."""
 
-from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -9,23 +8,19 @@ from pydantic import ValidationError
 
 from nrpmw_calib.base.loading import SHIPPED_BASES, NamedBase, load_base, load_baseline
 from nrpmw_calib.base.probes import current_extraction
-from nrpmw_calib.base.record import Base, Extraction, Row
+from nrpmw_calib.base.record import Base, Extraction
 from nrpmw_calib.base.union import Union, united
-from nrpmw_calib.binary import BINARY_COLUMNS
 from nrpmw_calib.calibration import SHIPPED
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.extraction.feature_table import (
-    COLUMNS,
-    MEASURED_COLUMNS,
-    TEXT_COLUMNS,
+    features_from,
     read_features,
-    variables_of,
 )
 from nrpmw_calib.extraction.settings import ExtractionSettings
 
 
 def table_of_base(base: Base) -> pd.DataFrame:
-    return _table(base.rows())
+    return features_from(base.rows())
 
 
 def joined(
@@ -33,7 +28,7 @@ def joined(
 ) -> tuple[pd.DataFrame, Union]:
     """`settings` are those with which the table was measured."""
     rows, union = united(table.to_dict("records"), base, current_extraction(settings), {})
-    return _table(rows), union
+    return features_from(rows), union
 
 
 def extraction_beside(table: Path | None) -> ExtractionSettings | None:
@@ -66,12 +61,3 @@ def tables_beside(*sources: str) -> list[pd.DataFrame]:
         if shipped := [name for name in SHIPPED_BASES if name in names]:
             tables.append(table_of_base(load_base(shipped[0]).content))
     return tables
-
-
-def _table(rows: Sequence[Row]) -> pd.DataFrame:
-    """As `read_features` would return it."""
-    empty = dict.fromkeys(TEXT_COLUMNS, "") | {"synthetic": False}
-    table = pd.DataFrame([empty | row for row in rows], columns=COLUMNS)
-    numbers = (*BINARY_COLUMNS, *MEASURED_COLUMNS, "resolution", "M_max")
-    table = table.astype(dict.fromkeys(numbers, float))
-    return table.assign(kappa2T=variables_of(table).kappa)

@@ -96,7 +96,9 @@ def united(
 
     `datasets` tells apart the runs that share one file. No rule depends on the order of the rows.
     """
-    require_same_definitions(base, (now.settings or {})["definitions"])
+    stated = {row["definitions"] for row in own if row.get("definitions")}
+    for definitions in sorted(stated) or [(now.settings or {})["definitions"]]:
+        require_same_definitions(base, definitions)
     theirs = {run.id: run for run in base.content.runs}
     own_ids = {row["id"] for row in own}
     kept = [run for run in theirs.values() if run.id not in own_ids]

@@ -57,9 +57,9 @@ def fit(
 ) -> None:
     """Fit whichever quantities a feature table has."""
     from nrpmw_calib.api.fitting import fit_on_base
-    from nrpmw_calib.api.inputs import as_file
+    from nrpmw_calib.api.inputs import source_of
     from nrpmw_calib.extraction.feature_table import read_features
-    from nrpmw_calib.report.summary import SYNTHETIC, relation_table
+    from nrpmw_calib.report.summary import SYNTHETIC, judge_doubts, relation_table
     from nrpmw_calib.report.verdict import judge_relations
 
     settings = settings_from(config, base=base, fit={"form": form, "eos_aware": eos_aware})
@@ -76,8 +76,9 @@ def fit(
         + f"{EOS_AWARE}\n" * calibration.eos_aware
         + plain_table(relation_table(calibration))
     )
-    with as_file(table) as complete:  # The user's own may lack id and status.
-        verdict = judge_relations(calibration, complete, settings.extraction.definitions)
+    # The user's own file may lack id and status.
+    verdict = judge_doubts(source_of(table))
+    verdict += judge_relations(calibration, source_of(table), settings.extraction.definitions)
     if news:
         print("\n".join(["", str(news), *(f"warning: {each}" for each in news.union.warnings())]))
         verdict += news.verdict()

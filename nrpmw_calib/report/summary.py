@@ -12,12 +12,13 @@ from nrpmw_calib.calibration import EOS_AWARE, Calibration, load_calibration
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.fitting.drift import Drift
 from nrpmw_calib.plumbing.markup import number, percent, plain_table
-from nrpmw_calib.plumbing.tables import read_table
+from nrpmw_calib.plumbing.tables import Source, read_table
 from nrpmw_calib.project.config import Config
 from nrpmw_calib.project.outputs import Outputs
 from nrpmw_calib.project.run_list import load_runs
 from nrpmw_calib.report.news import News
 from nrpmw_calib.report.verdict import Verdict, judge_relations, judge_validation
+from nrpmw_calib.sources.doubts import DOUBTFUL
 from nrpmw_calib.sources.manifest import Run, manifest_warnings
 from nrpmw_calib.validation.caveats import caveats
 from nrpmw_calib.validation.summary import read_unfaithfulness, summarise, summary_table
@@ -130,18 +131,13 @@ def warnings_of(config: Config, out: Outputs, until: str | None = None) -> list[
     return warnings + json.loads(out.radius_relations.read_bytes())["caveats"]
 
 
-def judge_doubts(features: Path) -> Verdict:
+def judge_doubts(features: Source) -> Verdict:
     """The runs in use whose numbers are probably wrong, by what was found in reading them."""
     doubted: dict[str, list[str]] = {}
     for row in read_table(features, ("id", "status")):
         if row.text("doubts") and row.text("status") in USABLE and row.text("split") != "excluded":
             doubted.setdefault(row.text("doubts"), []).append(row.text("id"))
-    return Verdict(
-        [
-            f"the numbers of {', '.join(runs)} may be wrong: {doubt}"
-            for doubt, runs in doubted.items()
-        ]
-    )
+    return Verdict([f"{', '.join(runs)}: {DOUBTFUL}: {doubt}" for doubt, runs in doubted.items()])
 
 
 def verdict_of(config: Config, out: Outputs, until: str | None = None) -> Verdict:
