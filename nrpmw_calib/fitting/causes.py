@@ -25,6 +25,8 @@ from nrpmw_calib.quantities import QUANTITIES
 
 MOST_TRIED = 6
 """For each relation, however many runs have changed, so that time grows only with their number."""
+CLEARLY_GONE = 0.35
+"""A run that leaves less of a shift than this needs no rival."""
 IDENTITY = ("eos", *BINARY_COLUMNS)
 
 
@@ -122,8 +124,12 @@ def _cause(name: str, change: _Change) -> Cause | None:
 
     if not (candidates := _likeliest(name, change)):
         return None
-    alone = {run: remaining([run]) for run in candidates}
-    ranked = sorted(candidates, key=lambda run: alone[run])
+    alone = {}
+    for run in candidates:
+        alone[run] = remaining([run])
+        if alone[run] < CLEARLY_GONE:
+            break
+    ranked = sorted(alone, key=lambda run: alone[run])
     best = Cause(runs=ranked[:1], share=1 - alone[ranked[0]])
     for count in range(2, len(ranked) + 1):
         if best.most:
