@@ -13,6 +13,7 @@ from scipy.special import logsumexp
 
 from benchmarks.sources import AFAR, TRUTH, detectors_with, generator_of, likelihood_errors
 from nrpmw_calib import Binary, Calibration, InputError, load_calibration
+from nrpmw_calib.adapters.arguments import DELTAS, ZS
 from nrpmw_calib.ansatz import EOS_FORMULA
 from nrpmw_calib.calibration import calibration_path
 from nrpmw_calib.model import (
@@ -24,7 +25,6 @@ from nrpmw_calib.model import (
     bilby_source_with,
     nrpmw,
 )
-from nrpmw_calib.model.source_arguments import DELTAS, ZS
 from nrpmw_calib.quantities import QUANTITIES
 
 bilby = pytest.importorskip("bilby")
@@ -202,7 +202,7 @@ def test_a_negative_lambda_has_no_likelihood(source):
     ("changes", "message"),
     [
         ({"calibration": 3}, "calibration is of type int"),
-        ({"calibration": "{}"}, "text is damaged"),
+        ({"calibration": "{}"}, "text: damaged"),
         ({"calibration": "core1_sacra_refine"}, "did you mean"),
         ({"minimum_frequency": 4000, "maximum_frequency": 1000}, "give a band in Hz"),
         ({"lambda_1": math.nan}, "give a finite number"),

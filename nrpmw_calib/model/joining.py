@@ -18,69 +18,88 @@ from nrpmw_calib.model.pieces import Piece, Samples, samples_of, spectra
 from nrpmw_calib.model.template import Template
 from nrpmw_calib.plumbing.arrays import Complexes, Floats
 
-SPLIT, SPLIT_WIDTH = 0.006, 0.0005
-"""The frequency at which the late part takes over, as a normal distribution's integral."""
+SPLITS, SPLIT_WIDTH = (0.006, 0.0045, 0.0033, 0.0025), 1 / 12
+"""The frequency at which the late part takes over, as the integral of a normal distribution with
+this relative width. The lower ones cost more, and serve large stars that merge early."""
 TOP, TOP_WIDTH = 0.06, 0.006
 """That at which it ends, far above any merger's."""
 REACH = 4.5
 """In widths."""
 SPARE_TIME = 2000.0
-"""For the ringing of the split before the late part, and of the taper after it."""
+"""For the ringing of the first split before the late part, and of the taper after it."""
 QUICKENING = 0.42
 """How fast the period shrinks in the 40 M before merger: the median of 127 full-GR runs."""
 PEAK_STEP = 4.0
+NUDGE = 2e-7
+"""Frequencies so far apart tell the time of the split, within 1/NUDGE."""
 
 
 def joined_spectrum(
     inspiral: Callable[[Floats], Complexes], template: Template, nu: float, frequency: Floats
 ) -> Complexes:
     """At positive frequencies. `inspiral` takes ascending ones, and sets the time and the phase."""
-    lowest = SPLIT - REACH * SPLIT_WIDTH
-    duration = 5 / (256 * nu) * (math.pi * lowest) ** (-8 / 3) + SPARE_TIME
-    period = duration + SPARE_TIME
-    harmonics = np.arange(math.ceil(lowest * period), (TOP + REACH * TOP_WIDTH) * period)
-    grid, early = harmonics / period, frequency < SPLIT + REACH * SPLIT_WIDTH
-    # In one call, as some approximants take their origin of time from the highest frequency.
-    wanted, places = np.unique(np.concatenate([grid, frequency[early]]), return_inverse=True)
-    on_grid, on_early = np.split(inspiral(wanted)[places], [len(grid)])
-    terms = (
-        on_grid.conj() * _rise(grid - SPLIT, SPLIT_WIDTH) * _rise(TOP - grid, TOP_WIDTH) / period
-    )
-
-    def late(time: Floats) -> Complexes:
-        return plain_sums(harmonics, terms, time / period)
-
-    peak, strain, peak_frequency = _peak(late, grid, terms)
+    for split in SPLITS:
+        parts = _Parts(inspiral, nu, split, frequency)
+        peak, strain, peak_frequency = parts.peak()
+        if peak_frequency > parts.highest:
+            break
     bridge = _bridge(abs(strain), peak_frequency, template)
     merger = peak - bridge.start
     turn = cmath.exp(1j * cmath.phase(bridge.strain(np.array([bridge.start]))[0] / strain))
-    band = (lowest, TOP)
-    before = Piece(lambda time: turn * late(time + merger), -duration, bridge.start, band)
+    start, band = bridge.start - parts.duration, (parts.lowest, TOP)
+    before = Piece(lambda time: turn * parts.late(time + merger), start, bridge.start, band)
     spectrum = spectra(partial(_samples, (before, bridge), template), Frequencies.of(frequency))[0]
     spectrum *= np.exp(-2j * np.pi * merger * frequency) * turn
-    spectrum[early] += on_early * _rise(SPLIT - frequency[early], SPLIT_WIDTH)
+    spectrum[frequency < parts.highest] += parts.early
     return np.asarray(spectrum)
+
+
+class _Parts:
+    """The early part's spectrum at the frequencies below `highest`, and the late part's series."""
+
+    def __init__(
+        self, inspiral: Callable[[Floats], Complexes], nu: float, split: float, frequency: Floats
+    ) -> None:
+        width, spare = SPLIT_WIDTH * split, SPARE_TIME * SPLITS[0] / split
+        self.lowest, self.highest = split - REACH * width, split + REACH * width
+        self.duration = 5 / (256 * nu) * (math.pi * self.lowest) ** (-8 / 3) + spare
+        self.period = period = self.duration + spare
+        top = TOP + REACH * TOP_WIDTH
+        self.harmonics = np.arange(math.ceil(self.lowest * period), top * period)
+        grid, early = self.harmonics / period, frequency[frequency < self.highest]
+        # In one call, as some approximants take their origin of time from the highest frequency.
+        asked = np.concatenate([[split, split + NUDGE], grid, early])
+        wanted, places = np.unique(asked, return_inverse=True)
+        (here, beside), on_grid, on_early = np.split(inspiral(wanted)[places], [2, 2 + len(grid)])
+        self.early = on_early * _rise(split - early, width)
+        window = _rise(grid - split, width) * _rise(TOP - grid, TOP_WIDTH)
+        self.terms = on_grid.conj() * window / period
+        # An approximant's origin of time can lie thousands of M from its merger.
+        self.earliest = cmath.phase(here * beside.conjugate()) / (2 * math.pi * NUDGE) - spare
+
+    def late(self, time: Floats) -> Complexes:
+        return plain_sums(self.harmonics, self.terms, time / self.period)
+
+    def peak(self) -> tuple[float, complex, float]:
+        """The time, the strain and its frequency where the late part's amplitude is greatest."""
+        size = 2 ** math.ceil(math.log2(self.period / PEAK_STEP))
+        time = np.abs(np.fft.fft(self.terms, size)).argmax() * self.period / size
+        time = self.earliest + (time - self.earliest) % self.period
+        turning = -2j * np.pi * self.harmonics / self.period
+        derivatives = self.terms * turning ** np.arange(3)[:, None]
+        with np.errstate(invalid="ignore"):  # Above too high a split, nothing is left.
+            for _ in range(3):  # Newton's method, so that the waveform is smooth in its parameters.
+                h, slope, curvature = derivatives @ np.exp(turning * time)
+                shift = (slope / h).real / (curvature / h - (slope / h) ** 2).real
+                time -= min(max(shift, -PEAK_STEP), PEAK_STEP)
+            h, slope, _ = derivatives @ np.exp(turning * time)
+            return float(time), h, -(slope / h).imag / (2 * math.pi)
 
 
 def _rise(distance: Floats, width: float) -> Floats:
     from scipy.special import ndtr  # Slow to import.
 
     return np.asarray(ndtr(distance / width))
-
-
-def _peak(
-    late: Callable[[Floats], Complexes], grid: Floats, terms: Complexes
-) -> tuple[float, complex, float]:
-    """The time, the strain and its frequency where the amplitude is greatest."""
-    times = np.arange(-SPARE_TIME, SPARE_TIME, PEAK_STEP)
-    time = float(times[np.argmax(np.abs(late(times)))])
-    derivatives = terms * (-2j * np.pi * grid) ** np.arange(3)[:, None]
-    for _ in range(3):  # Newton's method, so that the waveform is smooth in its parameters.
-        h, slope, curvature = derivatives @ np.exp(-2j * np.pi * grid * time)
-        shift = (slope / h).real / (curvature / h - (slope / h) ** 2).real
-        time -= min(max(shift, -PEAK_STEP), PEAK_STEP)
-    h, slope, _ = derivatives @ np.exp(-2j * np.pi * grid * time)
-    return time, h, -(slope / h).imag / (2 * math.pi)
 
 
 def _bridge(amplitude: float, frequency: float, template: Template) -> Piece:

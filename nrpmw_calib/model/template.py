@@ -24,6 +24,8 @@ SLIP_RANGE = (-4 * math.pi, 4 * math.pi)
 SLIP_TIME_RANGE = (20.0, 2000.0)
 """The log-uniform prior of the time that it takes, in M."""
 DEFAULT_SLIP_TIME = 200.0
+INAUDIBLE = 7.0
+"""After so many e-foldings, a millionth of the tail's power is left."""
 _positive = attrgetter("slip_time", *(name for name, q in QUANTITIES.items() if q.positive))
 _finite = attrgetter(*QUANTITIES, "phi_pm", "alpha_peak", "slip", "slip_time")
 _OVER_NU = [(name, quantity.over_nu) for name, quantity in QUANTITIES.items()]
@@ -108,9 +110,16 @@ class Template:
     def t_3(self) -> float:
         return self.t_1 + 1 / self.f_0
 
+    @property
+    def end(self) -> float:
+        """The collapse, or the time by which the tail has faded."""
+        if self.t_coll <= self.t_0:
+            return self.t_coll
+        return min(self.t_coll, self.t_3 + INAUDIBLE / self.beta_peak)
+
     def pieces(self) -> dict[str, Piece]:
         """The components that start before the collapse."""
-        fields = self._fields()
+        fields = self.fields()
         rows = stretches(fields).tolist()
         pieces = {
             name: Piece(partial(wavelet, fields, name == "fusion"), start, end, (low, high), rate)
@@ -129,7 +138,7 @@ class Template:
 
     def samples(self, lowest: float, highest: float, count: int) -> Samples:
         """The Sampler of the whole signal, several times as fast as that of its pieces."""
-        fields = self._fields()
+        fields = self.fields()
         time, terms, start, feasible = sampled(fields, lowest, highest, count)
         if not feasible:
             raise too_long(stretches(fields)[-1, 1], highest)
@@ -140,7 +149,7 @@ class Template:
             time, terms, (Piece(strain, start, self.t_coll, band, 0, self._tail(start)),)
         )
 
-    def _fields(self) -> Floats:
+    def fields(self) -> Floats:
         return np.fromiter(vars(self).values(), float)
 
     def _tail(self, start: float) -> Tail:

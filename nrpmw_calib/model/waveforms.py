@@ -2,17 +2,17 @@
 
 import cmath
 import math
-import os
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from nrpmw_calib.binary import Binary
-from nrpmw_calib.calibration import SHIPPED, Calibration, load_calibration
+from nrpmw_calib.calibration import Calibration, CalibrationLike, as_calibration
 from nrpmw_calib.errors import InputError
+from nrpmw_calib.joint_prior import PARAMETERS
 from nrpmw_calib.model.fourier_sums import Frequencies
 from nrpmw_calib.model.nrpm_template import ERRORS, NrpmTemplate, nrpm_relations
 from nrpmw_calib.model.peak import peak_frequencies
@@ -20,35 +20,139 @@ from nrpmw_calib.model.pieces import Band, Piece, Sampler, samples_of, spectra, 
 from nrpmw_calib.model.template import COMPONENTS, DEFAULT_SLIP_TIME, Template, geometric
 from nrpmw_calib.plumbing.arrays import Complexes, Floats
 from nrpmw_calib.quantities import QUANTITIES
-from nrpmw_calib.units import MEGAPARSEC_METRES, SOLAR_MASS_METRES
+from nrpmw_calib.units import MEGAPARSEC_METRES, SOLAR_MASS_METRES, magnitude
 
-cached_calibration = cache(load_calibration)
+_UNITS = dict.fromkeys(PARAMETERS, "") | {"phi_pm": "rad", "slip": "rad"}
 
 
 @dataclass(frozen=True)
 class PostMerger:
-    """A model's signal for one binary, from `nrpmw` or `nrpm`. Time zero is the merger."""
+    """A model's signal for one binary, from `nrpmw`, `nrpm` or `from_draw`.
+
+    Time zero is the merger. Every argument with a unit may also be an astropy quantity.
+
+    Attributes
+    ----------
+    binary : Binary
+
+    Examples
+    --------
+    >>> from nrpmw_calib import Binary
+    >>> from nrpmw_calib.model import nrpmw
+    >>> signal = nrpmw(Binary(1.4, 1.3, 480, 750), "core1_sacra_v2_refined")
+    >>> signal.binary.m1
+    1.4
+    """
 
     binary: Binary
     _signal: Template | Mapping[str, Piece]
 
+    @classmethod
+    def from_draw(cls, binary: Binary, draw: Mapping[str, float]) -> "PostMerger":
+        """NRPMw with all 18 parameters given.
+
+        Parameters
+        ----------
+        binary : Binary
+        draw : mapping
+            From `TemplatePrior.draw`, or one row of `TemplatePrior.transform`, with their names
+            and scalings. Further keys are ignored.
+
+        Returns
+        -------
+        PostMerger
+
+        Examples
+        --------
+        >>> from nrpmw_calib import Binary
+        >>> from nrpmw_calib.model import PostMerger, TemplatePrior
+        >>> binary, prior = Binary(1.4, 1.3, 480, 750), TemplatePrior()
+        >>> signal = PostMerger.from_draw(binary, prior.draw([0.5] * prior.size, binary))
+        >>> 2500 < signal.peak_frequency < 3500
+        True
+        """
+        if missing := [name for name in PARAMETERS if name not in draw]:
+            raise InputError(f"the draw lacks {', '.join(missing)}; give one from TemplatePrior")
+        try:
+            values = {name: float(_plain(draw[name], name)) for name in PARAMETERS}
+        except TypeError:
+            raise InputError("the draw holds arrays; give one number for each name") from None
+        free = (values[name] for name in PARAMETERS[len(QUANTITIES) :])
+        return cls(binary, Template(*geometric(values, binary.nu), *free))
+
     def component(self, name: str) -> "PostMerger":
-        """One of NRPMw's "fusion", "bounce", "pulsation" and "peak"; zero after a collapse."""
+        """One stretch of the signal, and zero at all other times.
+
+        Parameters
+        ----------
+        name : str
+            For NRPMw "fusion", "bounce", "pulsation" or "peak".
+
+        Returns
+        -------
+        PostMerger
+            It is zero throughout if the remnant collapses before that stretch.
+
+        Examples
+        --------
+        >>> from nrpmw_calib import Binary
+        >>> from nrpmw_calib.model import nrpmw
+        >>> signal = nrpmw(Binary(1.4, 1.3, 480, 750), "core1_sacra_v2_refined")
+        >>> float(abs(signal.component("peak").time_mode(0.0)))
+        0.0
+        """
         if name not in (*COMPONENTS, *self._pieces):
             raise InputError(f"no component is named '{name}'; use {', '.join(COMPONENTS)}")
         return PostMerger(self.binary, {name: self._pieces[name]} if name in self._pieces else {})
 
     def time_mode(self, times: ArrayLike) -> Complexes:
-        """r·h22 = A e^(−iφ) in metres, at times in seconds."""
-        time = _finite(times, "times") / self.binary.mass_seconds
+        """The mode r·h22 = A e^(−iφ).
+
+        Parameters
+        ----------
+        times : array
+            In seconds from merger.
+
+        Returns
+        -------
+        complex array
+            In metres.
+
+        Examples
+        --------
+        >>> from nrpmw_calib import Binary
+        >>> from nrpmw_calib.model import nrpmw
+        >>> signal = nrpmw(Binary(1.4, 1.3, 480, 750), "core1_sacra_v2_refined")
+        >>> signal.time_mode([0.0, 0.001, 0.002]).shape
+        (3,)
+        """
+        time = _finite(magnitude(times, "s", "times"), "times") / self.binary.mass_seconds
         return self._metres * strain_of(self._pieces.values(), time)
 
     def frequency_mode(self, frequencies: ArrayLike) -> Complexes:
-        """∫ (r·h22)* e^(−2πift) dt in metre seconds, at frequencies in Hz.
+        """The mode's spectrum, ∫ (r·h22)* e^(−2πift) dt.
 
         It is the conjugate whose power lies at positive frequencies.
+
+        Parameters
+        ----------
+        frequencies : array
+            In Hz.
+
+        Returns
+        -------
+        complex array
+            In metre seconds.
+
+        Examples
+        --------
+        >>> from nrpmw_calib import Binary
+        >>> from nrpmw_calib.model import nrpmw
+        >>> signal = nrpmw(Binary(1.4, 1.3, 480, 750), "core1_sacra_v2_refined")
+        >>> signal.frequency_mode([2000, 3000]).shape
+        (2,)
         """
-        frequency = np.asarray(frequencies, dtype=float)
+        frequency = np.asarray(magnitude(frequencies, "Hz", "frequencies"), dtype=float)
         at = Frequencies.of(frequency, self.binary.mass_seconds)
         found = spectra(self._sampler, at, np.array([[self._metres * at.unit, 0j]]))
         return found.reshape(frequency.shape)
@@ -56,22 +160,88 @@ class PostMerger:
     def time_polarizations(
         self, times: ArrayLike, distance: float, inclination: float = 0.0, phase: float = 0.0
     ) -> tuple[Floats, Floats]:
-        """h+ and h× at a distance in Mpc. `phase` is that of the (2,2) mode at merger."""
-        mode = self.time_mode(times) * np.exp(-1j * phase)
+        """The strain that a distant observer receives.
+
+        Parameters
+        ----------
+        times : array
+            In seconds from merger.
+        distance : float
+            In Mpc.
+        inclination, phase : float
+            In radians. The phase is that of the (2,2) mode at merger.
+
+        Returns
+        -------
+        plus, cross : arrays
+
+        Examples
+        --------
+        >>> from nrpmw_calib import Binary
+        >>> from nrpmw_calib.model import nrpmw
+        >>> signal = nrpmw(Binary(1.4, 1.3, 480, 750), "core1_sacra_v2_refined")
+        >>> plus, cross = signal.time_polarizations([0.0, 0.001], distance=40)
+        >>> bool(1e-22 < plus[0] < 1e-21)
+        True
+        """
+        mode = self.time_mode(times) * np.exp(-1j * magnitude(phase, "rad", "phase"))
         plus, cross = projection(distance, inclination)
         return plus * mode.real, -cross * mode.imag
 
     def frequency_polarizations(
         self, frequencies: ArrayLike, distance: float, inclination: float = 0.0, phase: float = 0.0
     ) -> tuple[Complexes, Complexes]:
-        """The exact transforms of `time_polarizations`, in 1/Hz."""
+        """The exact Fourier transforms of `time_polarizations`.
+
+        Parameters
+        ----------
+        frequencies : array
+            In Hz.
+        distance : float
+            In Mpc.
+        inclination, phase : float
+            In radians. The phase is that of the (2,2) mode at merger.
+
+        Returns
+        -------
+        plus, cross : complex arrays
+            In 1/Hz.
+
+        Examples
+        --------
+        >>> from nrpmw_calib import Binary
+        >>> from nrpmw_calib.model import nrpmw
+        >>> signal = nrpmw(Binary(1.4, 1.3, 480, 750), "core1_sacra_v2_refined")
+        >>> plus, cross = signal.frequency_polarizations([2000, 3000], distance=40)
+        >>> plus.shape
+        (2,)
+        """
         return polarizations(self, frequencies, distance, inclination, phase)
 
     @property
     def peak_frequency(self) -> float:
-        """In Hz."""
-        fields = np.array([list(vars(self._signal).values())])
-        return float(peak_frequencies(fields)[0]) / self.binary.mass_seconds
+        """Where the spectrum peaks, by the definition with which `extract_features` measures f_2.
+
+        That is the highest peak near the amplitude-weighted median frequency, in the spectrum from
+        t_0 to the end. With a chirp or a slip it differs from the parameter f_2. Only a whole
+        signal of NRPMw has one.
+
+        Returns
+        -------
+        float
+            In Hz, or NaN for a prompt collapse.
+
+        Examples
+        --------
+        >>> from nrpmw_calib import Binary
+        >>> from nrpmw_calib.model import nrpmw
+        >>> signal = nrpmw(Binary(1.4, 1.3, 480, 750), "core1_sacra_v2_refined")
+        >>> 2500 < signal.peak_frequency < 3500
+        True
+        """
+        if not isinstance(self._signal, Template):
+            raise InputError("only a whole signal of NRPMw has a peak_frequency; use nrpmw")
+        return float(peak_frequencies(self._signal.fields()[None])[0]) / self.binary.mass_seconds
 
     @property
     def _pieces(self) -> Mapping[str, Piece]:
@@ -101,10 +271,10 @@ def polarizations(
 
     Unless `mirrored`, they lack what the signal's sharp edges leak across zero frequency.
     """
-    frequency = np.asarray(frequencies, dtype=float)
+    frequency = np.asarray(magnitude(frequencies, "Hz", "frequencies"), dtype=float)
     at = Frequencies.of(frequency, signal.binary.mass_seconds, *band)
     plus, cross = projection(distance, inclination)
-    own = cmath.rect(signal._metres * at.unit / 2, phase)
+    own = cmath.rect(signal._metres * at.unit / 2, magnitude(phase, "rad", "phase"))
     mirror = own.conjugate()
     mixing = np.array([[plus * own, plus * mirror], [-1j * cross * own, 1j * cross * mirror]])
     found = spectra(signal._sampler, at, mixing, mirrored).reshape(2, *frequency.shape)
@@ -113,7 +283,7 @@ def polarizations(
 
 def nrpmw(
     binary: Binary,
-    calibration: Calibration | str | os.PathLike[str] | None = None,
+    calibration: CalibrationLike | None = None,
     *,
     phi_pm: float = 0.0,
     t_coll: float = math.inf,
@@ -124,26 +294,61 @@ def nrpmw(
     slip_time: float = DEFAULT_SLIP_TIME,
     m_max: float | None = None,
 ) -> PostMerger:
-    """NRPMw, with the published calibration unless another is given, or named.
+    """NRPMw for one binary, from a calibration's relations.
 
-    `t_coll` is over M and `alpha_peak` times M², as in unfaithfulness.csv. `recalibration` maps
-    a quantity's name to its δ, and `z` moves along the calibration's first learned directions.
-    `slip`, in radians, and `slip_time`, over M, extend the paper's tail. An EOS-aware calibration
-    needs `m_max`, in M☉. A quantity that comes out negative is an InputError.
+    Parameters
+    ----------
+    binary : Binary
+    calibration : Calibration, path or shipped name, optional
+        By default the paper's, with one warning.
+    phi_pm : float
+        The jump of the phase at t_0, in radians.
+    t_coll : float
+        The time of collapse from merger, over M.
+    alpha_peak : float
+        The tail's chirp, times M².
+    recalibration : mapping, optional
+        From a quantity's name to its δ, which multiplies it by 1 + δ.
+    z : sequence of floats
+        Steps along the calibration's first learned directions, in standard deviations.
+    slip, slip_time : float
+        A phase in radians that the tail gains, and the time over M that this takes.
+    m_max : float, optional
+        The heaviest static star's mass in solar masses, for an EOS-aware calibration.
+
+    Returns
+    -------
+    PostMerger
+
+    Raises
+    ------
+    InputError
+        If a quantity comes out negative, as those of older calibrations do for some binaries.
+
+    Examples
+    --------
+    >>> from nrpmw_calib import Binary
+    >>> from nrpmw_calib.model import nrpmw
+    >>> signal = nrpmw(Binary(1.4, 1.3, 480, 750), "core1_sacra_v2_refined", t_coll=1500)
+    >>> signal.frequency_mode([2000, 3000]).shape
+    (2,)
     """
-    calibration = calibration or cached_calibration()
-    if not isinstance(calibration, Calibration):
-        # A user's file may have changed since the last call.
-        load = cached_calibration if calibration in SHIPPED else load_calibration
-        calibration = load(os.fspath(calibration))
+    calibration = as_calibration(calibration)
     calibration.require_all("NRPMw")
     values = calibration.values(binary, m_max)
     calibration.warn_outside(binary.variables_with(m_max if calibration.eos_aware else None))
-    values = _recalibrated(_moved(values, calibration, z), recalibration, QUANTITIES)
+    values = _moved(values, calibration, magnitude(z, "", "z"))
+    values = _recalibrated(values, recalibration, QUANTITIES)
+    t_coll = _plain(t_coll, "t_coll")
     if binary.lambda1 == binary.lambda2 == 0 and values["inv_t_0"] > 0:
         t_coll = min(t_coll, 1 / values["inv_t_0"])  # Black holes do not bounce.
-    fields = [*geometric(values, binary.nu), phi_pm, t_coll, alpha_peak, slip, slip_time]
-    return PostMerger(binary, Template(*fields))
+    free = _plain(phi_pm, "phi_pm"), t_coll, _plain(alpha_peak, "alpha_peak")
+    tail = _plain(slip, "slip"), _plain(slip_time, "slip_time")
+    return PostMerger(binary, Template(*geometric(values, binary.nu), *free, *tail))
+
+
+def _plain(value: float, name: str) -> float:
+    return value if type(value) is float else magnitude(value, _UNITS[name], name)
 
 
 def template_of(signal: PostMerger) -> Template:
@@ -160,10 +365,33 @@ def nrpm(
     phi_pm: float = 0.0,
     recalibration: Mapping[str, float] | None = None,
 ) -> PostMerger:
-    """NRPM. The tail's decay rate `alpha` and relative drift `beta` are both times M.
+    """NRPM, the older model (arXiv:1908.11418), with its published coefficients.
 
-    `recalibration` takes A_mrg, A_0 to A_3, t_0 to t_3, f_mrg and f_1 to f_3.
+    Parameters
+    ----------
+    binary : Binary
+    alpha : float, optional
+        The tail's decay rate, times M. By default it follows from the model's relation.
+    beta : float
+        The relative change of the tail's frequency with time, times M.
+    phi_pm : float
+        The jump of the phase at t_0, in radians.
+    recalibration : mapping, optional
+        The δ of any of A_mrg, A_0 to A_3, t_0 to t_3, f_mrg and f_1 to f_3.
+
+    Returns
+    -------
+    PostMerger
+
+    Examples
+    --------
+    >>> from nrpmw_calib import Binary
+    >>> from nrpmw_calib.model import nrpm
+    >>> nrpm(Binary(1.4, 1.3, 480, 750)).time_mode([0.0, 0.001]).shape
+    (2,)
     """
+    alpha, beta = magnitude(alpha, "", "alpha"), magnitude(beta, "", "beta")
+    phi_pm = _plain(phi_pm, "phi_pm")
     values = _recalibrated(nrpm_relations(binary), recalibration, ERRORS)
     recalibrated = recalibration is not None
     template = NrpmTemplate.build(binary, values, alpha, beta, phi_pm, recalibrated=recalibrated)
@@ -193,7 +421,8 @@ def _recalibrated(
         return values
     if unknown := [name for name in recalibration if name not in names]:
         raise InputError(f"no recalibration is named {unknown[0]}; use {', '.join(names)}")
-    return {name: value * (1 + recalibration.get(name, 0.0)) for name, value in values.items()}
+    deltas = {name: magnitude(delta, "", name) for name, delta in recalibration.items()}
+    return {name: value * (1 + deltas.get(name, 0.0)) for name, value in values.items()}
 
 
 def _finite(values: ArrayLike, name: str) -> Floats:
@@ -205,6 +434,8 @@ def _finite(values: ArrayLike, name: str) -> Floats:
 
 def projection(distance: float, inclination: float) -> tuple[float, float]:
     """From the (2,2) and (2,−2) harmonics together."""
+    distance = magnitude(distance, "Mpc", "distance")
+    inclination = magnitude(inclination, "rad", "inclination")
     if not distance > 0:
         raise InputError(f"distance is {distance}; give a positive number of Mpc")
     scale = math.sqrt(5 / (4 * math.pi)) / (distance * MEGAPARSEC_METRES)

@@ -1,25 +1,32 @@
 """A calibration's priors for bilby. They are all of bilby's own classes, so that a result loads."""
 
 import math
-import os
 import warnings
 from typing import Any
 
 import numpy as np
 
+from nrpmw_calib.adapters.arguments import CUBE, DELTAS, ZS
+from nrpmw_calib.adapters.bilby_saving import teach_bilby_to_save
+from nrpmw_calib.adapters.bilby_sources import bilby_source, bilby_source_reduced
+from nrpmw_calib.adapters.bilby_variants import Source, parameters_of
 from nrpmw_calib.ansatz import EosDomain
 from nrpmw_calib.binary import Binary
-from nrpmw_calib.calibration import PUBLISHED, Calibration
+from nrpmw_calib.calibration import (
+    RECOMMENDED,
+    UNNAMED,
+    Calibration,
+    CalibrationLike,
+    as_calibration,
+)
 from nrpmw_calib.errors import InputError
-from nrpmw_calib.model.bilby_source import bilby_source, bilby_source_reduced
-from nrpmw_calib.model.bilby_variants import Source, parameters_of
-from nrpmw_calib.model.source_arguments import DELTAS, ZS, calibration_of
 from nrpmw_calib.model.template import (
     MAX_ALPHA_PEAK,
     MAX_SLIPPING_ALPHA_PEAK,
     SLIP_RANGE,
     SLIP_TIME_RANGE,
 )
+from nrpmw_calib.model.template_prior import TemplatePrior
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.priors import RECALIBRATION_SIGMAS, FreeParameters, recalibration_bounds
 
@@ -32,7 +39,7 @@ TYPICAL_MASS = 2.7
 
 
 def bilby_priors(
-    calibration: Calibration | str | os.PathLike[str] = PUBLISHED,
+    calibration: CalibrationLike = UNNAMED,
     source: Source | None = None,
     *,
     directions: int | None = None,
@@ -41,13 +48,41 @@ def bilby_priors(
 ) -> Any:
     """A bilby PriorDict for the model's own parameters in `source`; the binary's are up to you.
 
-    `source` is by default the reduced one if the calibration has learned directions, and else
-    `bilby_source`. Of the reduced source's z, the first `directions` (3) vary and the rest are 0.
-    The free parameters are uniform, or if `learned` as the calibration runs show them. That needs
-    a `binary` like the observed one, which also centres the range of `m_max`.
+    Parameters
+    ----------
+    calibration : Calibration, path or shipped name
+        The one in the source's waveform arguments, with the same default.
+    source : function, optional
+        One of our sources. For `bilby_binary_neutron_star` the priors are uniform on the unit
+        cube. The default is `bilby_source_reduced` if the calibration has learned directions, and
+        else `bilby_source`.
+    directions : int, optional
+        How many of the reduced source's z vary, by default 3. The rest are 0.
+    learned : bool
+        Whether `phi_pm`, `t_coll` and `alpha_peak`, where the source names them, are distributed as
+        the calibration runs show them, and not uniformly. It needs `binary`.
+    binary : Binary, optional
+        One like the observed binary. It also centres the range of `m_max`.
+
+    Returns
+    -------
+    bilby.core.prior.PriorDict
+
+    Examples
+    --------
+    >>> from nrpmw_calib.model import bilby_binary_neutron_star, bilby_priors
+    >>> priors = bilby_priors(source=bilby_binary_neutron_star)
+    >>> len(priors), priors["u_1"].minimum, priors["u_1"].maximum
+    (21, 0, 1)
     """
     prior = _bilby_prior()
-    calibration = calibration_of(calibration)
+    teach_bilby_to_save(calibration)
+    if source and CUBE[0] in parameters_of(source):
+        if directions:
+            raise InputError("this source samples the learned prior, and takes no `directions`")
+        learned_prior = TemplatePrior(RECOMMENDED if calibration is UNNAMED else calibration)
+        return _named(_cube(learned_prior.calibration, binary), parameters_of(source))
+    calibration = as_calibration(calibration)
     calibration.require_all("NRPMw")
     known = len(calibration.recalibration.directions) if calibration.recalibration else 0
     source = source or (bilby_source_reduced if known or directions else bilby_source)
@@ -71,15 +106,32 @@ def bilby_priors(
             sigma, bounds = stated.sigma[place], stated.bounds[place]
         priors[key] = prior.TruncatedNormal(0, sigma, *bounds) if sigma else prior.DeltaFunction(0)
     if isinstance(calibration.domain, EosDomain):
-        low, high = calibration.domain.M_over_M_max
-        mass = binary.mass if binary else TYPICAL_MASS
-        priors["m_max"] = prior.Uniform(mass / high, mass / low)
+        priors["m_max"] = _m_max(calibration.domain.M_over_M_max, binary)
     elif "m_max" in names:
         raise InputError("the source samples m_max, which needs a calibration from --eos-aware")
+    return _named(priors, names)
+
+
+def _named(priors: dict[str, Any], names: list[str]) -> Any:
+    if "m_max" in names and "m_max" not in priors:
+        raise InputError("the source samples m_max, and too few calibration runs had a known M_max")
     chosen = {name: priors[name] for name in names if name in priors}
     for name, each in chosen.items():
         each.name, each.latex_label = name, name.replace("_", " ")
-    return prior.PriorDict(chosen)
+    return _bilby_prior().PriorDict(chosen)
+
+
+def _cube(calibration: Calibration, binary: Binary | None) -> dict[str, Any]:
+    priors = {name: _bilby_prior().Uniform(0, 1) for name in CUBE}
+    if calibration.recalibration and (joint := calibration.recalibration.joint_with_m_max):
+        priors["m_max"] = _m_max(joint.held["M_over_M_max"], binary)
+    return priors
+
+
+def _m_max(ratios: tuple[float, float], binary: Binary | None) -> Any:
+    """Uniform over the calibrated range of M/M_max."""
+    mass = binary.mass if binary else TYPICAL_MASS
+    return _bilby_prior().Uniform(mass / ratios[1], mass / ratios[0])
 
 
 def _bilby_prior() -> Any:

@@ -5,20 +5,22 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
-from nrpmw_calib.errors import InputError
-from nrpmw_calib.model.bilby_source import (
+from nrpmw_calib.adapters.arguments import OPTIONAL
+from nrpmw_calib.adapters.bilby_sources import (
+    bilby_binary_neutron_star,
     bilby_source,
     bilby_source_complete,
     bilby_source_recalibrated,
     bilby_source_reduced,
 )
-from nrpmw_calib.model.source_arguments import OPTIONAL
-from nrpmw_calib.model.source_strain import Polarizations
+from nrpmw_calib.adapters.strain import Polarizations
+from nrpmw_calib.errors import InputError
 
 Source = Callable[..., Polarizations | None]
 SOURCES: dict[str, Source] = {
     source.__name__: source
     for source in (
+        bilby_binary_neutron_star,
         bilby_source,
         bilby_source_recalibrated,
         bilby_source_reduced,
@@ -29,15 +31,42 @@ SEPARATOR = "__"
 
 
 def bilby_source_with(source: Source, *names: str) -> Source:
-    """`source`, sampling also these of `m_max`, `slip`, `slip_time` and the `recal_` parameters."""
-    base, *earlier = getattr(source, "__name__", "").split(SEPARATOR)
-    if base not in SOURCES:
-        raise InputError(f"{source!r} is not one of our sources; give one of {', '.join(SOURCES)}")
-    if unknown := [name for name in names if name not in OPTIONAL]:
-        raise InputError(f"no parameter is named {unknown[0]!r}; use {', '.join(OPTIONAL)}")
+    """A source whose signature names further parameters, so that bilby samples them.
+
+    Parameters
+    ----------
+    source : function
+        One of our bilby sources.
+    *names : str
+        Any of `m_max`, `slip`, `slip_time` and the `recal_` parameters. The learned prior of
+        `bilby_binary_neutron_star` sets all but the first.
+
+    Returns
+    -------
+    function
+        It can be pickled, and a saved result finds it again.
+
+    Examples
+    --------
+    >>> from nrpmw_calib.model import bilby_binary_neutron_star, bilby_source_with
+    >>> bilby_source_with(bilby_binary_neutron_star, "m_max").__name__
+    'bilby_binary_neutron_star__m_max'
+    """
+    base, earlier = base_of(source), source.__name__.split(SEPARATOR)[1:]
+    allowed = ("m_max",) if SOURCES[base] is bilby_binary_neutron_star else OPTIONAL
+    if unknown := [name for name in names if name not in allowed]:
+        raise InputError(f"no parameter is named {unknown[0]!r}; use {', '.join(allowed)}")
     present = parameters_of(SOURCES[base])
     added = tuple(name for name in OPTIONAL if name in (*earlier, *names) and name not in present)
     return _variant(base, added) if added else SOURCES[base]
+
+
+def base_of(source: Any) -> str:
+    """The name of the source that this one is, or was made from."""
+    base = getattr(source, "__name__", "").split(SEPARATOR)[0]
+    if base not in SOURCES:
+        raise InputError(f"{source!r} is not one of our sources; give one of {', '.join(SOURCES)}")
+    return base
 
 
 def parameters_of(source: Source) -> list[str]:

@@ -10,7 +10,6 @@ import numpy as np
 from nrpmw_calib.binary import Binary
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.model.fourier_sums import plain_sums
-from nrpmw_calib.model.template import UnphysicalError
 from nrpmw_calib.model.waveforms import projection
 from nrpmw_calib.plumbing.arrays import Complexes, Floats
 from nrpmw_calib.units import MEGAPARSEC_METRES, SOLAR_MASS_METRES
@@ -19,9 +18,10 @@ APPROXIMANT = "IMRPhenomXAS_NRTidalv3"
 MINIMUM_FREQUENCY, REFERENCE_FREQUENCY = 20.0, 50.0
 """In Hz. They are bilby's defaults."""
 PN_ORDERS = {
-    f"pn_{part}_order": f"SimInspiralWaveformParamsInsertPN{part.title()}Order"
-    for part in ("spin", "tidal", "phase", "amplitude")
+    f"pn_{part}_order": f"PN{part.title()}Order" for part in ("spin", "tidal", "phase", "amplitude")
 }
+LAL_NAMES = PN_ORDERS | {"numerical_relativity_file": "NumRelData"}
+"""As in bilby, any other key of LAL's dictionary goes by its own name, such as dQuadMon1."""
 TIME_STEP = 4.0
 """In M, for an approximant in the time domain."""
 HEAD_START, TAPERED_SHARE = 0.7, 0.4
@@ -30,24 +30,43 @@ LATE_FREQUENCY, LATE_DURATION = 0.006, 40_000.0
 """In units of M. Higher frequencies come well within so long of the merger."""
 
 
+class LalError(Exception):
+    """LAL could not make a waveform."""
+
+    @property
+    def outside_domain(self) -> bool:
+        return "domain error" in str(self)  # Its Python interface has no other sign of the kind.
+
+
 def inspiral_spectrum(binary: Binary, arguments: Mapping[str, Any], frequency: Floats) -> Complexes:
     """∫ (r·h22/M)* e^(−2πift) dt/M at ascending frequencies in 1/M, with LAL's time and phase.
 
     `arguments` are bilby's waveform arguments.
     """
-    name = arguments.get("waveform_approximant", APPROXIMANT)
-    approximant, in_frequency = _approximant(name)
+    _lowest_frequency(arguments)
+    approximant, in_frequency = _approximant(arguments.get("waveform_approximant", APPROXIMANT))
     generate = _from_frequency_domain if in_frequency else _from_time_domain
     try:
         plus = generate(approximant, binary, arguments, frequency)
     except RuntimeError as error:
-        caught = arguments.get("catch_waveform_errors") and "domain error" in str(error)
-        raise (UnphysicalError if caught else InputError)(
-            f"{name} failed for {binary} ({error}); see LAL's message, and narrow the prior or "
-            f"give a tidal waveform_approximant, such as {APPROXIMANT}"
-        ) from error
+        raise LalError(str(error)) from error
     face_on = projection(1.0, 0.0)[0] * binary.mass * SOLAR_MASS_METRES
     return plus * (2 / (face_on * binary.mass_seconds))
+
+
+def inspiral_duration(binary: Binary, lowest: float) -> float:
+    """An upper bound in seconds, from a frequency in Hz."""
+    m1, m2 = _stars(binary)[:2]
+    return float(_lal()[1].SimInspiralChirpTimeBound(lowest, m1, m2, binary.chi1, binary.chi2))
+
+
+def is_lal_option(name: str) -> bool:
+    return _inserter(name) is not None
+
+
+@cache
+def _inserter(name: str) -> Any:
+    return getattr(_lal()[1], f"SimInspiralWaveformParamsInsert{LAL_NAMES.get(name, name)}", None)
 
 
 @cache
@@ -66,11 +85,11 @@ def _approximant(name: str) -> tuple[int, bool]:
     _, simulation = _lal()
     try:
         approximant = simulation.GetApproximantFromString(name)
+        return approximant, bool(simulation.SimInspiralImplementedFDApproximants(approximant))
     except (RuntimeError, TypeError) as error:
         raise InputError(
             f"lalsimulation has no waveform_approximant {name!r}; give one such as {APPROXIMANT}"
         ) from error
-    return approximant, bool(simulation.SimInspiralImplementedFDApproximants(approximant))
 
 
 def _from_frequency_domain(
@@ -91,7 +110,7 @@ def _from_time_domain(
     approximant: int, binary: Binary, arguments: Mapping[str, Any], frequency: Floats
 ) -> Complexes:
     # Not from the frequencies that are asked for, on which the phase would then depend.
-    start = HEAD_START * min(lowest_frequency(arguments), 0.003 / binary.mass_seconds)
+    start = HEAD_START * min(_lowest_frequency(arguments), 0.003 / binary.mass_seconds)
     plus, cross = _lal()[1].SimInspiralChooseTDWaveform(
         *_stars(binary), MEGAPARSEC_METRES, 0.0, 0.0, 0.0, 0.0, 0.0,
         TIME_STEP * binary.mass_seconds, start, _reference_frequency(arguments),
@@ -111,7 +130,7 @@ def _tapered(terms: Complexes) -> Complexes:
     return np.asarray(terms * np.sin(math.pi / 2 * ramp) ** 2)
 
 
-def lowest_frequency(arguments: Mapping[str, Any]) -> float:
+def _lowest_frequency(arguments: Mapping[str, Any]) -> float:
     """In Hz."""
     lowest = arguments.get("minimum_frequency", MINIMUM_FREQUENCY)
     if not (lowest or 0) > 0:
@@ -122,7 +141,7 @@ def lowest_frequency(arguments: Mapping[str, Any]) -> float:
 def _reference_frequency(arguments: Mapping[str, Any]) -> float:
     """As in LAL, 0 stands for the lowest frequency."""
     reference = arguments.get("reference_frequency", REFERENCE_FREQUENCY)
-    return float(reference or lowest_frequency(arguments))
+    return float(reference or _lowest_frequency(arguments))
 
 
 def _stars(binary: Binary) -> tuple[float, ...]:
@@ -135,9 +154,10 @@ def _dictionary(binary: Binary, arguments: Mapping[str, Any]) -> Any:
     given = arguments.get("lal_waveform_dictionary")
     # LAL writes the spin-induced quadrupoles into it, and would keep them for the next binary.
     dictionary = lal.CreateDict() if given is None else lal.DictDuplicate(given)
+    for name, value in arguments.items():
+        if value is not None and (insert := _inserter(name)):
+            whole = isinstance(value, float) and value.is_integer()  # Configs give orders so.
+            insert(dictionary, int(value) if whole or name in PN_ORDERS else value)
     simulation.SimInspiralWaveformParamsInsertTidalLambda1(dictionary, binary.lambda1)
     simulation.SimInspiralWaveformParamsInsertTidalLambda2(dictionary, binary.lambda2)
-    for name, insert in PN_ORDERS.items():
-        if name in arguments:
-            getattr(simulation, insert)(dictionary, int(arguments[name]))
     return dictionary

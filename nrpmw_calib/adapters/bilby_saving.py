@@ -10,25 +10,13 @@ import sys
 from functools import cache
 from typing import Any
 
-from pydantic import ValidationError
-
 from nrpmw_calib.calibration import Calibration
-from nrpmw_calib.errors import InputError, describe_invalid
 
 
-def teach_bilby_to_save() -> None:
-    if io := sys.modules.get("bilby.core.utils.io"):
+def teach_bilby_to_save(calibration: Any) -> None:
+    io = sys.modules.get("bilby.core.utils.io")
+    if io and isinstance(calibration, Calibration | os.PathLike):
         _wrap_encoders(io)
-
-
-@cache
-def calibration_from_text(text: str) -> Calibration:
-    try:
-        return Calibration.model_validate_json(text, strict=True)
-    except ValidationError as error:
-        raise InputError(
-            f"the calibration's text is damaged ({describe_invalid(error)}); give its file instead"
-        ) from error
 
 
 @cache

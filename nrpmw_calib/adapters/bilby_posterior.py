@@ -1,0 +1,118 @@
+"""What people quote of a post-merger, for each sample of a bilby result."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from nrpmw_calib.adapters.arguments import without_units
+from nrpmw_calib.adapters.bilby_parameters import aligned_spins
+from nrpmw_calib.adapters.bilby_variants import base_of, parameters_of
+from nrpmw_calib.adapters.signals import signal_of
+from nrpmw_calib.errors import InputError
+from nrpmw_calib.model.peak import peak_frequencies
+from nrpmw_calib.model.waveforms import PostMerger, polarizations, template_of
+from nrpmw_calib.plumbing.arrays import Floats
+from nrpmw_calib.units import magnitude
+
+RESOLUTION = 2.0
+"""In Hz. A post-merger's power changes little over it, so finer noise weights are summed."""
+SKY = ("ra", "dec", "geocent_time", "psi")
+RECONSTRUCT = "apply bilby.gw.conversion.generate_all_bns_parameters, with the likelihood, first"
+
+
+def add_post_merger(
+    result: Any, interferometers: Any = None, *, minimum_frequency: float = 1000.0
+) -> None:
+    """Add the columns `peak_frequency` and `post_merger_snr` to a bilby result's posterior.
+
+    The first is `PostMerger.peak_frequency`, in Hz in the detector's frame, and NaN for a prompt
+    collapse. The second is the network's optimal signal-to-noise ratio from merger on. The result's
+    file changes only when you save it.
+
+    Parameters
+    ----------
+    result : bilby.result.Result
+        Of a run with any of our sources, fresh or read from its file.
+    interferometers : bilby InterferometerList, or the likelihood that holds it, optional
+        A result does not store the noise, so without them only `peak_frequency` is added.
+    minimum_frequency : float
+        In Hz. The SNR counts each detector's band above it. At lower frequencies a signal that is
+        cut at merger holds little but that cut.
+
+    Examples
+    --------
+    >>> from nrpmw_calib.model import add_post_merger
+    >>> add_post_merger(result, likelihood.interferometers)  # doctest: +SKIP
+    >>> result.posterior["peak_frequency"].quantile([0.05, 0.95])  # doctest: +SKIP
+    """
+    setup = (result.meta_data or {}).get("likelihood") or {}
+    base_of(setup.get("frequency_domain_source_model"))
+    lowest = magnitude(minimum_frequency, "Hz", "minimum_frequency")
+    points, signals = [], []
+    for point in _points(result, setup):
+        if (signal := signal_of(point, learned="u_1" in point)) is None:
+            raise InputError("a sample has no waveform; restore the calibration that the run used")
+        points.append(point)
+        signals.append(signal)
+    fields = np.array([template_of(signal).fields() for signal in signals])
+    seconds = np.array([signal.binary.mass_seconds for signal in signals])
+    columns = {"peak_frequency": peak_frequencies(fields) / seconds}
+    if interferometers is not None:
+        if missing := [name for name in SKY if name not in points[0]]:
+            raise InputError(f"the posterior has no {missing[0]}; {RECONSTRUCT}")
+        if setup.get("distance_marginalization") and len(points) > 1:
+            _require_distances(points)
+        network = _Network(getattr(interferometers, "interferometers", interferometers), lowest)
+        columns["post_merger_snr"] = np.array(list(map(network.snr, signals, points)))
+    for name, values in columns.items():
+        result.posterior[name] = values
+
+
+def _points(result: Any, setup: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
+    """What the source received for each sample, and where in the sky that is."""
+    names = parameters_of(setup["frequency_domain_source_model"])
+    arguments, convert = setup.get("waveform_arguments") or {}, setup.get("parameter_conversion")
+    # Columns that were derived afterwards would be converted a second time.
+    sampled = [*(result.search_parameter_keys or ()), *(result.fixed_parameter_keys or ())]
+    for row in result.posterior.to_dict("records"):
+        if callable(convert):  # A saved result has only the name of one that cannot be imported.
+            row |= convert({name: row[name] for name in sampled or row if name in row})[0]
+        if missing := [name for name in names if name not in row]:
+            raise InputError(f"the posterior has no {missing[0]}; add it as a column")
+        point = without_units(
+            {name: row[name] for name in (*names, *SKY) if name in row} | arguments
+        )
+        yield point | aligned_spins(point)
+
+
+def _require_distances(points: list[dict[str, Any]]) -> None:
+    if len({point["luminosity_distance"] for point in points}) == 1:
+        raise InputError(f"the distance was marginalised, and is not in the samples; {RECONSTRUCT}")
+
+
+class _Network:
+    def __init__(self, detectors: Any, lowest: float) -> None:
+        self.detectors = [(each, *_weights(each, lowest)) for each in detectors]
+
+    def snr(self, signal: PostMerger, point: Mapping[str, Any]) -> float:
+        power, view = 0.0, (point["luminosity_distance"], point["theta_jn"], 0.0)
+        for detector, frequencies, weights in self.detectors:
+            plus, cross = polarizations(signal, frequencies, *view, mirrored=False)
+            gains = [
+                detector.antenna_response(*(point[name] for name in SKY), mode)
+                for mode in ("plus", "cross")
+            ]
+            power += weights @ np.abs(gains[0] * plus + gains[1] * cross) ** 2
+        return math.sqrt(power)
+
+
+def _weights(detector: Any, lowest: float) -> tuple[Floats, Floats]:
+    """Frequencies in Hz, and the sum of 4 Δf/S about each."""
+    noise, frequencies = detector.power_spectral_density_array, detector.frequency_array
+    heard = detector.frequency_mask & (frequencies >= lowest) & np.isfinite(noise)
+    frequencies, weights = frequencies[heard], 4 / (detector.duration * noise[heard])
+    _, bins = np.unique(frequencies // RESOLUTION, return_inverse=True)
+    sums = np.bincount(bins, weights)
+    return np.bincount(bins, weights * frequencies) / sums, sums

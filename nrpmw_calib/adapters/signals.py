@@ -1,0 +1,95 @@
+"""The post-merger that a source's parameters stand for, by bilby's names."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from nrpmw_calib.adapters.arguments import (
+    CUBE,
+    DELTAS,
+    DRAWN,
+    FREE,
+    ZS,
+    CutPriorWarning,
+    warn_once,
+)
+from nrpmw_calib.binary import Binary
+from nrpmw_calib.calibration import RECOMMENDED, Calibration, as_calibration
+from nrpmw_calib.errors import InputError
+from nrpmw_calib.model.template import UnphysicalError
+from nrpmw_calib.model.template_prior import TemplatePrior
+from nrpmw_calib.model.waveforms import PostMerger, nrpmw
+
+BINARY = ("mass_1", "mass_2", "lambda_1", "lambda_2", "chi_1", "chi_2")
+_latest_prior: TemplatePrior | None = None
+
+
+class FailedWaveformError(InputError, RuntimeError):
+    """One point has no waveform. PyCBC's `ignore_failed_waveforms` catches a RuntimeError."""
+
+
+def signal_of(parameters: Mapping[str, Any], learned: bool) -> PostMerger | None:
+    """From the unit cube if `learned`, and else from the relations. None if there is none."""
+    given = parameters.get("calibration")
+    calibration = as_calibration(RECOMMENDED if learned and given is None else given)
+    m_max = parameters.get("m_max")
+    if calibration.eos_aware and m_max is None:
+        raise InputError(
+            "the calibration is EOS-aware, and needs m_max, the heaviest static star's mass in "
+            "M☉; fix it in the waveform arguments, or sample it in bilby with the source "
+            'bilby_source_with(source, "m_max")'
+        )
+    if parameters["lambda_1"] < 0 or parameters["lambda_2"] < 0:
+        return None
+    try:
+        binary = Binary(*(parameters[name] for name in BINARY))
+    except InputError as error:
+        raise FailedWaveformError(str(error)) from None
+    if learned:
+        return PostMerger.from_draw(
+            binary, _prior_of(calibration).draw(_cube(parameters), binary, m_max)
+        )
+    if m_max is not None and not calibration.eos_aware:
+        warn_once(
+            "m_max has no effect, as the calibration is not EOS-aware; its posterior will be its "
+            "prior. Fit one with --eos-aware"
+        )
+    try:
+        return nrpmw(binary, calibration, **_keywords(parameters))
+    except UnphysicalError:
+        name = given if isinstance(given, str) and given[:1] != "{" else calibration.kind
+        warn_once(
+            f"the calibration '{name}' gives no waveform for some parameters, as a quantity comes "
+            "out negative. A sampler takes that for zero likelihood, which cuts the prior; use "
+            f"'{RECOMMENDED}', and keep each recalibration above -1",
+            CutPriorWarning,
+        )
+        return None
+
+
+def _prior_of(calibration: Calibration) -> TemplatePrior:
+    """`as_calibration` returns the same object for as long as its file is unchanged."""
+    global _latest_prior
+    prior = _latest_prior
+    if prior is None or prior.calibration is not calibration:
+        prior = _latest_prior = TemplatePrior(calibration)
+    return prior
+
+
+def _cube(parameters: Mapping[str, Any]) -> list[float]:
+    if overruled := sorted(DRAWN & parameters.keys()):
+        raise InputError(
+            f"{CUBE[0]} to {CUBE[-1]} set the whole template; leave out {overruled[0]}"
+        )
+    if missing := [name for name in CUBE if name not in parameters]:
+        raise InputError(f"{missing[0]} is missing; give all of {CUBE[0]} to {CUBE[-1]}, or none")
+    return [parameters[name] for name in CUBE]
+
+
+def _keywords(parameters: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of `nrpmw`."""
+    z = [parameters.get(name, 0.0) for name in ZS]
+    while z and z[-1] == 0:
+        z.pop()
+    deltas = {name: parameters[key] for key, name in DELTAS.items() if key in parameters}
+    plain = (name for name in (*FREE, "slip", "slip_time", "m_max") if name in parameters)
+    return {name: parameters[name] for name in plain} | {"z": z, "recalibration": deltas}
