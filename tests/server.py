@@ -16,8 +16,7 @@ SIGN_IN = b"<!DOCTYPE html>\n<html><body>Sign in</body></html>"
 class CatalogueServer(ThreadingHTTPServer):
     def __init__(self, tls=None):
         super().__init__(("127.0.0.1", 0), Handler)
-        if tls:
-            self.socket = tls.wrap_socket(self.socket, server_side=True)
+        self.tls, self.handshakes_to_drop = tls, 0
         self.host = f"127.0.0.1:{self.server_port}"
         self.url = f"http{'s' * bool(tls)}://{self.host}"
         self.files, self.requests = {}, []
@@ -32,6 +31,16 @@ class CatalogueServer(ThreadingHTTPServer):
     def __exit__(self, *error):
         self.shutdown()
         self.server_close()
+
+    def finish_request(self, request, address):
+        if not self.tls:
+            super().finish_request(request, address)
+        elif self.handshakes_to_drop:
+            self.handshakes_to_drop -= 1
+            request.recv(65536)
+        else:
+            with self.tls.wrap_socket(request, server_side=True) as secure:
+                super().finish_request(secure, address)
 
     def handle_error(self, request, address):
         """A client that hangs up is part of several tests."""

@@ -198,6 +198,26 @@ def test_ca_bundle_adds_to_the_usual_certificates(sources, data, tmp_path, monke
         assert len(storage.requests) == 2
 
 
+def test_a_hang_up_in_the_handshake_is_retried_and_no_bad_certificate(sources, data, tmp_path):
+    certificate, tls = self_signed(tmp_path, "own")
+    with CatalogueServer(tls) as server:
+        publish(server, data)
+        server.handshakes_to_drop = 2
+        assert Path(fetch(server, sources, ca_bundle=certificate).path).read_bytes() == data
+
+        shutil.rmtree(sources.cache)
+        server.handshakes_to_drop = 1000
+        settings = server.settings(ca_bundle=certificate, connections=1)
+        with pytest.raises(InputError, match=f"^{server.host} hangs up on every connection"):
+            fetch_runs([core_run(number) for number in range(1, 20)], sources, settings)
+        assert server.handshakes_to_drop == 1000 - 3 * connection.LOST_CONNECTIONS - 1
+
+
+def test_a_server_without_tls_has_no_bad_certificate(server, sources):
+    with pytest.raises(InputError, match=f"no secure connection to {server.host}"):
+        fetch(server, sources, core_url=f"https://{server.host}/core_database")
+
+
 def test_a_ca_bundle_without_certificates_is_named(server, sources, tmp_path):
     (tmp_path / "ca.pem").write_bytes(SIGN_IN)
     with pytest.raises(InputError, match=r"ca\.pem: download\.ca_bundle must hold"):

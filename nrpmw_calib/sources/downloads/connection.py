@@ -13,6 +13,7 @@ import requests
 from requests.utils import DEFAULT_CA_BUNDLE_PATH
 from urllib3.exceptions import InvalidHeader, MaxRetryError
 from urllib3.util import Retry
+from urllib3.util.ssl_match_hostname import CertificateError
 
 from nrpmw_calib._version import __version__
 from nrpmw_calib.errors import InputError
@@ -23,6 +24,7 @@ PASSING_STATUSES = (408, 425, 429, 500, 502, 503, 504)
 MOST_REDIRECTS = 10
 LOST_CONNECTIONS = 3
 """After this many files in a row, a server that had answered counts as gone."""
+HANG_UPS = (ssl.SSLEOFError, ssl.SSLZeroReturnError, ssl.SSLSyscallError, ConnectionResetError)
 OFFLINE_ADVICE = (
     "Check the network and the download settings, or set sources.core_clone to a watpy clone. "
     "To try the pipeline offline, run `make demo` or `nrpmw-calib demo`."
@@ -117,9 +119,9 @@ class Connections:
             raise NotThereError(f"{url}: is, or leads to, no usable address ({error})") from error
         except requests.RequestException as error:
             never_connected = error.args and isinstance(error.args[0], MaxRetryError)
-            if not never_connected or (
-                host in self._answered and self._losses[host] < LOST_CONNECTIONS
-            ):
+            # A server that hangs up in the TLS handshake is there, like one that has answered.
+            is_there = host in self._answered or _caused_by(error, *HANG_UPS)
+            if not never_connected or (is_there and self._losses[host] < LOST_CONNECTIONS):
                 raise broke_off(url) from error
             self._unreachable[host] = _why_unreachable(host, error)
             raise UnreachableError(self._unreachable[host]) from error
@@ -140,9 +142,19 @@ def broke_off(url: str) -> PassingError:
     return PassingError("the transfer broke off", url)
 
 
+def _caused_by(error: BaseException | None, *kinds: type[BaseException]) -> bool:
+    if error is None or isinstance(error, kinds):
+        return error is not None
+    return _caused_by(error.__cause__ or error.__context__, *kinds)
+
+
 def _why_unreachable(host: str, error: requests.RequestException) -> str:
-    if isinstance(error, requests.exceptions.SSLError):
+    if _caused_by(error, ssl.SSLCertVerificationError, CertificateError):
         return f"the certificate of {host} does not verify; set download.ca_bundle to its CA's"
+    if _caused_by(error, *HANG_UPS):
+        return f"{host} hangs up on every connection"
+    if isinstance(error, requests.exceptions.SSLError):
+        return f"no secure connection to {host} can be made; check that it serves https"
     by_proxy = isinstance(error, requests.exceptions.ProxyError)
     return f"cannot reach {host}" + " through the proxy" * by_proxy
 
