@@ -12,6 +12,7 @@ from benchmarks.extraction import (
 from nrpmw_calib import InputError
 from nrpmw_calib.extraction.features import extract_features
 from nrpmw_calib.extraction.paper import decay_from_peaks
+from nrpmw_calib.extraction.reasons import Why
 from nrpmw_calib.extraction.settings import ExtractionSettings
 from nrpmw_calib.extraction.signal import Signal
 from nrpmw_calib.sources.formats.readers import read_run
@@ -125,7 +126,7 @@ def test_overrides():
     overrides = {"f_2": 0.05, "A_2": None, "t_0": 60.0}
     found = extract_features(toy_waveform(), 0.25, overrides=overrides)
     assert (found.values["f_2"], found.values["inv_t_0"]) == (0.05, pytest.approx(1 / 60))
-    assert found.reasons == {"A_2": "emptied by an override"}
+    assert found.reasons == {"A_2": Why.OVERRIDE()}
     with pytest.raises(InputError, match="out of order"):
         extract_features(toy_waveform(), 0.25, overrides={"t_1": 10.0})
 
@@ -179,7 +180,7 @@ def test_a_collapse_in_the_first_bounce_is_not_prompt():
     assert found.status == "ok"
     assert found.values["t_coll"] == pytest.approx(80, abs=15)
     assert found.values["inv_t_0"] == pytest.approx(TRUTH.inv_t_0, rel=0.05)
-    assert "the remnant collapses" in found.reasons["A_1"]
+    assert found.reasons["A_1"].why is Why.COLLAPSES
     assert "f_2" in found.reasons
 
 
@@ -213,7 +214,7 @@ def test_an_injected_drift_comes_back_within_its_error(drift):
 def test_a_short_tail_shows_no_drift():
     found = features_of(*toy_samples(end=500, alpha_peak=1e-5))
     assert found.values.keys().isdisjoint({"alpha_peak", "alpha_peak_error"})
-    assert "too short" in found.reasons["alpha_peak"]
+    assert found.reasons["alpha_peak"].why is Why.SHORT_FOR_CHIRP
 
 
 def test_the_papers_definitions_on_closed_forms():
@@ -239,7 +240,7 @@ def test_what_falls_in_a_hole_stays_empty_and_the_rest_is_right(start, length, l
     whole, kept = features_of(time, strain), (time < start) | (time > start + length)
     found = features_of(time[kept], strain[kept])
     assert found.reasons.keys() & set(NAMES) == lost
-    assert all("no samples from" in found.reasons[name] for name in lost)
+    assert all(found.reasons[name].why is Why.HOLE for name in lost)
     for name in set(NAMES) - lost:
         assert found.values[name] == pytest.approx(whole.values[name], rel=0.01)
 
@@ -247,4 +248,37 @@ def test_what_falls_in_a_hole_stays_empty_and_the_rest_is_right(start, length, l
 def test_the_end_can_be_overridden():
     found = extract_features(toy_waveform(), 0.25, overrides={"t_end": 140.0})
     assert found.values["t_end"] == pytest.approx(140)
-    assert "trustworthy data ends 140 M after merger" in found.reasons["A_3"]
+    assert "trustworthy data ends 140 M after merger" in str(found.reasons["A_3"])
+
+
+def overridden(overrides, **truth):
+    return extract_features(toy_waveform(**truth), 0.25, overrides=overrides)
+
+
+def test_a_stated_collapse_is_prompt_only_without_a_bounce_before_it():
+    found = overridden({"t_coll": 85.0}, t_coll=75)
+    assert (found.status, found.values["t_coll"]) == ("ok", 85)
+    assert found.values["inv_t_0"] == pytest.approx(TRUTH.inv_t_0, rel=0.05)
+    assert overridden({"t_coll": 30.0}, t_coll=75).status == "prompt_collapse"
+    assert overridden({"t_coll": 85.0}, t_coll=40).status == "prompt_collapse"
+    assert overridden({"t_0": 30.0}, t_coll=40).values["inv_t_0"] == pytest.approx(1 / 30)
+
+
+@pytest.mark.parametrize("t_end", [None, 800.0])
+@pytest.mark.parametrize("t_coll", [40, 500])
+def test_a_stated_end_keeps_an_earlier_collapse(t_coll, t_end):
+    assert overridden({"t_end": t_end}, t_coll=t_coll) == overridden({}, t_coll=t_coll)
+    assert "t_coll" not in overridden({"t_end": t_end, "t_coll": None}, t_coll=t_coll).values
+
+
+def test_a_stated_collapse_after_the_data_keeps_its_time():
+    plain = overridden({}).values
+    assert overridden({"t_coll": 4000.0}).values == plain | {"t_coll": 4000}
+    found = overridden({"t_coll": 900.0, "t_end": 400.0}).values
+    assert (found["t_coll"], found["t_end"]) == pytest.approx((900, 400))
+
+
+def test_an_emptied_node_gives_its_own_reason():
+    found = overridden({"t_2": None})
+    assert found.reasons["A_2"] == found.reasons["f_0"] == Why.OVERRIDE()
+    assert "beta_peak" in found.values

@@ -6,6 +6,7 @@ import pytest
 
 from benchmarks import extraction_full_gr as real
 from nrpmw_calib import load_calibration
+from nrpmw_calib.extraction.features import extract_features
 from tools.ship import FEATURES
 
 
@@ -49,6 +50,18 @@ def test_a_visible_bounce_is_no_prompt_collapse(rows):
     assert bouncing["t_coll"].between(60, 100).all()
     prompt = of(rows, "BAM:0001", "BAM:0016", "BAM:0125", "THC:0009", "THC:0026", "THC:0027")
     assert prompt["status"].eq("prompt_collapse").all()
+
+
+def test_a_stated_collapse_keeps_the_measured_bounce(rows):
+    row = rows.loc["THC:0025:R01"]
+    found = extract_features(real.whole("THC:0025:R01"), 0.25, overrides={"t_coll": 76.0})
+    assert (found.status, found.values["t_coll"]) == ("ok", 76)
+    assert (found.values["t_0"], found.values["A_0"]) == pytest.approx((row["t_0"], row["A_0"]))
+
+
+def test_no_real_run_is_doubted(rows, sph):
+    assert not rows["doubts"].any()
+    assert not sph[1]["doubts"].any()
 
 
 def test_the_drawn_tail_stays_with_the_data(rows):

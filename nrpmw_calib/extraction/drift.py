@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nrpmw_calib.extraction.reasons import UnseenError, Why
 from nrpmw_calib.extraction.signal import (
     STEP,
     Signal,
-    UnseenError,
     band_pass,
     instantaneous_frequency,
 )
@@ -59,7 +59,7 @@ def frequency_drift(signal: Signal, start: float, end: float, f_0: float | None)
     block = max(round(BLOCK * f_0), 1) / f_0 if f_0 else BLOCK
     time, frequency, power = frequency_track(signal, start, end, block)
     if len(time) < FEWEST_BLOCKS:
-        raise UnseenError("the tail is too short to show a drift")
+        raise UnseenError(Why.SHORT_FOR_CHIRP())
     weight = power**0.25
     design = weight[:, None] * np.column_stack([np.ones(len(time)), time - time.mean()])
     solver = np.linalg.pinv(design)

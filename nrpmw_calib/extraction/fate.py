@@ -9,6 +9,7 @@ from scipy.ndimage import uniform_filter1d
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.extraction.ending import trusted_until
 from nrpmw_calib.extraction.merger import Merger
+from nrpmw_calib.extraction.reasons import Reason, Why
 from nrpmw_calib.extraction.signal import (
     STEP,
     Signal,
@@ -48,19 +49,26 @@ class Fate:
     end: float
     """Of the remnant's signal: its collapse, or else the end of trustworthy data."""
     collapsed: bool
-    prompt: str = ""
+    prompt: Reason | None = None
     """The evidence of a prompt collapse, if there is one."""
 
 
-def find_fate(signal: Signal, merger: Merger) -> Fate:
+def find_collapse(signal: Signal, merger: Merger) -> Fate | None:
     track = _Track.after(signal, merger)
     if evidence := track.prompt_evidence():
         return Fate(track.time_of_half(track.fallen, 1.0), collapsed=True, prompt=evidence)
-    if (collapse := track.collapse_time()) is not None:
-        return Fate(collapse, collapsed=True)
+    time = track.collapse_time()
+    return None if time is None else Fate(time, collapsed=True)
+
+
+def find_fate(signal: Signal, merger: Merger) -> Fate:
+    if collapse := find_collapse(signal, merger):
+        return collapse
     # A tapered inspiral peaks and fades too, but never rebounds.
     record = signal.time[-1] - merger.time
-    if record < (SHORTEST_RECORD if track.rebound else LONGEST_TAPER):
+    if record < SHORTEST_RECORD or (
+        record < LONGEST_TAPER and not _Track.after(signal, merger).rebound
+    ):
         raise InputError(
             f"the waveform is cut off {record:.0f} M after merger, before it shows a remnant or "
             "a collapse, or is inspiral-only and tapered; supply the rest of it"
@@ -114,21 +122,21 @@ class _Track:
         pair = slice(max(under - 1, 0), under + 1)
         return float(np.interp(-height / 2, -self.level[pair], self.time[pair]))
 
-    def prompt_evidence(self) -> str:
+    def prompt_evidence(self) -> Reason | None:
         audible = uniform_filter1d(self.level, _steps(15)) > max(AUDIBLE, self.floor)
         lasting = (audible & (self.frequency < RINGDOWN_FREQUENCY))[self.fallen :]
         if not self.fallen or self.rebound > VISIBLE_BOUNCE or lasting.sum() > _steps(SUDDEN):
-            return ""
+            return None
         if not self.known[: self.fallen + _steps(SUDDEN)].all():
-            return ""
+            return None
         if self._rings(self.fallen, AUDIBLE / 8) and self.level[-1] < AUDIBLE:
-            return "a black hole's ringdown follows the merger, with no bounce"
+            return Why.RINGDOWN()
         frequency = self.frequency[self.fallen]
         if not self.rebound and frequency > PLUNGE_FREQUENCY:
-            return f"the cores plunge, with M f = {frequency:.3f} at half of A_mrg"
+            return Why.PLUNGE(frequency)
         if self._dies_away(self.fallen, 1.0) and not audible[-_steps(SILENCE) :].any():
-            return "the signal dies away after merger, with no bounce"
-        return ""
+            return Why.DIES_AWAY()
+        return None
 
     def collapse_time(self) -> float | None:
         """When the signal first dies for good with a rising frequency."""

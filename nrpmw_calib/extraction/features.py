@@ -1,25 +1,21 @@
 """One waveform's features. What it does not show stays empty, with the reason."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from itertools import pairwise
 
-from nrpmw_calib.errors import InputError
-from nrpmw_calib.extraction.ending import trusted_until
-from nrpmw_calib.extraction.fate import Fate, find_fate
+from nrpmw_calib.extraction.fate import Fate
 from nrpmw_calib.extraction.merger import Merger, check_plausible, find_merger, merger_at
-from nrpmw_calib.extraction.nodes import SPACING_OVER_T_0, Node, find_nodes, node_at
+from nrpmw_calib.extraction.nodes import SPACING_OVER_T_0, Node, find_nodes
+from nrpmw_calib.extraction.overrides import stated_fate, stated_nodes
+from nrpmw_calib.extraction.reasons import Reason, UnseenError, Why
 from nrpmw_calib.extraction.remnant import Remnant
 from nrpmw_calib.extraction.settings import ExtractionSettings
-from nrpmw_calib.extraction.signal import Signal, UnseenError
+from nrpmw_calib.extraction.signal import Signal
 from nrpmw_calib.quantities import QUANTITIES
 from nrpmw_calib.waveform import Waveform
 
-SHORTEST_REMNANT = 100.0
-"""An overridden collapse that comes sooner is a prompt one."""
 NODE_NAMES = ("first minimum", "first maximum")
-NOT_SHOWN = "the amplitude shows no"
+LATE_FIRST_MINIMUM = 100.0
 NODE_WIDTH = 10.0
 LAST_STRETCH = 25.0
 
@@ -30,14 +26,14 @@ class Features:
 
     status: str = "ok"
     values: dict[str, float] = field(default_factory=dict)
-    reasons: dict[str, str] = field(default_factory=dict)
+    reasons: dict[str, Reason] = field(default_factory=dict)
     """Why each missing quantity is missing."""
 
     @property
     def reason(self) -> str:
         names_by_reason: dict[str, list[str]] = {}
         for name, reason in self.reasons.items():
-            names_by_reason.setdefault(reason, []).append(name)
+            names_by_reason.setdefault(str(reason), []).append(name)
         if self.status == "prompt_collapse":
             return "; ".join(names_by_reason)
         return "; ".join(f"{', '.join(names)}: {why}" for why, names in names_by_reason.items())
@@ -55,29 +51,28 @@ def extract_features(
     t_mrg = overrides.get("t_mrg")
     merger = find_merger(signal) if t_mrg is None else merger_at(signal, t_mrg)
     check_plausible(merger, waveform, nu, settings)
-    fate = _fate(signal, merger, overrides)
+    fate = stated_fate(signal, merger, overrides, settings.min_prominence)
 
     features = Features()
     features.values.update(t_mrg=merger.time, A_mrg=merger.amplitude, f_mrg=merger.frequency)
     features.values["t_end"] = fate.end - merger.time
-    if fate.collapsed:
-        features.values["t_coll"] = fate.end - merger.time
+    if fate.collapsed or overrides.get("t_coll"):
+        features.values["t_coll"] = overrides.get("t_coll") or fate.end - merger.time
     if fate.prompt:
         features.status = "prompt_collapse"
         unseen = (name for name in QUANTITIES if name not in features.values)
         features.reasons = dict.fromkeys(unseen, fate.prompt)
     else:
-        nodes, why = _trusted_nodes(signal, merger, fate, settings.min_prominence)
-        nodes = _overridden(nodes, signal, merger, overrides)
-        plain = len(nodes) == 2 and why.startswith(NOT_SHOWN)
-        _measure(features, Remnant(signal, merger, fate, nodes, why, plain), settings.definitions)
+        found = _trusted_nodes(signal, merger, fate, settings.min_prominence)
+        remnant = Remnant(signal, merger, fate, *stated_nodes(*found, signal, merger, overrides))
+        _measure(features, remnant, settings.definitions)
 
     for name, quantity in QUANTITIES.items():
         if name in overrides:
             features.values.pop(name, None)
             features.reasons.pop(name, None)
             if (value := overrides[name]) is None:
-                features.reasons[name] = "emptied by an override"
+                features.reasons[name] = Why.OVERRIDE()
             else:
                 features.values[name] = value
         elif name in features.values:
@@ -91,68 +86,32 @@ def _measure(features: Features, remnant: Remnant, definitions: str) -> None:
     for name, measure in remnant.measurements(definitions).items():
         try:
             features.values[name] = float(measure())
-        except UnseenError as reason:
-            features.reasons[name] = str(reason)
+        except UnseenError as unseen:
+            features.reasons[name] = unseen.reason
     if "alpha_peak" in features.values:
         features.values["alpha_peak_error"] = remnant.drift.error
 
 
 def _trusted_nodes(
     signal: Signal, merger: Merger, fate: Fate, min_prominence: float
-) -> tuple[list[Node], str]:
+) -> tuple[list[Node], Reason]:
     """The remnant's own nodal points, and why there are no more."""
     nodes = find_nodes(signal, merger, fate.end, min_prominence)
     for number, node in enumerate(nodes):
         kept = nodes[: 2 if number == 3 else number]
         # A hole can hide an extremum, and with it the number of every later one.
         if hole := signal.hole_in(merger.time, node.time + NODE_WIDTH):
-            return kept, str(UnseenError.in_hole(hole))
+            return kept, Why.HOLE(*hole)
         # What ends the signal also makes a maximum just before it.
         if number % 2 and node.time > fate.end - LAST_STRETCH:
             nodes = kept
             break
     missing = "second minimum and maximum" if len(nodes) == 2 else NODE_NAMES[len(nodes) % 2]
-    t_0 = nodes[0].time - merger.time if nodes else SHORTEST_REMNANT
+    t_0 = nodes[0].time - merger.time if nodes else LATE_FIRST_MINIMUM
     due = (nodes[-1].time if nodes else merger.time) + SPACING_OVER_T_0[1] * t_0
     if hole := signal.hole_in(merger.time, due):
-        return nodes, str(UnseenError.in_hole(hole))
+        return nodes, Why.HOLE(*hole)
     if fate.end > due:
-        return nodes, f"{NOT_SHOWN} {missing}"
-    ending = "the remnant collapses" if fate.collapsed else "trustworthy data ends"
-    return nodes, f"{ending} {fate.end - merger.time:.0f} M after merger, too soon for a {missing}"
-
-
-def _fate(signal: Signal, merger: Merger, overrides: Mapping[str, float | None]) -> Fate:
-    def stated(time: float | None) -> float:
-        return min(merger.time + (time or math.inf), float(signal.time[-1]))
-
-    if (t_coll := overrides.get("t_coll")) is not None:
-        prompt = "collapse time set by an override" * (t_coll < SHORTEST_REMNANT)
-        return Fate(stated(t_coll), collapsed=True, prompt=prompt)
-    if "t_end" in overrides:
-        return Fate(stated(overrides["t_end"]), collapsed=False)
-    if "t_coll" in overrides:
-        return Fate(max(trusted_until(signal, merger), merger.time), collapsed=False)
-    return find_fate(signal, merger)
-
-
-def _overridden(
-    nodes: list[Node], signal: Signal, merger: Merger, overrides: Mapping[str, float | None]
-) -> list[Node]:
-    nodes = list(nodes)
-    for number in range(4):
-        if f"t_{number}" not in overrides:
-            continue
-        time = overrides[f"t_{number}"]
-        if time is None:
-            return nodes[:number]
-        if number > len(nodes):
-            raise InputError(f"t_{number} is overridden but t_{len(nodes)} is not found; set both")
-        nodes[number : number + 1] = [node_at(signal, merger.time + time)]
-    times = [node.time for node in nodes] + [signal.time[-1]]
-    if any(later <= earlier for earlier, later in pairwise(times)):
-        raise InputError(
-            "the overridden nodal times are out of order or past the file's end; give them in M "
-            "from merger, with t_0 < t_1 < t_2 < t_3"
-        )
-    return nodes
+        return nodes, Why.NO_NODE(missing)
+    why = Why.COLLAPSES if fate.collapsed else Why.DATA_END
+    return nodes, why(fate.end - merger.time, missing)

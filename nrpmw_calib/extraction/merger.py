@@ -7,6 +7,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from nrpmw_calib.errors import InputError
+from nrpmw_calib.extraction.reasons import Why
 from nrpmw_calib.extraction.settings import ExtractionSettings
 from nrpmw_calib.extraction.signal import STEP, Signal, smooth
 from nrpmw_calib.waveform import Waveform
@@ -98,7 +99,4 @@ def check_plausible(
 
 
 def _missing(gap: tuple[float, float]) -> str:
-    return (
-        f"a gap, with no samples from t/M = {gap[0]:.6g} to {gap[1]:.6g}; restore the missing "
-        "rows, or check the file's time_unit"
-    )
+    return f"{Why.HOLE(*gap)}; restore the missing rows, or check the file's time_unit"

@@ -4,7 +4,8 @@ import numpy as np
 from scipy import fft
 from scipy.optimize import minimize_scalar
 
-from nrpmw_calib.extraction.signal import STEP, Signal, UnseenError
+from nrpmw_calib.extraction.reasons import UnseenError, Why
+from nrpmw_calib.extraction.signal import STEP, Signal
 from nrpmw_calib.extraction.spectrum import OVERSAMPLING
 
 FASTEST_DAMPING = 0.05
@@ -17,7 +18,7 @@ def decay_from_peaks(signal: Signal, t_0: float, end: float) -> float:
     That is half of the complex mode's, which does not depend on the polarisation's phase.
     """
     if hole := signal.hole_in(t_0, end):
-        raise UnseenError.in_hole(hole)
+        raise UnseenError(Why.HOLE(*hole))
     strain = signal.strain[signal.between(t_0, end)]
     spectrum = fft.fft(strain, fft.next_fast_len(OVERSAMPLING * len(strain))) * STEP
     return float(np.abs(strain).max() / np.abs(spectrum).max())

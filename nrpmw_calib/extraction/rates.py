@@ -7,7 +7,8 @@ from scipy.optimize import brentq, least_squares
 
 from nrpmw_calib.extraction.merger import Merger
 from nrpmw_calib.extraction.nodes import Node
-from nrpmw_calib.extraction.signal import STEP, Signal, UnseenError
+from nrpmw_calib.extraction.reasons import UnseenError, Why
+from nrpmw_calib.extraction.signal import STEP, Signal
 from nrpmw_calib.plumbing.arrays import Floats
 
 MODULATION_PERIODS = (1.25, 3.0)
@@ -28,7 +29,7 @@ class Modulation:
 
     def resolved_damping(self) -> float:
         if self.damping is None:
-            raise UnseenError("the modulation shows no damping rate")
+            raise UnseenError(Why.NO_DAMPING())
         return self.damping
 
 
@@ -44,9 +45,9 @@ def modulation(signal: Signal, t_1: float, f_0: float, end: float) -> Modulation
     """Fit a damped sinusoid about a constant to the frequency after t_1, weighted by amplitude."""
     periods = min((end - t_1) * f_0, MODULATION_PERIODS[1])
     if periods < MODULATION_PERIODS[0]:
-        raise UnseenError("the data end too soon after the first pulsation")
+        raise UnseenError(Why.FEW_PULSATIONS())
     if hole := signal.hole_in(t_1, t_1 + periods / f_0):
-        raise UnseenError.in_hole(hole)
+        raise UnseenError(Why.HOLE(*hole))
     part, share = signal.window(t_1, t_1 + periods / f_0)
     cycles = (signal.time[part] - t_1) * f_0
     weight = np.sqrt(share) * signal.amplitude[part] / signal.amplitude[part].max()
@@ -63,7 +64,7 @@ def modulation(signal: Signal, t_1: float, f_0: float, end: float) -> Modulation
     sizes, residual = solve(best.x)
     about_mean = target - weight * (weight @ target) / (weight @ weight)
     if residual @ residual >= (1 - MIN_EXPLAINED) * (about_mean @ about_mean):
-        raise UnseenError("the frequency shows no modulation near f_0")
+        raise UnseenError(Why.NO_MODULATION())
     resolved = DAMPING_PER_PERIOD[0] < best.x[0] < 0.99 * DAMPING_PER_PERIOD[1]
     return Modulation(f_0 * float(np.hypot(*sizes[1:])), f_0 * best.x[0] if resolved else None)
 
@@ -75,7 +76,7 @@ def tail_decay(signal: Signal, start: Node, end: float) -> float:
     """
     part, share = signal.window(start.time, max(end, start.time))
     if share.sum() * STEP < SHORTEST_TAIL:
-        raise UnseenError("the tail is too short to show a decay")
+        raise UnseenError(Why.SHORT_FOR_DECAY())
     age = signal.time[part] - start.time
     energy = share @ (signal.amplitude[part] / start.amplitude) ** 2
 
@@ -84,5 +85,5 @@ def tail_decay(signal: Signal, start: Node, end: float) -> float:
 
     slowest = LEAST_DECAY / age[-1]
     if not excess(slowest) > 0 > excess(FASTEST_DECAY):
-        raise UnseenError("the tail does not decay steadily from the last maximum")
+        raise UnseenError(Why.NO_DECAY())
     return float(brentq(excess, slowest, FASTEST_DECAY, xtol=1e-10))

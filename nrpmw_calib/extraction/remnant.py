@@ -9,7 +9,8 @@ from nrpmw_calib.extraction.drift import Drift, frequency_drift
 from nrpmw_calib.extraction.fate import Fate
 from nrpmw_calib.extraction.merger import Merger
 from nrpmw_calib.extraction.nodes import Node
-from nrpmw_calib.extraction.signal import Signal, UnseenError
+from nrpmw_calib.extraction.reasons import Reason, UnseenError, Why
+from nrpmw_calib.extraction.signal import Signal
 from nrpmw_calib.extraction.spectrum import SHORTEST_SPECTRUM, peak_frequency
 
 COLLAPSE_MARGIN = 30.0
@@ -23,10 +24,8 @@ class Remnant:
     merger: Merger
     fate: Fate
     nodes: list[Node]
-    no_more_nodes: str
+    no_more_nodes: Reason
     """Why the next nodal point is missing."""
-    pulsation_excluded: bool
-    """Whether the data after a first maximum would show a second, if there were one."""
 
     def measurements(self, definitions: str) -> Measurements:
         """By column, in units of M. Each raises UnseenError if the waveform does not show it."""
@@ -94,7 +93,8 @@ class Remnant:
     @property
     def _tail_start(self) -> Node:
         """The second maximum; or the first, from which a remnant that does not pulsate decays."""
-        if len(self.nodes) == 4 or self.pulsation_excluded:
+        plain = len(self.nodes) == 2 and self.no_more_nodes.why in (Why.NO_NODE, Why.OVERRIDE)
+        if len(self.nodes) == 4 or plain:
             return self.nodes[-1]
         raise UnseenError(self.no_more_nodes)
 

@@ -26,14 +26,6 @@ GUARD = 1024
 """Zeros between the ends, or a loud start would wrap round into a faint tail."""
 
 
-class UnseenError(Exception):
-    """The waveform does not show a quantity. The message is the reason, for features.csv."""
-
-    @classmethod
-    def in_hole(cls, hole: tuple[float, float]) -> "UnseenError":
-        return cls(f"a gap, with no samples from t/M = {hole[0]:.6g} to {hole[1]:.6g}")
-
-
 @dataclass(frozen=True)
 class Signal:
     time: Floats

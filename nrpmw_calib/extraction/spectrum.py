@@ -3,7 +3,8 @@
 import numpy as np
 from scipy import fft
 
-from nrpmw_calib.extraction.signal import STEP, Signal, UnseenError, vertex
+from nrpmw_calib.extraction.reasons import UnseenError, Why
+from nrpmw_calib.extraction.signal import STEP, Signal, vertex
 from nrpmw_calib.plumbing.arrays import Floats
 
 ROLL_ON = 30.0
@@ -34,13 +35,13 @@ def peak_frequency(signal: Signal, start: float, end: float, f_0: float | None =
 
     In a strongly modulated signal a side peak can be the highest of all.
     """
-    too_short = UnseenError(f"the remnant rings for under {FEWEST_CYCLES:g} trustworthy cycles")
+    too_short = UnseenError(Why.FEW_CYCLES(FEWEST_CYCLES))
     if end - start < SHORTEST_SPECTRUM:
         raise too_short
     part, share = signal.window(start, end)
     power = signal.amplitude[part] ** 2
     if power @ share < LEAST_KNOWN * power.sum() and (hole := signal.hole_in(start, end)):
-        raise UnseenError.in_hole(hole)
+        raise UnseenError(Why.HOLE(*hole))
     frequency, spectrum = amplitude_spectrum(signal, start, end)
     # Weighted by amplitude, not power, so that the loud first bounces do not outvote the tail.
     weights = share * signal.amplitude[part]
@@ -49,7 +50,7 @@ def peak_frequency(signal: Signal, start: float, end: float, f_0: float | None =
     peaks = np.flatnonzero(rising[:-1] & ~rising[1:]) + 1
     peaks = peaks[spectrum[peaks] > spectrum.max() / 4]
     distance = np.abs(frequency[peaks] - carrier)
-    broad = UnseenError("the spectrum is too broad to have a single peak")
+    broad = UnseenError(Why.BROAD_SPECTRUM())
     if not np.any(distance < 2 * CARRIER_WIDTH * carrier):
         raise broad
     peaks = peaks[distance <= max(CARRIER_WIDTH * carrier, distance.min())]
