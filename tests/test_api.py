@@ -18,6 +18,8 @@ from nrpmw_calib import (
     read_waveform,
     unfaithfulness,
 )
+from nrpmw_calib.api.features import features_table
+from nrpmw_calib.api.inputs import settings_of
 from nrpmw_calib.binary import BINARY_COLUMNS
 from nrpmw_calib.extraction.feature_table import MEASURED_COLUMNS, read_features
 from nrpmw_calib.pipeline.stages import STAGES
@@ -163,6 +165,36 @@ def test_every_form_of_samples(form):
     waveform = read_waveform(FORMS[form][0], BINARY, **FORMS[form][1])
     np.testing.assert_allclose(waveform.time, TIME, atol=1e-9)
     np.testing.assert_allclose(waveform.strain, STRAIN, atol=1e-12)
+
+
+def test_astropy_quantities_are_converted_or_refused():
+    u, constants = (pytest.importorskip(f"astropy.{name}") for name in ("units", "constants"))
+    length = (BINARY.mass * constants.GM_sun / constants.c**2).to(u.km)
+    time, phase = (TIME * length / constants.c).to(u.ms), -np.unwrap(np.angle(STRAIN)) * u.rad
+    for samples, keywords in (
+        ((time, STRAIN), {}),
+        ((time, STRAIN * length), {}),
+        ((TIME, 100 * STRAIN.real * u.percent, STRAIN.imag * u.one), {}),
+        ((time, abs(STRAIN) * length, phase.to(u.deg)), {"components": "amplitude_phase"}),
+    ):
+        waveform = read_waveform(samples, BINARY, m_max=(2.2 * u.solMass).to(u.kg), **keywords)
+        np.testing.assert_allclose(waveform.time, TIME, atol=1e-9)
+        np.testing.assert_allclose(waveform.strain, STRAIN, atol=1e-12)
+        assert waveform.run.m_max == pytest.approx(2.2)
+    columns = dict(IN_HERTZ.assign(f_2=0.03).items()) | {"m1": ([1.4] * u.solMass).to(u.kg)}
+    assert features_table(columns)["m1"].tolist() == pytest.approx([1.4])
+    band = settings_of(None, detector={"band": [1, 4] * u.kHz}).detector.band
+    assert band == (1000, 4000)
+    for call in (
+        lambda: read_waveform((TIME * u.kg, STRAIN), BINARY),
+        lambda: read_waveform((TIME, STRAIN * u.s), BINARY),
+        lambda: read_waveform((TIME, STRAIN.real * u.km, STRAIN.imag), BINARY),
+        lambda: read_waveform((TIME, STRAIN), BINARY, content="psi4", omega_0=0.04 * u.Hz),
+        lambda: extract_features((TIME, STRAIN), BINARY, min_prominence=0.03 * u.m),
+        lambda: features_table(columns | {"f_2": [0.03] * u.kHz}),
+    ):
+        with pytest.raises(InputError, match=r"is in '|has a unit"):
+            call()
 
 
 def test_what_was_dropped_is_said():

@@ -1,6 +1,8 @@
 """The files of each NR code, and the real ones where the shared data exists."""
 
 import gzip
+import subprocess
+import sys
 
 import h5py
 import numpy as np
@@ -10,11 +12,13 @@ from nrpmw_calib import InputError
 from nrpmw_calib.extraction.batch import extract_runs
 from nrpmw_calib.extraction.features import extract_features
 from nrpmw_calib.extraction.settings import ExtractionSettings
+from nrpmw_calib.sources.doubts import doubts_among
 from nrpmw_calib.sources.downloads.locate import located
 from nrpmw_calib.sources.downloads.settings import SourceSettings
 from nrpmw_calib.sources.manifest import read_manifest
 from tests.as_written import (
     CODE_TIME,
+    MASS,
     MODES,
     PSI4_ROW,
     R_PSI4,
@@ -63,7 +67,7 @@ def test_amplitude_and_phase(tmp_path, phase):
         ("# r=4.0e+02\n# M=2.7\n# u/M:0 Reh/M:1 Imh/M:2 Momega:3 A/M:4 phi:5 t:6", "trixapn"),
         ("# time amplitude phase re im", "tapri"),
         ("t imag real", "tir"),
-        ("it,time,hplus,hcross", "ntri"),
+        ("it,time,hplus_22,hcross_22", "ntri"),
         ("# t Re(h21) Im(h21) Re(h22) Im(h22)", "txxri"),
         ("# t h_2_0_re h_2_0_im h_2_2_re h_2_2_im h_3_3_re h_3_3_im", "txxrixx"),
         ("# [1] = t/M\n# [2] = Re[rh(2,1)]\n# [3] = Re[rh(2,2)]\n# [4] = Im[rh(2,2)]", "txri"),
@@ -145,19 +149,138 @@ def test_psi4_that_its_owner_multiplied_by_the_radius(tmp_path):
     assert "not multiplied" in reading.note
 
 
-@pytest.mark.parametrize(
-    ("label", "parts"),
-    [("l={} m={} {}", "RI"), ("l={}-m={}-{}", ("Re", "Im")), ("l={},m={},{}", ("Re", "Im"))],
-)
-def test_gr_athena(tmp_path, label, parts):
-    names = ["iter", "time", *(label.format(*mode, part) for mode in MODES for part in parts)]
+def write_gr_athena(path, time, mode):
+    """As wave_extract.cpp and wave_extract_rwz.cpp write: over r, and appended at a restart."""
+    names = [
+        "iter",
+        "time",
+        *(f"l={ell}-m={m}-{part}" for ell, m in MODES for part in ("Re", "Im")),
+    ]
     header = "# " + " ".join(f"{n}:{name}" for n, name in enumerate(names, start=1)) + "\n"
-    modes = [table(CODE_TIME, psi4_mode(*mode))[:, 1:] for mode in MODES]
-    lines = lines_of(np.column_stack([np.arange(len(CODE_TIME)), CODE_TIME, *modes]))
-    path = write(tmp_path / "wave_r400.00.txt", header, lines[:700], header, lines[690:])
-    assert_is_packet(reading := read(path, **PSI4_ROW))
+    modes = [table(time, mode * (1 if each == (2, 2) else 0.1) / 400)[:, 1:] for each in MODES]
+    lines = lines_of(np.column_stack([np.arange(len(time)), time, *modes]))
+    return write(path, header, lines[:700], lines[690:])
+
+
+@pytest.mark.parametrize("row", [{}, {"amplitude_scale": 400}])
+def test_gr_athenas_psi4_lacks_the_radius(tmp_path, row):
+    path = write_gr_athena(tmp_path / "wave_r400.00.txt", CODE_TIME, R_PSI4)
+    assert_is_packet(reading := read(path, **PSI4_ROW, **row))
     assert reading.radius == "400"
     assert reading.note.startswith("read columns 2, 11, 12, of the mode (2,2)")
+
+
+@pytest.mark.parametrize("row", [{}, {"amplitude_unit": "Msun"}, {"amplitude_scale": 400 / MASS}])
+def test_gr_athenas_strain(tmp_path, row):
+    path = write_gr_athena(tmp_path / "wave_rwz_r400.00.txt", MASS * TIME, MASS * STRAIN)
+    assert_is_toy(read(path, time_unit="Msun", **row))
+    with pytest.raises(InputError, match="it holds the strain"):
+        read(path, **PSI4_ROW)
+    with pytest.raises(InputError, match="master function"):
+        read(path.rename(tmp_path / "wave_psie_r400.00.txt"), time_unit="Msun")
+
+
+@pytest.mark.parametrize("row", [{}, {"amplitude_scale": MASS**2}])
+def test_watpys_psi4_lacks_the_mass_squared(tmp_path, row):
+    rows, name = table(CODE_TIME / MASS, R_PSI4 / MASS), "Rpsi4_l2_m2_r00400.txt"
+    text = write(
+        tmp_path / name, "# r=400\n# M=2.7\n# u/M:0 RePsi4/M:1 ImPsi4/M:2\n", lines_of(rows)
+    )
+    for path in (text, write_hdf5(tmp_path / "data.h5", {f"rpsi4_22/{name}": rows})):
+        assert_is_packet(reading := read(path, content="psi4", omega_0=0.04, **row))
+        assert "M²" in reading.note
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "# t/M  r*h_plus/M  r*h_cross/M",
+        "time,hp,hc",
+        "# t h+ h×",
+        "# 1:t 2:D*h_+ 3:D*h_x",
+        "# time [M], then h_{+} and h_{\\times} face-on",
+    ],
+)
+def test_polarisations_are_read_once_the_row_says_what_they_are(tmp_path, header):
+    harmonic = np.sqrt(5 / (64 * np.pi)) * (1 + np.cos(0)) ** 2
+    path = write(tmp_path / "h", header + "\n", lines_of(table(values=harmonic * STRAIN.conj())))
+    for row in ({}, {"components": "real"}):
+        with pytest.raises(InputError, match="components to polarisations"):
+            read(path, **row)
+    for row in ({"components": "polarizations"}, {"amplitude_scale": 1 / harmonic}):
+        assert_is_toy(reading := read(path, **row))
+        assert not doubts_among(reading.notes)
+    assert read(path, components="complex").waveform.strain == pytest.approx(harmonic * STRAIN)
+    assert "taken for the (2,2) mode" in doubts_among(read(path, amplitude_scale=1.1).notes)
+
+
+@pytest.mark.parametrize(
+    ("start", "step"), [(1e5, 5.400112), (99_000, 0.7), (1e5, 5.0004), (2e4, 0.384)]
+)
+def test_even_steps_come_back_from_six_digits(tmp_path, start, step):
+    """With a restart and a missing row, neither of which is rounding."""
+    time = np.arange(0, 6400, step)
+    lines = lines_of(table(start + time, packet(time / MASS)), "%.6g")
+    cut = len(time) // 2
+    path = write(tmp_path / "h", lines[:cut], lines[cut - 20 : cut + 99], lines[cut + 100 :])
+    waveform = (reading := read(path, time_unit="Msun")).waveform
+    assert "restored the even steps" in reading.note
+    assert not doubts_among(reading.notes)
+    tolerance = 0.02 if step == 5.0004 else 1e-3  # The digits fix a grid only so well.
+    true = packet(waveform.time - start / MASS)
+    np.testing.assert_allclose(waveform.strain, true, atol=tolerance)
+
+
+def test_true_times_in_whole_numbers_stay(tmp_path):
+    time = np.delete(np.arange(2400.0), [1100, 1300])
+    reading = read(write(tmp_path / "h", lines_of(table(1e5 + time, packet(time)), "%.6g")))
+    np.testing.assert_array_equal(reading.waveform.time, 1e5 + time)
+
+
+WRITER = """
+import sys, h5py, numpy
+file = h5py.File(sys.argv[1], "w", libver=sys.argv[2])
+if sys.argv[3] != "nothing":
+    file["h"] = numpy.load(sys.argv[1] + ".npy")
+if sys.argv[3] == "swmr":
+    file.swmr_mode = True
+if sys.argv[3] in ("swmr", "flushed"):
+    file.flush()
+print(flush=True)
+sys.stdin.read()
+"""
+
+
+@pytest.mark.parametrize(
+    ("version", "state", "readable"),
+    [
+        ("earliest", "flushed", True),
+        ("earliest", "unflushed", False),
+        ("earliest", "nothing", False),
+        ("latest", "swmr", True),
+        ("latest", "flushed", False),
+    ],
+)
+def test_hdf5_that_a_running_job_writes(tmp_path, version, state, readable):
+    np.save(tmp_path / "h.h5.npy", table())
+    command = [sys.executable, "-c", WRITER, tmp_path / "h.h5", version, state]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as job:
+        job.stdout.readline()
+        if readable:
+            assert_is_toy(read(tmp_path / "h.h5"))
+        else:
+            with pytest.raises(InputError, match=r"locked.* open for writing"):
+                read(tmp_path / "h.h5")
+
+
+@pytest.mark.parametrize("version", ["earliest", "latest"])
+@pytest.mark.parametrize("mode", ["w", "a", "r"])
+def test_hdf5_that_this_process_holds_open(tmp_path, mode, version):
+    with h5py.File(write_hdf5(tmp_path / "h.h5", {"h": table()}), mode, libver=version) as file:
+        if mode == "w":
+            file["h"] = table()
+        assert_is_toy(read(tmp_path / "h.h5"))
+        assert file["h"].shape == table().shape
 
 
 @pytest.mark.parametrize("named", ["rpsi4_real_0400.txt", "rpsi4_imag_0400.txt.gz", "rpsi4_*"])
@@ -246,6 +369,7 @@ def test_the_manifests_binary_wins_over_lvcnr_attributes(tmp_path):
 def real_file(shared_data):
     def features(name, mass=2.700056, **row):
         reading = read(shared_data / "as_written" / name, mass, **row)
+        assert not doubts_among(reading.notes)
         values = extract_features(reading.waveform, 0.25).values
         return {name: values[name] for name in values.keys() - {"t_mrg"}}, reading.note
 
@@ -262,6 +386,8 @@ def real_file(shared_data):
         ("packed.txt.gz", {}, "", 0),
         ("fortran.dat", {}, "", 0),
         ("amplitude_phase.txt", {"components": "amplitude_phase"}, "", 1e-4),
+        ("more/on_axis.txt", {"components": "polarisations"}, "on the axis", 1e-4),
+        ("more/wave_rwz_r400.00.txt", {"time_unit": "Msun"}, "by the radius, 400", 1e-3),
         ("rhOverM_Asymptotic_GeometricUnits.h5", {}, "Extrapolated_N2.dir", 1e-4),
     ],
 )
@@ -273,12 +399,20 @@ def test_shared_files_give_the_clean_features(real_file, name, row, note, tolera
 
 def test_shared_psi4_files(real_file):
     clean, row = real_file("clean.txt")[0], PSI4_ROW | {"omega_0": 0.05}
-    names = ("mp_psi4.h5", "wave_r400.00.txt", "rpsi4_real_0400.txt")
+    names = ("mp_psi4.h5", "more/wave_r400.00.txt", "rpsi4_real_0400.txt")
     first, *others = (real_file(name, **row)[0] for name in names)
     assert others == [pytest.approx(first, rel=1e-3)] * 2
+    assert real_file("more/rpsi4_real_0400.txt", **row)[0] == pytest.approx(first, rel=3e-3)
     assert (first["A_mrg"], first["f_2"]) == pytest.approx((clean["A_mrg"], clean["f_2"]), rel=0.01)
     toolkit = real_file("mp_Psi4_l2_m2_r300.00.asc", 2.72, **row | {"omega_0": 0.045})[0]
     assert (toolkit["A_mrg"], toolkit["f_2"]) == pytest.approx((0.19, 0.0245), rel=0.02)
+
+
+def test_watpys_real_psi4_gives_what_its_strain_does(real_file):
+    row = {"content": "psi4", "omega_0": 0.045, "amplitude_scale": 0.0025}
+    for name in ("more/Rpsi4_l2_m2_r00400.txt", "../full_gr/watpy_tutorial/R01/data.h5"):
+        found = real_file(name, 2.728, **row)[0]
+        assert (found["A_mrg"], found["f_2"]) == pytest.approx((0.254, 0.0400), rel=0.005)
 
 
 def test_the_other_shared_files(real_file, shared_data):

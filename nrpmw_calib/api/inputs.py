@@ -83,7 +83,8 @@ def columns_of(samples: Any, layout: Layout) -> tuple[Floats, Layout]:
 
 
 def _has_unit(array: Any) -> bool:
-    return bool(str(getattr(array, "unit", None) or ""))
+    unit = getattr(array, "unit", None)
+    return unit is not None and not (hasattr(unit, "is_equivalent") and unit.is_equivalent(""))
 
 
 def _real_columns(samples: Any) -> Floats:

@@ -13,8 +13,10 @@ from nrpmw_calib.errors import InputError
 from nrpmw_calib.plumbing.arrays import Complexes, Floats
 from nrpmw_calib.sources.doubts import DOUBTFUL, DoubtWarning, doubts_among
 from nrpmw_calib.sources.formats import readers
+from nrpmw_calib.sources.formats.headers import names_polarisations
 from nrpmw_calib.sources.formats.layout import LAYOUT_COLUMNS, Options
 from nrpmw_calib.sources.formats.run_files import run_sha256
+from nrpmw_calib.sources.formats.segment import Segment
 from nrpmw_calib.sources.manifest import Run, manifest_warnings, parse_run
 
 if TYPE_CHECKING:
@@ -118,7 +120,9 @@ def read_waveform(source: Any, binary: Binary, **columns: Any) -> Simulation:
         raise InputError(f"{unused[0]} chooses among files and their contents; leave it out")
     else:
         samples, layout = columns_of(source, run.layout)
-        simulation = Simulation(run, readers.read_samples(samples, layout, binary.mass))
+        names = [str(name) for name in getattr(source, "columns", ())]
+        segment = Segment(samples, polarised=names_polarisations(names))
+        simulation = Simulation(run, readers.read_samples(segment, layout, binary.mass))
     if simulation.doubts:
         warnings.warn(f"{run.id}: {DOUBTFUL}: {simulation.doubts}", DoubtWarning, stacklevel=2)
     return simulation

@@ -39,7 +39,8 @@ def inspect(
     amplitude_scale: Annotated[float | None, _for_file("a factor for the amplitude.")] = None,
     content: Annotated[str | None, _for_file("strain or psi4.  [default: strain]")] = None,
     components: Annotated[
-        str | None, _for_file("complex, real or amplitude_phase.  [default: complex]")
+        str | None,
+        _for_file("complex, real, amplitude_phase or polarisations.  [default: complex]"),
     ] = None,
     omega_0: Annotated[
         float | None, _for_file("the initial M omega of the (2,2) mode, which Psi4 needs.")

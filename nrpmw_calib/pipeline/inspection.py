@@ -15,7 +15,7 @@ from nrpmw_calib.project.config import Config
 from nrpmw_calib.report.summary import SYNTHETIC
 from nrpmw_calib.sources.doubts import DOUBTFUL
 from nrpmw_calib.sources.downloads.fetch import fetch_runs
-from nrpmw_calib.sources.formats.layout import LAYOUT_COLUMNS, Options
+from nrpmw_calib.sources.formats.layout import LayoutError, Options
 from nrpmw_calib.sources.formats.patterns import segments_of
 from nrpmw_calib.sources.manifest import Run, parse_run, read_manifest
 
@@ -34,9 +34,12 @@ def inspect(
     try:
         return inspect_run(_bare_file(name, cells), config, output)
     except InputError as error:
-        advice = str(error).partition("(so far:")[0].rpartition(name)[2]
-        if named := [_option(c) for c in LAYOUT_COLUMNS if re.search(rf"\b{c}\b", advice)]:
-            raise InputError(f"{error}. Without a manifest, use {', '.join(named)}") from error
+        cause: BaseException | None = error
+        while cause and not isinstance(cause, LayoutError):
+            cause = cause.__cause__
+        if isinstance(cause, LayoutError):
+            options = ", ".join(map(_option, cause.columns))
+            raise InputError(f"{error}. Without a manifest, use {options}") from error
         raise
 
 

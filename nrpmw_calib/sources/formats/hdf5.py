@@ -1,7 +1,9 @@
 """Waveforms in HDF5: CoRe, the Einstein Toolkit, SXS, LVCNR, or a dataset of the user's choice."""
 
+import fcntl
 import math
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from io import BytesIO
 from pathlib import Path
@@ -13,7 +15,8 @@ from nrpmw_calib.errors import InputError
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.plumbing.columns import MAX_SAMPLES
 from nrpmw_calib.plumbing.packing import DamagedError
-from nrpmw_calib.sources.formats.layout import Layout
+from nrpmw_calib.sources.formats.headers import names_polarisations
+from nrpmw_calib.sources.formats.layout import Layout, LayoutError
 from nrpmw_calib.sources.formats.lvcnr import is_lvcnr, read_lvcnr
 from nrpmw_calib.sources.formats.segment import (
     Mode,
@@ -53,7 +56,7 @@ class _Entry:
 def read_hdf5(path: Path, layout: Layout, unpacked: bytes | None = None) -> Segment:
     """From the file, or from the bytes that it unpacks to."""
     try:
-        with h5py.File(BytesIO(unpacked) if unpacked else path, "r", locking=False) as file:
+        with h5py.File(BytesIO(unpacked)) if unpacked else _opened(path) as file:
             named = file.get(layout.dataset) if layout.dataset else None
             if _is_table(named) or _is_stub(named):
                 entry = _entry(layout.dataset.strip("/"))
@@ -63,15 +66,44 @@ def read_hdf5(path: Path, layout: Layout, unpacked: bytes | None = None) -> Segm
                 entry = _choose(path, file, layout)
             columns = _columns(path, file[entry.name])
     except (OSError, KeyError, RuntimeError) as error:
+        check_unlocked(path)
         raise DamagedError(f"{path}: the HDF5 file is cut off or damaged; copy it again") from error
-    is_toolkit = entry.code == "Einstein Toolkit"
+    is_psi4 = entry.code == "Einstein Toolkit" or parse_name(path).is_psi4
     return Segment(
         columns,
         radius=entry.radius,
-        over_radius=is_toolkit,
-        is_psi4=is_toolkit or entry.content == "psi4" or parse_name(path).is_psi4,
+        code=entry.code,
+        content=entry.content or "psi4" * is_psi4,
+        polarised=names_polarisations([entry.name]),
         taken=f"dataset {entry.name}" if entry.code not in ("", "CoRe") else "",
     )
+
+
+def _opened(path: Path) -> h5py.File:
+    """HDF5 lets a reader join a writer only on the writer's terms, so each is tried."""
+    for terms in ({"locking": False}, {}, {"locking": False, "swmr": True}):
+        with suppress(OSError):
+            return h5py.File(path, "r", **terms)
+    return h5py.File(path, "r", swmr=True)
+
+
+def check_unlocked(path: Path) -> None:
+    """A writer holds a lock on the file, or has left its mark in the superblock."""
+    with path.open("rb") as stream:
+        start = stream.read(12).ljust(12, b"\0")
+        try:
+            fcntl.flock(stream, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except OSError as error:
+            if isinstance(error, BlockingIOError):
+                raise InputError(
+                    f"{path}: it is locked, as a program has it open for writing; close it "
+                    "there, or wait for the job to end"
+                ) from None
+    if start.startswith(SIGNATURE) and start[8] >= 3 and start[11] & 1:
+        raise InputError(
+            f"{path}: it is locked by a mark that it is open for writing; wait for the job to "
+            "end, or if it was killed, run `h5clear -s` on the file"
+        )
 
 
 def _entry(name: str) -> _Entry:
@@ -101,8 +133,10 @@ def _choose(path: Path, file: h5py.File, layout: Layout) -> _Entry:
         return _Entry(tables[0])
     if dominant_among({entry.mode for entry in known}):
         other = "psi4, and give omega_0" if layout.content == "strain" else "strain"
-        raise InputError(
-            f"{path}: its (2,2) mode is not {layout.content}; set the manifest's content to {other}"
+        raise LayoutError(
+            f"{path}: its (2,2) mode is not {layout.content}; set the row's content to {other}",
+            "content",
+            "omega_0",
         )
     if known:
         modes = sorted({entry.mode for entry in known if entry.mode})
@@ -111,14 +145,16 @@ def _choose(path: Path, file: h5py.File, layout: Layout) -> _Entry:
             "holds (2,2)"
         )
     if not tables:
+        check_unlocked(path)
         raise InputError(
             f"{path}: it holds no table of real numbers; write the time, Re and Im of the (2,2) "
             "mode as three columns, of one dataset or of text"
         )
     likeliest = sorted(tables, key=lambda name: not re.search("22|l2_m2", name))
-    raise InputError(
+    raise LayoutError(
         f"{path}: name the (2,2) mode in the manifest's dataset column; the file holds "
-        + listed(likeliest)
+        + listed(likeliest),
+        "dataset",
     )
 
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from nrpmw_calib.errors import InputError
+from nrpmw_calib.sources.formats.layout import LayoutError
 from nrpmw_calib.sources.formats.segment import Mode, dominant_among, listed, mode_text
 
 _NUMBERED = re.compile(r"(?<![^\s#,;])(?:\[(\d+)\]\s*[:=]|(\d+):|col(?:umn)?\s*(\d+)\s*[:=])", re.I)
@@ -14,11 +15,13 @@ _MODES = (
     r"[({\[](\d),\s*(-?\d)[)}\]]",
     r"(?:^|h|psi4|psi|[\s(_])_?\{?(\d)[_,]?(-?\d)(?![\d.])",
 )
+_STRAIN = r"(?<![a-z])[rd]?h[\s_{\\]*"
+_PLUS, _CROSS = rf"{_STRAIN}(\+|p|plus)(?![a-z])", rf"{_STRAIN}(x|×|c|cross|times)(?![a-z])"
 _ROLES = {
     "iteration": r"^(it|iter|iteration|cycle|n?step|index|n|i)$",
     "time": r"^(t|u|time|tret)(?![a-z\d])|^[a-z]+_time(?![a-z])",
-    "real": r"(?<![a-z])(re|real)(r?h|r?psi|(?![a-z]))|\d[\s_-]r$|^r?h_?(\+|p|plus)(?![a-z])",
-    "imaginary": r"(?<![a-z])(im|imag\w*)(r?h|r?psi|(?![a-z]))|\d[\s_-]i$|^r?h_?(x|c|cross)\b",
+    "real": rf"(?<![a-z])(re|real)(r?h|r?psi|(?![a-z]))|\d[\s_-]r$|{_PLUS}|^plus$",
+    "imaginary": rf"(?<![a-z])(im|imag\w*)(r?h|r?psi|(?![a-z]))|\d[\s_-]i$|{_CROSS}|^cross$",
     "amplitude": r"(?<![a-z])(amp|ampl|amplitude|abs|mag)(?![a-z])|^a(?![a-z])",
     "phase": r"(?<![a-z])(phase|phi|arg)(?![a-z])",
 }
@@ -91,6 +94,15 @@ def choose_columns(names: Sequence[str], width: int, components: str) -> Choice:
     return Choice(columns, f"columns {listed([number + 1 for number in columns])}{of_mode}")
 
 
+def names_polarisations(names: Sequence[str]) -> bool:
+    """Whether they speak of h+ or h×, and nothing says that these are of one mode."""
+    pattern = rf"{_PLUS}|{_CROSS}|^(plus|cross)$"
+    of_mode = r"(?<![\d.])2\W{0,2}2(?![\d.])|l\W?2\W*_?m\W?2|l\s*=\s*m\s*=\s*2"
+    return any(re.search(pattern, name.casefold()) for name in names) and not any(
+        re.search(of_mode, text.casefold()) for text in names
+    )
+
+
 def _components(roles: dict[int, str], components: str) -> list[int]:
     column = {role: number for number, role in reversed(roles.items())}
     polar = "amplitude" in column and "phase" in column
@@ -102,9 +114,10 @@ def _components(roles: dict[int, str], components: str) -> list[int]:
             return [real, column["imaginary"]]
         return [real, real + 1] if roles.get(real + 1) == "" else [real]
     if polar and "" not in column:
-        raise InputError(
+        raise LayoutError(
             "the header names an amplitude and a phase; set the manifest's components to "
-            "amplitude_phase"
+            "amplitude_phase",
+            "components",
         )
     return list(roles)[:2]
 

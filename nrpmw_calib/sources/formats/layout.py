@@ -17,7 +17,8 @@ class Layout:
     amplitude_unit: str = "M"
     amplitude_scale: float = 1.0
     content: str = "strain"
-    components: str = "complex"
+    components: str = ""
+    """If unstated they are complex, unless the file says otherwise."""
     omega_0: float | None = None
     radius: str = ""
     dataset: str = ""
@@ -26,6 +27,16 @@ class Layout:
 
 
 LAYOUT_COLUMNS = tuple(field.name for field in fields(Layout))
+
+COMPONENTS = ("complex", "real", "amplitude_phase", "polarisations", "polarizations")
+
+
+class LayoutError(InputError):
+    """The mend lies in these `columns` of the manifest's row."""
+
+    def __init__(self, message: object, *columns: str) -> None:
+        super().__init__(str(message))
+        self.columns = columns
 
 
 class Options(Row):
@@ -53,18 +64,22 @@ def parse_layout(row: Row, source: str, folder: Path) -> Layout:
     # Codes write Ψ4 and its time axis in one unit; for strain no such habit exists.
     amplitude_unit = time_unit if content == "psi4" else usual_unit
     if amplitude_unit in ("s", "ms") and not row.text("amplitude_unit"):
-        raise row.error(f"Ψ4 against time in {time_unit} needs amplitude_unit; write M or Msun")
+        error = row.error(f"Ψ4 against time in {time_unit} needs amplitude_unit; write M or Msun")
+        raise LayoutError(error, "amplitude_unit")
     scale, omega_0 = row.number("amplitude_scale"), row.number("omega_0")
     if scale is not None and scale <= 0:
         raise row.error(f"amplitude_scale is {scale:g}; give a positive factor")
     if content == "psi4" and not 0 < (omega_0 or 0) < 0.2:
-        raise row.error("Ψ4 needs omega_0, the initial Mω of the (2,2) mode, such as 0.038")
+        error = row.error("Ψ4 needs omega_0, the initial Mω of the (2,2) mode, such as 0.038")
+        raise LayoutError(error, "omega_0")
     radius = row.text("radius").casefold()
     if radius not in ("", "inf", "largest"):
         radius = f"{row.required_number('radius'):g}"
-    components = row.choice("components", ("complex", "real", "amplitude_phase"), "complex")
+    components = "" if source == "file" else "complex"
+    if row.text("components"):
+        components = row.choice("components", COMPONENTS).replace("iz", "is")
     imaginary_part = row.text("imaginary_part")
-    if imaginary_part and components != "complex":
+    if imaginary_part and components in ("real", "amplitude_phase"):
         raise row.error(f"components is {components}, but imaginary_part is given; empty one")
     return Layout(
         time_unit=time_unit,

@@ -8,7 +8,7 @@ from scipy.interpolate import BSpline, splrep
 
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.plumbing.columns import MAX_SAMPLES
-from nrpmw_calib.sources.formats.layout import Layout
+from nrpmw_calib.sources.formats.layout import Layout, LayoutError
 from nrpmw_calib.sources.formats.segment import Segment
 
 STEP = 0.5
@@ -24,9 +24,10 @@ def read_lvcnr(path: Path, file: h5py.File, layout: Layout) -> Segment:
     """t/M, Re and Im of r·h22/M, where both splines are defined. The attributes are not read."""
     usual = Layout()
     if stated := [n for n in FIXED_BY_THE_FORMAT if getattr(layout, n) != getattr(usual, n)]:
-        raise InputError(
+        raise LayoutError(
             f"{path}: an LVCNR file holds r·h22/M against t/M; leave the manifest's "
-            f"{' and '.join(stated)} empty"
+            f"{' and '.join(stated)} empty",
+            *stated,
         )
     mirrored = "amp_l2_m2" not in file and "amp_l2_m-2" in file
     mode = "l2_m-2" if mirrored else "l2_m2"

@@ -6,9 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from nrpmw_calib.errors import InputError
-from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.sources.doubts import Doubt
-from nrpmw_calib.sources.formats.layout import Layout
+from nrpmw_calib.sources.formats.conventions import check_content, with_missing_factors
+from nrpmw_calib.sources.formats.layout import Layout, LayoutError
+from nrpmw_calib.sources.formats.quality import doubts_about
 from nrpmw_calib.sources.formats.segment import Segment, listed
 from nrpmw_calib.sources.formats.series import Series, joined_series, read_series
 from nrpmw_calib.sources.formats.strain import (
@@ -26,8 +27,6 @@ DURATION_RANGE = (100.0, 500_000.0)
 QUADRATURE_TOLERANCE = 0.3
 OMEGA_0_RANGE = (0.6, 1.4)
 """Over the frequency at which Ψ4 starts. The orbital frequency, a common slip, gives 0.5."""
-FAINTEST_STRAIN = 0.06
-"""Of r·h22/M at its peak. r·Ψ4 stays under it, and so does strain that lacks the factor r."""
 
 
 @dataclass(frozen=True)
@@ -60,9 +59,9 @@ def read_waveform(path: Path, layout: Layout, mass: float, *, doubt_third: bool 
     return _converted(path, read_series(path, layout), layout, mass, doubt_third)
 
 
-def read_samples(columns: Floats, layout: Layout, mass: float) -> Reading:
-    """As a file would be read that holds these columns: time, and one or two components."""
-    series = joined_series("the samples", [Segment(columns)], [], layout)
+def read_samples(samples: Segment, layout: Layout, mass: float) -> Reading:
+    """As a file would be read that holds them."""
+    series = joined_series("the samples", [samples], [], layout)
     return _converted("the samples", series, layout, mass, False)
 
 
@@ -71,9 +70,12 @@ def _converted(
 ) -> Reading:
     notes = list(series.notes)
     try:
-        waveform = _in_units_of_mass(series, layout, mass)
-        notes += _gap_notes(waveform, layout)
-        waveform = _as_strain(waveform, series, layout, doubt_third, notes)
+        as_read = _in_units_of_mass(series, layout, mass)
+        check_content(as_read, series.first, layout, notes)
+        notes += _gap_notes(as_read, layout)
+        waveform = _as_strain(as_read, layout, doubt_third, notes)
+        waveform = with_missing_factors(waveform, series.first, layout, mass, notes)
+        notes += doubts_about(as_read, series.time, waveform)
     except InputError as error:
         so_far = f" (so far: {'; '.join(notes)})" if notes else ""
         raise InputError(f"{path}: {error}{so_far}") from error
@@ -93,16 +95,12 @@ def _in_units_of_mass(series: Series, layout: Layout, mass: float) -> Waveform:
     waveform = Waveform.from_samples(time, scale * series.values)
     if not waveform.strain.any():
         raise InputError("the strain is zero throughout; check that it is the (2,2) mode")
-    if series.first.is_psi4 and layout.content == "strain" and _is_faint(waveform):
-        raise InputError(
-            "it holds Ψ4; in the manifest, set content to psi4, omega_0 to the initial Mω of "
-            "the (2,2) mode, and time_unit to the code's, which is Msun for most"
-        )
     duration = time[-1] - time[0]
     if not DURATION_RANGE[0] <= duration <= DURATION_RANGE[1]:
-        raise InputError(
+        raise LayoutError(
             f"the waveform lasts {duration:.3g} M with time_unit {layout.time_unit}; either the "
-            "file is cut off, or the manifest needs another time_unit (M, Msun, s or ms)"
+            "file is cut off, or the manifest needs another time_unit (M, Msun, s or ms)",
+            "time_unit",
         )
     lost = lost[(lost > time[0]) & (lost < time[-1])]
     after = np.unique(np.searchsorted(time, lost[~np.isin(lost, time)]))
@@ -132,9 +130,7 @@ def _gap_notes(waveform: Waveform, layout: Layout) -> list[str]:
     return notes
 
 
-def _as_strain(
-    waveform: Waveform, series: Series, layout: Layout, doubt_third: bool, notes: list[str]
-) -> Waveform:
+def _as_strain(waveform: Waveform, layout: Layout, doubt_third: bool, notes: list[str]) -> Waveform:
     """Adds to `notes` what it did."""
     if not waveform.strain.imag.any():
         waveform = from_real_part(waveform)
@@ -153,22 +149,7 @@ def _as_strain(
                 "omega_0 and time_unit, as a wrong cutoff distorts the strain"
             )
         )
-    waveform = from_psi4(waveform, layout.omega_0)
-    if not (series.first.over_radius and series.first.radius):
-        return waveform
-    if layout.amplitude_scale != 1:
-        notes.append("Ψ4 multiplied by amplitude_scale in place of the radius")
-    elif not _is_faint(waveform):
-        notes.append("not multiplied by the radius, as it has the size of r·Ψ4 already")
-    else:
-        notes.append(f"Ψ4 multiplied by the radius, {series.first.radius:g}")
-        return replace(waveform, strain=waveform.strain * series.first.radius)
-    return waveform
-
-
-def _is_faint(waveform: Waveform) -> bool:
-    """Junk radiation, or the last rows of a crash, may be louder."""
-    return bool(np.quantile(np.abs(waveform.strain), 0.998) < FAINTEST_STRAIN)
+    return from_psi4(waveform, layout.omega_0)
 
 
 def _in_quadrature(series: Waveform) -> bool:

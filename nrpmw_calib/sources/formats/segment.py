@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from nrpmw_calib.errors import InputError
 from nrpmw_calib.plumbing.arrays import Floats
+from nrpmw_calib.sources.formats.layout import LayoutError
 from nrpmw_calib.sources.formats.run_files import plain_name
 
 Mode = tuple[int, int]
@@ -23,7 +23,7 @@ _NAMES = {
     "CoRe": rf"r(?P<variable>h|psi4)_{_MODE}_r{_RADIUS}\.txt",
     "BAM": r"r(?P<variable>psi4)mode(?P<l>\d)(?P<m>[m-]?\d)_r\d+\.l\d+.*",
     "AthenaK": rf"r(?P<variable>psi4)_(?:real|imag)_{_RADIUS}\.txt",
-    "GR-Athena++": rf"wave\w*_r{_RADIUS}\.txt",
+    "GR-Athena++": rf"wave_?(?P<variable>\w*)_r{_RADIUS}\.txt",
 }
 
 
@@ -32,10 +32,12 @@ class Segment:
     columns: Floats
     """The time, and one or two components, in the file's units."""
     radius: float | None = None
-    over_radius: bool = False
-    """The code writes Ψ4, and not r·Ψ4."""
-    is_psi4: bool = False
-    """By the file's own word."""
+    code: str = ""
+    """That wrote it, if its name or its header tells."""
+    content: str = ""
+    """Strain or psi4, by the file's own word."""
+    polarised: bool = False
+    """It names its components h+ and h×."""
     taken: str = ""
     """What was chosen among all that the file holds."""
     notes: tuple[str, ...] = ()
@@ -49,7 +51,11 @@ class Name:
     code: str = ""
     mode: Mode | None = None
     radius: float | None = None
-    is_psi4: bool = False
+    variable: str = ""
+
+    @property
+    def is_psi4(self) -> bool:
+        return "psi4" in self.variable
 
 
 def parse_name(path: Path) -> Name:
@@ -61,9 +67,9 @@ def parse_name(path: Path) -> Name:
                 code,
                 (int(parts["l"]), int(parts["m"].replace("m", "-"))) if "l" in parts else None,
                 float(parts["radius"]) if "radius" in parts else None,
-                "psi4" in parts.get("variable", ""),
+                parts["variable"],
             )
-    return Name(is_psi4="psi4" in name)
+    return Name(variable=name)
 
 
 def dominant_among(modes: Collection[Mode | None]) -> Mode | None:
@@ -83,9 +89,10 @@ def choose_radius(place: object, radii: Collection[float], asked: str) -> float:
     for radius in radii:
         if np.isclose(radius, float(asked), rtol=1e-5):
             return radius
-    raise InputError(
+    raise LayoutError(
         f"{place}: no waveform at radius {asked}; set the manifest's radius to one of "
-        + listed([f"{radius:g}" for radius in sorted(radii)])
+        + listed([f"{radius:g}" for radius in sorted(radii)]),
+        "radius",
     )
 
 

@@ -17,9 +17,10 @@ from nrpmw_calib.plumbing.restarts import Joined, join_restarts
 from nrpmw_calib.plumbing.text import check_file
 from nrpmw_calib.sources.doubts import Doubt
 from nrpmw_calib.sources.formats.components import complex_values
-from nrpmw_calib.sources.formats.hdf5 import SIGNATURE, read_hdf5
-from nrpmw_calib.sources.formats.layout import Layout
+from nrpmw_calib.sources.formats.hdf5 import SIGNATURE, check_unlocked, read_hdf5
+from nrpmw_calib.sources.formats.layout import Layout, LayoutError
 from nrpmw_calib.sources.formats.patterns import is_pattern
+from nrpmw_calib.sources.formats.rounded_times import unrounded
 from nrpmw_calib.sources.formats.run_files import parts_of
 from nrpmw_calib.sources.formats.segment import (
     Segment,
@@ -43,6 +44,8 @@ class Series:
     first: Segment
     """It speaks for all."""
     notes: list[str]
+    moved: float = 0.0
+    """The most that restoring an even grid moved a time."""
 
 
 def read_series(location: Path, layout: Layout) -> Series:
@@ -50,14 +53,18 @@ def read_series(location: Path, layout: Layout) -> Series:
     if not imaginary_files:
         return _read_part(location, real_files, layout)
     if real_files == imaginary_files:
-        raise InputError(f"{location}: imaginary_part names this file too; name the other part's")
+        raise LayoutError(
+            f"{location}: imaginary_part names this file too; name the other part's",
+            "imaginary_part",
+        )
     layout = replace(layout, components="real")
     real = _read_part(location, real_files, layout)
     imaginary = _read_part(Path(layout.imaginary_part or location), imaginary_files, layout)
     # The two files may round a time differently, and a kill may leave one of them longer.
     nearest = np.rint(np.interp(real.time, imaginary.time, np.arange(len(imaginary.time))))
     partner = nearest.astype(int)
-    paired = np.abs(imaginary.time[partner] - real.time) <= np.gradient(real.time) / 100
+    leeway = np.gradient(real.time) * (0.1 if real.moved else 0.01)
+    paired = np.abs(imaginary.time[partner] - real.time) <= leeway
     if 2 * paired.sum() < min(len(real.time), len(imaginary.time)):
         raise InputError(
             f"{location}: its times are not those of the imaginary part, {imaginary_files[0]}; "
@@ -88,8 +95,11 @@ def joined_series(
         sound = ~np.any([*unsound.values()], axis=0)
         if sound.sum() < 2:
             raise InputError("it holds under two rows of finite numbers; copy or write it again")
+        printed, time[sound] = time[sound], unrounded(time[sound], values[sound])
         joined = join_restarts(time[sound], values[sound])
-        if sum(joined.conflict in segment.columns[:1, 0].tolist() for segment in segments) > 1:
+        sizes = np.array([len(segment.columns) for segment in segments])
+        starts = time[(np.cumsum(sizes) - sizes)[sizes > 0]]
+        if np.sum(starts == joined.conflict) > 1:
             raise InputError(
                 f"two of the files start at the time {joined.conflict:g} and differ, so they are "
                 "no segments of one simulation; narrow the pattern"
@@ -98,9 +108,13 @@ def joined_series(
         raise InputError(f"{location}: {error}") from error
     counts = {fault: int(rows.sum()) for fault, rows in unsound.items() if rows.any()}
     notes += [f"dropped {counted(count, 'row')} {fault}" for fault, count in counts.items()]
+    if moved := np.abs(time[sound] - printed).max():
+        notes.append(
+            f"restored the even steps of the time, which rounding had moved by {moved:.1g}"
+        )
     notes += _restart_notes(joined, int(sound.sum()))
     rows = np.flatnonzero(sound)[joined.rows]
-    return Series(time[rows], values[rows], time[~sound], segments[0], notes)
+    return Series(time[rows], values[rows], time[~sound], segments[0], notes, moved)
 
 
 def _read_segments(
@@ -135,16 +149,18 @@ def _read_segments(
     radii = {segment.radius for segment in chosen if segment.radius is not None}
     if len(radii) > 1:
         if not layout.radius:
-            raise InputError(
+            raise LayoutError(
                 f"{location}: the files are of several radii; set the manifest's radius to one of "
-                + listed([f"{radius:g}" for radius in sorted(radii)])
+                + listed([f"{radius:g}" for radius in sorted(radii)]),
+                "radius",
             )
         radius = choose_radius(location, radii, layout.radius)
         chosen = [segment for segment in chosen if segment.radius == radius]
     if len({segment.columns.shape[1] for segment in chosen}) > 1 and layout.components != "real":
-        raise InputError(
+        raise LayoutError(
             f"{location}: only some of the files have an imaginary part; narrow the pattern, or "
-            "set the manifest's components to real"
+            "set the manifest's components to real",
+            "components",
         )
     taken = [*dict.fromkeys(f"read {segment.taken}" for segment in chosen if segment.taken)]
     return chosen, taken + [f"joined {len(chosen)} files"] * (len(chosen) > 1) + notes
@@ -165,6 +181,8 @@ def _of_dominant_mode(location: Path, paths: list[Path]) -> list[Path]:
 def _read_file(path: Path, layout: Layout) -> Segment:
     if os.path.lexists(path) and path.is_dir():
         raise InputError(f"{path}: this is a folder; {_advice_for_folder(path)}")
+    if path.suffix in (".h5", ".hdf5") and os.access(path, os.R_OK) and not path.stat().st_size:
+        check_unlocked(path)  # HDF5 writes nothing at first.
     check_file(path)
     if not is_packed(path):
         if h5py.is_hdf5(path):

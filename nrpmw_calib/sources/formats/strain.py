@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import fft
 
-from nrpmw_calib.errors import InputError
 from nrpmw_calib.plumbing.arrays import Complexes, Floats
 from nrpmw_calib.plumbing.columns import MAX_SAMPLES
+from nrpmw_calib.sources.formats.layout import LayoutError
 from nrpmw_calib.waveform import MIN_SAMPLES, Waveform
 
 END_TAPER = 80.0
@@ -64,9 +64,10 @@ def _clear_of_tapers(time: Floats, padded: Complexes, distance: Floats) -> Wavef
     # The margin keeps the rounding of a file's times from deciding on a sample at the very edge.
     clean = np.flatnonzero(distance > END_TAPER + (time[1] - time[0]) / 1000)
     if len(clean) < MIN_SAMPLES:
-        raise InputError(
+        raise LayoutError(
             f"too little is left without the {END_TAPER:g} M that are lost beside each end or "
-            "gap; restore the missing rows, or check the file's time_unit"
+            "gap; restore the missing rows, or check the file's time_unit",
+            "time_unit",
         )
     breaks = np.flatnonzero(np.diff(clean) > 1)
     gaps = tuple((float(time[clean[i]]), float(time[clean[i + 1]])) for i in breaks)

@@ -6,7 +6,7 @@ from pathlib import Path
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.plumbing.columns import Columns, parse_columns
 from nrpmw_calib.plumbing.text import decode
-from nrpmw_calib.sources.formats.headers import choose_columns, column_names
+from nrpmw_calib.sources.formats.headers import choose_columns, column_names, names_polarisations
 from nrpmw_calib.sources.formats.layout import Layout
 from nrpmw_calib.sources.formats.segment import Segment, counted, listed, parse_name
 
@@ -40,18 +40,31 @@ def read_text_file(path: Path, raw: bytes, layout: Layout) -> Segment:
     name, header = parse_name(path), "\n".join(table.header)
     # The number in the name of BAM's file only counts its spheres.
     stated = _RADIUS.search(header) if name.code or "psi4" in header.casefold() else None
+    code, content = name.code, "psi4" * (name.is_psi4 or "psi4" in header.casefold())
+    if names[:2] == ["iter", "time"] and names[-1].startswith("l="):
+        code, content = "GR-Athena++", _gr_athena_content(path, name.variable)
+    elif code == "GR-Athena++":
+        code = ""  # Anyone may call a file so.
+    called = [names[number] for number in choice.columns] if names else table.header
     return Segment(
         columns=table.values[: -1 if table.last_in_doubt else None, choice.columns],
         radius=name.radius or (float(stated[1]) if stated else None),
-        over_radius=name.code == "Einstein Toolkit",
-        is_psi4=name.is_psi4 or "psi4" in header.casefold() or _is_gr_athena(names),
+        code=code,
+        content=content,
+        polarised=names_polarisations(called),
         taken=choice.taken,
         notes=_left_out(table),
     )
 
 
-def _is_gr_athena(names: list[str]) -> bool:
-    return names[:2] == ["iter", "time"] and names[-1].startswith("l=")
+def _gr_athena_content(path: Path, variable: str) -> str:
+    """All its multipoles have one header, so only the file's name tells them apart."""
+    if re.fullmatch(r"(psi[eo]|qplus|qstar|h[01]?)(_?(dyn|dr|dot))?", variable):
+        raise InputError(
+            f"{path}: by its name it holds a master function or the metric, and no waveform; "
+            "name the strain (wave_rwz_r*.txt) or Ψ4 (wave_r*.txt)"
+        )
+    return "strain" if "rwz" in variable else "psi4"
 
 
 def _left_out(table: Columns) -> tuple[str, ...]:
