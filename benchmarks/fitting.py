@@ -45,7 +45,7 @@ def band_coverage(name: str, binaries: int, trials: int) -> float:
     for trial in range(trials):
         rows = synthetic_table(binaries, copies=3, seed=trial)
         fit = fit_sample(sample_of(name, rows, declared_domain(rows, settings), settings))
-        for band in bootstrap_bands(fit):
+        for band in bootstrap_bands(fit, fit.sample.span):
             curve = evaluate(
                 truth, Variables(np.array(band.X), np.array(band.S_hat), np.array(band.kappa2T))
             )

@@ -7,10 +7,11 @@ import pandas as pd
 
 from benchmarks.common import CORES, ET_D, full_gr, real_data, show
 from nrpmw_calib.extraction.feature_table import groups_of
+from nrpmw_calib.fitting.families import binary_folds, held_out_residuals
 from nrpmw_calib.fitting.relations import declared_domain, fit_calibration, refitted, sample_of
 from nrpmw_calib.fitting.rows import rows_for, variables_for
 from nrpmw_calib.fitting.sample import fold_masks
-from nrpmw_calib.fitting.selection import fit_sample, held_out_residuals
+from nrpmw_calib.fitting.selection import fit_sample
 from nrpmw_calib.fitting.settings import FitSettings
 from nrpmw_calib.validation.cases import validate
 from nrpmw_calib.validation.settings import ValidationSettings
@@ -26,10 +27,11 @@ def f_2_errors(features: pd.DataFrame, eos_aware: bool) -> tuple[int, float, flo
     settings, rows = FitSettings(eos_aware=eos_aware), rows_for(features, eos_aware)
     sample = sample_of("f_2", rows, declared_domain(rows, settings), settings)
     eos = rows["eos"][rows["f_2"].notna()].to_numpy()
+    alone = {"f_2": sample}
     residuals = (
         sample.residuals(fit_sample(sample).theta, sample.floor),
-        held_out_residuals(sample, sample.folds(settings.folds)),
-        held_out_residuals(sample, (eos == name for name in set(eos))),
+        held_out_residuals(alone, binary_folds(alone))["f_2"],
+        held_out_residuals(alone, (sample.groups[eos == name] for name in set(eos)))["f_2"],
     )
     in_sample, by_binary, by_eos = (float(each.std()) for each in residuals)
     return len(eos), in_sample, by_binary, by_eos

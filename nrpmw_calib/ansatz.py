@@ -30,6 +30,9 @@ NEEDS_M_MAX = (
     "this calibration is EOS-aware, and needs m_max; give the mass of the EOS's heaviest "
     "static star in M☉"
 )
+BEYOND_BOX = (
+    "Hold each variable at the nearest end of its range in box, and then evaluate the formula."
+)
 ROUNDING = 1e-9
 
 _twelve = itemgetter(*COEFFICIENT_NAMES)
@@ -58,6 +61,10 @@ class Domain(Section):
     @property
     def ranges(self) -> tuple[tuple[float, float], ...]:
         return self.X, self.S_hat, self.kappa2T
+
+    @property
+    def in_words(self) -> str:
+        return ", ".join(f"{name} {_short(low)} to {_short(high)}" for name, (low, high) in self)
 
     def contains(self, variables: AnyVariables) -> np.ndarray:
         """For each binary. M/M_max counts only if both the domain and the variables have it."""
@@ -94,6 +101,16 @@ class EosDomain(Domain):
         return self.X, self.S_hat, self.kappa2T, self.M_over_M_max
 
 
+DEFAULT_BOX = Domain(X=(0.0, 1 / 9), S_hat=(-0.2, 0.2), kappa2T=(0.0, 1000.0))
+"""X = 1/9 is q = 2."""
+DEFAULT_M_OVER_M_MAX = (0.7, 2.0)
+"""From two light stars of a stiff EOS, to two of the heaviest."""
+
+
+def _short(value: float) -> str:
+    return f"{value:.3g}" if abs(value) < 999 else f"{value:.0f}"
+
+
 def _kind_of(domain: object) -> str:
     has_fourth = isinstance(domain, dict) and "M_over_M_max" in domain
     return "eos_ranges" if has_fourth or isinstance(domain, EosDomain) else "ranges"
@@ -120,6 +137,11 @@ def evaluate(c: Mapping[str, float], variables: AnyVariables) -> Floats:
     return value * variables.m_over_m_max ** c[EOS_TERM]
 
 
+def denominator(c: Mapping[str, float], variables: AnyVariables) -> Floats:
+    p3, p4 = _tidal_coefficients(c, variables.x)[2:]
+    return 1 + variables.kappa * (p3 + variables.kappa * p4)
+
+
 def relative_residual(fit: Floats, measured: Floats, floor: float = 0.0) -> Floats:
     """The paper's r = (Q_fit − Q_NR)/Q_fit, with |Q_fit| in the denominator kept over `floor`."""
     return (fit - measured) / np.copysign(np.maximum(np.abs(fit), floor), fit)
@@ -133,14 +155,14 @@ def defects(c: Mapping[str, float], domain: Domain, positive: bool) -> list[str]
     """
     x = np.array(domain.X)
     p1, p2, p3, p4 = _tidal_coefficients(c, x)
-    denominator = _quadratic_extremes(p3, p4, domain.kappa2T)
-    if not _one_sign(denominator):
+    below = _quadratic_extremes(p3, p4, domain.kappa2T)
+    if not _one_sign(below):
         return ["has a pole inside the domain"]
     factors = (
         c["a0"] * (1 + c["a1M"] * x),
         1 + np.outer(c["a1S"] * (1 + c["b1S"] * x), domain.S_hat),
         _quadratic_extremes(p1, p2, domain.kappa2T),
-        denominator,
+        below,
     )
     stays_positive = all(map(_one_sign, factors)) and np.prod([f.flat[0] for f in factors]) > 0
     return ["is not positive throughout the domain"] if positive and not stays_positive else []

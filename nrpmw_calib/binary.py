@@ -49,6 +49,15 @@ def as_variables(values: Iterable[Any]) -> AnyVariables:
     return Variables(*values) if len(values) == len(Variables._fields) else EosVariables(*values)
 
 
+def mass_ratio(x: Any) -> Any:
+    """q ≥ 1, from X."""
+    return (1 + np.sqrt(x)) / (1 - np.sqrt(x))
+
+
+def x_of(q: Any) -> Any:
+    return ((q - 1) / (q + 1)) ** 2
+
+
 def checked_m_max(m_max: float) -> float:
     m_max = magnitude(m_max, "solMass", "m_max")
     if not M_MAX_RANGE[0] <= m_max <= M_MAX_RANGE[1]:
@@ -78,9 +87,56 @@ def _variables(m1: Any, m2: Any, lambda1: Any, lambda2: Any, chi1: Any, chi2: An
     return Variables(x, spin, kappa)
 
 
+def checked_binaries(**columns: ArrayLike) -> list[Floats]:
+    """Arrays of one shape, from BINARY_COLUMNS or m_max. What `Binary` refuses is refused."""
+    arrays = []
+    for name, given in columns.items():
+        plain = magnitude(given, BINARY_UNITS.get(name, "solMass"), name)
+        try:
+            arrays.append(array := np.asarray(plain, dtype=float))
+        except (TypeError, ValueError) as error:
+            raise InputError(f"{name} is no number or array of numbers ({error})") from error
+        for extreme in (array.min(), array.max()) if array.size else ():
+            checked_m_max(extreme) if name == "m_max" else _check(name, extreme)
+    try:
+        return list(np.broadcast_arrays(*arrays))
+    except ValueError as error:
+        shapes = (f"{n} {a.shape}" for n, a in zip(columns, arrays, strict=True) if a.ndim)
+        raise InputError(
+            f"the shapes differ: {', '.join(shapes)}; give each binary one value of each"
+        ) from error
+
+
+def _check(name: str, value: float) -> None:
+    if not math.isfinite(value):
+        raise InputError(f"{name} is {value}; give a finite number")
+    if name.startswith("m") and value <= 0:
+        raise InputError(f"{name} is {value:g}; give a positive mass in solar masses")
+    if name.startswith("lambda") and value < 0:
+        raise InputError(f"{name} is {value:g}; a tidal deformability is 0 or more")
+    if name.startswith("chi") and abs(value) >= 1:
+        raise InputError(f"{name} is {value:g}; give the spin S/m², between -1 and 1")
+
+
 @dataclass(frozen=True)
 class Binary:
-    """Gravitational masses in M☉, quadrupolar tidal deformabilities, and aligned spins."""
+    """Two neutron stars. Their order does not matter.
+
+    Parameters
+    ----------
+    m1, m2 : float
+        Gravitational masses in M☉. Astropy quantities are converted.
+    lambda1, lambda2 : float
+        Quadrupolar tidal deformabilities Λ, which have no unit and are 0 or more.
+    chi1, chi2 : float, optional
+        Spins S/m² along the orbital angular momentum, between -1 and 1.
+
+    Examples
+    --------
+    >>> binary = Binary(1.35, 1.35, 400, 400)
+    >>> binary.mass, binary.nu, binary.kappa2T
+    (2.7, 0.25, 75.0)
+    """
 
     m1: float
     m2: float
@@ -93,14 +149,7 @@ class Binary:
         for name in BINARY_COLUMNS:
             value = float(magnitude(getattr(self, name), BINARY_UNITS[name], name))
             object.__setattr__(self, name, value)  # NumPy's scalars are slower, and print oddly.
-            if not math.isfinite(value):
-                raise InputError(f"{name} is {value}; give a finite number")
-            if name.startswith("m") and value <= 0:
-                raise InputError(f"{name} is {value:g}; give a positive mass in solar masses")
-            if name.startswith("lambda") and value < 0:
-                raise InputError(f"{name} is {value:g}; a tidal deformability is 0 or more")
-            if name.startswith("chi") and abs(value) >= 1:
-                raise InputError(f"{name} is {value:g}; give the spin S/m², between -1 and 1")
+            _check(name, value)
 
     @property
     def values(self) -> tuple[float, ...]:
@@ -120,6 +169,7 @@ class Binary:
 
     @property
     def mass_seconds(self) -> float:
+        """GM/c³ in seconds."""
         return self.mass * SOLAR_MASS_SECONDS
 
     @property
@@ -129,16 +179,33 @@ class Binary:
 
     @property
     def variables(self) -> Variables:
+        """X = 1 − 4ν, the spin parameter Ŝ and κ₂ᵀ: what the relations depend on."""
         return _variables(self.m1, self.m2, self.lambda1, self.lambda2, self.chi1, self.chi2)
 
     def variables_with(self, m_max: float | None) -> AnyVariables:
-        """`variables`, followed by M/M_max if M_max is given."""
+        """`variables`, followed by M/M_max if M_max is given.
+
+        Parameters
+        ----------
+        m_max : float or None
+            The mass of the EOS's heaviest static star, in M☉.
+
+        Returns
+        -------
+        tuple of float
+
+        Examples
+        --------
+        >>> Binary(1.5, 1.5, 200, 200).variables_with(2.0)
+        EosVariables(x=0.0, spin=0.0, kappa=37.5, m_over_m_max=1.5)
+        """
         if m_max is None:
             return self.variables
         return as_variables((*self.variables, self.mass / checked_m_max(m_max)))
 
     @property
     def kappa2T(self) -> float:
+        """The tidal coupling κ₂ᵀ = 3ν (m1³Λ1 + m2³Λ2)/M³."""
         return float(self.variables.kappa)
 
 

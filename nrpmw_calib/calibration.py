@@ -5,6 +5,7 @@ import json
 import os
 import warnings
 from functools import cache, lru_cache
+from numbers import Real
 from pathlib import Path
 from typing import Any, Final, Literal, NamedTuple, Self
 
@@ -12,11 +13,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, ValidationError, field_validator, model_validator
 
-from nrpmw_calib import ansatz
+from nrpmw_calib import ansatz, intervals
 from nrpmw_calib.ansatz import AnyDomain, EosDomain, evaluate
-from nrpmw_calib.binary import AnyVariables, Binary, as_variables, checked_m_max, relation_variables
+from nrpmw_calib.binary import (
+    BINARY_COLUMNS,
+    AnyVariables,
+    Binary,
+    as_variables,
+    checked_binaries,
+    relation_variables,
+)
 from nrpmw_calib.errors import (
     DefaultCalibrationWarning,
+    HeldAtEdgeWarning,
     InputError,
     OutsideDomainWarning,
     describe_invalid,
@@ -28,6 +37,7 @@ from nrpmw_calib.plumbing.text import read_text
 from nrpmw_calib.priors import Priors, Refinement
 from nrpmw_calib.quantities import EOS_TERM, QUANTITIES
 from nrpmw_calib.relation import Band, Relation, SparseRecord
+from nrpmw_calib.units import magnitude
 
 __all__ = [
     "EOS_AWARE",
@@ -48,7 +58,13 @@ EOS_AWARE_SCHEMA_VERSION: Final = 2
 EOS_AWARE = "EOS-aware: these relations also use M/M_max, which the paper's NRPMw does not."
 """What every output of such a calibration says."""
 PUBLISHED = "published"
-SHIPPED = (PUBLISHED, "core1_sacra", "core1_sacra_refined")
+SHIPPED = (
+    PUBLISHED,
+    "core1_sacra",
+    "core1_sacra_refined",
+    "core1_sacra_v2",
+    "core1_sacra_v2_refined",
+)
 """The calibrations that come with the package, and load by name."""
 RECOMMENDED = "core1_sacra_v2_refined"
 BLOCK = 8192
@@ -79,7 +95,16 @@ class Provenance(SparseRecord):
     """The base whose runs these were added to, if there was one."""
 
 
+class Interval(NamedTuple):
+    """The ends between which a new run's value is likely to lie."""
+
+    low: Floats
+    high: Floats
+
+
 class Prediction(NamedTuple):
+    """A relation's value and its error."""
+
     value: Floats
     error: Floats
     """One standard deviation of a new run about `value`, in the same unit."""
@@ -97,6 +122,8 @@ class Calibration(SparseRecord):
     """The range that the calibration runs cover."""
     box: AnyDomain | None = None
     """Where the formula is to be evaluated. Files of earlier releases have none."""
+    beyond_box: str | None = None
+    """What to do for a binary outside it."""
     provenance: Provenance
     quantities: dict[str, Relation] = Field(min_length=1)
     not_fitted: dict[str, str] = {}
@@ -117,6 +144,7 @@ class Calibration(SparseRecord):
         signs = {
             "formula": self.formula == ansatz.EOS_FORMULA,
             "domain": isinstance(self.domain, EosDomain),
+            **({"box": isinstance(self.box, EosDomain)} if self.box else {}),
             **{name: relation.eos_aware for name, relation in self.quantities.items()},
         }
         if wrong := [part for part, eos_aware in signs.items() if eos_aware != self.eos_aware]:
@@ -143,42 +171,153 @@ class Calibration(SparseRecord):
         m_max: ArrayLike | None = None,
         units: Literal["scaled", "physical"] = "scaled",
     ) -> dict[str, Prediction]:
-        """Every relation, for arrays of binaries with masses in M☉.
+        """Every relation, for arrays of binaries.
 
-        `scaled` is Table I's scaling; `physical` is metres for r·h22, and seconds otherwise.
-        The error is the cross-validated one where the file has it. An EOS-aware calibration
-        needs `m_max`, the mass of the EOS's heaviest static star; the others do not use it.
+        Outside the range of the calibration runs it warns. Beyond the box, the variables are held
+        at its edge.
+
+        Parameters
+        ----------
+        m1, m2 : array_like
+            Gravitational masses in M☉. Astropy quantities are converted.
+        lambda1, lambda2 : array_like
+            Tidal deformabilities Λ, 0 or more.
+        chi1, chi2 : array_like, optional
+            Aligned spins S/m², between -1 and 1.
+        m_max : array_like, optional
+            The mass of the EOS's heaviest static star, in M☉. An EOS-aware calibration needs it,
+            and the others do not use it.
+        units : {"scaled", "physical"}, optional
+            Table I's scaling by the total mass; or metres for r·h22, and Hz, 1/s or Hz².
+
+        Returns
+        -------
+        dict of Prediction
+            The `value` and `error` of each quantity. The error is the cross-validated one where
+            the file has it. Many quantities scatter unevenly, which `interval` allows for.
+
+        Examples
+        --------
+        >>> found = load_calibration("core1_sacra").predict(1.35, 1.35, 400, 400, units="physical")
+        >>> print(f"{found['f_2'].value:.0f} Hz")
+        3305 Hz
         """
+        variables, factors = self._checked((m1, m2, lambda1, lambda2, chi1, chi2), m_max, units)
+        self.warn_outside(variables)
+        predictions = {}
+        for name, value in self.evaluate(variables).items():
+            relation = self.quantities[name]
+            share = relation.error if relation.cv_error is None else relation.cv_error
+            error = share * np.maximum(np.abs(value), relation.residual_floor)
+            predictions[name] = Prediction(value * factors[name], error * factors[name])
+        return predictions
+
+    def interval(
+        self,
+        m1: ArrayLike,
+        m2: ArrayLike,
+        lambda1: ArrayLike,
+        lambda2: ArrayLike,
+        chi1: ArrayLike = 0.0,
+        chi2: ArrayLike = 0.0,
+        level: float = 0.9,
+        *,
+        m_max: ArrayLike | None = None,
+        units: Literal["scaled", "physical"] = "scaled",
+    ) -> dict[str, Interval]:
+        """Where the values that a new simulation shows are likely to lie.
+
+        An interval comes from the residuals of binaries that were left out of the fit, so it is
+        as skewed as they are. It widens outside the range of the runs that show the quantity.
+        A refined calibration has the intervals of the fit that it was refined from. For a file
+        without such residuals, as `published` and those of earlier releases are, it rests on
+        `error` and a normal distribution, and nobody has measured how often it holds.
+
+        Parameters
+        ----------
+        m1, m2, lambda1, lambda2, chi1, chi2, m_max, units
+            As for `predict`.
+        level : float, optional
+            The share of new runs that the interval is to hold, between 0 and 1.
+
+        Returns
+        -------
+        dict of Interval
+            `(low, high)` for each quantity.
+
+        Examples
+        --------
+        >>> calibration = load_calibration("core1_sacra_v2")
+        >>> low, high = calibration.interval(1.35, 1.35, 400, 400, units="physical")["f_2"]
+        >>> print(f"{low / 1000:.1f} to {high / 1000:.1f} kHz")
+        3.1 to 3.6 kHz
+        """
+        level = magnitude(level, "", "level")
+        if not (isinstance(level, Real) and 0 < float(level) < 1):
+            raise InputError(f"level is {level!r}; give a share between 0 and 1, such as 0.9")
+        variables, factors = self._checked((m1, m2, lambda1, lambda2, chi1, chi2), m_max, units)
+        self.warn_outside(variables)
+        found = {name: interval_of(self, name, variables, level) for name in self.quantities}
+        return {name: Interval(*(end * factors[name] for end in found[name])) for name in found}
+
+    def _checked(
+        self, binary: tuple[ArrayLike, ...], m_max: ArrayLike | None, units: str
+    ) -> tuple[AnyVariables, dict[str, Any]]:
+        """The variables of these binaries, and what takes each quantity to `units`."""
         if units not in ("scaled", "physical"):
             raise InputError(f"units is '{units}'; write 'scaled' or 'physical'")
-        if np.any(np.minimum(m1, m2) <= 0):
-            raise InputError("a mass is not positive; give m1 and m2 in solar masses")
-        variables: AnyVariables = relation_variables(m1, m2, lambda1, lambda2, chi1, chi2)
+        columns = dict(zip(BINARY_COLUMNS, binary, strict=True))
         if self.eos_aware:
             if m_max is None:
                 raise InputError(ansatz.NEEDS_M_MAX)
-            heaviest = np.asarray(m_max, dtype=float)
-            for extreme in (heaviest.min(), heaviest.max()) if heaviest.size else ():
-                checked_m_max(extreme)
-            variables = as_variables(np.broadcast_arrays(*variables, np.add(m1, m2) / heaviest))
-        self.warn_outside(variables)
-        predictions = {}
-        for name, relation in self.quantities.items():
-            value = relation(variables)
-            share = relation.error if relation.cv_error is None else relation.cv_error
-            error = share * np.maximum(np.abs(value), relation.residual_floor)
-            if units == "physical":
-                factor = QUANTITIES[name].physical_factor(np.add(m1, m2), (1 - variables.x) / 4)
-                value, error = value * factor, error * factor
-            predictions[name] = Prediction(value, error)
-        return predictions
+            columns["m_max"] = m_max
+        arrays = checked_binaries(**columns)
+        mass, three = arrays[0] + arrays[1], relation_variables(*arrays[:6])
+        factors = {
+            name: quantity.physical_factor(mass, (1 - three.x) / 4) if units == "physical" else 1.0
+            for name, quantity in QUANTITIES.items()
+        }
+        return as_variables([*three, *(mass / heaviest for heaviest in arrays[6:])]), factors
 
     def held(self, variables: AnyVariables) -> AnyVariables:
-        """The variables at which the relations are evaluated: beyond the box, those of its edge."""
+        """The variables at which the relations are evaluated: beyond the box, those of its edge.
+
+        Parameters
+        ----------
+        variables : Variables
+            X, Ŝ and κ₂ᵀ, as numbers or arrays, and M/M_max if the calibration is EOS-aware.
+
+        Returns
+        -------
+        Variables
+            Unchanged, if the file has no box.
+
+        Examples
+        --------
+        >>> load_calibration("core1_sacra_v2").held(Binary(1, 1, 8000, 8000).variables)
+        Variables(x=0.0, spin=0.0, kappa=1000.0)
+        """
         return variables if self.box is None else self.box.nearest(variables)
 
     def evaluate(self, variables: AnyVariables) -> dict[str, Floats]:
-        """Every relation for arrays of variables, in Table I's scaling, unchecked and unwarned."""
+        """Every relation for arrays of variables, with no check and no warning.
+
+        Parameters
+        ----------
+        variables : Variables
+            As for `held`, which is applied to them.
+
+        Returns
+        -------
+        dict of ndarray
+            In Table I's scaling.
+
+        Examples
+        --------
+        >>> variables = relation_variables(1.35, 1.35, [400, 800], [400, 800])
+        >>> load_calibration("core1_sacra").evaluate(variables)["f_2"].round(3)
+        array([0.044, 0.036])
+        """
         arrays = np.broadcast_arrays(*variables)
         flat = [np.ravel(array) for array in arrays]
         table = np.empty((len(self.quantities), arrays[0].size))
@@ -189,21 +328,56 @@ class Calibration(SparseRecord):
         return dict(zip(self.quantities, table.reshape(len(table), *arrays[0].shape), strict=True))
 
     def values(self, binary: Binary, m_max: float | None = None) -> dict[str, float]:
-        """Every relation for one binary, in Table I's scaling, with no warning and no error bar."""
+        """Every relation for one binary, with no warning and no error bar.
+
+        Parameters
+        ----------
+        binary : Binary
+        m_max : float, optional
+            In M☉, as for `predict`.
+
+        Returns
+        -------
+        dict of float
+            In Table I's scaling.
+
+        Examples
+        --------
+        >>> round(load_calibration("core1_sacra").values(Binary(1.35, 1.35, 400, 400))["f_2"], 3)
+        0.044
+        """
         variables = self.held(binary.variables_with(m_max if self.eos_aware else None))
         relations = self.quantities.items()
         return {name: float(evaluate(fit.coefficients, variables)) for name, fit in relations}
 
     def warn_outside(self, variables: AnyVariables) -> None:
-        inside = self.domain.contains(variables)
-        if not (inside.all() if inside.ndim else inside):  # all() would double the time for one.
-            limits = ", ".join(
-                f"{name} {low:.3g} to {high:.3g}" for name, (low, high) in self.domain
-            )
-            message = f"a binary lies outside the calibrated domain ({limits})"
+        """Warn if any binary lies outside the range of the calibration runs.
+
+        There is one warning at most, in words that do not depend on the binary, so Python shows
+        it once. Beyond the box, it also says that the variables are held at the edge.
+
+        Parameters
+        ----------
+        variables : Variables
+            As for `held`.
+        """
+        if _all(self.domain.contains(variables)):
+            return
+        message = f"a binary lies outside the calibrated domain ({self.domain.in_words})"
+        if self.box is None or _all(self.box.contains(variables)):
             warnings.warn(message, OutsideDomainWarning, stacklevel=3)
+        else:
+            held = f", and beyond the box ({self.box.in_words}), at whose edge it is held"
+            warnings.warn(message + held, HeldAtEdgeWarning, stacklevel=3)
 
     def require_all(self, purpose: str) -> None:
+        """Raise an InputError unless all 13 quantities have a relation.
+
+        Parameters
+        ----------
+        purpose : str
+            What needs them, for the message.
+        """
         if missing := [name for name in QUANTITIES if name not in self.quantities]:
             raise InputError(
                 f"{purpose} needs all 13 relations, and the {self.kind} calibration lacks "
@@ -211,38 +385,87 @@ class Calibration(SparseRecord):
             )
 
     def caveats(self) -> list[str]:
-        """What a user should know before relying on these coefficients."""
-        flags = [f"{name} {flag}" for name, fit in self.quantities.items() for flag in fit.flags]
-        gaps: dict[str, list[str]] = {}
-        for name, reason in self.not_fitted.items():
-            gaps.setdefault(reason, []).append(name)
-        flags += [f"no relation for {', '.join(names)}: {why}" for why, names in gaps.items()]
-        if runs := self.provenance.without_m_max:
-            flags.append(
-                f"the EOS-aware fit leaves out {len(runs)} run{'s' * (len(runs) > 1)} with no "
-                f"known M_max: {', '.join(runs)}; give it in a column M_max"
-            )
-        return flags
+        """What a user should know before relying on these coefficients.
+
+        Returns
+        -------
+        list of str
+
+        Examples
+        --------
+        >>> load_calibration("core1_sacra_v2").caveats()
+        []
+        """
+        return faults_of(self) + remarks_on(self)
 
     def __repr__(self) -> str:
         table = [["quantity", "runs", "error", "cross-validated", "terms"]]
         for name, fit in self.quantities.items():
             terms = (term for term, value in fit.coefficients.items() if value)
-            errors = percent(fit.error), percent(fit.cv_error)
+            errors = percent(fit.error), percent(cross_validated(self, name))
             table.append([name, number(fit.n, "d"), *errors, " ".join(terms)])
-        ranges = ", ".join(f"{name} {low:.3g} to {high:.3g}" for name, (low, high) in self.domain)
-        title = "SYNTHETIC: " * self.provenance.synthetic + f"{self.kind} calibration for {ranges}"
-        lines = [title, *[EOS_AWARE] * self.eos_aware, plain_table(table)]
+        title = f"{self.kind} calibration for {self.domain.in_words}"
+        lines = ["SYNTHETIC: " * self.provenance.synthetic + title]
+        lines += [f"held at the edge of {self.box.in_words}"] if self.box else []
+        lines += [*[EOS_AWARE] * self.eos_aware, plain_table(table)]
         return "\n".join(lines + [f"warning: {caveat}" for caveat in self.caveats()])
 
     __str__ = __repr__
 
     def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the coefficients file, which `load_calibration` reads.
+
+        Parameters
+        ----------
+        path : str or path
+            An existing file is replaced only once the new one is whole.
+        """
         text = json.dumps(self.model_dump(), indent=1, ensure_ascii=False, allow_nan=False)
         write_text(Path(path), text + "\n")
 
 
 CalibrationLike = Calibration | str | os.PathLike[str]
+
+
+def faults_of(calibration: Calibration) -> list[str]:
+    """The caveats that make it unfit to use as it stands."""
+    relations = calibration.quantities.items()
+    flags = [f"{name} {flag}" for name, relation in relations for flag in relation.flags]
+    gaps: dict[str, list[str]] = {}
+    for name, reason in calibration.not_fitted.items():
+        gaps.setdefault(reason, []).append(name)
+    return flags + [f"no relation for {', '.join(names)}: {why}" for why, names in gaps.items()]
+
+
+def remarks_on(calibration: Calibration) -> list[str]:
+    """The caveats that do its relations no harm."""
+    if not (runs := calibration.provenance.without_m_max):
+        return []
+    return [
+        f"the EOS-aware fit leaves out {len(runs)} run{'s' * (len(runs) > 1)} with no "
+        f"known M_max: {', '.join(runs)}; give it in a column M_max"
+    ]
+
+
+def cross_validated(calibration: Calibration, name: str) -> float | None:
+    """A relation's `cv_error`. Earlier releases wrote an estimate there for a refined one."""
+    relation = calibration.quantities[name]
+    moved = calibration.kind == "refined" and not relation.standard_errors
+    return None if moved else relation.cv_error
+
+
+def interval_of(
+    calibration: Calibration, name: str, variables: AnyVariables, level: float = 0.9
+) -> Interval:
+    """One quantity's interval in Table I's scaling, with no check and no warning."""
+    relation = calibration.quantities[name]
+    wider = intervals.widening(variables, relation.coverage or calibration.domain)
+    held = calibration.held(variables)
+    return Interval(*intervals.interval(relation, QUANTITIES[name].positive, level, held, wider))
+
+
+def _all(inside: np.ndarray) -> bool:
+    return bool(inside.all() if inside.ndim else inside)  # all() would double the time for one.
 
 
 def calibration_path(source: str | os.PathLike[str]) -> Path:
@@ -262,7 +485,24 @@ def calibration_path(source: str | os.PathLike[str]) -> Path:
 
 
 def load_calibration(source: str | os.PathLike[str] = UNNAMED) -> Calibration:
-    """Read a coefficients file, or one of SHIPPED by its name. "published" is the paper's."""
+    """Read a calibration.
+
+    Parameters
+    ----------
+    source : str or path, optional
+        A coefficients file, or a shipped name: "core1_sacra_v2_refined" for waveforms,
+        "core1_sacra_v2" for the relations as they were measured, and "published" for the paper's.
+        The last is the default, with a warning.
+
+    Returns
+    -------
+    Calibration
+
+    Examples
+    --------
+    >>> load_calibration("core1_sacra_v2").quantities["f_mrg"].n
+    150
+    """
     if source is UNNAMED:
         _warn_of_default()
     path = calibration_path(source)

@@ -13,6 +13,10 @@ class OutsideDomainWarning(UserWarning):
     """A relation was evaluated where no simulation supports it."""
 
 
+class HeldAtEdgeWarning(OutsideDomainWarning):
+    """A binary lies beyond a calibration's box, so its variables were held at the edge."""
+
+
 class DefaultCalibrationWarning(UserWarning):
     """No calibration was named, so the paper's is used."""
 

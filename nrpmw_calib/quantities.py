@@ -17,6 +17,8 @@ TERM_NAMES = (*COEFFICIENT_NAMES, EOS_TERM)
 EOS_SCALE = "a0E"
 """What files call a0 beside EOS_TERM, so that a copy of the paper's formula fails on them."""
 BLACK_HOLE_TERMS = ("a0", "a1M", "a1S", "b1S")
+AMPLITUDE_ORDER = (("A_0", "A_mrg"), ("A_0", "A_1"), ("A_2", "A_1"), ("A_2", "A_3"))
+"""Each minimum of the amplitude lies under the maximum on either side of it."""
 NODAL_TIMES = ("t_0", "t_1", "t_2", "t_3", "t_coll")
 
 

@@ -42,7 +42,18 @@ class Band(SparseRecord):
     upper: list[float]
 
 
-class Relation(Record):
+class Scatter(Record):
+    """How the values that runs show scatter about a relation that was fitted without them."""
+
+    residuals: list[float] = Field(min_length=2)
+    """In rising order; evenly spaced quantiles of them, if the runs are many."""
+    n_binaries: int = Field(ge=2)
+    about: dict[str, float] = {}
+    """For a refined relation, the twelve coefficients of the fitted one, whose residuals these
+    are. An EOS-aware file has a1E too."""
+
+
+class Relation(SparseRecord):
     """One quantity's coefficients, and how well they describe the runs."""
 
     symbol: str = ""
@@ -80,7 +91,10 @@ class Relation(Record):
     error: float = Field(ge=0)
     """The residuals' standard deviation; for a refined relation, their root mean square."""
     cv_error: float | None = Field(ge=0)
-    """The same on binaries that neither the fit nor the choice of terms saw."""
+    """The same on binaries that neither the fit nor the choice of terms saw; null if none were
+    left out, as for a refined relation."""
+    scatter: Scatter | None = None
+    """What prediction intervals rest on."""
     mean_residual: float | None = None
     d_kl: float | None
     """The residuals' Kullback-Leibler divergence from a normal of zero mean, in nats."""

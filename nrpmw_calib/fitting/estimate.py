@@ -1,19 +1,22 @@
-"""One quantity's relation: its fit, its outliers, and its errors in and out of sample."""
+"""A quantity's relation: its fit, its outliers, and its errors in and out of sample."""
 
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from nrpmw_calib import ansatz
 from nrpmw_calib.ansatz import Domain
 from nrpmw_calib.calibration import Relation
+from nrpmw_calib.extraction.feature_table import groups_of
 from nrpmw_calib.fitting import solver
+from nrpmw_calib.fitting.families import Family, binary_folds, fit_together, held_out_residuals
 from nrpmw_calib.fitting.forms import paper_form, unconstrained_terms
 from nrpmw_calib.fitting.sample import Sample
-from nrpmw_calib.fitting.selection import Fit, fit_sample, held_out_residuals
+from nrpmw_calib.fitting.selection import Fit, fit_sample
+from nrpmw_calib.fitting.soundness import OVERFITTED
 from nrpmw_calib.fitting.statistics import kl_from_normal, rms, robust_sigma
 from nrpmw_calib.fitting.uncertainty import bootstrap_bands, coefficient_covariance
+from nrpmw_calib.intervals import scatter_of
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.quantities import BLACK_HOLE_TERMS
 
@@ -40,38 +43,45 @@ def shortage_of(sample: Sample) -> str:
     )
 
 
-def fit_relation(sample: Sample, runs: pd.DataFrame) -> Relation:
-    """`runs` holds the table that the sample was taken from."""
-    settings, rows = sample.settings, runs[runs[sample.quantity.name].notna()]
-    # A least-squares fit would bend towards an outlier, hide it, and accuse its neighbours.
-    robust = fit_sample(replace(sample, settings=settings.model_copy(update={"loss": "robust"})))
-    residuals = sample.residuals(robust.theta, sample.floor)
-    spread = max(robust_sigma(residuals), 1e-6)
-    outlying = np.abs(residuals - np.median(residuals)) > settings.outlier_sigmas * spread
-    outliers = sorted(rows["id"][outlying])
-    drop = settings.drop_outliers and outlying.any() and not shortage_of(sample.take(~outlying))
-    if drop:
-        sample, rows = sample.take(~outlying), rows[~outlying]
+def fit_relations(samples: Family, runs: pd.DataFrame, domain: Domain) -> dict[str, Relation]:
+    """`runs` holds the table that the samples were taken from, and `domain` is its range."""
+    samples, screened = dict(samples), {}
+    for name, sample in samples.items():
+        outlying = _outlying(sample)
+        outliers = sorted(runs["id"][runs[name].notna()][outlying])
+        drop = sample.settings.drop_outliers and not shortage_of(sample.take(~outlying))
+        screened[name] = {"outliers": outliers, "dropped": outliers if drop else []}
+        if drop:
+            samples[name] = sample.take(~outlying)
 
-    fit = _polished(fit_sample(sample))
-    relation = plain_relation(fit)
-    covariance = coefficient_covariance(fit)
-    errors = np.sqrt(np.abs(np.diag(covariance))).tolist()
-    cv_error = float(held_out_residuals(sample, sample.folds(settings.folds)).std())
-    overfitted = cv_error > OVERFIT_RATIO * relation.error + 1e-3
-    flags = ["is overfitted: its error more than doubles on binaries left out"] * overfitted
-    return relation.model_copy(
-        update={
+    held_out, relations = held_out_residuals(samples, binary_folds(samples)), {}
+    eos_errors = _eos_errors(samples, runs)
+    for name, fit in fit_together(samples, _polished).items():
+        relation, covariance = plain_relation(fit), coefficient_covariance(fit)
+        errors = np.sqrt(np.abs(np.diag(covariance))).tolist()
+        residuals = held_out[name][np.isfinite(held_out[name])]
+        cv_error = float(residuals.std()) if len(residuals) > 1 else None
+        overfitted = (cv_error or 0) > OVERFIT_RATIO * relation.error + 1e-3
+        analysis = {
             "standard_errors": dict(zip(fit.form.terms, errors, strict=True)),
             "covariance": covariance.tolist(),
             "cv_error": cv_error,
-            "eos_errors": _eos_errors(sample, rows["eos"]),
-            "outliers": outliers,
-            "dropped": outliers if drop else [],
-            "bands": bootstrap_bands(fit),
-            "flags": relation.flags + flags,
+            "scatter": scatter_of(held_out[name], fit.sample.groups),
+            "eos_errors": eos_errors[name],
+            "bands": bootstrap_bands(fit, domain),
+            "flags": [OVERFITTED] * overfitted,
         }
-    )
+        relations[name] = relation.model_copy(update=screened[name] | analysis)
+    return relations
+
+
+def _outlying(sample: Sample) -> np.ndarray:
+    """A least-squares fit would bend towards an outlier, hide it, and accuse its neighbours."""
+    settings = sample.settings
+    robust = fit_sample(replace(sample, settings=settings.model_copy(update={"loss": "robust"})))
+    residuals = sample.residuals(robust.theta, sample.floor)
+    spread = max(robust_sigma(residuals), 1e-6)
+    return np.asarray(np.abs(residuals - np.median(residuals)) > settings.outlier_sigmas * spread)
 
 
 def plain_relation(fit: Fit) -> Relation:
@@ -93,20 +103,22 @@ def plain_relation(fit: Fit) -> Relation:
         n=len(residuals),
         n_binaries=sample.n_binaries,
         range=(sample.measured.min(), sample.measured.max()),
-        coverage=Domain.spanning(sample.variables),
+        coverage=sample.span,
         residual_floor=sample.floor,
         chi2=float(residuals @ residuals),
         error=float(residuals.std()),
         cv_error=None,
         mean_residual=float(residuals.mean()),
         d_kl=kl_from_normal(residuals),
-        flags=ansatz.defects(coefficients, sample.domain, sample.quantity.positive),
     )
 
 
 def _polished(fit: Fit) -> Fit:
-    """lmfit has the last word on the reported coefficients; the search only finds the valley."""
-    import lmfit  # It takes a second to import, which refits and reports need not pay.
+    """The search only finds the valley. In the paper's form, lmfit has the last word."""
+    fit = replace(fit, theta=fit.on(fit.sample, solver.FINE))
+    if fit.form.fenced:
+        return fit
+    import lmfit  # It takes a second to import, which other fits need not pay.
 
     free, problem = fit.form.free, fit.form.problem(fit.sample)
 
@@ -116,11 +128,10 @@ def _polished(fit: Fit) -> Fit:
         return theta
 
     def residuals(parameters: lmfit.Parameters) -> Floats:
-        theta = theta_of(parameters)
-        values = solver.linearise(theta, free, problem)[0]
-        if not (solver.is_physical(theta, problem) and np.isfinite(values).all()):
+        values, _, cost = solver.linearise(theta_of(parameters), free, problem)
+        if not np.isfinite(cost):
             return np.full_like(values, 1e6)
-        return np.asarray(values * np.sqrt(solver.ridge_factor(theta, free, problem.ridge)))
+        return np.asarray(values * np.sqrt(cost / max(values @ values, 1e-300)))
 
     start = lmfit.create_params(**dict(zip(fit.form.terms, fit.theta[free], strict=True)))
     with np.errstate(invalid="ignore"):  # lmfit's own standard errors, which go unused.
@@ -129,9 +140,16 @@ def _polished(fit: Fit) -> Fit:
     return replace(fit, theta=theta_of(best)) if improved else fit
 
 
-def _eos_errors(sample: Sample, eos: pd.Series) -> dict[str, float]:
+def _eos_errors(samples: Family, runs: pd.DataFrame) -> dict[str, dict[str, float]]:
+    """By quantity and EOS."""
+    eos, groups = runs["eos"], groups_of(runs)
     spelling = {name.casefold(): name for name in sorted(set(eos), reverse=True) if name}
-    folds = {name: (eos.str.casefold() == key).to_numpy() for key, name in sorted(spelling.items())}
-    folds = {name: fold for name, fold in folds.items() if not shortage_of(sample.take(~fold))}
-    residuals = held_out_residuals(sample, folds.values())
-    return {name: rms(residuals[fold]) for name, fold in folds.items()}
+    errors: dict[str, dict[str, float]] = {name: {} for name in samples}
+    for key, label in sorted(spelling.items()):
+        binaries = groups[eos.str.casefold() == key]
+        rest = {name: each.take(~np.isin(each.groups, binaries)) for name, each in samples.items()}
+        enough = {name: samples[name] for name in samples if not shortage_of(rest[name])}
+        for name, residuals in held_out_residuals(enough, [binaries]).items():
+            if (known := np.isfinite(residuals)).any():
+                errors[name][label] = rms(residuals[known])
+    return errors

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from pprint import pformat
 
 from nrpmw_calib import ansatz
-from nrpmw_calib.calibration import EOS_AWARE, Calibration, Relation
+from nrpmw_calib.calibration import EOS_AWARE, Calibration, cross_validated
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.plumbing.markup import NOTHING, markdown_table, markdown_text, number, percent
 from nrpmw_calib.plumbing.tables import table_text
@@ -60,6 +60,7 @@ def to_csv(calibration: Calibration) -> str:
         row |= {head: relation.coefficients[term] for head, term in terms.items()}
         row |= {f"{head}_stderr": relation.standard_errors.get(t) for head, t in terms.items()}
         row |= {statistic: getattr(relation, statistic) for statistic in STATISTICS}
+        row["cv_error"] = cross_validated(calibration, name)
         row |= {"held_fixed": " ".join(relation.held_fixed), "flags": "; ".join(relation.flags)}
         row["synthetic"] = calibration.provenance.synthetic
         if calibration.eos_aware:
@@ -71,7 +72,9 @@ def to_csv(calibration: Calibration) -> str:
 def coefficient_table(calibration: Calibration) -> list[list[str]]:
     terms = _terms(calibration.eos_aware)
     header = ["Q", "range", *terms, "n", "χ²", "error", "cross-validated", "D_KL"]
-    rows = [[QUANTITIES[name].symbol, *_cells(fit)] for name, fit in calibration.quantities.items()]
+    rows = [
+        [QUANTITIES[name].symbol, *_cells(calibration, name)] for name in calibration.quantities
+    ]
     return [header, *rows]
 
 
@@ -88,6 +91,9 @@ def to_markdown(calibration: Calibration) -> str:
         markdown_table(coefficient_table(calibration)),
         f"`{ansatz.EOS_FORMULA if calibration.eos_aware else ansatz.FORMULA}`",
         _legend(calibration),
+        f"Beyond {calibration.box.in_words}, hold each variable at the edge."
+        if calibration.box
+        else "",
         "\n".join(f"- {markdown_text(note)}" for note in notes),
     ]
     return "\n\n".join(filter(None, parts)) + "\n"
@@ -102,7 +108,7 @@ def to_latex(calibration: Calibration) -> str:
     rows = [
         [
             f"${QUANTITIES[name].latex}$" + r"$^\dagger$" * bool(fit.flags),
-            *map(_latex_cell, _cells(fit)),
+            *map(_latex_cell, _cells(calibration, name)),
         ]
         for name, fit in calibration.quantities.items()
     ]
@@ -111,7 +117,7 @@ def to_latex(calibration: Calibration) -> str:
         (LATEX_EOS_AWARE if calibration.eos_aware else "EOS-insensitive relations of NRPMw")
         + f" ({calibration.kind}).",
         _legend(calibration),
-        r"$^\dagger$Unphysical in part of the domain, or overfitted."
+        r"$^\dagger$Unphysical in part of the box, or overfitted."
         * any(fit.flags for fit in calibration.quantities.values()),
     ]
     return "\n".join(
@@ -182,13 +188,14 @@ def _clause(reason: str) -> str:
     return f"they are {reason}" if reason.startswith("pinned") else reason
 
 
-def _cells(relation: Relation) -> list[str]:
+def _cells(calibration: Calibration, name: str) -> list[str]:
+    relation = calibration.quantities[name]
     cells = [" to ".join(map(number, relation.range)) if relation.range else NOTHING]
     for term in _terms(relation.eos_aware).values():
         error = relation.standard_errors.get(term)
         # Five digits, whatever the error: degenerate terms cancel, and rounding would undo that.
         cells.append(f"{relation.coefficients[term]:.5g}" + (f" ({error:.2g})" if error else ""))
-    errors = map(percent, (relation.error, relation.cv_error))
+    errors = map(percent, (relation.error, cross_validated(calibration, name)))
     return [
         *cells,
         number(relation.n, "d"),

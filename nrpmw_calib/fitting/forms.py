@@ -11,13 +11,15 @@ from nrpmw_calib import ansatz
 from nrpmw_calib.binary import AnyVariables, EosVariables
 from nrpmw_calib.calibration import load_calibration
 from nrpmw_calib.fitting.sample import Sample
-from nrpmw_calib.fitting.solver import Problem, solve, to_coefficients, to_theta
+from nrpmw_calib.fitting.solver import ROUGH, Problem, solve, to_coefficients, to_theta
 from nrpmw_calib.plumbing.arrays import Floats, Integers
 from nrpmw_calib.quantities import BLACK_HOLE_TERMS, COEFFICIENT_NAMES, EOS_TERM, TERM_NAMES
 
 TIDAL_TERMS = ((), ("a1T",), ("a3T",), ("a1T", "a3T"), ("a1T", "a2T", "a3T"))
 BINARIES_PER_TERM = 3
 RANDOM_STARTS = 24
+PAPER_TOLERANCE = 1e-6
+"""Its terms are nearly degenerate, and a rough search would stop part of the way down."""
 PHYSICAL_PREFERENCE = 1.01
 """Among the paper form's minima, a physical one wins if its cost is within this factor."""
 FEWEST_TO_CONSTRAIN = 2
@@ -118,7 +120,9 @@ def _unpinned_forms(held: frozenset[str]) -> tuple[Form, ...]:
 def _term_sets() -> Iterator[set[str]]:
     for tidal in TIDAL_TERMS:
         slopes = [term.replace("a", "b") for term in tidal if term != "a2T"]
-        for mass, spin in product(([], ["a1M"], ["a1M", *slopes]), ([], ["a1S"], ["a1S", "b1S"])):
+        # X in the denominator makes a fall that flattens, where a1M would run through zero.
+        masses = [[], ["a1M"], ["a1M", *slopes], *[["b3T"]] * (tidal[-1:] == ("a3T",))]
+        for mass, spin in product(masses, ([], ["a1S"], ["a1S", "b1S"])):
             if mass or len(spin) < 2:
                 yield {"a0", *tidal, *mass, *spin}
 
@@ -132,13 +136,14 @@ def best_fit(sample: Sample, form: Form, simpler: Floats | None = None) -> tuple
     if not form.fenced:
         generator = np.random.default_rng(sample.settings.seed)
         starts += [_random_start(starts[0], form, generator) for _ in range(RANDOM_STARTS)]
-    minima = sorted((solve(start, form.free, form.problem(sample)) for start in starts),
+    problem, tolerance = form.problem(sample), ROUGH if form.fenced else PAPER_TOLERANCE
+    minima = sorted((solve(start, form.free, problem, tolerance) for start in starts),
                     key=lambda minimum: minimum[1])  # fmt: skip
     if not form.fenced:
         for theta, cost in minima:
             close = cost <= PHYSICAL_PREFERENCE * minima[0][1]
-            positive = sample.quantity.positive
-            if close and not ansatz.defects(to_coefficients(theta), sample.domain, positive):
+            runs, positive = sample.span, sample.quantity.positive
+            if close and not ansatz.defects(to_coefficients(theta), runs, positive):
                 return theta, cost
     return minima[0]
 

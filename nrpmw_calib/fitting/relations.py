@@ -1,6 +1,7 @@
 """From a feature table to a calibration."""
 
 import hashlib
+from collections import ChainMap
 from functools import partial
 
 import numpy as np
@@ -13,11 +14,12 @@ from nrpmw_calib.binary import BINARY_COLUMNS, as_variables
 from nrpmw_calib.calibration import Calibration, Provenance, Relation
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.extraction.feature_table import groups_of, usable_rows
-from nrpmw_calib.fitting.estimate import fit_relation, plain_relation, shortage_of
+from nrpmw_calib.fitting.estimate import fit_relations, plain_relation, shortage_of
+from nrpmw_calib.fitting.families import families, fit_together
 from nrpmw_calib.fitting.rows import rows_for, variables_for
 from nrpmw_calib.fitting.sample import Sample
-from nrpmw_calib.fitting.selection import fit_sample
 from nrpmw_calib.fitting.settings import FitSettings
+from nrpmw_calib.fitting.soundness import flagged
 from nrpmw_calib.fitting.statistics import correlation_matrix
 from nrpmw_calib.plumbing.parallel import map_processes
 from nrpmw_calib.priors import Priors
@@ -33,16 +35,18 @@ def fit_calibration(table: pd.DataFrame, settings: FitSettings, cores: int = 1) 
     without_m_max = usable[~usable["id"].isin(rows["id"])]
     if eos_aware and rows["M_max"].nunique() < 2:
         raise InputError(_too_few_m_max(rows, without_m_max))
-    domain = declared_domain(rows, settings)
-    samples = {name: sample_of(name, rows, domain, settings) for name in QUANTITIES}
+    domain, box = Domain.spanning(variables_for(rows, eos_aware)), declared_domain(rows, settings)
+    samples = {name: sample_of(name, rows, box, settings) for name in QUANTITIES}
     not_fitted = {name: why for name, sample in samples.items() if (why := shortage_of(sample))}
     names = [name for name in QUANTITIES if name not in not_fitted]
     if not names:
         fullest = rows[list(QUANTITIES)].count().idxmax()
         raise InputError(f"no relation can be fitted; {fullest}: {not_fitted[fullest]}")
 
-    work, enough = partial(fit_relation, runs=rows), [samples[name] for name in names]
-    relations = dict(zip(names, map_processes(work, enough, cores, "Fitting"), strict=True))
+    work = partial(fit_relations, runs=rows, domain=domain)
+    enough = families({name: samples[name] for name in names})
+    found = ChainMap(*map_processes(work, enough, cores, "Fitting"))
+    relations = flagged({name: found[name] for name in names}, domain, box)
     columns = ["eos", *BINARY_COLUMNS, *QUANTITIES, *["M_max"] * eos_aware]
     canonical = rows[columns].to_csv(index=False, lineterminator="\n")
     used = settings.model_dump(mode="json", exclude=None if eos_aware else {"eos_aware"})
@@ -51,6 +55,8 @@ def fit_calibration(table: pd.DataFrame, settings: FitSettings, cores: int = 1) 
         formula=ansatz.EOS_FORMULA if eos_aware else ansatz.FORMULA,
         variables=ansatz.EOS_VARIABLES if eos_aware else ansatz.VARIABLES,
         domain=domain,
+        box=box,
+        beyond_box=ansatz.BEYOND_BOX,
         provenance=Provenance(
             version=__version__,
             synthetic=bool(rows["synthetic"].any()),
@@ -66,20 +72,20 @@ def fit_calibration(table: pd.DataFrame, settings: FitSettings, cores: int = 1) 
 
 
 def declared_domain(rows: pd.DataFrame, settings: FitSettings) -> Domain:
+    """The box, widened by any run outside it."""
     spanned = Domain.spanning(variables_for(rows, settings.eos_aware)).ranges
-    stated = settings.domain.ranges if settings.domain else ()
-    both = np.hstack([spanned, (*stated, *spanned[len(stated) :])])
-    return Domain.spanning(as_variables(both))
+    stated = (*(settings.domain or ansatz.DEFAULT_BOX).ranges, ansatz.DEFAULT_M_OVER_M_MAX)
+    return Domain.spanning(as_variables(np.hstack([spanned, stated[: len(spanned)]])))
 
 
-def sample_of(name: str, rows: pd.DataFrame, domain: Domain, settings: FitSettings) -> Sample:
+def sample_of(name: str, rows: pd.DataFrame, box: Domain, settings: FitSettings) -> Sample:
     """`rows` are those of `rows_for`."""
     everything = Sample(
         QUANTITIES[name],
         variables_for(rows, settings.eos_aware),
         rows[name].to_numpy(),
         groups_of(rows),
-        domain,
+        box,
         settings,
     )
     return everything.take(rows[name].notna().to_numpy())
@@ -114,6 +120,10 @@ def _too_few_m_max(rows: pd.DataFrame, without: pd.DataFrame) -> str:
 def refitted(calibration: Calibration, rows: pd.DataFrame, settings: FitSettings) -> Calibration:
     """The same procedure on other rows, without its error analysis. Too few rows change nothing."""
     rows = rows_for(rows, settings.eos_aware)
-    samples = {name: sample_of(name, rows, calibration.domain, settings) for name in QUANTITIES}
-    relations = {n: plain_relation(fit_sample(s)) for n, s in samples.items() if not shortage_of(s)}
-    return calibration.model_copy(update={"quantities": calibration.quantities | relations})
+    box = calibration.box or declared_domain(rows, settings)
+    samples = {name: sample_of(name, rows, box, settings) for name in QUANTITIES}
+    fits = fit_together({name: each for name, each in samples.items() if not shortage_of(each)})
+    relations = calibration.quantities | {name: plain_relation(fit) for name, fit in fits.items()}
+    return calibration.model_copy(
+        update={"quantities": flagged(relations, calibration.domain, box)}
+    )

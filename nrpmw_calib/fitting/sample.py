@@ -6,8 +6,8 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from nrpmw_calib.ansatz import Domain, EosDomain, relative_residual
-from nrpmw_calib.binary import AnyVariables, EosVariables, Variables, as_variables
+from nrpmw_calib.ansatz import Domain, relative_residual
+from nrpmw_calib.binary import AnyVariables, EosVariables, as_variables
 from nrpmw_calib.fitting.settings import FitSettings
 from nrpmw_calib.fitting.solver import Problem, predict, scaled
 from nrpmw_calib.plumbing.arrays import Floats, Integers
@@ -16,8 +16,10 @@ from nrpmw_calib.quantities import Quantity
 FLOOR_OVER_MEDIAN = 0.5
 FENCE_FACTOR = 3.0
 """A selected relation stays within this factor of the bulk of the measured values."""
-MARGIN = 1.15
-"""It is also physical this far beyond the domain, where the next run is likely to fall."""
+LEVEL_CHANGE = 0.3
+"""The width of its normal prior on how far ln Q moves, from the runs' range out to the box."""
+KAPPA_POSTS = np.array([0, 0.03, 0.12, 0.4, 1])
+"""As shares of the box. A relation bends most at small κ."""
 TERM_SIZE = 3.0
 """The width of a selected relation's normal prior on θ, whose terms are of order one."""
 
@@ -29,7 +31,7 @@ class Sample:
     measured: Floats
     groups: Integers
     """Runs of one binary share a number."""
-    domain: Domain
+    box: Domain
     settings: FitSettings
     huber_scale: float = np.inf
 
@@ -45,13 +47,6 @@ class Sample:
 
     def folds(self, count: int) -> Iterator[np.ndarray]:
         return fold_masks(self.groups, self.variables.kappa, count)
-
-    def resampled(self, generator: np.random.Generator) -> "Sample":
-        """As many binaries, drawn with replacement."""
-        drawn = generator.integers(len(self.members), size=len(self.members))
-        members = [self.members[number] for number in drawn]
-        groups = np.repeat(np.arange(len(members)), list(map(len, members)))
-        return replace(self.take(np.concatenate(members)), groups=groups)
 
     def residuals(self, theta: Floats, floor: float) -> Floats:
         return relative_residual(predict(theta, self.points)[0], self.measured, floor)
@@ -71,6 +66,10 @@ class Sample:
         """The variables of one run of each binary."""
         _, first = np.unique(self.groups, return_index=True)
         return as_variables(values[first] for values in self.variables)
+
+    @cached_property
+    def span(self) -> Domain:
+        return Domain.spanning(self.variables)
 
     @cached_property
     def points(self) -> Floats:
@@ -97,20 +96,27 @@ class Sample:
             huber_scale=self.huber_scale,
             limits=(-np.inf, np.inf),
             box=np.empty((0, 2)),
+            posts=self.points[:0],
+            anchors=self.points[:0],
         )
 
     @cached_property
     def fenced(self) -> Problem:
-        """The problem whose solutions are physical throughout the domain."""
+        """The problem whose solutions are physical throughout the box, and level off in it."""
         sizes = np.sort(np.abs(self.measured[self.measured != 0]))
         # The quantiles, at a tenth of the cost of np.quantile.
         low, high = np.interp((0.05, 0.95), np.arange(len(sizes)) / max(len(sizes) - 1, 1), sizes)
         high = float(high * FENCE_FACTOR)
-        posts, box = fence(self.domain)
+        posts, box = fence(self.box)
+        if self.eos_aware:
+            # A power has no pole or zero to fence off, and no star has its extremes at every κ.
+            posts = np.column_stack([posts, np.full(len(posts), self.points[:, 3].mean())])
         return self.unfenced._replace(
-            points=np.vstack([self.points, posts]),
             limits=(float(low / FENCE_FACTOR) if self.quantity.positive else -high, high),
             box=box,
+            posts=posts,
+            anchors=np.clip(posts, self.points.min(axis=0), self.points.max(axis=0)),
+            levelling=1 / (self.n_binaries * len(posts) * LEVEL_CHANGE**2),
         )
 
     @cached_property
@@ -127,15 +133,8 @@ def fold_masks(groups: Integers, kappa: Floats, count: int) -> Iterator[np.ndarr
 
 
 @lru_cache(maxsize=8)
-def fence(domain: Domain) -> tuple[Floats, Floats]:
-    """Posts over the domain and its margin, and the ranges that they span, both scaled."""
-    x, spin, kappa = np.array(domain.ranges[:3])
-    widen = np.array([1 / MARGIN, MARGIN])
-    spin = spin + np.array([-1, 1]) * (MARGIN - 1) / 2 * np.ptp(spin)
-    wider = Domain.spanning(Variables(x * widen, spin, kappa * widen))
-    box = scaled(*np.array(wider.ranges)).T.copy()
-    posts = list(wider.grid(x=3, spin=2, kappa=8))
-    if isinstance(domain, EosDomain):
-        # A power has no pole or zero to fence off, and no star has its extremes at every κ.
-        posts.append(np.full_like(posts[0], np.mean(domain.M_over_M_max)))
-    return scaled(*posts), box
+def fence(box: Domain) -> tuple[Floats, Floats]:
+    """Posts along the box's edges, and its ranges of X, Ŝ and κ, both scaled."""
+    kappa = np.interp(KAPPA_POSTS, (0, 1), box.kappa2T)
+    posts = (axis.ravel() for axis in np.meshgrid(box.X, box.S_hat, kappa))
+    return scaled(*posts), scaled(*np.array(box.ranges[:3])).T.copy()

@@ -1,6 +1,5 @@
-"""Choosing a relation's terms, and measuring the error of the whole procedure out of sample."""
+"""Choosing a relation's terms."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,7 +14,7 @@ from nrpmw_calib.fitting.forms import (
 )
 from nrpmw_calib.fitting.losses import with_loss
 from nrpmw_calib.fitting.sample import Sample
-from nrpmw_calib.fitting.solver import linearise, solve
+from nrpmw_calib.fitting.solver import ROUGH, linearise, solve
 from nrpmw_calib.plumbing.arrays import Floats
 
 INNER_FOLDS = 5
@@ -33,9 +32,9 @@ class Fit:
     theta: Floats
     cost: float
 
-    def on(self, other: Sample) -> Floats:
+    def on(self, other: Sample, tolerance: float = ROUGH) -> Floats:
         """θ for the same terms on another sample of the same quantity."""
-        return np.asarray(solve(self.theta, self.form.free, self.form.problem(other))[0])
+        return np.asarray(solve(self.theta, self.form.free, self.form.problem(other), tolerance)[0])
 
 
 def fit_sample(sample: Sample) -> Fit:
@@ -48,15 +47,6 @@ def fit_sample(sample: Sample) -> Fit:
             fits.append(Fit(sample, wider, *best_fit(sample, wider, fits[0].theta)))
         return _select(sample, fits) if len(fits) > 1 else fits[0]
     return _select(sample, _fit_candidates(sample))
-
-
-def held_out_residuals(sample: Sample, folds: Iterable[np.ndarray]) -> Floats:
-    """Each fold's residuals under a fit, and a choice of terms, that never saw it."""
-    residuals = np.full(len(sample.measured), np.nan)
-    for fold in folds:
-        fit = fit_sample(sample.take(~fold))
-        residuals[fold] = sample.take(fold).residuals(fit.theta, fit.sample.floor)
-    return residuals
 
 
 def term_price(binaries: int) -> float:
@@ -104,6 +94,7 @@ def _held_out_losses(fit: Fit, folds: list[tuple[np.ndarray, Sample]]) -> Floats
     """One for each binary."""
     losses = np.empty(len(fit.sample.measured))
     for fold, training in folds:
-        losses[fold] = linearise(fit.on(training), fit.form.free, fit.sample.unfenced)[0][fold] ** 2
+        residuals = linearise(fit.on(training), fit.form.free, fit.sample.unfenced)[0]
+        losses[fold] = residuals[: len(losses)][fold] ** 2
     groups = fit.sample.groups
     return np.bincount(groups, weights=losses).astype(float)[np.bincount(groups) > 0]

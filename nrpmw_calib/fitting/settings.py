@@ -31,7 +31,8 @@ class FitSettings(Section):
     drop_outliers: bool = False
     """Fit again without the outliers. They are named either way."""
     domain: Domain | None = None
-    """Ranges of X, S_hat and kappa2T to keep physical, beyond those that the runs span."""
+    """The box: ranges of X, S_hat and kappa2T over which the relations are sound. Runs outside
+    it widen it. null is q up to 2 (X = 1/9), |S_hat| up to 0.2 and kappa2T from 0 to 1000."""
     seed: int = Field(default=0, ge=0)
     """Of the bootstrap and the starting points."""
 

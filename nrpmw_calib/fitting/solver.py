@@ -18,9 +18,14 @@ from nrpmw_calib.quantities import TERM_NAMES
 TYPICAL_X, TYPICAL_SPIN, TYPICAL_KAPPA = 0.1, 0.1, 100.0
 RIDGE = 1e-7
 """The least ridge: it ends the valleys that degenerate terms open, and moves no other fit."""
-TOLERANCE = 1e-6
+ROUGH, FINE = 1e-4, 1e-11
+"""A search ends once a step lowers the cost by less than this share: to compare forms, and to
+report one."""
 MAX_ITERATIONS = 200
 FENCE_WEIGHT = 3.0
+POLE_MARGIN = 1.5
+"""There is no pole up to this multiple of the box's X and κ, for codes that do not hold them."""
+LEAST_DENOMINATOR = 0.05
 
 _A_TERMS, _B_TERMS = [2, 4, 5, 6, 7], [3, 8, 9, 10, 11]
 _KAPPA_POWERS = TYPICAL_KAPPA ** np.array([1, 2, 1, 2])
@@ -38,10 +43,10 @@ _SCALES = np.array(
 
 
 class Problem(NamedTuple):
-    """The runs, followed by fence posts: points at which the fit must stay within limits."""
+    """The runs, and posts over the box at which the fit must stay within limits."""
 
     points: Floats
-    """A row of X, Ŝ and κ, over their typical values, for each run and post."""
+    """A row of X, Ŝ and κ, over their typical values, for each run."""
     measured: Floats
     weight: Floats
     """What multiplies each run's residual."""
@@ -51,8 +56,13 @@ class Problem(NamedTuple):
     limits: tuple[float, float]
     box: Floats
     """The ranges of the scaled variables over which steps must stay physical; empty for none."""
+    posts: Floats
+    anchors: Floats
+    """For each post, the nearest point in the range of the runs."""
     ridge: float = RIDGE
-    """The cost is multiplied by 1 + ridge·|θ|²."""
+    levelling: float = 0.0
+    """The cost is multiplied by 1 + ridge·|θ|² + levelling·Σ ln²(Q at a post/Q at its anchor).
+    That is a prior: it counts for less as the runs grow more, or more precise."""
 
 
 def to_theta(coefficients: Mapping[str, float]) -> Floats:
@@ -144,21 +154,50 @@ def _fence_residual(limits: tuple[float, float], fit: float) -> tuple[float, flo
 
 
 @kernel
-def linearise(theta: Floats, free: Integers, problem: Problem) -> tuple[Floats, Floats]:
-    """The residuals of runs and posts, and their derivatives: a row for each free term."""
+def linearise(theta: Floats, free: Integers, problem: Problem) -> tuple[Floats, Floats, float]:
+    """The residuals of runs, fence and prior; their derivatives, by free term; and the cost."""
     points, measured, weight, floor, log_loss, scale, limits = problem[:7]
-    residuals, jacobian = np.empty(len(points)), np.empty((len(free), len(points)))
-    gradient = np.empty(len(theta))
-    for i in range(len(points)):
+    posts, anchors, ridge, levelling = problem[8:]
+    runs, prior = len(points), len(points) + len(posts)
+    rows = prior + len(posts) + len(free)
+    residuals, jacobian = np.zeros(rows), np.zeros((len(free), rows))
+    gradient, inner = np.empty(len(theta)), np.empty(len(theta))
+    for i in range(runs):
         fit = _value(theta, points, i, gradient)
-        if i < len(measured):
-            residual, slope = _run_residual(fit, measured[i], floor, log_loss, scale)
-            residuals[i], slope = weight[i] * residual, weight[i] * slope
-        else:
-            residuals[i], slope = _fence_residual(limits, fit)
-        for row in range(len(free)):
-            jacobian[row, i] = slope * gradient[free[row]]
-    return residuals, jacobian
+        residual, slope = _run_residual(fit, measured[i], floor, log_loss, scale)
+        residuals[i], slope = weight[i] * residual, weight[i] * slope
+        for term in range(len(free)):
+            jacobian[term, i] = slope * gradient[free[term]]
+    pull = np.sqrt(levelling)
+    for i in range(len(posts)):
+        far, near = _value(theta, posts, i, gradient), _value(theta, anchors, i, inner)
+        residuals[runs + i], slope = _fence_residual(limits, far)
+        if limits[0] > 0:
+            residuals[prior + i], by_far, by_near = pull * np.log(far / near), 1 / far, 1 / near
+        else:  # A quantity that changes sign has no logarithm.
+            by_far = by_near = 1 / (2 * floor) if floor else 0.0
+            residuals[prior + i] = pull * (far - near) * by_far
+        for term in range(len(free)):
+            outward = gradient[free[term]]
+            jacobian[term, runs + i] = slope * outward
+            jacobian[term, prior + i] = pull * (by_far * outward - by_near * inner[free[term]])
+    for term in range(len(free)):
+        jacobian[term, rows - len(free) + term] = np.sqrt(ridge)
+        residuals[rows - len(free) + term] = np.sqrt(ridge) * theta[free[term]]
+
+    misfit, factor = 0.0, 1.0
+    for i in range(prior):
+        misfit += residuals[i] ** 2
+    for i in range(prior, rows):
+        factor += residuals[i] ** 2
+    # So scaled, the squares of all rows have the gradient of misfit·factor, over that factor.
+    share = np.sqrt(misfit / factor)
+    for i in range(prior, rows):
+        residuals[i] *= share
+    for term in range(len(free)):
+        for i in range(prior, rows):
+            jacobian[term, i] *= share
+    return residuals, jacobian, misfit * factor
 
 
 @inlined
@@ -169,66 +208,54 @@ def _lowest(linear: float, square: float, low: float, high: float) -> float:
 
 
 @kernel
-def is_physical(t: Floats, problem: Problem) -> bool:
-    """No pole from κ = 0 through the box and, if the lower limit is positive, no zero in it."""
-    box = problem.box
+def is_physical(t: Floats, box: Floats, positive: bool) -> bool:
+    """No pole from κ = 0 through the box and its margin and, if `positive`, no zero in the box."""
     for end in range(2 if len(box) else 0):
-        x = box[0, end]
-        if _lowest(t[6] + t[10] * x, t[7] + t[11] * x, 0.0, box[2, 1]) < 0.05:
+        x = box[0, end] * POLE_MARGIN * end
+        below = _lowest(t[6] + t[10] * x, t[7] + t[11] * x, 0.0, box[2, 1] * POLE_MARGIN)
+        if not below >= LEAST_DENOMINATOR:
             return False
+        x = box[0, end]
         spin = t[2] + t[3] * x
         above = _lowest(t[4] + t[8] * x, t[5] + t[9] * x, box[2, 0], box[2, 1])
         least = min(t[0], 1 + t[1] * x, 1 + spin * box[1, 0], 1 + spin * box[1, 1], above)
-        if problem.limits[0] > 0 and least <= 0:
+        if positive and least <= 0:
             return False
     return True
 
 
 @kernel
-def ridge_factor(theta: Floats, free: Integers, ridge: float) -> float:
-    factor = 1.0
-    for term in free:
-        factor += ridge * theta[term] ** 2
-    return factor
-
-
-@kernel
-def solve(start: Floats, free: Integers, problem: Problem) -> tuple[Floats, float]:
+def solve(
+    start: Floats, free: Integers, problem: Problem, tolerance: float
+) -> tuple[Floats, float]:
     """The nearest minimum over the free terms, and its cost: infinite from an unphysical start."""
-    theta, ridge = start.copy(), problem.ridge
-    residuals, jacobian = linearise(theta, free, problem)
-    cost = np.dot(residuals, residuals) * ridge_factor(theta, free, ridge)
-    if not (np.isfinite(cost) and is_physical(theta, problem)):
+    theta, positive = start.copy(), problem.limits[0] > 0
+    residuals, jacobian, cost = linearise(theta, free, problem)
+    if not (np.isfinite(cost) and is_physical(theta, problem.box, positive)):
         return theta, np.inf
     damping = 1e-4
-    normal, descent = np.dot(jacobian, jacobian.T), -np.dot(jacobian, residuals)
+    normal, descent = np.dot(jacobian, jacobian.T), np.dot(jacobian, residuals)
     for _ in range(MAX_ITERATIONS):
-        pull = ridge * cost / ridge_factor(theta, free, ridge) ** 2
-        trial = _step(theta, free, normal, descent, damping, pull)
-        trial_cost = np.inf
-        if is_physical(trial, problem):
-            residuals, jacobian = linearise(trial, free, problem)
-            trial_cost = np.dot(residuals, residuals) * ridge_factor(trial, free, ridge)
+        trial, trial_cost = _step(theta, free, normal, descent, damping), np.inf
+        if is_physical(trial, problem.box, positive):
+            residuals, jacobian, trial_cost = linearise(trial, free, problem)
         if trial_cost < cost:
-            settled = cost - trial_cost < TOLERANCE * cost and damping < 1e-3
+            settled = cost - trial_cost < tolerance * cost * (1 if damping < 1e-3 else 1e-2)
             theta, cost, damping = trial, trial_cost, max(damping / 5, 1e-14)
             if settled:
                 break
-            normal, descent = np.dot(jacobian, jacobian.T), -np.dot(jacobian, residuals)
+            normal, descent = np.dot(jacobian, jacobian.T), np.dot(jacobian, residuals)
         elif (damping := damping * 4) > 1e6 or trial_cost < cost * (1 + 1e-12):
             break
     return theta, cost
 
 
 @kernel
-def _step(
-    theta: Floats, free: Integers, normal: Floats, descent: Floats, damping: float, ridge: float
-) -> Floats:
+def _step(theta: Floats, free: Integers, normal: Floats, slope: Floats, damping: float) -> Floats:
     """θ after one damped Gauss–Newton step. LAPACK's overhead would outweigh the elimination."""
-    matrix, step, size = normal.copy(), descent.copy(), len(free)
+    matrix, step, size = normal.copy(), slope.copy(), len(free)
     for i in range(size):
-        matrix[i, i] += damping * normal[i, i] + ridge + 1e-300
-        step[i] -= ridge * theta[free[i]]
+        matrix[i, i] += damping * normal[i, i] + 1e-300
     for pivot in range(size):
         for row in range(size):
             if row != pivot:
@@ -238,5 +265,5 @@ def _step(
                     matrix[row, column] -= factor * matrix[pivot, column]
     moved = theta.copy()
     for i in range(size):
-        moved[free[i]] += step[i] / matrix[i, i]
+        moved[free[i]] -= step[i] / matrix[i, i]
     return moved

@@ -4,10 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from nrpmw_calib.ansatz import Domain
 from nrpmw_calib.binary import EosVariables
 from nrpmw_calib.fitting.forms import unconstrained_terms
 from nrpmw_calib.fitting.selection import Fit
-from nrpmw_calib.fitting.solver import coefficient_jacobian, linearise, predict, scaled
+from nrpmw_calib.fitting.solver import (
+    ROUGH,
+    coefficient_jacobian,
+    linearise,
+    predict,
+    scaled,
+    solve,
+)
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.quantities import EOS_TERM, TERM_NAMES
 from nrpmw_calib.relation import Band
@@ -18,9 +26,8 @@ FIRST_ORDER = ("a0", "a1M", "a1S", "a1T", "a3T", EOS_TERM)
 
 def theta_covariance(fit: Fit) -> Floats:
     """The linearised jackknife over binaries, for the free components of θ."""
-    problem = fit.form.problem(fit.sample)
-    residuals, jacobian = linearise(fit.theta, fit.form.free, problem)
-    normal = jacobian @ jacobian.T + problem.ridge * (residuals @ residuals) * np.eye(len(jacobian))
+    residuals, jacobian, _ = linearise(fit.theta, fit.form.free, fit.form.problem(fit.sample))
+    normal = jacobian @ jacobian.T
     own = [(jacobian[:, rows], residuals[rows]) for rows in fit.sample.members]
     without = np.array([normal - block @ block.T for block, _ in own])
     # Equilibrated, or the pseudo-inverse would drop terms for their units alone.
@@ -37,7 +44,7 @@ def coefficient_covariance(fit: Fit) -> Floats:
     return np.asarray((covariance + covariance.T) / 2)
 
 
-def bootstrap_bands(fit: Fit) -> list[Band]:
+def bootstrap_bands(fit: Fit, domain: Domain) -> list[Band]:
     """Where the true mean lies along κ, at both ends of X's range and with the least spin.
 
     An EOS-aware relation's bands lie at the median M/M_max of its binaries.
@@ -46,19 +53,21 @@ def bootstrap_bands(fit: Fit) -> list[Band]:
     the form may lack a weak term, and that the loss favours a high curve. So each resampling
     frees every first-order term too, and is scaled to a mean residual of zero.
     """
-    sample, domain = fit.sample, fit.sample.domain
+    sample = fit.sample
     if not sample.settings.bootstrap:
         return []
     wanted = {*fit.form.terms, *FIRST_ORDER} - unconstrained_terms(sample.binaries).keys()
     terms = tuple(term for term in TERM_NAMES[: len(fit.theta)] if term in wanted)
-    wider = replace(fit, form=replace(fit.form, terms=terms))
-    wider = replace(wider, theta=wider.on(sample))
+    form = replace(fit.form, terms=terms)
+    problem, start = form.problem(sample), replace(fit, form=form).on(sample)
+    _, binary = np.unique(sample.groups, return_inverse=True)
+    chances = np.full(sample.n_binaries, 1 / sample.n_binaries)
     generator, draws = np.random.default_rng(sample.settings.seed), []
-    for _ in range(sample.settings.bootstrap):
-        resampled = sample.resampled(generator)
-        draws.append(wider.on(resampled))
-        residuals = resampled.residuals(draws[-1], sample.floor)
-        draws[-1][0] *= 1 - np.average(residuals, weights=resampled.unfenced.weight**2)
+    for counts in generator.multinomial(len(chances), chances, sample.settings.bootstrap):
+        weight = problem.weight * np.sqrt(counts[binary])
+        theta = solve(start, form.free, problem._replace(weight=weight), ROUGH)[0]
+        theta[0] *= 1 - sample.residuals(theta, sample.floor) @ weight**2 / (weight @ weight)
+        draws.append(theta)
 
     kappa = np.linspace(*domain.kappa2T, BAND_POINTS)
     spin = float(np.clip(0, *domain.S_hat))

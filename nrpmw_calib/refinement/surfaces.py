@@ -9,20 +9,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from nrpmw_calib import ansatz
-from nrpmw_calib.binary import AnyVariables, EosVariables
+from nrpmw_calib.binary import AnyVariables
 from nrpmw_calib.calibration import Calibration
 from nrpmw_calib.fitting.forms import unconstrained_terms
 from nrpmw_calib.fitting.statistics import robust_sigma
+from nrpmw_calib.intervals import coordinates
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.quantities import EOS_TERM, QUANTITIES
 from nrpmw_calib.refinement.examples import NAMES, SIZE
 
 ANCHOR = "A_mrg"
 """It is measured to a per cent or two, and keeps its fit: it sets the scale of the others."""
-KAPPA_OFFSET = 10.0
-"""The tidal variable is ln(κ₂ᵀ + KAPPA_OFFSET), which is finite for black holes too."""
 UNITS = np.array([0.02, 0.03, 0.6, 0.1])
-"""Sizeable changes of X, Ŝ, the tidal variable and ln(M/M_max)."""
+"""Sizeable changes of X, Ŝ, ln κ₂ᵀ and ln(M/M_max)."""
 TERMS = {
     "a0": ((0, 0, 0, 0), 10.0),
     "a1M": ((1, 0, 0, 0), 1.0),
@@ -52,7 +51,7 @@ class Surfaces:
         base = {}
         for name, relation in fitted.quantities.items():
             base[name] = relation.coefficients
-            if ansatz.defects(base[name], fitted.domain, QUANTITIES[name].positive):
+            if ansatz.defects(base[name], fitted.box or fitted.domain, QUANTITIES[name].positive):
                 base[name] = dict.fromkeys(base[name], 0.0)
                 base[name]["a0"] = float(np.median(np.abs(relation(variables))))
         known = base[ANCHOR].keys() - unconstrained_terms(variables).keys()
@@ -73,6 +72,11 @@ class Surfaces:
         return np.asarray(
             self.uncorrected(variables) * np.exp(self.design(variables) @ self.weights)
         )
+
+    def levelled(self, variables: AnyVariables, runs: AnyVariables) -> Floats:
+        """The same, with corrections that grow no further beyond the range of the runs."""
+        within = ansatz.Domain.spanning(runs).nearest(variables)
+        return np.asarray(self.uncorrected(variables) * np.exp(self.design(within) @ self.weights))
 
     def refitted(self, variables: AnyVariables, values: Floats) -> "Surfaces":
         """Huber's regression of ln Q, with a prior on each term. `values` is NaN where unknown."""
@@ -95,6 +99,5 @@ class Surfaces:
 
 
 def _coordinates(variables: AnyVariables) -> Floats:
-    x, spin, kappa = variables[:3]
-    ratio = variables.m_over_m_max if isinstance(variables, EosVariables) else np.ones_like(x)
-    return np.column_stack([x, spin, np.log(kappa + KAPPA_OFFSET), np.log(ratio)]) / UNITS
+    columns = [*coordinates(variables), np.zeros_like(variables.x)]
+    return np.column_stack(columns[: len(UNITS)]) / UNITS

@@ -1,0 +1,83 @@
+"""Where the value that a new simulation shows is likely to lie."""
+
+import numpy as np
+
+from nrpmw_calib import ansatz
+from nrpmw_calib.ansatz import Domain
+from nrpmw_calib.binary import AnyVariables
+from nrpmw_calib.plumbing.arrays import Floats, Integers
+from nrpmw_calib.relation import Relation, Scatter
+
+MOST_RESIDUALS = 199
+KAPPA_OFFSET = 10.0
+"""Distances are in ln(κ₂ᵀ + KAPPA_OFFSET), which is finite for black holes too."""
+REACH = (0.02, 0.1, 0.5, 0.15)
+"""This far beyond the runs in X, Ŝ, ln κ or ln(M/M_max), a relation's own error is taken to equal
+the scatter about it."""
+WIDEST = 10.0
+"""The most by which an interval widens."""
+SMALLEST_RATIO = 1e-3
+
+
+def scatter_of(held_out: Floats, groups: Integers) -> Scatter | None:
+    """From each run's residual when its binary was left out, which is NaN if it never was."""
+    known = np.isfinite(held_out)
+    if (binaries := len(np.unique(groups[known]))) < 2:
+        return None
+    count = min(int(known.sum()), MOST_RESIDUALS)
+    residuals = np.quantile(held_out[known], _ranks(count), method="weibull")
+    return Scatter(residuals=[float(f"{each:.5g}") for each in residuals], n_binaries=binaries)
+
+
+def interval(
+    relation: Relation, positive: bool, level: float, held: AnyVariables, widening: Floats
+) -> tuple[Floats, Floats]:
+    """In Table I's scaling. A positive quantity's lower end falls by factors, and stays above 0."""
+    about = (relation.scatter and relation.scatter.about) or relation.coefficients
+    value = ansatz.evaluate(about, held)
+    low, middle, high = _offsets(relation, positive, level)
+    size = np.maximum(np.abs(value), relation.residual_floor)
+    low = _further(middle, low, widening, positive)
+    return value + size * low, value + size * _further(middle, high, widening, False)
+
+
+def widening(variables: AnyVariables, runs: Domain) -> Floats:
+    """1 within the range of the runs, and growing with the distance from it."""
+    pairs = zip(coordinates(variables), coordinates(runs.nearest(variables)), REACH, strict=False)
+    distance = np.sqrt(sum(((far - near) / reach) ** 2 for far, near, reach in pairs))
+    return np.asarray(1 + WIDEST * np.tanh(distance / WIDEST))
+
+
+def _offsets(relation: Relation, positive: bool, level: float) -> tuple[float, float, float]:
+    """The lower end, the median and the upper end of (measured − fit)/|fit|."""
+    from scipy.special import ndtri, stdtrit  # Templates need no scipy, which is slow to import.
+
+    tail = (1 - level) / 2
+    if relation.scatter is None:
+        reach = -ndtri(tail) * (relation.error if relation.cv_error is None else relation.cv_error)
+        # Where a normal would reach below zero, a log-normal of the same spread takes over.
+        return max(-reach, np.expm1(-2 * reach)) if positive else -reach, 0.0, reach
+    offsets, binaries = -np.array(relation.scatter.residuals[::-1]), relation.scatter.n_binaries
+    # The furthest of n binaries is passed by one in n + 1. Student's t leads on from there.
+    known = max(tail, 1 / (min(binaries, len(offsets)) + 1))
+    low, middle, high = np.interp((known, 0.5, 1 - known), _ranks(len(offsets)), offsets)
+    beyond = stdtrit(binaries - 1, tail) / stdtrit(binaries - 1, known) if known > tail else 1.0
+    return _further(middle, low, beyond, positive), middle, _further(middle, high, beyond, False)
+
+
+def _further(middle: float, end: float, factor: Floats | float, by_ratio: bool) -> Floats:
+    if not by_ratio:
+        return np.asarray(middle + (end - middle) * factor)
+    start = max(1 + middle, SMALLEST_RATIO)
+    shrunk = start * (max(1 + end, SMALLEST_RATIO * start) / start) ** np.asarray(factor)
+    return np.asarray(np.maximum(shrunk, SMALLEST_RATIO**2) - 1)
+
+
+def _ranks(count: int) -> Floats:
+    return np.arange(1, count + 1) / (count + 1)
+
+
+def coordinates(variables: AnyVariables) -> list[Floats]:
+    """In which relations change about evenly."""
+    x, spin, kappa, *ratio = variables
+    return [x, spin, np.log(kappa + KAPPA_OFFSET), *map(np.log, ratio)]
