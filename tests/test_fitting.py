@@ -13,6 +13,7 @@ from nrpmw_calib.ansatz import Domain, defects, evaluate
 from nrpmw_calib.binary import BINARY_COLUMNS, Variables
 from nrpmw_calib.extraction.feature_table import COLUMNS, groups_of, read_features, variables_of
 from nrpmw_calib.fitting import selection
+from nrpmw_calib.fitting.families import binary_folds, held_out_residuals
 from nrpmw_calib.fitting.radii import fit_radius_relations
 from nrpmw_calib.fitting.relations import declared_domain, fit_calibration, sample_of
 from nrpmw_calib.fitting.settings import FitSettings
@@ -22,7 +23,7 @@ from nrpmw_calib.quantities import BLACK_HOLE_TERMS, COEFFICIENT_NAMES, QUANTITI
 from nrpmw_calib.sources.radii import read_radii
 from tests.in_process import command
 
-PUBLISHED = load_calibration()
+PUBLISHED = load_calibration("published")
 
 
 def fit_one(table, name="f_2", **settings):
@@ -182,16 +183,20 @@ def test_an_odd_eos_shows_when_left_out():
     assert errors["toy-12.4"] == pytest.approx(0.15, abs=0.03)
 
 
-def test_the_choice_of_terms_never_sees_the_fold(monkeypatch):
-    table, settings = synthetic_table(30, copies=2), FitSettings()
-    sample = sample_of("f_2", table, declared_domain(table, settings), settings)
+def test_no_amplitude_sees_a_binary_that_another_leaves_out(monkeypatch):
+    table, settings = synthetic_table(20, copies=2), FitSettings(folds=3)
+    table.loc[:9, "A_2"] = np.nan
+    box = declared_domain(table, settings)
+    samples = {name: sample_of(name, table, box, settings) for name in ("A_1", "A_2")}
     seen, choose = [], selection._select
     monkeypatch.setattr(
         selection, "_select", lambda s, fits: seen.append(set(s.groups)) or choose(s, fits)
     )
-    folds = list(sample.folds(5))
-    selection.held_out_residuals(sample, folds)
-    assert seen == [set(groups_of(table)) - set(sample.groups[fold]) for fold in folds]
+    folds = binary_folds(samples)
+    residuals = held_out_residuals(samples, folds)
+    assert sorted(np.hstack(folds)) == sorted(set(groups_of(table)))
+    assert seen == [set(each.groups) - set(fold) for fold in folds for each in samples.values()]
+    assert all(np.isfinite(each).all() for each in residuals.values())
 
 
 def test_row_order_cores_and_starts_do_not_matter():
@@ -212,10 +217,11 @@ def test_a_quantity_that_changes_sign():
     np.testing.assert_allclose(relation(variables_of(table)), truth, atol=1.5e-4)
 
 
-def test_a_wider_domain_is_kept_physical():
-    table, wide = synthetic_table(40), Domain(X=(0, 0.111), S_hat=(-0.1, 0.15), kappa2T=(0, 900))
+def test_the_stated_box_is_kept_physical():
+    table, wide = synthetic_table(40), Domain(X=(0, 0.2), S_hat=(-0.1, 0.15), kappa2T=(0, 1500))
     table["A_1"] *= 1 - 14 * variables_of(table).x
-    assert defects(fit_one(table, "A_1").coefficients, wide, positive=True)
+    narrow = Domain.spanning(variables_of(table))
+    assert defects(fit_one(table, "A_1", domain=narrow).coefficients, wide, positive=True)
     assert not defects(fit_one(table, "A_1", domain=wide).coefficients, wide, positive=True)
 
 
