@@ -46,6 +46,7 @@ rule all:
         out.report,
         out.tables.values(),
         out.base,
+        out.base_packed,
         gated,
     localrule: True
 

@@ -72,6 +72,7 @@ def fit(config: Config, out: Outputs, cores: int) -> None:
     fitted = fit_calibration(read_features(out.features), config.fit, cores)
     (resting_on(fitted, load_base(config.base)) if config.base else fitted).save(out.coefficients)
     # A run that stops here leaves a base too, and none from before. pack_base completes it.
+    out.base_packed.unlink(missing_ok=True)
     write_base(config, out, refined=False)
 
 
@@ -80,6 +81,7 @@ def pack_base(config: Config, out: Outputs, cores: int) -> None:
     from nrpmw_calib.pipeline.base_files import write_base
 
     write_base(config, out, refined=config.refinement.enabled)
+    write_text(out.base_packed, "")
 
 
 @stage
@@ -170,7 +172,7 @@ def validate(config: Config, out: Outputs, cores: int) -> None:
         load_runs(out.runs), read_features(out.features), *config.validation.splits
     )
     noise = load_noise(config.detector)
-    say(f"Validating on {len(subjects)} runs, with {noise}")
+    say(f"Validating on {len(subjects)} runs, with {noise}" if subjects else "Nothing to validate")
     rows = cases.validate(list(subjects.values()), calibrations, noise, config.validation, cores)
     write_table(out.unfaithfulness, cases.COLUMNS, rows)
     write_table(out.summary, summary.COLUMNS, summary.summarise(rows))

@@ -41,6 +41,7 @@ class Outputs:
         self.records = self.work / "records"
         self.stand_ins = self.records / f"{STAND_IN}.json"
         self.failures_checked = self.work / "failures_checked"
+        self.base_packed = self.work / "base_packed"
         self.drift_checked = self.work / "drift_checked"
         self.lock = self.work / "lock"
         self.launch_lock = self.work / "launch_lock"

@@ -15,7 +15,7 @@ rule compare_base:
     params:
         stage="compare_base",
         settings=plan.settings("base", "drift"),
-        fingerprint=plan.fingerprint("compare_base"),
+        fingerprint=plan.fingerprint("compare_base", "base"),
     run:
         run_stage(params, threads, log)
 
@@ -37,7 +37,7 @@ rule match_additions:
     params:
         stage="match_additions",
         settings=plan.settings("base", "detector", "validation"),
-        fingerprint=plan.fingerprint("match_additions", "detector"),
+        fingerprint=plan.fingerprint("match_additions", "base", "detector"),
     run:
         run_stage(params, threads, log)
 
@@ -53,6 +53,7 @@ rule pack_base:
         stand_ins,
     output:
         out.base,
+        out.base_packed,
     log:
         out.logs / "pack_base.log",
     localrule: True
@@ -63,6 +64,6 @@ rule pack_base:
     params:
         stage="pack_base",
         settings=plan.settings("base", "refinement"),
-        fingerprint=plan.fingerprint("pack_base"),
+        fingerprint=plan.fingerprint("pack_base", "base"),
     run:
         run_stage(params, threads, log)

@@ -15,7 +15,7 @@ rule fit:
     params:
         stage="fit",
         settings=plan.settings("fit", "base"),
-        fingerprint=plan.fingerprint("fit"),
+        fingerprint=plan.fingerprint("fit", "base"),
     run:
         run_stage(params, threads, log)
 
@@ -80,7 +80,7 @@ rule compare_baseline:
     params:
         stage="compare_baseline",
         settings=plan.settings("drift", "base"),
-        fingerprint=plan.fingerprint("compare_baseline", "drift"),
+        fingerprint=plan.fingerprint("compare_baseline", "base", "drift"),
     run:
         run_stage(params, threads, log)
 

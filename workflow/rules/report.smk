@@ -25,6 +25,6 @@ rule report:
     params:
         stage="report",
         settings=plan.settings("detector", "extraction", "refinement", "drift", "base"),
-        fingerprint=plan.fingerprint("report"),
+        fingerprint=plan.fingerprint("report", "base"),
     run:
         run_stage(params, threads, log)

@@ -16,7 +16,7 @@ rule refine:
     params:
         stage="refine",
         settings=plan.settings("detector", "refinement", "base"),
-        fingerprint=plan.fingerprint("refine", "detector"),
+        fingerprint=plan.fingerprint("refine", "base", "detector"),
     run:
         run_stage(params, threads, log)
 
