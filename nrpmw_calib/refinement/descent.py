@@ -147,7 +147,7 @@ class _Objective:
         count = len(self.runs)
         scaled = (scaled[:, :, None] * np.exp(STENCIL[:, :SIZE])).reshape(count, -1, SIZE)
         free = (free[:, :, None] + STENCIL[:, SIZE:]).reshape(count, -1, 2)
-        found = list(map(Example.measure, self.runs.examples, scaled, free))
+        found = self.runs.each(Example.measure, scaled, free)
         values, loudness = np.swapaxes(found, 0, 1).reshape(2, count, len(LEVELS), -1)
         ln_ratio = np.log(loudness)
         losses = loss(values) + LOUDNESS_WEIGHT * ln_ratio**2

@@ -14,10 +14,12 @@ SOFTENING = 0.02
 RIDGE = 4e-4
 """The unfaithfulness that one standard deviation costs, where a waveform has no say."""
 FIRST_GUESSES = ("f_2", "f_0", "beta_peak", "delta_fm")
-SEARCHED = {3: 3, 5: 1, SIZE: 1}
+SEARCHED = {3: 2, 5: 1, SIZE: 1}
 """A z is scaled and checked in the first of these searches that has it. Each has so many starts."""
-FIRST_GROWTH, SCALINGS = 2.0, 2
+FIRST_GROWTH = 2.0
 """With no pull, best fits stray about twice as far as the quadratic says. Searches then tell."""
+FIRST_RUNS = 40
+"""About so many runs give a rough scale, which all of them then correct."""
 HELD = 0.92
 """Of the runs' z, inside the 90% interval: binaries left out scatter a little more."""
 LONGEST = 3.0
@@ -89,8 +91,9 @@ def standardised(
 ) -> Floats:  # fmt: skip
     """Scaled so that the runs' best-fit z are unit normals, as far as the 90% interval tells."""
     directions = FIRST_GROWTH * directions
-    for _ in range(SCALINGS):
-        growth = _spread(best_z(runs, centres, directions, random), HELD)
+    for stride in (max(round(len(runs) / FIRST_RUNS), 1), 1):
+        chosen = np.arange(len(runs)) % stride == 0
+        growth = _spread(best_z(runs.take(chosen), centres[chosen], directions, random), HELD)
         growth = np.minimum(growth, LONGEST / landscape.lengths(directions))
         directions = directions * growth[:, None]
     # The sign is free. Each direction raises the quantity that it moves most, for its scatter.

@@ -1,7 +1,10 @@
 """The calibration runs as refinement holds them, and their best fits in cases (d) and (f)."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -19,6 +22,8 @@ from nrpmw_calib.validation.kernels.templates import NRPMW
 from nrpmw_calib.validation.spaces import MAX_ALPHA_PEAK, MAX_Z, geometric_factors
 from nrpmw_calib.validation.target import Target
 
+Result = TypeVar("Result")
+
 NAMES = list(QUANTITIES)
 SIZE = len(NAMES)
 POSITIVE = np.array([quantity.positive for quantity in QUANTITIES.values()])
@@ -27,6 +32,8 @@ SMALLEST = 1e-6
 NO_DIRECTIONS = np.zeros((0, SIZE))
 ROUGHNESS = 0.4
 """Of the grids, whose unfaithfulness is then good to about 0.001."""
+BATCH = 8
+"""So many runs go to a thread at once."""
 POPULATION, GENERATIONS, TOLERANCE = 32, 60, 5e-4
 NUDGES = np.array(
     [{"f_mrg": 2e-4, "f_2": 2e-4, "f_0": 1e-3, "inv_t_0": 1e-3}.get(name, 4e-3) for name in NAMES]
@@ -106,18 +113,29 @@ class Example:
 
 @dataclass(frozen=True)
 class Runs:
-    """Rows of the feature table, each with its waveform."""
+    """Rows of the feature table, each with its waveform or its stand-in."""
 
     rows: pd.DataFrame
     examples: list[Example]
     eos_aware: bool
+    threads: int = 1
 
     def __len__(self) -> int:
         return len(self.examples)
 
     def take(self, chosen: np.ndarray) -> "Runs":
         examples = [self.examples[row] for row in np.flatnonzero(chosen)]
-        return Runs(self.rows[chosen], examples, self.eos_aware)
+        return replace(self, rows=self.rows[chosen], examples=examples)
+
+    def each(self, work: Callable[..., Result], *columns: Iterable[Any]) -> list[Result]:
+        """`work` on every example and its entry in each column. The kernels run side by side."""
+        tasks = list(zip(self.examples, *columns, strict=True))
+        if self.threads == 1:
+            return [work(*task) for task in tasks]
+        batches = [tasks[first : first + BATCH] for first in range(0, len(tasks), BATCH)]
+        with ThreadPoolExecutor(self.threads) as pool:
+            done = pool.map(lambda batch: [work(*task) for task in batch], batches)
+            return [result for batch in done for result in batch]
 
     @cached_property
     def variables(self) -> AnyVariables:
@@ -135,10 +153,10 @@ class Runs:
         guesses = np.zeros((len(self), len(known), 2 + len(directions)))
         for number, free in enumerate(known):
             guesses[:, number, : free.shape[1]] = free
-        found = [
-            example.best_fit(row, directions, random, guess, starts)
-            for example, row, guess in zip(self.examples, scaled, guesses, strict=True)
-        ]
+        found = self.each(
+            lambda example, row, own, guess: example.best_fit(row, directions, own, guess, starts),
+            scaled, random.spawn(len(self)), guesses,
+        )  # fmt: skip
         return np.array([value for value, _ in found]), np.array([free for _, free in found])
 
 
@@ -147,5 +165,5 @@ def physical(scaled: Floats) -> Floats:
 
 
 def free_bounds(directions: int) -> tuple[Floats, Floats]:
-    reach = np.full(directions, MAX_Z)
-    return np.r_[0.0, -1.0, -reach], np.r_[1.0, 1.0, reach]
+    high = np.array([1.0, 1.0, *[MAX_Z] * directions])
+    return np.append(0.0, -high[1:]), high

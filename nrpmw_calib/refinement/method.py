@@ -8,7 +8,7 @@ from nrpmw_calib.calibration import Calibration
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.refinement.descent import LEADING, descend
 from nrpmw_calib.refinement.directions import Landscape, standardised
-from nrpmw_calib.refinement.examples import NO_DIRECTIONS, SIZE, Runs
+from nrpmw_calib.refinement.examples import NO_DIRECTIONS, SIZE, Example, Runs
 from nrpmw_calib.refinement.projection import projected
 from nrpmw_calib.refinement.surfaces import Surfaces
 from nrpmw_calib.refinement.templates import Templates, offsets, refit_to_templates
@@ -38,10 +38,9 @@ class Study:
     def of(cls, fitted: Calibration, runs: Runs, seed: int) -> "Study":
         random = np.random.default_rng(seed)
         refit, templates, covariance = refit_to_templates(fitted, runs, random)
-        fits = zip(runs.examples, templates.scaled, templates.free, strict=True)
         landscape = Landscape(
             offsets(templates.scaled, refit(runs.variables), np.sqrt(np.diag(covariance))),
-            np.array([example.curvature(scaled, free) for example, scaled, free in fits]),
+            np.array(runs.each(Example.curvature, templates.scaled, templates.free)),
             templates.unfaithfulness,
             covariance,
         )

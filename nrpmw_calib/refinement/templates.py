@@ -22,7 +22,7 @@ SHRINKAGE = 0.3
 FURTHEST = 5.0
 """In standard deviations."""
 SCOUTED = (("f_2", "f_0", "beta_peak"), ("f_2", "f_0", "beta_peak", "inv_t_0", "delta_fm", "A_3"))
-"""The quantities with several minima, which evolution searches before each descent."""
+"""The quantities with several minima, which evolution searches before the first descent."""
 OF_THE_BOUNCE = ("A_1", "A_2", "A_3", "f_2", "f_0", "beta_peak", "delta_fm", "gamma_fm")
 SHORTEST_TAIL = 50.0
 STEPS = np.r_[np.full(SIZE, 0.03), 0.01, 0.02]
@@ -69,27 +69,28 @@ def offsets(scaled: Floats, centres: Floats, errors: Floats) -> Floats:
 
 def fit_templates(
     runs: Runs, centres: Floats, covariance: Floats, random: np.random.Generator,
-    earlier: Templates | None = None, drift: float = 1.0,
+    earlier: Templates | None = None,
 ) -> Templates:  # fmt: skip
-    """`drift` multiplies the range of α_peak."""
     root, errors = np.linalg.cholesky(covariance), np.sqrt(np.diag(covariance))
     scouts = [0.7 * np.diag(errors)[[NAMES.index(name) for name in names]] for names in SCOUTED]
     whiten = np.linalg.inv(root)
-    high = np.r_[np.full(SIZE, FURTHEST), 1.0, drift]
-    low = np.r_[-high[:SIZE], 0.0, -drift]
-    found = []
-    for row, (example, centre) in enumerate(zip(runs.examples, centres, strict=True)):
-        starts = []
+    high = np.r_[np.full(SIZE, FURTHEST), 1.0, 1.0]
+    low = np.r_[-high[:SIZE], 0.0, -1.0]
+
+    def fit(example: Example, row: int, own: np.random.Generator) -> tuple[Floats, Floats, float]:
+        centre = centres[row]
         if earlier:
-            starts.append((offsets(earlier.scaled[row], centre, errors), earlier.free[row]))
-        for directions in scouts[: len(scouts) - len(starts)]:
-            free = example.best_fit(centre, directions, random)[1]
-            starts.append((free[2:] @ directions, free[:2]))
+            starts = [(offsets(earlier.scaled[row], centre, errors), earlier.free[row])]
+        else:
+            scouted = [(example.best_fit(centre, each, own)[1], each) for each in scouts]
+            starts = [(free[2:] @ directions, free[:2]) for free, directions in scouted]
         cost = _cost(example, centre, root)
         ends = [_descend(cost, np.r_[whiten @ gap, free], low, high) for gap, free in starts]
         best = min(ends, key=lambda end: end[1])[0]
         scaled = centre * np.exp(root @ best[:SIZE])
-        found.append((scaled, best[SIZE:], example.measure(scaled, best[None, SIZE:])[0][0]))
+        return scaled, best[SIZE:], example.measure(scaled, best[None, SIZE:])[0][0]
+
+    found = runs.each(fit, range(len(runs)), random.spawn(len(runs)))
     return Templates(*map(np.array, zip(*found, strict=True)))
 
 
