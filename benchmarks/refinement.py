@@ -6,9 +6,9 @@ EOS-aware calibrations with ordinary ones.
 
 import argparse
 import resource
-from collections.abc import Iterable, Iterator
-from dataclasses import replace
-from functools import partial
+import time
+from collections.abc import Collection, Iterable
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ import pandas as pd
 from benchmarks.common import CORES, DEFAULTS, ET_D, full_gr, show, sph, timed
 from nrpmw_calib import Calibration, load_calibration
 from nrpmw_calib.extraction.feature_table import groups_of, usable_rows
-from nrpmw_calib.fitting.relations import declared_domain, fit_calibration, priors_of, refitted
+from nrpmw_calib.fitting.relations import fit_calibration, priors_of
 from nrpmw_calib.fitting.rows import m_max_of
 from nrpmw_calib.fitting.sample import fold_masks
 from nrpmw_calib.model.pieces import spectrum_of
@@ -25,74 +25,66 @@ from nrpmw_calib.priors import Z_90
 from nrpmw_calib.refinement.examples import Example, Runs
 from nrpmw_calib.refinement.method import Study
 from nrpmw_calib.refinement.records import recorded_relations
-from nrpmw_calib.refinement.stage import refine
+from nrpmw_calib.refinement.stage import read_waveforms, refine_with_stand_ins, refined_from
+from nrpmw_calib.refinement.stand_ins import StandIn
 from nrpmw_calib.report.directions import findings, meaning
-from nrpmw_calib.sources.manifest import Run
 from nrpmw_calib.validation.exact import Comparison
 from nrpmw_calib.validation.search import Search
 from nrpmw_calib.validation.spaces import NrpmwSpace, directions_of
 from nrpmw_calib.validation.target import Subject, subjects_of
 
-Data = tuple[list[Run], pd.DataFrame]
 Fold = tuple[np.ndarray, Calibration, Calibration]
 """The rows left out, and the fitted and refined calibrations of the others."""
 # The error analysis that is cut here has no say in any prediction.
 QUICK_FIT = DEFAULTS.fit.model_copy(update={"folds": 2, "bootstrap": 0})
 COUNTS = (1, 3, 5)
-TARGETS = {
-    "fitted (d)": "0.12",
-    "refined (d)": "0.105, and below published",
-    "refined (f), K = 1": "0.055",
-    "refined (f), K = 3": "0.040",
-    "refined (f), K = 5": "0.033",
-    "refined (e)": "no worse than 0.023",
-}
+COMPARED = ("refined (d)", "refined (f), K = 3")
+TARGETS = dict(zip(COMPARED, ("0.115", "0.042"), strict=True))
+UNEQUAL = 1.4
+"""The mass ratio above which runs are shown apart."""
 
 
-def _usable(data: Data) -> Data:
-    return data[0], usable_rows(data[1], "calibration", "validation").assign(split="calibration")
+class Data:
+    """All usable runs of a set, as calibration runs. One stand-in serves in every fold."""
+
+    def __init__(self, name: str) -> None:
+        runs, table = {"full_gr": full_gr, "sph": sph}[name]()
+        self.rows = usable_rows(table, "calibration", "validation").assign(split="calibration")
+        self.added = set(usable_rows(table, "validation")["id"])
+        self.subjects = subjects_of(runs, self.rows, "calibration")
+        self.stand_ins, self.waveforms = read_waveforms(self.rows, self.subjects, ET_D, CORES)
+
+    def refined(
+        self, fitted: Calibration, rows: pd.DataFrame, files: Collection[str]
+    ) -> Calibration:
+        """As the workflow does it, when only `files` have a waveform."""
+        waveforms = {name: self.waveforms[name] for name in files}
+        return refined_from(
+            fitted, rows, self.stand_ins, waveforms, ET_D, DEFAULTS.refinement, CORES
+        )
+
+    def folds(
+        self, rows: pd.DataFrame, masks: Iterable[np.ndarray], files: Collection[str],
+        eos_aware: bool = False,
+    ) -> list[Fold]:  # fmt: skip
+        settings = QUICK_FIT.model_copy(update={"eos_aware": eos_aware})
+        fits = ((mask, fit_calibration(rows[~mask], settings, CORES)) for mask in masks)
+        return [(mask, fit, self.refined(fit, rows[~mask], files)) for mask, fit in fits]
+
+    def scored(self, rows: pd.DataFrame, folds: Iterable[Fold], wide: bool) -> pd.DataFrame:
+        """A row for each run, by calibrations that were made without its fold."""
+        scores: dict[str, dict[str, float]] = {}
+        for mask, fitted, refined in folds:
+            others = {"published": load_calibration("published"), "fitted": fitted} if wide else {}
+            work = partial(_scores, calibrations=others | {"refined": refined}, wide=wide)
+            subjects = [self.subjects[name] for name in rows["id"][mask]]
+            scores |= zip(rows["id"][mask], map_processes(work, subjects, CORES, ""), strict=True)
+        ratio = np.maximum(rows["m1"] / rows["m2"], rows["m2"] / rows["m1"])
+        table = pd.DataFrame([scores[name] for name in rows["id"]], index=rows.index)
+        return table.assign(has_f_2=rows["f_2"].notna(), unequal=ratio > UNEQUAL)
 
 
-def _fit_and_refine(data: Data) -> tuple[Calibration, Calibration, float]:
-    fitted = fit_calibration(data[1], QUICK_FIT, CORES)
-    subjects = subjects_of(*data, "calibration")
-    work = partial(refine, fitted, data[1], subjects, ET_D, DEFAULTS.refinement, CORES)
-    return fitted, *timed(work)
-
-
-def _calibrated(data: Data, folds: Iterable[np.ndarray]) -> Iterator[Fold]:
-    """As the workflow does it."""
-    return ((fold, *_fit_and_refine((data[0], data[1][~fold]))[:2]) for fold in folds)
-
-
-def _unjudged(data: Data, folds: Iterable[np.ndarray], eos_aware: bool = False) -> list[Fold]:
-    """The same at a third of the cost, without the inner folds that would allow a fall-back."""
-    settings, subjects = QUICK_FIT.model_copy(update={"eos_aware": eos_aware}), _subjects(data)
-    runs = Runs(data[1], [Example.of(subject.target(ET_D)) for subject in subjects], eos_aware)
-    work = partial(_without, runs=runs, whole=fit_calibration(data[1], settings, CORES))
-    return map_processes(work, list(folds), CORES, "Refining")
-
-
-def _without(fold: np.ndarray, runs: Runs, whole: Calibration) -> Fold:
-    """`whole` lends only its form: the domain and every relation are made anew."""
-    runs, settings = runs.take(~fold), QUICK_FIT.model_copy(update={"eos_aware": runs.eos_aware})
-    form = whole.model_copy(update={"domain": declared_domain(runs.rows, settings)})
-    fitted, chosen = refitted(form, runs.rows, settings), DEFAULTS.refinement
-    study = Study.of(fitted, runs, chosen.seed)
-    candidate = study.refined(chosen.penalties[0], chosen.rounds)
-    relations = recorded_relations(fitted, candidate.calibration, runs.rows)
-    learned = {"directions": study.directions(candidate).tolist()}
-    priors = priors_of(relations, runs.rows).model_copy(update=learned)
-    return (
-        fold,
-        fitted,
-        fitted.model_copy(update={"quantities": relations, "recalibration": priors}),
-    )
-
-
-def _subjects(data: Data) -> list[Subject]:
-    by_id = subjects_of(*data, "calibration")
-    return [by_id[name] for name in data[1]["id"]]
+data_of = cache(Data)
 
 
 def _scores(subject: Subject, calibrations: dict[str, Calibration], wide: bool) -> dict[str, float]:
@@ -117,24 +109,6 @@ def _scores(subject: Subject, calibrations: dict[str, Calibration], wide: bool) 
     return scores
 
 
-def _held_out(data: Data, folds: Iterable[Fold], wide: bool = True) -> pd.DataFrame:
-    """A row for each run, scored by calibrations that were made without its fold."""
-    subjects = _subjects(data)
-    scores: dict[int, dict[str, float]] = {}
-    for fold, fitted, refined in folds:
-        calibrations = {
-            "published": load_calibration("published"),
-            "fitted": fitted,
-            "refined": refined,
-        }
-        work = partial(_scores, calibrations=calibrations, wide=wide)
-        rows = np.flatnonzero(fold)
-        found = map_processes(work, [subjects[row] for row in rows], CORES, "")
-        scores |= zip(rows.tolist(), found, strict=True)
-    table = pd.DataFrame.from_dict(scores, orient="index").sort_index()
-    return table.assign(has_f_2=data[1]["f_2"].notna().to_numpy())
-
-
 def _fifths(rows: pd.DataFrame) -> Iterable[np.ndarray]:
     return fold_masks(groups_of(rows), rows["kappa2T"].to_numpy(), 5)
 
@@ -150,6 +124,8 @@ def _show(found: pd.DataFrame, targets: dict[str, str]) -> None:
         figure = (
             f"median {column.median():.4f} ± {error:.4f}, {(column < 0.1).mean():.0%} under 0.1"
         )
+        if (unequal := found["unequal"]).any():
+            figure += f"; {column[unequal].median():.4f} for {unequal.sum()} with q > {UNEQUAL}"
         show(str(name), figure, targets.get(str(name), ""))
     for name, column in found.filter(like="SNR").items():
         show(str(name), f"median {column.median():.2f}", "0.85 to 1.15" * ("refined" in str(name)))
@@ -163,35 +139,101 @@ def _show(found: pd.DataFrame, targets: dict[str, str]) -> None:
             )
 
 
+@cache
+def _from_files() -> tuple[list[Fold], pd.DataFrame]:
+    data = data_of("full_gr")
+    folds = data.folds(data.rows, _fifths(data.rows), data.waveforms)
+    return folds, data.scored(data.rows, folds, wide=True)
+
+
+def _beside_files(label: str, refined: list[Calibration], target: str) -> None:
+    """Calibrations that predict as those from files do have their scores too."""
+    data, (folds, files) = data_of("full_gr"), _from_files()
+    others = [(mask, fitted, new) for (mask, fitted, _), new in zip(folds, refined, strict=True)]
+    same = [
+        new.quantities == old.quantities and np.array_equal(*map(directions_of, (new, old)))
+        for (_, _, old), new in zip(folds, refined, strict=True)
+    ]
+    show(f"{label}: folds with the same relations and directions", f"{sum(same)} of {len(same)}")
+    found = files if all(same) else data.scored(data.rows, others, wide=False)
+    for name in COMPARED:
+        median = found[name].median()
+        show(f"  {name}", f"{median:.4f}, {median - files[name].median():+.4f}", target)
+
+
 def five_folds() -> None:
     """All usable full-GR runs, in five folds by binary"""
-    data = _usable(full_gr())
-    _show(_held_out(data, _calibrated(data, _fifths(data[1]))), TARGETS)
+    _show(_from_files()[1], TARGETS)
+
+
+def from_a_base() -> None:
+    """The same folds with stand-ins in place of files, and their medians less those from files"""
+    data = data_of("full_gr")
+    for label, files in (("no files", set()), (f"{len(data.added)} files", data.added)):
+        refined = [data.refined(fit, data.rows[~mask], files) for mask, fit, _ in _from_files()[0]]
+        _beside_files(label, refined, "within 0.005")
+
+
+def from_waveforms() -> None:
+    """The same folds if the method learns from the waveforms themselves: what stand-ins cost"""
+    data = data_of("full_gr")
+    work = partial(_learned_from, rows=data.rows, examples=data.waveforms)
+    _beside_files("waveforms", map_processes(work, _from_files()[0], CORES, ""), "within 0.005")
+
+
+def _learned_from(fold: Fold, rows: pd.DataFrame, examples: dict[str, Example]) -> Calibration:
+    (mask, fitted, _), chosen = fold, DEFAULTS.refinement
+    study = Study.of(fitted, Runs.of(rows[~mask], examples, False), chosen.seed)
+    candidate = study.refined(chosen.penalties[0], chosen.rounds)
+    relations = recorded_relations(fitted, candidate.calibration, rows[~mask])
+    learned = {"directions": study.directions(candidate).tolist()}
+    priors = priors_of(relations, rows[~mask]).model_copy(update=learned)
+    return fitted.model_copy(update={"quantities": relations, "recalibration": priors})
 
 
 def eos_left_out() -> None:
-    """All usable full-GR runs, with each EOS left out in turn"""
-    data = _usable(full_gr())
-    found = _held_out(data, _unjudged(data, _each_eos(data[1])), wide=False)
+    """All usable full-GR runs, with each EOS left out in turn and no inner folds"""
+    data = data_of("full_gr")
+    found = data.scored(data.rows, data.folds(data.rows, _each_eos(data.rows), ()), wide=True)
     _show(found, {})
     names = [name for name in found if "(" in name]
     show("medians of", "; ".join(names))
-    for eos, part in found[names].groupby(data[1]["eos"].to_numpy()):
+    for eos, part in found[names].groupby(data.rows["eos"]):
         show(f"{eos}, {len(part)} runs", "  ".join(f"{median:.3f}" for median in part.median()))
 
 
 def sph_folds() -> None:
     """All 58 SPH runs, in five folds by binary"""
-    data = _usable(sph())
-    _show(_held_out(data, _calibrated(data, _fifths(data[1]))), {"refined (d)": "0.065"})
+    data = data_of("sph")
+    folds = data.folds(data.rows, _fifths(data.rows), data.waveforms)
+    _show(data.scored(data.rows, folds, wide=True), {"refined (d)": "0.065"})
+
+
+def _timed(
+    label: str, fitted: Calibration, rows: pd.DataFrame, subjects: dict[str, Subject],
+    stand_ins: dict[str, StandIn], target: str,
+) -> Calibration:  # fmt: skip
+    def spent() -> float:
+        children = resource.getrusage(resource.RUSAGE_CHILDREN)
+        return time.process_time() + children.ru_utime + children.ru_stime
+
+    settings, before = DEFAULTS.refinement, spent()
+    work = partial(refine_with_stand_ins, fitted, rows, subjects, ET_D, settings, CORES, stand_ins)
+    (refined, _), seconds = timed(work)
+    show(label, f"{seconds:.1f} s, and {spent() - before:.1f} s of CPU", target)
+    return refined
 
 
 def all_runs() -> None:
-    """Refinement on all usable full-GR runs: its time, directions and priors"""
-    data = _usable(full_gr())
-    _, refined, seconds = _fit_and_refine(data)
+    """Refinement on all usable full-GR runs: its stand-ins, time, directions and priors"""
+    data = data_of("full_gr")
+    values = [each.unfaithfulness for each in data.stand_ins.values()]
+    show("stand-ins' unfaithfulness", f"median {np.median(values):.4f}, worst {max(values):.3f}")
+    size = max(len(each.model_dump_json()) for each in data.stand_ins.values())
+    show("largest stand-in", f"{size} bytes", "2000 bytes")
+    fitted = fit_calibration(data.rows, QUICK_FIT, CORES)
+    refined = _timed(f"{len(data.rows)} files", fitted, data.rows, data.subjects, {}, "60 s")
     assert refined.recalibration and refined.refinement
-    show(f"time for {len(data[1])} runs", f"{seconds:.0f} s", "60 s")
     show("verdict", refined.refinement.verdict)
     priors = refined.recalibration
     for number, (vector, cover) in enumerate(zip(priors.directions, priors.coverage, strict=True)):
@@ -202,22 +244,26 @@ def all_runs() -> None:
 
 
 def growth() -> None:
-    """Refinement on the usable full-GR runs, four times over"""
-    runs, rows = _usable(full_gr())
-    by_id, table = {run.id: run for run in runs}, pd.concat([rows] * 4, ignore_index=True)
-    copies = [replace(by_id[name], id=str(row)) for row, name in enumerate(table["id"])]
-    seconds = _fit_and_refine((copies, table.assign(id=[run.id for run in copies])))[2]
-    show(f"time for {len(table)} runs", f"{seconds:.0f} s", "four times that of one copy")
+    """Four files and a base of the usable full-GR runs, once and ten times over"""
+    data = data_of("full_gr")
+    fitted = fit_calibration(data.rows, QUICK_FIT, CORES)
+    new = data.rows[data.rows["id"].isin(sorted(data.added)[:4])]
+    subjects = {name: data.subjects[name] for name in new["id"]}
+    for copies, target in ((1, "6 s"), (10, "ten times that")):
+        base = pd.concat([data.rows] * copies, ignore_index=True)
+        stand_ins = {str(row): data.stand_ins[name] for row, name in enumerate(base["id"])}
+        rows = pd.concat([base.assign(id=list(stand_ins)), new], ignore_index=True)
+        _timed(f"{len(base)} stand-ins and 4 files", fitted, rows, subjects, stand_ins, target)
     usage = map(resource.getrusage, (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
     show("largest process", f"{max(each.ru_maxrss for each in usage) / 1024:.0f} MB", "1000 MB")
 
 
 def eos_aware() -> None:
     """EOS-aware against ordinary calibrations, on the full-GR runs with a known M_max"""
-    runs, rows = _usable(full_gr())
-    data = runs, (rows := rows[np.isfinite(m_max_of(rows))])
+    data = data_of("full_gr")
+    rows = data.rows[np.isfinite(m_max_of(data.rows))]
     plain, aware = (
-        _held_out(data, _unjudged(data, _fifths(rows), knows), wide=False).median()
+        data.scored(rows, data.folds(rows, _fifths(rows), (), knows), wide=True).median()
         for knows in (False, True)
     )
     for name in plain.filter(regex=r"^(fitted|refined) \(").index:
@@ -225,7 +271,7 @@ def eos_aware() -> None:
         show(f"{name}, {len(rows)} runs", figure, "-10%" * name.endswith("(d)"))
 
 
-MEASUREMENTS = (five_folds, sph_folds, all_runs, eos_left_out, growth)
+MEASUREMENTS = (five_folds, from_a_base, from_waveforms, sph_folds, all_runs, eos_left_out, growth)
 
 if __name__ == "__main__":
     by_name = {measure.__name__: measure for measure in MEASUREMENTS}

@@ -10,9 +10,10 @@ from nrpmw_calib.fitting.relations import fit_calibration
 from nrpmw_calib.fitting.settings import FitSettings
 from nrpmw_calib.project.config import load_config
 from nrpmw_calib.quantities import QUANTITIES
-from nrpmw_calib.refinement import stage
+from nrpmw_calib.refinement import verdicts
 from nrpmw_calib.refinement.method import Study
 from nrpmw_calib.refinement.settings import RefinementSettings
+from nrpmw_calib.refinement.stage import refine_with_stand_ins
 from nrpmw_calib.validation.cases import validate
 from nrpmw_calib.validation.settings import ValidationSettings
 from nrpmw_calib.validation.target import subjects_of
@@ -24,7 +25,7 @@ QUICK_FIT = FitSettings(folds=2, bootstrap=0)
 def fit_and_refine(runs, features, cores=1, fit=QUICK_FIT, settings=QUICK):
     fitted = fit_calibration(features, fit)
     subjects = subjects_of(runs, features, "calibration", "validation")
-    return fitted, stage.refine(fitted, features, subjects, ET_D, settings, cores)
+    return fitted, refine_with_stand_ins(fitted, features, subjects, ET_D, settings, cores, {})[0]
 
 
 def medians(subjects, calibration, *cases):
@@ -103,7 +104,7 @@ def test_the_released_settings_load_and_the_best_of_their_penalties_wins(tmp_pat
     )
     settings = load_config(path).refinement
     fitted = np.linspace(0.05, 0.3, 21)
-    choice, record = stage._judged(np.outer([1, 0.9, 0.8], fitted), settings)
+    choice, record = verdicts.judged(np.outer([1, 0.9, 0.8], fitted), settings)
     assert (choice, record.penalty, record.rounds) == (2, 0.03, 4)
     assert record.held_out_refined == pytest.approx(0.8 * 0.175)
 
@@ -112,13 +113,13 @@ def test_a_median_that_rose_stands_against_all_but_a_clear_gain():
     fitted = np.linspace(0.05, 0.3, 21)
     for gaining, helped in ((1, False), (9, True)):
         refined = np.r_[fitted[:gaining] / 2, fitted[gaining:] + 0.001]
-        assert stage._judged(np.array([fitted, refined]), QUICK)[1].helped == helped
+        assert verdicts.judged(np.array([fitted, refined]), QUICK)[1].helped == helped
 
 
 def test_a_calibration_that_lacks_a_relation_is_passed_on(calibration, synthetic):
     fewer = {name: fit for name, fit in calibration.quantities.items() if name != "f_0"}
-    refined = stage.refine(
-        calibration.model_copy(update={"quantities": fewer}), synthetic[1], {}, ET_D, QUICK
+    refined, _ = refine_with_stand_ins(
+        calibration.model_copy(update={"quantities": fewer}), synthetic[1], {}, ET_D, QUICK, 1, {}
     )
     assert refined.quantities == fewer
     assert "lacks f_0" in refined.refinement.verdict

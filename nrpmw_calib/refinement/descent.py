@@ -16,7 +16,7 @@ from nrpmw_calib.refinement.examples import NAMES, NUDGES, SIZE, Example, Runs, 
 from nrpmw_calib.refinement.surfaces import ANCHOR, Surfaces
 from nrpmw_calib.refinement.templates import LOUDNESS_WEIGHT
 
-LEVELS = (0, 1, 3, 5)
+LEVELS = (0, 1, 3)
 """The numbers of directions whose losses are summed."""
 LEADING = max(LEVELS)
 LOUDNESS_REACH, LOUDNESS_BARRIER = 0.1, 50.0

@@ -1,6 +1,6 @@
 """The calibration runs as refinement holds them, and their best fits in cases (d) and (f)."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -28,7 +28,7 @@ NAMES = list(QUANTITIES)
 SIZE = len(NAMES)
 POSITIVE = np.array([quantity.positive for quantity in QUANTITIES.values()])
 SMALLEST = 1e-6
-"""Stands in for a positive quantity whose relation is not."""
+"""Replaces a positive quantity whose relation is not, as the paper's form allows."""
 NO_DIRECTIONS = np.zeros((0, SIZE))
 ROUGHNESS = 0.4
 """Of the grids, whose unfaithfulness is then good to about 0.001."""
@@ -45,7 +45,7 @@ steps back, since no template passes the horizon."""
 
 @dataclass(frozen=True)
 class Example:
-    """All that refinement keeps of a waveform.
+    """All that refinement keeps of a waveform or a stand-in.
 
     Its methods take the 13 quantities as Table I scales them. `free` is the collapse's share of
     the horizon, α_peak over the edge of its prior, and then any z.
@@ -120,6 +120,15 @@ class Runs:
     eos_aware: bool
     threads: int = 1
 
+    @classmethod
+    def of(cls, rows: pd.DataFrame, examples: Mapping[str, Example], eos_aware: bool) -> "Runs":
+        """The rows that have an example."""
+        rows = rows[rows["id"].isin(list(examples))]
+        return cls(rows, [examples[name] for name in rows["id"]], eos_aware)
+
+    def among(self, rows: pd.DataFrame) -> np.ndarray:
+        return np.asarray(self.rows["id"].isin(rows["id"]))
+
     def __len__(self) -> int:
         return len(self.examples)
 
@@ -143,7 +152,9 @@ class Runs:
 
     def predicted(self, calibration: Calibration) -> Floats:
         """A row of the 13 quantities for each run."""
-        return physical(np.transpose([calibration.quantities[n](self.variables) for n in NAMES]))
+        values = calibration.evaluate(self.variables)
+        scaled = np.transpose([values[name] for name in NAMES])
+        return np.where(POSITIVE, np.maximum(scaled, SMALLEST), scaled)
 
     def best_fits(
         self, scaled: Floats, directions: Floats, random: np.random.Generator,
@@ -158,10 +169,6 @@ class Runs:
             scaled, random.spawn(len(self)), guesses,
         )  # fmt: skip
         return np.array([value for value, _ in found]), np.array([free for _, free in found])
-
-
-def physical(scaled: Floats) -> Floats:
-    return np.where(POSITIVE, np.maximum(scaled, SMALLEST), scaled)
 
 
 def free_bounds(directions: int) -> tuple[Floats, Floats]:

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.stats import vonmises
 
-from nrpmw_calib.model.template import MAX_ALPHA_PEAK
+from nrpmw_calib.model.pieces import FADED
+from nrpmw_calib.model.template import MAX_ALPHA_PEAK, Template
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.priors import DriftSpread, FreeParameters, PhaseSpread
 from nrpmw_calib.refinement.collapse import collapse_time, prompt_collapse
@@ -24,13 +25,20 @@ def free_parameters(rows: pd.DataFrame, stand_ins: Mapping[str, StandIn]) -> Fre
     """The collapse is that of all rows, with or without a stand-in."""
     remnants = rows["id"][rows["status"] == "ok"]
     signals = [stand_ins[name].signal(nu=0.25) for name in remnants if name in stand_ins]
-    chirps = [each.alpha_peak for each in signals if each.t_coll > each.t_3 + SHORTEST_TAIL]
+    chirps = [plain_chirp(each) for each in signals if each.t_coll > each.t_3 + SHORTEST_TAIL]
     return FreeParameters(
         alpha_peak=drift_spread(np.array(chirps)),
         phi_pm=phase_spread(np.array([each.phi_pm for each in signals if each.t_coll > each.t_1])),
         prompt_collapse=prompt_collapse(rows),
         t_coll=collapse_time(rows),
     )
+
+
+def plain_chirp(signal: Template) -> float:
+    """The α_peak with which a tail that cannot slip follows this one's phase where it is loud."""
+    age = np.linspace(0, min(signal.t_coll - signal.t_3, FADED / signal.beta_peak), 200)
+    phase = signal.alpha_peak * age**2 - signal.slip * np.expm1(-age / signal.slip_time)
+    return float(np.polyfit(age, phase, 2, w=np.exp(-signal.beta_peak * age))[0])
 
 
 def drift_spread(alpha_peak: Floats) -> DriftSpread | None:

@@ -8,18 +8,19 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, field_validator
 
-from nrpmw_calib.binary import Binary
+from nrpmw_calib.binary import BINARY_COLUMNS, Binary
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.model.pieces import spectrum_of, strain_of
 from nrpmw_calib.model.template import Template
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.plumbing.settings import Record
 from nrpmw_calib.quantities import QUANTITIES
+from nrpmw_calib.refinement.examples import Example
 from nrpmw_calib.validation.exact import Comparison
 from nrpmw_calib.validation.noise import Noise
 from nrpmw_calib.validation.search import Search
 from nrpmw_calib.validation.spaces import NrpmwSpace
-from nrpmw_calib.validation.target import Target
+from nrpmw_calib.validation.target import SHORTEST_HORIZON, Target
 from nrpmw_calib.waveform import MIN_SAMPLES, Waveform
 
 KEYS = (*QUANTITIES, "phi_pm", "t_coll", "alpha_peak", "slip", "slip_time")
@@ -93,11 +94,22 @@ class StandIn(Record):
     def target(self, binary: Binary, noise: Noise, m_max: float | None = None) -> Target:
         """To learn from, under any noise, and never to score by. Its merger is at time 0."""
         signal = self.signal(binary.nu)
-        end = max(self.duration, signal.t_coll)
+        end = max(self.duration, min(signal.t_coll, SHORTEST_HORIZON))
         time = np.linspace(0, end, max(round(end), MIN_SAMPLES))
         strain = strain_of(signal.pieces().values(), np.minimum(time, end * (1 - 1e-9)))
         waveform, match = Waveform(time, strain), 1 - self.unfaithfulness
         return Target(binary, waveform, 0.0, noise, m_max=m_max, match=match)
+
+
+def examples_of(
+    rows: pd.DataFrame, stand_ins: Mapping[str, StandIn], noise: Noise
+) -> dict[str, Example]:
+    """For the rows of a feature table that have a stand-in."""
+    return {
+        name: Example.of(stand_ins[name].target(Binary(*binary), noise))
+        for name, binary in zip(rows["id"], rows[list(BINARY_COLUMNS)].to_numpy(), strict=True)
+        if name in stand_ins
+    }
 
 
 def _signal(template: Mapping[str, float], nu: float) -> Template:

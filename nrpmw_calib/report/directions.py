@@ -73,7 +73,7 @@ def meaning(direction: Mapping[str, float], calibration: Calibration) -> str:
 def trust(priors: Priors) -> str:
     """Whether the unit normal holds on binaries left out, and for which z it does not."""
     if not priors.coverage:
-        return ""
+        return "Too few runs came with a waveform to check the z on binaries left out."
     low, high = TRUSTED_COVERAGE
     wanted = f"{low:.0%} to {high:.0%} of the best-fit values of {priors.coverage[0].n} runs"
     failing = [
