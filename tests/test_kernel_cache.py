@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -30,10 +31,10 @@ def checkout(tmp_path):
     return package
 
 
-def call(package, meanwhile="", **variables):
+def call(package, meanwhile="", before="", warning=None, **variables):
     """What toy(10) and toy(0.5) give in a new process, and how many of them it had to compile."""
     program = (
-        f"from nrpmw_calib.toy import toy\n{meanwhile}\n"
+        f"{before}\nfrom nrpmw_calib.toy import toy\n{meanwhile}\n"
         "print(toy(10), toy(0.5), len(toy.stats.cache_misses))"
     )
     environment = os.environ | {"NUMBA_CACHE_DIR": "", "XDG_CACHE_HOME": "", "PYTHONPATH": ""}
@@ -45,7 +46,8 @@ def call(package, meanwhile="", **variables):
         capture_output=True,
         text=True,
     )
-    assert (done.returncode, done.stderr) == (0, "")
+    assert done.returncode == 0, done.stderr
+    assert done.stderr.count(warning) == 1 if warning else done.stderr == ""
     return done.stdout.strip()
 
 
@@ -85,3 +87,56 @@ def test_kernels_run_where_nothing_can_be_written(checkout):
     assert not list(checkout.parent.rglob("*.kernel"))
     call(checkout)
     assert len(list(checkout.parent.glob("home/.cache/nrpmw-calib/kernels/*.kernel"))) == 2
+
+
+@pytest.mark.parametrize(
+    "breakage",
+    [
+        "import numba.core.ccallback; del numba.core.caching.NullCache",
+        "NullCache.load_overload = lambda self, signature, context, new=0: None",
+        "numba.core.dispatcher.NullCache = type('Other', (), dict(vars(NullCache)))",
+    ],
+)
+def test_kernels_run_when_numbas_cache_and_undocumented_options_change(checkout, breakage):
+    before = f"""
+import numba
+from numba.core.caching import NullCache
+from numba.core.cpu import CPUTargetOptions
+del CPUTargetOptions.__bases__[0].forceinline, CPUTargetOptions.__bases__[0].no_cpython_wrapper
+{breakage}
+"""
+    assert call(checkout, before=before, warning="cannot be kept") == "21 2.0 2"
+
+
+def test_a_kept_kernel_that_numba_cannot_load_is_compiled(checkout):
+    call(checkout)
+    before = "import numba; del numba.core.compiler.CompileResult._rebuild"
+    assert call(checkout, before=before, warning="cannot be kept") == "21 2.0 2"
+
+
+def test_of_two_processes_only_one_compiles_each_kernel(checkout):
+    with ThreadPoolExecutor(2) as pool:
+        printed = list(pool.map(call, [checkout] * 2))
+    assert sum(int(each.split()[-1]) for each in printed) == 2
+
+
+def test_a_failed_compilation_leaves_no_lock_and_the_collector_on(checkout):
+    failure = """
+import contextlib, filelock, gc, numba, pathlib
+with contextlib.suppress(numba.TypingError):
+    toy(None)
+assert gc.isenabled()
+for path in pathlib.Path().rglob("*.lock"):
+    filelock.FileLock(path).acquire(timeout=0)
+"""
+    assert call(checkout, meanwhile=failure) == "21 2.0 3"
+
+
+def test_a_helper_compiles_ahead_and_only_once(checkout):
+    (checkout / "ahead.py").write_text(
+        "from nrpmw_calib.plumbing.kernel_files import once\nfrom nrpmw_calib.toy import toy\n"
+        "once('nrpmw_calib.ahead', lambda: toy(1))\n"
+    )
+    start = "from nrpmw_calib.plumbing.compile_ahead import compile_ahead as start\n"
+    assert call(checkout, before=start + "start('nrpmw_calib.ahead').wait()") == "21 2.0 1"
+    assert call(checkout, before=start + "assert not start('nrpmw_calib.ahead')") == "21 2.0 0"

@@ -51,19 +51,15 @@ def modes(
         x, y = load(parts, below), load(parts, below + 1)
         store(shares, 2, x * cos - y * sin)
         store(shares, 3, y * cos + x * sin)
-        found[half + mode] = complex(_total(shares, 0) * gain, _total(shares, 1) * gain)
-        found[half - mode] = complex(_total(shares, 2) * gain, _total(shares, 3) * gain)
+        a, b, c, d = shares[0, 0], shares[1, 0], shares[2, 0], shares[3, 0]
+        for lane in range(1, WIDTH):
+            a, b = a + shares[0, lane], b + shares[1, lane]
+            c, d = c + shares[2, lane], d + shares[3, lane]
+        found[half + mode] = complex(a * gain, b * gain)
+        found[half - mode] = complex(c * gain, d * gain)
         cos, sin = cos * turn_cos - sin * turn_sin, sin * turn_cos + cos * turn_sin
         gain, growth = gain * growth, growth * quickening
     return found
-
-
-@inlined
-def _total(rows: Floats, row: int) -> float:
-    total = rows[row, 0]
-    for lane in range(1, WIDTH):
-        total += rows[row, lane]
-    return float(total)
 
 
 @inlined
@@ -80,7 +76,9 @@ def _spread(
     time: Floats, terms: Complexes, middle: float, step: float, size: int, splined: bool
 ) -> Complexes:
     """The terms, shifted down by `middle`, as Gaussians on one period of an even grid."""
-    grid = np.zeros(size + 2 * REACH, dtype=np.complex128)
+    grid = np.empty(size + 2 * REACH, dtype=np.complex128)
+    for point in range(len(grid)):  # np.zeros is slow to compile.
+        grid[point] = 0
     scratch, starts = np.empty((3, WIDTH)), np.empty(WIDTH, dtype=np.uint64)
     weights = np.empty(2 * REACH * WIDTH)
     for row in range(len(time) // WIDTH):
@@ -111,9 +109,9 @@ def _spread(
 
 @inlined
 def _transformed_parts(grid: Complexes) -> Floats:
-    """The FFTs of every eighth point, one in each lane, by row and by real and imaginary part."""
+    """The FFTs of every eighth point, one in each lane, with real and imaginary rows in turn."""
     rows = len(grid) // WIDTH
-    parts, roots = np.empty((rows, 2, WIDTH)), np.empty((2, rows // 2))
+    parts, roots = np.empty((2 * rows, WIDTH)), np.empty((2, rows // 2))
     for row in range(rows // (2 * WIDTH)):
         cos, sin = cos_sin((load(_RAMP, 0) + WIDTH * row) * (-1 / rows))
         store(roots, row, cos)
@@ -122,7 +120,7 @@ def _transformed_parts(grid: Complexes) -> Floats:
     for row in range(rows):
         for lane in range(WIDTH):
             point = grid[np.uint64(WIDTH * reflected + lane)]
-            parts[row, 0, lane], parts[row, 1, lane] = point.real, point.imag
+            parts[2 * row, lane], parts[2 * row + 1, lane] = point.real, point.imag
         bit = rows >> 1
         while reflected & bit:
             reflected, bit = reflected ^ bit, bit >> 1
