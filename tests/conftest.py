@@ -1,6 +1,10 @@
+import gc
+import os
+import pickle
 import shutil
 
 import pytest
+from filelock import FileLock
 from hypothesis import settings
 
 from benchmarks import common
@@ -8,11 +12,51 @@ from benchmarks.bajes_link import bajes_process
 from benchmarks.fitting import synthetic_table
 from nrpmw_calib.fitting.relations import fit_calibration
 from nrpmw_calib.fitting.settings import FitSettings
+from nrpmw_calib.plumbing.compile_ahead import compile_ahead
 from nrpmw_calib.sources.synthetic import write_catalogue
+from tests import fork_server, selection
 from tests.server import CatalogueServer
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+# OpenBLAS keeps its threads, but they no longer spin on the other worker's core.
+os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
+
+
+def pytest_addoption(parser):
+    selection.add_options(parser)
+
+
+def pytest_configure(config):
+    selection.configure(config)
+    if getattr(config.option, "numprocesses", None) and not hasattr(config, "workerinput"):
+        compile_ahead("nrpmw_calib.validation.compilation")  # While the workers collect.
+
+
+def pytest_collection_modifyitems(config, items):
+    selection.select(config, items)
+
+
+def pytest_collection_finish():
+    fork_server.allow()
+    gc.freeze()  # Spares every later collection a search through the libraries.
+
+
+@pytest.fixture(scope="session")
+def built_once(tmp_path_factory):
+    """`built_once(name, build)` is what `build` returns, in the first worker that asks for it."""
+    root = tmp_path_factory.getbasetemp()
+    root = root.parent if "PYTEST_XDIST_WORKER" in os.environ else root
+
+    def built(name, build):
+        path = root / f"{name}.pickle"
+        with FileLock(root / f"{name}.lock"):
+            if not path.exists():
+                path.write_bytes(pickle.dumps(build()))
+        return pickle.loads(path.read_bytes())
+
+    return built
 
 
 @pytest.fixture(scope="session")
@@ -25,8 +69,8 @@ def shared_data():
 
 
 @pytest.fixture(scope="session")
-def sph(shared_data):
-    return common.sph()
+def sph(shared_data, built_once):
+    return built_once("sph", common.sph)
 
 
 @pytest.fixture(scope="session")
@@ -39,16 +83,18 @@ def bajes():
 
 
 @pytest.fixture(scope="session")
-def calibration():
+def calibration(built_once):
     """Fitted to synthetic features."""
-    return fit_calibration(synthetic_table(40), FitSettings(folds=3, bootstrap=20))
+    quick = FitSettings(folds=3, bootstrap=20)
+    return built_once("calibration", lambda: fit_calibration(synthetic_table(40), quick))
 
 
 @pytest.fixture(scope="session")
-def pristine_catalogue(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("catalogue")
-    write_catalogue(folder, runs=18)
-    return folder
+def pristine_catalogue(tmp_path_factory, built_once):
+    def build():
+        return write_catalogue(tmp_path_factory.mktemp("catalogue"), runs=18).parent
+
+    return built_once("catalogue", build)
 
 
 @pytest.fixture

@@ -1,4 +1,3 @@
-import subprocess
 import sys
 
 import h5py
@@ -8,6 +7,7 @@ from nrpmw_calib import Binary
 from nrpmw_calib.model.template import Template
 from nrpmw_calib.sources.synthetic import toy_strain, true_values
 from nrpmw_calib.waveform import Waveform
+from tests import fork_server
 
 BINARY = Binary(1.35, 1.35, 700, 700)
 HEADER = "id,source,location,split,eos,m1,m2,lambda1,lambda2,chi1,chi2"
@@ -21,7 +21,7 @@ refinement: {penalties: [0.1], rounds: 1, folds: 2}
 
 def cli(*arguments, cwd=None, expect=0):
     """Run nrpmw-calib as a user does, and return all that it prints."""
-    done = subprocess.run([*COMMAND, *map(str, arguments)], cwd=cwd, capture_output=True, text=True)
+    done = fork_server.run([*COMMAND, *map(str, arguments)], cwd)
     printed = done.stderr + done.stdout
     assert done.returncode == expect, printed
     assert "Traceback" not in printed
