@@ -17,10 +17,12 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: "3.11" # The newest for which bajes' NumPy and SciPy all have wheels.
-          cache: pip
       - run: sudo apt-get update && sudo apt-get install -y --no-install-recommends texlive-latex-base
+      - run: pipx install uv
       - run: make bajes pycbc wheel-check
       - run: make test
+        env:
+          PYTEST_ADDOPTS: --slow
       - name: Drift of the demo and of the shipped calibration
         run: make --silent drift >> "$GITHUB_STEP_SUMMARY"
 
@@ -38,5 +40,7 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: ${{ matrix.python }}
-          cache: pip
+      - run: pipx install uv
       - run: make ${{ matrix.target }}
+        env:
+          PYTEST_ADDOPTS: --versions
