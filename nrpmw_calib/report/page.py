@@ -5,6 +5,7 @@ from statistics import median
 from typing import Any
 
 from nrpmw_calib._version import __version__
+from nrpmw_calib.base.loading import load_base
 from nrpmw_calib.calibration import EOS_AWARE
 from nrpmw_calib.extraction.feature_table import MEASURED_COLUMNS, USABLE
 from nrpmw_calib.fitting.drift import CAUSES
@@ -48,6 +49,7 @@ def write_report(results: Results, out: Outputs, cores: int) -> None:
         warnings=summary.warnings_of(results.config, out),
         news=results.news,
         most_new=news.MOST_SHOWN,
+        usual_match=_usual_match(results),
         causes=CAUSES,
         bases=bases_of(results),
         relation_table=summary.relation_table(results.fitted),
@@ -65,6 +67,12 @@ def write_report(results: Results, out: Outputs, cores: int) -> None:
     )
     write_text(out.citations, citations_text(results))
     write_text(out.report, page)
+
+
+def _usual_match(results: Results) -> float | None:
+    refined = load_base(results.config.base).content.refined if results.config.base else None
+    judged = refined and refined.refinement
+    return judged.held_out_refined if judged and judged.helped else None
 
 
 def _case_table(cases: list[dict[str, Any]], split: str) -> list[list[str]]:
