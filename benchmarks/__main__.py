@@ -18,6 +18,7 @@ USUAL = (
     "validation",
     "refinement",
     "workflow",
+    "base",
 )
 ON_REQUEST = ("inference", "scale", "validation_priors")
 

@@ -3,28 +3,30 @@
 Each answer comes from fitting again, the choice of terms included, with the change undone.
 """
 
-from collections.abc import Sequence
+from collections import ChainMap
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
 
 from nrpmw_calib.binary import BINARY_COLUMNS
-from nrpmw_calib.calibration import Calibration
+from nrpmw_calib.calibration import Calibration, Relation
 from nrpmw_calib.extraction.feature_table import usable_rows
 from nrpmw_calib.fitting.drift import Cause, Drift, Untraced, change_between, shared_grid
 from nrpmw_calib.fitting.estimate import plain_relation, shortage_of
+from nrpmw_calib.fitting.families import families, fit_together
 from nrpmw_calib.fitting.relations import declared_domain, sample_of
 from nrpmw_calib.fitting.rows import rows_for, variables_for
-from nrpmw_calib.fitting.selection import fit_sample
+from nrpmw_calib.fitting.sample import Sample
 from nrpmw_calib.fitting.settings import FitSettings
 from nrpmw_calib.fitting.statistics import rms
 from nrpmw_calib.plumbing.parallel import map_processes
 from nrpmw_calib.quantities import QUANTITIES
 
-MOST_TRIED = 6
-"""For each relation, however many runs have changed, so that time grows only with their number."""
+TRIED_IF_DRIFTED, TRIED_OTHERWISE = 8, 4
+"""The runs tried for a relation, however many have changed, so that the time stays bounded."""
 CLEARLY_GONE = 0.35
 """A run that leaves less of a shift than this needs no rival."""
 IDENTITY = ("eos", *BINARY_COLUMNS)
@@ -66,10 +68,15 @@ def with_causes(
     if after is None:
         return drift.model_copy(update={"untraced": Untraced.NO_FEATURES})
     change = _Change(old, new, after[:0] if before is None else before, after)
-    found = map_processes(partial(_cause, change=change), shifted, cores, "Tracing the drift")
+    tried = {
+        name: TRIED_IF_DRIFTED if drift.quantities[name].problems else TRIED_OTHERWISE
+        for name in shifted
+    }
+    tied = [list(family) for family in families(_samples(new.quantities, change, ()))]
+    work = partial(_causes, change=change, tried=tried)
+    found = ChainMap(*map_processes(work, tied, cores, "Tracing the drift"))
     quantities = {
-        name: drift.quantities[name].model_copy(update={"cause": cause})
-        for name, cause in zip(shifted, found, strict=True)
+        n: drift.quantities[n].model_copy(update={"cause": found.get(n)}) for n in shifted
     }
     altered = (
         set(change.runs([*IDENTITY, *QUANTITIES])) & set(change.before.index) & set(after.index)
@@ -106,23 +113,45 @@ def _explains(calibration: Calibration, rows: pd.DataFrame) -> bool:
     return True
 
 
-def _cause(name: str, change: _Change) -> Cause | None:
-    old, new = change.old.quantities[name], change.new.quantities[name]
+def _samples(names: Iterable[str], change: _Change, undone: Sequence[str]) -> dict[str, Sample]:
+    """Of the quantities that enough runs show, with the changes to some runs undone."""
     settings = FitSettings(**change.new.provenance.settings.get("fit", {}))
+    rows, samples = change.undone(undone), {}
+    box = declared_domain(rows, settings)
+    for name in names:
+        was, now = (each.quantities.get(name) for each in (change.old, change.new))
+        dropped = {*(now.dropped if now else ())} - {*undone}
+        dropped |= {*(was.dropped if was else ())} & {*undone}
+        samples[name] = sample_of(name, rows[~rows["id"].isin(dropped)], box, settings)
+    return {name: sample for name, sample in samples.items() if not shortage_of(sample)}
+
+
+def _causes(
+    family: Sequence[str], change: _Change, tried: Mapping[str, int]
+) -> dict[str, Cause | None]:
     grid = shared_grid(change.old, change.new)
-    whole = rms(change_between(old, new, grid))
 
-    def remaining(runs: Sequence[str]) -> float:
-        """The share of the shift that is left, with the changes to these runs undone."""
-        rows = change.undone(runs)
-        dropped = {*new.dropped} - {*runs} | {*old.dropped} & {*runs}
-        domain = declared_domain(rows, settings)
-        sample = sample_of(name, rows[~rows["id"].isin(dropped)], domain, settings)
-        if shortage_of(sample):
-            return 1.0
-        return rms(change_between(old, plain_relation(fit_sample(sample)), grid)) / whole
+    @cache
+    def refitted(undone: tuple[str, ...]) -> dict[str, Relation]:
+        fits = fit_together(_samples(family, change, undone))
+        return {name: plain_relation(fit) for name, fit in fits.items()}
 
-    if not (candidates := _likeliest(name, change)):
+    def remaining(runs: Sequence[str], name: str) -> float:
+        old, new = change.old.quantities[name], change.new.quantities[name]
+        refit = refitted(tuple(sorted(runs))).get(name, new)
+        return rms(change_between(old, refit, grid)) / rms(change_between(old, new, grid))
+
+    runs = change.runs([*IDENTITY, *family, *["M_max"] * change.new.eos_aware])
+    return {
+        name: _cause(_likeliest(runs, name, change)[: tried[name]], partial(remaining, name=name))
+        for name in family
+        if name in tried
+    }
+
+
+def _cause(candidates: Sequence[str], remaining: Callable[[Sequence[str]], float]) -> Cause | None:
+    """`remaining` gives the share of the shift that is left with some runs' changes undone."""
+    if not candidates:
         return None
     alone = {}
     for run in candidates:
@@ -139,12 +168,11 @@ def _cause(name: str, change: _Change) -> Cause | None:
     return best
 
 
-def _likeliest(name: str, change: _Change) -> list[str]:
-    """The changed runs towards which the curve has moved most, or away from which."""
-    runs = change.runs([*IDENTITY, name, *["M_max"] * change.new.eos_aware])
+def _likeliest(runs: Sequence[str], name: str, change: _Change) -> list[str]:
+    """These runs, with those first towards which the curve has moved most, or away from which."""
     rows = pd.concat([table[table.index.isin(runs)] for table in (change.before, change.after)])
     variables, measured = variables_for(rows, change.new.eos_aware), rows[name].to_numpy()
     old, new = (c.quantities[name].residuals(variables, measured) for c in (change.old, change.new))
-    # A run that does not show the quantity may still widen the range in which it must be sound.
+    # A run that does not show the quantity may still move one that it is tied to.
     drawn = pd.Series(np.nan_to_num(np.abs(old**2 - new**2)), rows.index).groupby(level=0).max()
-    return list(drawn.sort_values(ascending=False, kind="stable").index[:MOST_TRIED])
+    return list(drawn.sort_values(ascending=False, kind="stable").index)

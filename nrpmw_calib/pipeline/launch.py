@@ -1,6 +1,8 @@
 """Starting Snakemake on the packaged workflow, from any folder."""
 
+import os
 import re
+import signal
 import subprocess
 import sys
 from collections.abc import Sequence
@@ -10,6 +12,7 @@ from typing import Any
 import yaml
 
 from nrpmw_calib.errors import InputError
+from nrpmw_calib.pipeline.worker import INHERITED, KILLED, waiting_worker
 from nrpmw_calib.plumbing.console import say
 from nrpmw_calib.plumbing.files import PACKAGE, write_text
 from nrpmw_calib.project.config import Config
@@ -74,12 +77,24 @@ def run_workflow(config: Config, cores: int, until: str | None, extra: Sequence[
     log = out.logs / "snakemake.log"
     write_text(log, "")
     with log.open("a", encoding="utf-8") as stream:
-        code = subprocess.run(command, stdout=sys.stderr, stderr=stream, check=False).returncode
+        code, killed = _run_with_worker(command, config, cores, stdout=sys.stderr, stderr=stream)
     account = log.read_text(encoding="utf-8", errors="replace")
     if stopped := re.search(r"\w+ was stopped.*", account):
-        say(f"error: {stopped[0]}", style="red")
+        say(f"error: {stopped[0]}{KILLED * killed}", style="red")
     elif code and "Error in rule" not in account:
         say("\n".join(account.splitlines()[-LOG_LINES_SHOWN:]))
     elif "Nothing to be done" in account:
         say("Nothing to be done: every result is up to date.")
     return code
+
+
+def _run_with_worker(
+    command: list[str], config: Config, cores: int, **streams: Any
+) -> tuple[int, bool]:
+    """Snakemake's exit code, and whether a worker that was started for it was killed."""
+    if cores == 1:
+        return subprocess.run(command, check=False, **streams).returncode, False
+    with waiting_worker(cwd=config.results, **streams) as (worker, line):
+        told = os.environ | {INHERITED: str(line)}
+        done = subprocess.run(command, check=False, env=told, pass_fds=[line], **streams)
+    return done.returncode, worker.returncode == -signal.SIGKILL

@@ -5,21 +5,37 @@ It is not Snakemake's own process, which has threads and so must not be forked.
 
 import atexit
 import gc
+import importlib
 import os
 import signal
 import subprocess
 import sys
 import threading
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection, Pipe
+from typing import Any
 
 from nrpmw_calib.plumbing.parallel import ONE_BLAS_THREAD
+
+INHERITED = "NRPMW_CALIB_WORKER"
+"""The variable that tells Snakemake of a worker that is waiting for it."""
+LIKELY_IMPORTS = (
+    "nrpmw_calib.sources.downloads.fetch",
+    "nrpmw_calib.extraction.batch",
+    "pandas",
+    "nrpmw_calib.fitting.relations",
+    "lmfit",
+)
+KILLED = ", perhaps for want of memory"
 
 
 class Worker:
     """Starts with the first stage that it is given, and ends with the process that made it."""
 
     def __init__(self) -> None:
+        inherited = os.environ.pop(INHERITED, None)
+        self._line = Connection(int(inherited)) if inherited else None
         self._process: subprocess.Popen[bytes] | None = None
         self._busy = threading.Lock()
         atexit.register(self._stop)
@@ -27,36 +43,50 @@ class Worker:
     def run(self, stage: str, settings: str, cores: int, log: str) -> str:
         """What went wrong, if anything did."""
         with self._busy:
-            if not self._process or self._process.poll() is not None:
-                self._process = self._start()
+            if not self._line or (self._process and self._process.poll() is not None):
+                self._process, self._line = _start()
             try:
                 self._line.send((stage, settings, str(cores), log))
                 return f"{stage} failed; see {log}" * bool(self._line.recv())
             except (EOFError, OSError):
-                killed = self._process.wait() == -signal.SIGKILL
-                return f"{stage} was stopped" + ", perhaps for want of memory" * killed
+                return f"{stage} was stopped" + KILLED * (self._stop() == -signal.SIGKILL)
 
-    def _start(self) -> subprocess.Popen[bytes]:
-        self._line, theirs = Pipe()
-        with theirs:
-            return subprocess.Popen(
-                [sys.executable, "-m", __name__, str(theirs.fileno())],
-                pass_fds=[theirs.fileno()],
-                env=os.environ | ONE_BLAS_THREAD,
-            )
-
-    def _stop(self) -> None:
-        if self._process:
+    def _stop(self) -> int | None:
+        if self._line:
             self._line.close()
-            self._process.wait()
+            self._line = None
+        return self._process.wait() if self._process else None
+
+
+@contextmanager
+def waiting_worker(**options: Any) -> Iterator[tuple[subprocess.Popen[bytes], int]]:
+    """One that imports its libraries while Snakemake starts, and the line that is to be inherited.
+
+    Each takes some three seconds. The options are those of its process.
+    """
+    process, line = _start(**options)
+    with process, line:
+        yield process, line.fileno()
+
+
+def _start(**options: Any) -> tuple[subprocess.Popen[bytes], Connection]:
+    line, theirs = Pipe()
+    with theirs:
+        command = [sys.executable, "-m", __name__, str(theirs.fileno())]
+        environment = os.environ | ONE_BLAS_THREAD
+        process = subprocess.Popen(command, pass_fds=[theirs.fileno()], env=environment, **options)
+    return process, line
 
 
 def _serve(line: Connection) -> None:
     # Imports make many objects and no garbage, so frequent collections only slow them.
     gc.set_threshold(50_000)
-    from nrpmw_calib.pipeline.stages import main
-
     with suppress(EOFError, ConnectionError, KeyboardInterrupt):
+        from nrpmw_calib.pipeline.stages import main
+
+        for name in LIKELY_IMPORTS:
+            if not line.poll():
+                importlib.import_module(name)
         while True:
             line.send(main(*line.recv()))
     gc.freeze()  # Spares the exit a search through all of them.
