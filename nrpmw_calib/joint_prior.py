@@ -74,6 +74,8 @@ class JointPrior(Record):
     lifetime_sigma: PositiveFloat
     stop: tuple[float, PositiveFloat]
     """The mean and the deviation of ln(T/M) for a signal that stops for any other reason."""
+    peak_error: float = Field(default=0.0, ge=0)
+    """How far, in ln f, a real spectrum's peak scatters about that of a template which fits it."""
     n: int = 0
     """The number of runs that it was learned from."""
     width: float = 1.0
@@ -137,6 +139,7 @@ def binary_predictors(
 ) -> Floats:  # fmt: skip
     """A row for each of the first OF_THE_BINARY predictors. Each is about 0 for a usual binary."""
     x, spin = np.clip(variables.x, *held["X"]), np.clip(variables.spin, *held["S_hat"])
+    x = x / (1 + x / 0.05)  # The effects of unequal masses level off.
     tidal = np.log((np.clip(variables.kappa, *held["kappa2T"]) + 10) / 170)
     bend = np.sqrt(1 + tidal * tidal) - 1  # Unlike a square, it leaves the runs on a straight line.
     heavy = np.log(np.clip(mass, *held["M"]) / 2.7)

@@ -14,9 +14,11 @@ from pydantic import model_validator
 from nrpmw_calib.inference.likelihood import FINE, ROUGH, Data, Likelihood
 from nrpmw_calib.inference.sampler import sample
 from nrpmw_calib.joint_prior import ALPHA_FUS_UNIT, COORDINATES, parameters_at
+from nrpmw_calib.model.peak import peak_frequencies
 from nrpmw_calib.model.template_prior import in_units_of_mass
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.plumbing.settings import Record
+from nrpmw_calib.priors import Z_90
 
 COUNT = len(COORDINATES)
 SNR = 20.0
@@ -27,6 +29,7 @@ PINNED = 0.75
 END_SCATTER, USUAL_TAPER = 0.3, 100.0
 """The template ends near the run's end: within this of it in ln t, and half a taper later."""
 FEATURE_ERROR = 0.03
+PEAK_SAMPLES = 200
 
 
 class Evidence(Record):
@@ -35,6 +38,8 @@ class Evidence(Record):
     centre: list[float]
     rows: list[list[float]]
     values: list[float]
+    peak: tuple[float, float] | None = None
+    """The median and the deviation of ln(the template's peak frequency / the measured f_2)."""
 
     @model_validator(mode="after")
     def _shapes(self) -> Self:
@@ -91,4 +96,13 @@ def from_waveform(
         centre=np.round(mean + root @ middle, 4).tolist(),
         rows=[[float(f"{number:.4g}") for number in line] for line in rows],
         values=np.round(axes @ middle / strength, 3).tolist(),
+        peak=_peak(fields(found.normals[:, :PEAK_SAMPLES]), row["f_2"]),
     )
+
+
+def _peak(fields: Floats, f_2: float) -> tuple[float, float] | None:
+    gaps = np.log(peak_frequencies(fields.T) / f_2)
+    if not np.isfinite(gaps).all():
+        return None
+    low, middle, high = np.quantile(gaps, (0.05, 0.5, 0.95)).tolist()
+    return round(middle, 5), round((high - low) / (2 * Z_90), 5)

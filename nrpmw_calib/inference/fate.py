@@ -9,7 +9,7 @@ from nrpmw_calib.joint_prior import OF_THE_BINARY, PREDICTORS, brevity
 from nrpmw_calib.plumbing.arrays import Floats
 
 _SLOPES = {
-    "one": 3.0, "L": 2.0, "L_bend": 0.01, "X": 8.0, "X_L": 0.01, "S_hat": 8.0, "ln_M": 10.0,
+    "one": 3.0, "L": 2.0, "L_bend": 0.01, "X": 20.0, "X_L": 0.01, "S_hat": 8.0, "ln_M": 10.0,
     "ln_M_over_M_max": 15.0,
 }  # fmt: skip
 SLOPES = np.array([_SLOPES[name] for name in PREDICTORS[:OF_THE_BINARY]])

@@ -1,6 +1,5 @@
 """From the calibration runs to the joint prior that the refined file holds."""
 
-import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -16,6 +15,7 @@ from nrpmw_calib.inference.evidence import Evidence, from_features, from_wavefor
 from nrpmw_calib.inference.fate import fate_predictors, lifetime_weights, prompt_weights
 from nrpmw_calib.inference.likelihood import Data
 from nrpmw_calib.inference.population import TAIL, Lessons, Population
+from nrpmw_calib.inference.sampler import generator
 from nrpmw_calib.joint_prior import OF_THE_BINARY, Held, JointPrior, binary_predictors
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.plumbing.parallel import map_processes
@@ -65,8 +65,9 @@ def joint_prior(
     lessons = _lessons(rows[weighed], design.predictors[weighed], evidence)
     factor, held_out = width.chosen(_held_out(rows[weighed], lessons, design, seed))
     population = Population.of(lessons)
-    root = factor * np.linalg.cholesky(population.covariance)
+    root = np.linalg.cholesky(width.widened(population, factor))
     means, reach = design.predictors @ population.mean, FURTHEST * np.linalg.norm(root, axis=1)
+    peaks = [evidence[name].peak for name in rows["id"][weighed]]
     return JointPrior(
         held=design.held,
         mean=population.mean.tolist(),
@@ -78,6 +79,7 @@ def joint_prior(
         lifetime=design.lifetime.tolist(),
         lifetime_sigma=design.lifetime_sigma,
         stop=STOP,
+        peak_error=width.peak_error(np.array([peak for peak in peaks if peak])),
         n=int(weighed.sum()),
         width=factor,
         held_out=held_out,
@@ -86,7 +88,7 @@ def joint_prior(
 
 @dataclass(frozen=True)
 class _Design:
-    """The predictors of some runs, a row for each, with the lifetime that their brevity rests on."""
+    """A row of predictors for each run, and the lifetime that their brevity rests on."""
 
     held: dict[Held, tuple[float, float]]
     predictors: Floats
@@ -147,5 +149,4 @@ def _sampled(
     job: tuple[Data, Mapping[Any, Any], Floats], root: Floats, seed: int, effort: float
 ) -> Evidence:
     data, row, mean = job
-    random = np.random.default_rng([seed, zlib.crc32(row["id"].encode())])
-    return from_waveform(data, row, mean, root, random, effort)
+    return from_waveform(data, row, mean, root, generator(seed, row["id"]), effort)

@@ -1,4 +1,4 @@
-"""The likelihood of the (2,2) mode in Gaussian noise, marginalised over distance, time and phase."""
+"""The likelihood of the (2,2) mode in Gaussian noise, with distance, time and phase unknown."""
 
 import math
 from dataclasses import dataclass, replace

@@ -35,6 +35,9 @@ class PaperPrior:
         bounds = np.array([recalibration_bounds(*each) for each in errors.items()])
         self._low, self._high = ndtr(bounds / self._sigma).T[:, :, None]
 
+    def peak_error(self, m_max: float | None = None) -> float:
+        return 0.0
+
     def from_normals(self, normals: Floats, *binary: Any, m_max: float | None = None) -> Floats:
         """As TemplatePrior's. Where a relation has the wrong sign the parameters are NaN."""
         cube, count, variables = ndtr(normals), len(QUANTITIES), relation_variables(*binary)

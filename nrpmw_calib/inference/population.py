@@ -19,17 +19,17 @@ _ASSUMED = {
 }  # fmt: skip
 USUAL, SCATTER = np.transpose([_ASSUMED[name] for name in COORDINATES])
 _SLOPES = {
-    "one": 10.0, "L": 5.0, "L_bend": 2.0, "X": 40.0, "X_L": 20.0, "S_hat": 15.0, "ln_M": 5.0,
+    "one": 10.0, "L": 5.0, "L_bend": 2.0, "X": 80.0, "X_L": 40.0, "S_hat": 15.0, "ln_M": 5.0,
     "ln_M_over_M_max": 10.0, "brevity": 1.5, "prompt": 2.0,
 }  # fmt: skip
 SLOPES = np.array([_SLOPES[name] for name in PREDICTORS])
 """The width of each slope's prior, in units of SCATTER."""
-IMAGINED_RUNS = 8.0
+IMAGINED_RUNS = 4.0
 """The assumed scatter, with no correlation, counts for so many runs."""
-TAIL = 0.3
-"""The deviation of ln(scale), which makes the tails about those of Student's t with 6 degrees."""
+TAIL = 0.35
+"""The deviation of ln(scale), which makes the tails about those of Student's t with 5 degrees."""
 NODES, NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(7)
-ITERATIONS = 25
+ITERATIONS = 12
 TAIL_FREQUENCY = COORDINATES.index("ln_f_tail")
 
 

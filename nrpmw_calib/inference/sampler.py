@@ -5,6 +5,7 @@ samples start chains, and every state of those is a sample for the next. The lib
 that give an evidence spend longer on a proposal than our likelihood takes.
 """
 
+import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -31,6 +32,11 @@ class Posterior:
     weights: Floats
     """They sum to 1."""
     ln_evidence: float
+
+
+def generator(seed: int, run: str, draw: int = 0) -> np.random.Generator:
+    """A run's random numbers do not depend on the other runs, or on their order."""
+    return np.random.default_rng([seed, zlib.crc32(run.encode()), draw])
 
 
 def sample(

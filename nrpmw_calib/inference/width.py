@@ -1,31 +1,32 @@
 """How much wider than its runs the prior must be, for intervals that hold on other binaries."""
 
-from collections.abc import Iterator
-
 import numpy as np
-from scipy.special import logsumexp, softmax
+from scipy.special import ndtr, softmax
 
-from nrpmw_calib.inference.evidence import SNR
 from nrpmw_calib.inference.population import (
     NODE_WEIGHTS,
     NODES,
     TAIL,
     Lessons,
     Population,
-    diagonalised,
 )
-from nrpmw_calib.joint_prior import COORDINATES, HeldOut
+from nrpmw_calib.joint_prior import COORDINATES, PREDICTORS, HeldOut
 from nrpmw_calib.plumbing.arrays import Floats
+from nrpmw_calib.priors import Z_90
 
-WIDTHS = np.round(np.arange(1.0, 2.01, 0.05), 2)
+WIDTHS = (1.0, 1.05, 1.1, 1.15, 1.2, 1.3, 1.4, 1.5, 1.7, 2.0)
+ALONG_THE_TREND = 0.25
+"""A width of 1.2 also adds a scatter of 0.2 times this to ln κ₂ᵀ."""
 KAPPA_FACTORS = np.exp(np.linspace(-1.2, 1.2, 81))
 """The κ₂ᵀ that a posterior is found at, over the true one, which stands in the middle."""
-LEVEL = 0.9
-CHECKED_SNRS = (10.0, 20.0)
-NOISE_DRAWS = 4
+LEVEL, AIM = 0.9, 0.925
+"""The 90% intervals must hold this share here. A normal likelihood leaves out what no template
+can match, so that sampled posteriors hold a few runs fewer."""
+NOISE_DRAWS = 8
 LOUDNESS = np.isin(COORDINATES, ("ln_A_mrg", "ln_A_1", "ln_A_3")).astype(float)
 """The direction in which an unknown distance hides the coordinates."""
-FEWEST_RUNS, UNTESTED_WIDTH = 10, 1.5
+PEAK_ERRORS = np.arange(100) / 2000
+FEWEST_RUNS, UNTESTED_WIDTH, UNTESTED_PEAK_ERROR = 10, 1.5, 0.02
 
 
 def posteriors(
@@ -36,21 +37,27 @@ def posteriors(
     The runs are left out of `population`, and `predictors` is by run and KAPPA_FACTORS. Their
     likelihoods are normal, so that no sampler is needed.
     """
-    covariance = population.covariance + 0.1 * np.outer(LOUDNESS, LOUDNESS)
-    sizes, rows, values = diagonalised(runs, covariance)
-    gaps = values[:, None] - predictors @ population.mean @ rows.mT
     leverage = np.einsum("np,pq,nq->n", runs.predictors, population.leverage, runs.predictors)
-    squares = np.multiply.outer(WIDTHS**2, np.exp(2 * TAIL * NODES)).ravel()
-    scatter = (sizes * (1 + leverage[:, None]))[:, None] * squares[:, None]
+    squares = np.outer(1 + leverage, np.exp(2 * TAIL * NODES))[..., None]
+    noise = random.normal(size=(NOISE_DRAWS, *runs.values.shape))
     found = []
-    for noise, draw in _trials(values.shape, random):
-        variances = scatter + noise**2
-        surprise = (1 / variances) @ ((gaps + noise * draw[:, None]) ** 2).mT
+    for width in WIDTHS:
+        covariance = widened(population, width) + 0.1 * np.outer(LOUDNESS, LOUDNESS)
+        sizes, axes = np.linalg.eigh(runs.rows @ covariance @ runs.rows.mT)
+        gaps = runs.values[:, None] - predictors @ population.mean @ runs.rows.mT
+        variances = 1 + squares * np.maximum(sizes, 0)[:, None]
+        surprise = (1 / variances) @ (((gaps + noise[:, :, None]) @ axes) ** 2).mT
         surprise += np.log(variances).sum(axis=-1, keepdims=True)
-        by_node = surprise.reshape(len(gaps), len(WIDTHS), len(NODES), -1) / -2
-        chances = softmax(logsumexp(by_node, axis=2, b=NODE_WEIGHTS[:, None]), axis=-1)
+        chances = NODE_WEIGHTS @ softmax(surprise / -2, axis=(-2, -1))
+        chances /= chances.sum(axis=-1, keepdims=True)
         found.append(np.cumsum(chances, axis=-1) - chances / 2)
-    return np.transpose(found, (2, 1, 0, 3))
+    return np.swapaxes(found, 1, 2)
+
+
+def widened(population: Population, width: float) -> Floats:
+    """The covariance, and most of all along the trend with κ₂ᵀ, which is where intervals fail."""
+    along = ALONG_THE_TREND * (width - 1) * population.mean[PREDICTORS.index("L")]
+    return np.asarray(width**2 * population.covariance + np.outer(along, along))
 
 
 def chosen(cumulative: Floats) -> tuple[float, HeldOut | None]:
@@ -60,7 +67,7 @@ def chosen(cumulative: Floats) -> tuple[float, HeldOut | None]:
         return UNTESTED_WIDTH, None
     ranks = cumulative[..., len(KAPPA_FACTORS) // 2]
     inside = np.mean(np.abs(ranks - 0.5) < LEVEL / 2, axis=(1, 2))
-    enough = inside >= min(LEVEL * (runs + 1) / runs, inside.max())
+    enough = inside >= min(AIM + LEVEL / runs, inside.max())
     best = int(np.argmax(enough))
     ends = [
         np.interp(((1 - LEVEL) / 2, (1 + LEVEL) / 2), each, KAPPA_FACTORS)
@@ -70,7 +77,15 @@ def chosen(cumulative: Floats) -> tuple[float, HeldOut | None]:
     return float(WIDTHS[best]), HeldOut(n=runs, inside=inside[best], half_width=half_width)
 
 
-def _trials(shape: tuple[int, ...], random: np.random.Generator) -> Iterator[tuple[float, Floats]]:
-    for snr in CHECKED_SNRS:
-        for _ in range(NOISE_DRAWS):
-            yield SNR / snr, random.normal(size=shape)
+def peak_error(peaks: Floats) -> float:
+    """The least scatter to add to a template's peak, for 90% intervals that hold the real one.
+
+    A real spectrum has fine structure that no template follows, whatever its prior. `peaks` has a
+    row of Evidence.peak for each run.
+    """
+    if len(peaks) < FEWEST_RUNS:
+        return UNTESTED_PEAK_ERROR
+    gaps, spreads = peaks[:, :1], np.maximum(peaks[:, 1:], 1e-6)
+    reach = Z_90 * np.hypot(spreads, PEAK_ERRORS)
+    inside = np.mean(ndtr((reach - gaps) / spreads) - ndtr((-reach - gaps) / spreads), axis=0)
+    return float(PEAK_ERRORS[np.argmax(inside >= min(LEVEL, inside.max()))])

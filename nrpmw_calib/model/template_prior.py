@@ -92,8 +92,8 @@ class TemplatePrior:
         --------
         >>> from nrpmw_calib.model import TemplatePrior
         >>> prior = TemplatePrior("core1_sacra_v2_refined")
-        >>> middle = [[0.5] * prior.size]
-        >>> found = prior.transform(middle, m1=1.35, m2=1.35, lambda1=[400, 900], lambda2=[400, 900])
+        >>> middle, both = [[0.5] * prior.size], [400, 900]
+        >>> found = prior.transform(middle, m1=1.35, m2=1.35, lambda1=both, lambda2=both)
         >>> bool(found["f_2"][0] > found["f_2"][1])
         True
         """
@@ -151,16 +151,41 @@ class TemplatePrior:
         m_max: Any = None,
     ) -> Floats:  # fmt: skip
         """A row for each parameter, from a row for each unit normal. Nothing is checked."""
-        draws = self._plain if m_max is None else self._with_m_max
-        if draws is None and self._plain is None:
-            raise InputError(NEEDS_M_MAX)
-        if draws is None:
-            warnings.warn("m_max has no effect: too few runs had a known M_max", stacklevel=3)
-            draws, m_max = self._plain, None
-        assert draws
+        draws = self._draws(m_max)
+        m_max = None if draws is self._plain else m_max
         variables = relation_variables(m1, m2, lambda1, lambda2, chi1, chi2)
         predictors = binary_predictors(draws.prior.held, variables, m1 + m2, m_max)
         return draws(normals, predictors.reshape(len(predictors), -1))
+
+    def peak_error(self, m_max: float | None = None) -> float:
+        """How far a real spectrum's peak scatters about that of a template which fits it.
+
+        Parameters
+        ----------
+        m_max : float, optional
+            As given to `transform`.
+
+        Returns
+        -------
+        float
+            A standard deviation of ln f. Add it to a posterior of the templates' peak frequency,
+            for an interval that holds the real one.
+
+        Examples
+        --------
+        >>> from nrpmw_calib.model import TemplatePrior
+        >>> TemplatePrior("core1_sacra_v2_refined").peak_error() < 0.02
+        True
+        """
+        return self._draws(m_max).prior.peak_error
+
+    def _draws(self, m_max: Any) -> Draws:
+        if m_max is not None and not self._with_m_max:
+            warnings.warn("m_max has no effect: too few runs had a known M_max", stacklevel=4)
+        draws = (m_max is not None and self._with_m_max) or self._plain
+        if not draws:
+            raise InputError(NEEDS_M_MAX)
+        return draws
 
 
 def in_units_of_mass(parameters: Floats, nu: float) -> Floats:
