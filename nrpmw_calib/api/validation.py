@@ -20,10 +20,10 @@ from nrpmw_calib.api.features import (
 )
 from nrpmw_calib.api.inputs import PathLike, checked_cores, runs_of, settings_of
 from nrpmw_calib.binary import Binary
-from nrpmw_calib.calibration import EOS_AWARE, Calibration, load_calibration
+from nrpmw_calib.calibration import EOS_AWARE, UNNAMED, Calibration, as_calibration
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.extraction.feature_table import USABLE
-from nrpmw_calib.plumbing.markup import plain_table
+from nrpmw_calib.plumbing.markup import number, plain_table
 from nrpmw_calib.plumbing.tables import write_table
 from nrpmw_calib.project.config import Config
 from nrpmw_calib.report.summary import SYNTHETIC, validation_warnings
@@ -41,7 +41,10 @@ Row = dict[str, Any]
 
 
 class Unfaithfulness(Mapping[str, Any]):
-    """By case: a number for one waveform, and a pandas series by id for many."""
+    """By case: a number for one waveform, and a pandas series by id for many.
+
+    It is NaN where the calibration gives no template, and `warnings` names those runs.
+    """
 
     def __init__(self, rows: list[Row], doubts: list[str], single: bool) -> None:
         self._rows, self._single = rows, single
@@ -53,13 +56,20 @@ class Unfaithfulness(Mapping[str, Any]):
         return pd.DataFrame(self._rows, columns=validation.COLUMNS)
 
     def save(self, path: PathLike) -> None:
+        """Write the table as unfaithfulness.csv is written.
+
+        Parameters
+        ----------
+        path : str or path
+        """
         write_table(Path(path), validation.COLUMNS, self._rows)
 
     def __getitem__(self, case: str) -> Any:
         found = {row["id"]: row["unfaithfulness"] for row in self._rows if row["case"] == case}
         if not found:
             raise KeyError(case)
-        return float(*found.values()) if self._single else pd.Series(found, name=case)
+        series = pd.Series(found, name=case, dtype=float)
+        return float(series.iloc[0]) if self._single else series
 
     def __iter__(self) -> Iterator[str]:
         return iter(sorted({row["case"] for row in self._rows}))
@@ -75,7 +85,7 @@ class Unfaithfulness(Mapping[str, Any]):
             table = [["case", "coefficients", "unfaithfulness", "notes"]]
             for row in sorted(rows, key=lambda row: row["case"]):
                 label, value = f"({row['case']}) {MODELS[row['case']]}", row["unfaithfulness"]
-                table.append([label, row["coefficients"], f"{value:#.3g}", row["notes"]])
+                table.append([label, row["coefficients"], number(value, "#.3g"), row["notes"]])
             lines += [f"{rows[0]['id']}, with {rows[0]['noise']}", plain_table(table)]
         else:
             lines += [f"With {rows[0]['noise']}", plain_table(summary_table(summarise(rows)))]
@@ -84,7 +94,7 @@ class Unfaithfulness(Mapping[str, Any]):
 
 def unfaithfulness(
     source: Any,
-    calibration: Calibration | PathLike = "published",
+    calibration: Calibration | PathLike = UNNAMED,
     *,
     binary: Binary | None = None,
     cases: str | Sequence[str] | None = None,
@@ -92,16 +102,47 @@ def unfaithfulness(
     cores: int = 1,
     **settings: Any,
 ) -> Unfaithfulness:
-    """The least unfaithfulness in each of the `cases`, by default "de", as the workflow finds it.
+    """The least unfaithfulness of the model to simulations, as the workflow finds it.
 
-    `source` is what `read_waveform` or `extract_features` returns for one run, or a list of
-    those; a file or arrays, with their `binary`; or a manifest, for its validation rows. The
-    other keywords are the settings under `validation` and `detector`, such as `effort=2` and
-    `noise="CE"`, which override the file `config`.
+    Parameters
+    ----------
+    source
+        What `read_waveform` or `extract_features` returns for one run, or a list of those; a file
+        or arrays, with their `binary`; or a manifest, for its validation rows.
+    calibration : str, path or Calibration, optional
+        A shipped name, a coefficients file or the object. The default is "published", with a
+        warning.
+    binary : Binary, optional
+        Of a file or of arrays.
+    cases : str or sequence of str, optional
+        Letters from a to g. By default "de": NRPMw with its three free parameters, and with the
+        13 recalibrations too.
+    config : str or path, optional
+        A configuration file.
+    cores : int, optional
+        The number of processes.
+    **settings
+        Those under `validation` and `detector`, such as `effort=2`, `noise="CE"` and `band` in
+        Hz. They override `config`.
+
+    Returns
+    -------
+    Unfaithfulness
+        By case, from 0 for a perfect match to 1.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nrpmw_calib.model.template import Template
+    >>> from nrpmw_calib.sources.synthetic import toy_strain, true_values
+    >>> binary, time = Binary(1.35, 1.35, 700, 700), np.arange(-600.0, 900)
+    >>> synthetic = toy_strain(Template.from_table(true_values(binary), binary.nu), time)
+    >>> found = unfaithfulness((time, synthetic), "core1_sacra_v2", binary=binary, cases="d")
+    >>> 0 < found["d"] < 0.5
+    True
     """
     chosen, cores = _settings(config, cases, settings), checked_cores(cores)
-    if not isinstance(calibration, Calibration):
-        calibration = load_calibration(calibration)
+    calibration = as_calibration(calibration)
     used: dict[str, Calibration] = {}
     if set(chosen.validation.chosen) - NRPM_CASES:
         calibration.require_all("Validation")

@@ -6,6 +6,7 @@ one is left out of all. Every other quantity is a family by itself.
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -16,11 +17,12 @@ from nrpmw_calib.plumbing.arrays import Floats, Integers
 from nrpmw_calib.quantities import AMPLITUDE_ORDER, TERM_NAMES
 
 Family = Mapping[str, Sample]
+Member = TypeVar("Member")
 FEWEST_TO_TRAIN = 2
 LEAST_SCATTER = 1e-3
 
 
-def families(samples: Family) -> list[Family]:
+def families(samples: Mapping[str, Member]) -> list[dict[str, Member]]:
     """The largest first."""
     tied = {name: samples[name] for name in samples if name in np.ravel(AMPLITUDE_ORDER)}
     return [tied] * bool(tied) + [{name: samples[name]} for name in samples if name not in tied]

@@ -16,7 +16,7 @@ from nrpmw_calib.quantities import Quantity
 FLOOR_OVER_MEDIAN = 0.5
 FENCE_FACTOR = 3.0
 """A selected relation stays within this factor of the bulk of the measured values."""
-LEVEL_CHANGE = 0.3
+LEVEL_CHANGE = 0.15
 """The width of its normal prior on how far ln Q moves, from the runs' range out to the box."""
 KAPPA_POSTS = np.array([0, 0.03, 0.12, 0.4, 1])
 """As shares of the box. A relation bends most at small κ."""

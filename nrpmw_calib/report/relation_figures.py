@@ -1,19 +1,23 @@
 """Figures of the fitted relations."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
-from nrpmw_calib.binary import as_variables
-from nrpmw_calib.calibration import Relation, load_calibration
+from nrpmw_calib.binary import AnyVariables, as_variables, mass_ratio, x_of
+from nrpmw_calib.calibration import PUBLISHED, as_calibration, interval_of
 from nrpmw_calib.extraction.feature_table import groups_of, usable_rows, variables_of
 from nrpmw_calib.fitting.coverage import narrowing
 from nrpmw_calib.fitting.relations import residual_table
 from nrpmw_calib.fitting.rows import rows_for
+from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.quantities import EOS_TERM, QUANTITIES
 from nrpmw_calib.report.results import Results
 from nrpmw_calib.report.style import COLOURS, GREY, NR, SERIES, eos_styles, plain
@@ -23,6 +27,12 @@ M_OVER_M_MAX = r"$M/M_\mathrm{max}$"
 MOST_EOS_IN_LEGEND = 30
 LONGEST_NAME = 22
 NINETY = 1.645
+KAPPA_TICKS = (0, 25, 100, 200, 400, 700, 1000, 2000, 5000)
+"""On an axis that runs with √κ, since most runs lie at its low end."""
+CURVE_COLOURS = (SERIES[0], SERIES[1], SERIES[3])
+SHADE: dict[str, Any] = {"alpha": 0.15, "linewidth": 0}
+BAND: dict[str, Any] = {"color": SERIES[0], "alpha": 0.4, "linewidth": 0}
+RING: dict[str, Any] = {"ls": "", "marker": "o", "ms": 9, "mfc": "none", "mec": NR, "zorder": 5}
 
 
 def _figure(width: float, height: float, margins: tuple[float, ...], **spaces: float) -> Figure:
@@ -43,10 +53,6 @@ def _label(axes: Axes, x: str = "", y: str = "", title: str = "", size: int = 10
     axes.set_title(title, y=1, size=size)
 
 
-def _mass_ratio(x: Any) -> Any:
-    return (1 + np.sqrt(x)) / (1 - np.sqrt(x))
-
-
 def _fitted_rows(results: Results) -> pd.DataFrame:
     return rows_for(results.features, results.fitted.eos_aware)
 
@@ -56,14 +62,17 @@ def _m_over_m_max(rows: pd.DataFrame) -> pd.Series:
 
 
 def relation_figure(results: Results, name: str) -> Figure:
-    relation = results.fitted.quantities[name]
+    """Over the whole box: against κ with its residuals beneath, and against q."""
+    relation, box = results.fitted.quantities[name], results.fitted.box or results.fitted.domain
     rows = _fitted_rows(results).dropna(subset=name)
     rows = rows.assign(value=rows[name], residual=residual_table({name: relation}, rows)[name])
-    figure = _figure(6.4, 4.6, (0.95, 1.5, 0.52, 0.3 if relation.eos_aware else 0.1), hspace=0.06)
-    top, bottom = figure.subplots(2, sharex=True, height_ratios=(3, 1))
+    rows = rows.assign(q=mass_ratio(variables_of(rows).x), binary=groups_of(rows))
+    figure = _figure(6.4, 6.9, (0.95, 1.65, 0.52, 0.3 if relation.eos_aware else 0.1), hspace=0.06)
+    grid = figure.add_gridspec(4, height_ratios=(3, 1, 0.55, 2.6))
+    top, middle, bottom = (figure.add_subplot(grid[row]) for row in (0, 1, 3))
     ratio, title = None, ""
     if relation.eos_aware:
-        # A curve along κ holds at one M/M_max, so the relation's own power moves the runs there.
+        # A curve holds at one M/M_max, so the relation's own power moves the runs there.
         own = _m_over_m_max(rows)
         ratio = (relation.bands and relation.bands[0].M_over_M_max) or float(own.median())
         power = relation.coefficients[EOS_TERM]
@@ -71,81 +80,147 @@ def relation_figure(results: Results, name: str) -> Figure:
         moved = f"runs moved to {M_OVER_M_MAX} = {ratio:.2f} by its power, {power:.2f}"
         unused = f"this relation does not use {M_OVER_M_MAX}"
         title = f"EOS-aware: {moved if power else unused}"
-    keys = _binaries(top, bottom, rows, eos_styles(results.calibration_rows["eos"]))
-    _ring_added(top, results, rows, rows["kappa2T"], rows["value"])
-    _ring_added(bottom, results, rows, rows["kappa2T"], rows["residual"])
-    low, high = top.get_ylim()
-    _curves(top, results, name, ratio)
-    # Show the curves, but do not let a pole flatten the data.
-    low, high = np.clip(top.get_ylim(), low - 1.5 * (high - low), high + 1.5 * (high - low))
-    top.set_ylim(low, high)
+
+    curves, q_ends = _Curves(results, name, ratio), mass_ratio(np.array(box.X))
+    ratios = np.unique(np.linspace(*q_ends, 3))
+    kappas = np.unique([float(f"{each:.2g}") for each in rows["kappa2T"].quantile([0.1, 0.5, 0.9])])
+    keys = _panel(top, curves, rows, "kappa2T", np.linspace(*np.sqrt(box.kappa2T), 80) ** 2, ratios)
+    lower_keys = _panel(bottom, curves, rows, "q", np.linspace(*q_ends, 40), kappas)
+    for band in relation.bands[:1]:
+        top.fill_between(band.kappa2T, band.lower, band.upper, **BAND)
+    keys += _line_keys(results, name)
+    keys += _residuals_by_eos(middle, rows, eos_styles(results.calibration_rows["eos"]))
+    low, high = interval_of(results.fitted, name, at := _central(rows, ratio))
+    size = max(abs(float(relation(at))), relation.residual_floor)
+    middle.axhspan(*((relation(at) - end) / size for end in (low, high)), color=GREY, **SHADE)
+    middle.axhline(0, color=NR, linewidth=0.7)
+    _ring_added(middle, results, rows, rows["kappa2T"], rows["residual"])
+    for axes in (top, middle):
+        axes.set_xscale("function", functions=(lambda kappa: np.sqrt(np.abs(kappa)), np.square))
+        axes.set_xticks([tick for tick in KAPPA_TICKS if tick <= box.kappa2T[1]])
+        axes.set_xlim(box.kappa2T[0], box.kappa2T[1] + 1)
+    top.tick_params(labelbottom=False)
     _label(top, y=f"${QUANTITIES[name].latex}$", title=title, size=8)
-    bottom.axhspan(
-        -NINETY * relation.error, NINETY * relation.error, color=GREY, alpha=0.2, linewidth=0
-    )
-    bottom.axhline(0, color=NR, linewidth=0.7)
-    _label(bottom, KAPPA, "residual")
-    corner = (figure.subplotpars.right, 0.99)
-    place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": corner, "labelspacing": 0.2}
-    figure.legend(
-        handles=[*top.get_legend_handles_labels()[0], *keys], fontsize=7, frameon=False, **place
-    )
+    _label(middle, KAPPA, "residual")
+    _label(bottom, "mass ratio q", f"${QUANTITIES[name].latex}$")
+    for handles, corner, height in ((keys, "upper left", 1), (lower_keys, "lower left", 0.06)):
+        place: dict[str, Any] = {
+            "loc": corner,
+            "bbox_to_anchor": (figure.subplotpars.right, height),
+        }
+        figure.legend(handles=handles, fontsize=7, frameon=False, labelspacing=0.2, **place)
     return figure
+
+
+@dataclass(frozen=True)
+class _Curves:
+    """One quantity, for binaries with no spin."""
+
+    results: Results
+    name: str
+    m_over_m_max: float | None
+
+    def variables(self, q: Any, kappa: Any, spin: Any = 0.0) -> AnyVariables:
+        fourth = [] if self.m_over_m_max is None else [self.m_over_m_max]
+        spin = np.clip(spin, *(self.results.fitted.box or self.results.fitted.domain).S_hat)
+        return as_variables(np.broadcast_arrays(x_of(q), spin, kappa, *fourth))
+
+    def extremes(self, against: str, along: Floats) -> tuple[Floats, Floats]:
+        """Of the fitted relation, over the rest of the box and with any spin in it."""
+        box = self.results.fitted.box or self.results.fitted.domain
+        spin, across = np.reshape(box.S_hat, (2, 1, 1)), np.linspace(0, 1, 15)[:, None] ** 2
+        if against == "q":
+            where = self.variables(along, np.interp(across, (0, 1), box.kappa2T), spin)
+        else:
+            where = self.variables(mass_ratio(np.interp(across, (0, 1), box.X)), along, spin)
+        values = self.results.fitted.quantities[self.name](where)
+        return values.min(axis=(0, 1)), values.max(axis=(0, 1))
+
+
+def _panel(
+    axes: Axes, curves: _Curves, rows: pd.DataFrame, against: str, along: Floats, others: Floats
+) -> list[Artist]:
+    """Against q or kappa2T, with a curve for each of some values of the other. Returns a key."""
+    results, name, keys = curves.results, curves.name, []
+    other, symbol = ("kappa2T", KAPPA) if against == "q" else ("q", "q")
+    binaries = rows.groupby("binary")
+    x, middle = (binaries[column].median().to_numpy() for column in (against, "value"))
+    nearest = np.abs(np.log1p(binaries[other].median().to_numpy()[:, None]) - np.log1p(others))
+    colours = np.array(CURVE_COLOURS)[nearest.argmin(axis=1)]
+    axes.vlines(x, binaries["value"].min(), binaries["value"].max(), colours, linewidth=0.8)
+    axes.scatter(
+        x, middle, 13, colours, edgecolors="white", linewidths=0.3, zorder=4, clip_on=False
+    )
+    _ring_added(axes, results, rows, rows[against], rows["value"])
+    for number, (value, colour) in enumerate(zip(others, CURVE_COLOURS, strict=False)):
+        where = curves.variables(*((along, value) if against == "q" else (value, along)))
+        label = f"{symbol} = {value:.3g}" if value < 999 else f"{symbol} = {value:.0f}"
+        fitted = results.fitted.quantities[name](where)
+        keys += axes.plot(along, fitted, color=colour, linewidth=1.4, label=label)
+        if _was_refined(results, name) and results.refined:
+            axes.plot(along, results.refined.quantities[name](where), "--", color=colour, lw=1)
+        if number == (len(others) // 2 if against == "q" else 0):
+            low, high = interval_of(results.fitted, name, where)
+            shade = axes.fill_between(along, low, high, color=colour, **SHADE)
+            shade.set_label(f"90% of runs, {label}")
+            published = as_calibration(PUBLISHED).quantities[name](where)
+            axes.plot(along, published, ":", color=colour, linewidth=1.2, scaley=False)
+    for extreme in curves.extremes(against, along):
+        axes.plot(along, extreme, color=GREY, linewidth=0.6)
+    # Show the curves, but do not let a pole flatten the runs.
+    least, most = rows["value"].min(), rows["value"].max()
+    fitted_range = np.percentile(curves.extremes(against, along), (0, 100))
+    shown = np.r_[least, most, fitted_range, np.median(low), np.median(high)]
+    shown = np.clip(shown, min(least, 0) - abs(most) / 2, most + 2.5 * abs(most))
+    margin = 0.06 * np.ptp(shown) + 1e-3 * abs(most)
+    axes.set(xlim=(along[0], along[-1] + 1e-3), ylim=(shown.min() - margin, shown.max() + margin))
+    axes.locator_params(nbins=5)
+    return [*keys, shade]
+
+
+def _was_refined(results: Results, name: str) -> bool:
+    own = results.fitted.quantities[name].coefficients
+    return bool(results.refined and results.refined.quantities[name].coefficients != own)
+
+
+def _line_keys(results: Results, name: str) -> list[Artist]:
+    keys: list[Artist] = []
+    keys += [Patch(label="90% band of the mean", **BAND)] * bool(
+        results.fitted.quantities[name].bands
+    )
+    keys += [Line2D([], [], ls="--", c=NR, lw=1, label="refined")] * _was_refined(results, name)
+    keys.append(Line2D([], [], ls=":", c=NR, lw=1.2, label="published"))
+    keys.append(Line2D([], [], c=GREY, lw=0.6, label="extremes in the box"))
+    return keys + [Line2D([], [], label="new run", **RING)] * bool(results.added)
+
+
+def _central(rows: pd.DataFrame, m_over_m_max: float | None) -> AnyVariables:
+    """A binary amid the runs, where an interval is not widened."""
+    fourth = [] if m_over_m_max is None else [np.float64(m_over_m_max)]
+    return as_variables([*map(np.median, variables_of(rows)), *fourth])
 
 
 def _ring_added(axes: Axes, results: Results, rows: pd.DataFrame, x: Any, y: Any) -> None:
     """Mark the runs that are new to the base."""
-    new = rows["id"].isin(getattr(results, "added", ())).to_numpy()
+    new = rows["id"].isin(results.added).to_numpy()
     if new.any():
-        ring: dict[str, Any] = {"ms": 9, "mfc": "none", "mec": NR, "mew": 1.2, "zorder": 5}
-        axes.plot(np.asarray(x)[new], np.asarray(y)[new], "o", label="new run", **ring)
+        axes.plot(np.asarray(x)[new], np.asarray(y)[new], label="new run", clip_on=False, **RING)
 
 
-def _binaries(top: Axes, bottom: Axes, rows: pd.DataFrame, styles: dict[str, Any]) -> list[Line2D]:
+def _residuals_by_eos(axes: Axes, rows: pd.DataFrame, styles: dict[str, Any]) -> list[Artist]:
     """The median of each binary's runs, with a bar over their range. Returns a key to the EOS."""
-    grouped = rows.groupby(groups_of(rows))
+    grouped = rows.groupby("binary")
     kappa, eos = grouped["kappa2T"].median().to_numpy(), grouped["eos"].first().to_numpy()
+    low, middle, high = grouped["residual"].agg(["min", "median", "max"]).to_numpy().T
+    axes.vlines(kappa, low, high, [styles[name]["color"] for name in eos], linewidth=0.8)
     keys = []
-    for axes, column in ((bottom, "residual"), (top, "value")):
-        low, middle, high = grouped[column].agg(["min", "median", "max"]).to_numpy().T
-        barred = high > low
-        colours = [styles[name]["color"] for name in eos[barred]]
-        axes.vlines(kappa[barred], low[barred], high[barred], colours, linewidth=0.8)
-        for name in sorted(set(eos)):
-            own, label = eos == name, plain(name[:LONGEST_NAME])
-            dots = Line2D(kappa[own], middle[own], ls="", markersize=3.5, **styles[name])
-            axes.add_line(dots)
-            keys += [Line2D([], [], ls="", ms=3.5, label=label, **styles[name])] * (axes is top)
-        axes.autoscale()
+    for name in sorted(set(eos)):
+        own, label = eos == name, plain(name[:LONGEST_NAME])
+        dots = Line2D(kappa[own], middle[own], ls="", ms=3, label=label, **styles[name])
+        keys.append(axes.add_line(dots))
+    axes.autoscale()
+    axes.locator_params("y", nbins=3)
     return [key for key in keys if key.get_label() and len(styles) <= MOST_EOS_IN_LEGEND]
-
-
-def _curves(axes: Axes, results: Results, name: str, m_over_m_max: float | None) -> None:
-    domain, relation = results.fitted.domain, results.fitted.quantities[name]
-    kappa, spin = np.linspace(*domain.kappa2T, 200), np.array(np.clip(0, *domain.S_hat))
-
-    def draw(curve: Relation, x: float, label: str, line: str = "-") -> None:
-        fourth = [np.array(m_over_m_max)] * curve.eos_aware
-        values = curve(as_variables([np.array(x), spin, kappa, *fourth]))
-        axes.plot(
-            kappa,
-            values,
-            line,
-            color=COLOURS[label],
-            linewidth=1.3,
-            label=f"{label}, q = {_mass_ratio(x):.2g}",
-        )
-
-    for x, line in zip(sorted(set(domain.X)), ("-", "--"), strict=False):
-        draw(relation, x, "fitted", line)
-    for band, colour in zip(relation.bands, (COLOURS["fitted"], SERIES[3]), strict=False):
-        label = f"90% band, q = {_mass_ratio(band.X):.2g}"
-        axes.fill_between(
-            band.kappa2T, band.lower, band.upper, color=colour, alpha=0.2, linewidth=0, label=label
-        )
-    draw(load_calibration("published").quantities[name], domain.X[0], "published")
-    if results.refined and results.refined.quantities[name].coefficients != relation.coefficients:
-        draw(results.refined.quantities[name], domain.X[0], "refined")
 
 
 def residual_figure(results: Results) -> Figure:
@@ -195,10 +270,10 @@ def radius_figure(results: Results) -> Figure | None:
 
 def coverage_figure(results: Results) -> Figure:
     domain, rows = results.fitted.domain, _fitted_rows(results)
-    ratio = np.linspace(1, max(_mass_ratio(domain.X[1]), 1.05), 25)
+    ratio = np.linspace(1, max(mass_ratio(domain.X[1]), 1.05), 25)
     kappa = np.linspace(domain.kappa2T[0], domain.kappa2T[1] + 1, 40)
     kappas, ratios = np.meshgrid(kappa, ratio)
-    x = ((ratios - 1) / (ratios + 1)).ravel() ** 2
+    x = x_of(ratios).ravel()
     spin = np.full_like(x, np.clip(0, *domain.S_hat))
     candidates, title = [x, spin, kappas.ravel()], ""
     if results.fitted.eos_aware:
@@ -223,9 +298,9 @@ def coverage_figure(results: Results) -> Figure:
             "linewidths": 0.4,
         }
         style["color"] = NR if split == "calibration" else COLOURS["published"]
-        left.scatter(runs["kappa2T"], _mass_ratio(variables_of(runs).x), clip_on=False, **style)
+        left.scatter(runs["kappa2T"], mass_ratio(variables_of(runs).x), clip_on=False, **style)
         right.scatter(runs["kappa2T"], variables_of(runs).spin, **style)
-    _ring_added(left, results, rows, rows["kappa2T"], _mass_ratio(variables_of(rows).x))
+    _ring_added(left, results, rows, rows["kappa2T"], mass_ratio(variables_of(rows).x))
     _ring_added(right, results, rows, rows["kappa2T"], variables_of(rows).spin)
     best = gain.argmax()
     where = f"most useful: κ = {kappas.flat[best]:.0f}, q = {ratios.flat[best]:.2f}"

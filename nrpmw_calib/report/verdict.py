@@ -2,17 +2,25 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from statistics import median
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from nrpmw_calib.ansatz import relative_residual
-from nrpmw_calib.calibration import Calibration, load_calibration
-from nrpmw_calib.plumbing.tables import read_table
+from nrpmw_calib.binary import AnyVariables, as_variables
+from nrpmw_calib.calibration import (
+    PUBLISHED,
+    Calibration,
+    as_calibration,
+    faults_of,
+    interval_of,
+    remarks_on,
+)
+from nrpmw_calib.fitting.soundness import survey, unsound
+from nrpmw_calib.plumbing.tables import Source, read_table
 from nrpmw_calib.sources.manifest import parse_binary, parse_m_max
 from nrpmw_calib.sources.maximum_masses import known_m_max
+from nrpmw_calib.validation.caveats import without_template
 from nrpmw_calib.validation.summary import PAPER
 
 WELL_ABOVE_PAPER = 1.5
@@ -24,6 +32,11 @@ FEW_RUNS = 0.05
 CLEARLY_WORSE = 1.2
 """Than `published`. Medians of a few dozen runs differ by nearly this much by chance."""
 TIE = 1.02
+RUNAWAY = 5.0
+"""Times the largest measured value. The fit's fence stands at 3, and gives a little."""
+HELD_OF_ALL, HELD_OF_EACH = 0.85, 0.8
+"""The least shares of values that 90% intervals should hold."""
+SELDOM = 0.005
 MOST_NAMED = 12
 PASSES = "Passes its checks."
 FAILS = "Needs attention."
@@ -51,13 +64,13 @@ class Verdict:
         return "\n".join(filter(None, [headline, *lines]))
 
 
-def judge_relations(fitted: Calibration, features: Path, definitions: str) -> Verdict:
-    """Each relation's error against the paper's, with the runs that cause most of it."""
-    verdict, published = Verdict(), load_calibration("published").quantities
-    for caveat in fitted.caveats():
-        # Runs that an EOS-aware fit leaves out do no harm to its relations.
-        (verdict.remarks if "known M_max" in caveat else verdict.problems).append(caveat)
-    for name, residuals in _residuals(fitted, features).items():
+def judge_relations(fitted: Calibration, features: Source, definitions: str) -> Verdict:
+    """Soundness, the intervals, and each error against the paper's with the runs that cause it."""
+    runs, published = _runs(fitted, features), as_calibration(PUBLISHED).quantities
+    verdict = Verdict(faults_of(fitted), remarks_on(fitted)) + _judge_box(fitted)
+    verdict.problems = list(dict.fromkeys(verdict.problems))
+    verdict += _judge_intervals(fitted, [run for run in runs if run.validates])
+    for name, residuals in _residuals(fitted, runs).items():
         error, theirs = fitted.quantities[name].error, published[name].error
         comparable = definitions == "paper" or name not in OTHERWISE_DEFINED
         ranked = sorted(residuals, key=lambda run: -abs(residuals[run]))
@@ -74,17 +87,82 @@ def judge_relations(fitted: Calibration, features: Path, definitions: str) -> Ve
     return verdict
 
 
+def judge_refined(refined: Calibration, fitted: Calibration) -> Verdict:
+    """The soundness of the refined relations, unless they are the fitted ones."""
+    pairs = zip(refined.quantities.values(), fitted.quantities.values(), strict=True)
+    moved = any(one.coefficients != other.coefficients for one, other in pairs)
+    return _judge_box(refined, "the refined ") if moved else Verdict()
+
+
+def _judge_box(calibration: Calibration, label: str = "") -> Verdict:
+    """From the coefficients themselves, whatever the file's flags say."""
+    if not (box := calibration.box):
+        return Verdict()
+    flaws, grid = unsound(calibration.quantities, box), survey(box, 5, 20)
+    if problems := [f"{label}{name} {flaw}" for name in flaws for flaw in flaws[name]]:
+        return Verdict(problems)
+    remarks = [
+        f"the {calibration.kind} relations have no pole, no wrong sign and no amplitudes out of "
+        f"order in the box ({box.in_words})"
+    ]
+    for name, relation in calibration.quantities.items():
+        largest = np.abs(relation.range or np.inf).max()
+        if largest and (factor := np.abs(relation(grid)).max() / largest) > RUNAWAY:
+            remarks.append(
+                f"{label}{name} does not level off: in the box it reaches {factor:.0f} times the "
+                "largest measured value"
+            )
+    return Verdict(remarks=remarks)
+
+
+def _judge_intervals(fitted: Calibration, runs: Sequence["_Run"]) -> Verdict:
+    """On validation runs. A shortfall counts only if chance would seldom bring it about."""
+    missed: dict[str, list[str]] = {}
+    tried: dict[str, int] = {}
+    for name in fitted.quantities:
+        if shown := [run for run in runs if name in run.measured]:
+            low, high = interval_of(fitted, name, _variables(shown))
+            measured = np.array([run.measured[name] for run in shown])
+            outside = np.flatnonzero((measured < low) | (measured > high))
+            missed[name], tried[name] = [shown[row].id for row in outside], len(shown)
+    if not tried:
+        return Verdict()
+    share = 1 - sum(map(len, missed.values())) / sum(tried.values())
+    held = (
+        f"the 90% intervals hold {share:.0%} of the {sum(tried.values())} values that "
+        f"{len(runs)} validation run{'s' * (len(runs) > 1)} show{'s' * (len(runs) == 1)}"
+    )
+    # One run's values miss together, so only the runs count as independent.
+    serious = _seldom(round((1 - share) * len(runs)), len(runs), HELD_OF_ALL)
+    verdict = Verdict([held]) if serious else Verdict(remarks=[held])
+    for name, ids in missed.items():
+        if _seldom(len(ids), tried[name], HELD_OF_EACH):
+            verdict.problems.append(
+                f"the 90% interval of {name} misses {len(ids)} of {tried[name]} validation runs: "
+                f"{_named(ids)}"
+            )
+    return verdict
+
+
+def _seldom(misses: int, trials: int, held: float) -> bool:
+    """Whether an interval that holds this share would seldom miss so often."""
+    from scipy.special import bdtrc  # An idle run without validation rows need not import it.
+
+    return bool(bdtrc(misses - 1, trials, 1 - held) < SELDOM)
+
+
 def judge_validation(rows: Iterable[Mapping[str, Any]]) -> Verdict:
     """From unfaithfulness.csv: against `published` on the same runs, and against the paper."""
     values: dict[tuple[str, str], dict[str, float]] = {}
+    rows = [row for row in rows if row["split"] == "validation"]
     for row in rows:
-        if row["split"] == "validation" and row["unfaithfulness"] is not None:
+        if row["unfaithfulness"] is not None:
             by_run = values.setdefault((row["case"], row["coefficients"]), {})
             by_run[row["id"]] = row["unfaithfulness"]
     ours = [(case, kind) for case, kind in values if kind != "published"]
+    verdict = Verdict(without_template(row for row in rows if row["coefficients"] != PUBLISHED))
     if not ours:
-        return Verdict(["these coefficients have not been validated on any waveform"])
-    verdict = Verdict()
+        return verdict + Verdict(["these coefficients have not been validated on any waveform"])
     for case, kind in ours:
         own, published = values[case, kind], values.get((case, "published"), {})
         found = median(own.values())
@@ -98,9 +176,10 @@ def judge_validation(rows: Iterable[Mapping[str, Any]]) -> Verdict:
                 f"{subject} have a median of {found:.3f}, well above the paper's "
                 f"{PAPER[case][0]:g}, and are worst on {_named(worst)}"
             )
-        if not own.keys() <= published.keys():
+        # `published` gives no template for some binaries.
+        if not (own := {run: value for run, value in own.items() if run in published}):
             continue
-        theirs = median(published[run] for run in own)
+        found, theirs = median(own.values()), median(published[run] for run in own)
         if found > TIE * theirs:
             behind = [run for run in own if own[run] > published[run]]
             behind.sort(key=lambda run: published[run] - own[run])
@@ -112,21 +191,43 @@ def judge_validation(rows: Iterable[Mapping[str, Any]]) -> Verdict:
     return verdict
 
 
-def _residuals(fitted: Calibration, features: Path) -> dict[str, dict[str, float]]:
-    """By quantity and run. Without pandas, which would slow a run that has nothing to do."""
-    residuals: dict[str, dict[str, float]] = {}
+class _Run(NamedTuple):
+    id: str
+    validates: bool
+    variables: AnyVariables
+    measured: dict[str, float]
+
+
+def _runs(fitted: Calibration, features: Source) -> list[_Run]:
+    """Those that were fitted or can validate. Without pandas, which would slow an idle run."""
+    runs = []
     for row in read_table(features, ("id", "status")):
-        if (run := row.text("id")) not in fitted.provenance.runs:
+        seen = row.text("id") in fitted.provenance.runs
+        if not seen and (row.text("split") != "validation" or row.text("status") == "failed"):
             continue
-        m_max = known_m_max(row.text("eos"), parse_m_max(row))
-        if fitted.eos_aware and m_max is None:
-            continue
-        for name, fit in fitted.values(parse_binary(row), m_max).items():
-            relation, measured = fitted.quantities[name], row.number(name)
-            if measured is not None and run not in relation.dropped:
-                pair = np.array(fit), np.array(measured)
-                residual = float(relative_residual(*pair, relation.residual_floor))
-                residuals.setdefault(name, {})[run] = residual
+        cells = {name: row.number(name) for name in fitted.quantities}
+        measured = {name: value for name, value in cells.items() if value is not None}
+        m_max = known_m_max(row.text("eos"), parse_m_max(row)) if fitted.eos_aware else None
+        if measured and (m_max or not fitted.eos_aware):
+            runs.append(
+                _Run(row.text("id"), not seen, parse_binary(row).variables_with(m_max), measured)
+            )
+    return runs
+
+
+def _variables(runs: Sequence[_Run]) -> AnyVariables:
+    return as_variables(np.transpose([run.variables for run in runs]))
+
+
+def _residuals(fitted: Calibration, runs: Sequence[_Run]) -> dict[str, dict[str, float]]:
+    """By quantity and calibration run."""
+    residuals = {}
+    for name, relation in fitted.quantities.items():
+        shown = [run for run in runs if name in run.measured and run.id not in relation.dropped]
+        if shown := [run for run in shown if not run.validates]:
+            measured = np.array([run.measured[name] for run in shown])
+            found = relation.residuals(_variables(shown), measured).tolist()
+            residuals[name] = dict(zip((run.id for run in shown), found, strict=True))
     return residuals
 
 

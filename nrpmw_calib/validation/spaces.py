@@ -8,7 +8,13 @@ import numpy as np
 from nrpmw_calib.calibration import Calibration
 from nrpmw_calib.model import nrpm_template
 from nrpmw_calib.model.nrpm_template import NrpmTemplate
-from nrpmw_calib.model.template import SLIP_RANGE, SLIP_TIME_RANGE, Template
+from nrpmw_calib.model.template import (
+    MAX_ALPHA_PEAK,
+    MAX_SLIPPING_ALPHA_PEAK,
+    SLIP_RANGE,
+    SLIP_TIME_RANGE,
+    Template,
+)
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.priors import (
     RECALIBRATION_SIGMAS,
@@ -19,15 +25,12 @@ from nrpmw_calib.quantities import QUANTITIES
 from nrpmw_calib.validation.kernels import templates
 from nrpmw_calib.validation.target import Target
 
-MAX_ALPHA_PEAK = 1e-5
-MAX_SLIPPING_ALPHA_PEAK = 4e-5
-"""In case (g). Remnants on their way to collapse drift faster than the paper's prior allows."""
 MAX_Z = 4.0
 NRPM_DECAY_TIME = (1.0, 1000.0)
 MAX_NRPM_BETA = 1e-4
 INV_T_0 = list(QUANTITIES).index("inv_t_0")
-DRIFT = 14
-"""The place of α_peak in a point, or of NRPM's β."""
+COLLAPSE, DRIFT = 13, 14
+"""The places in a point of the collapse's share, and of α_peak or NRPM's β."""
 Z_COLUMNS = tuple(f"z_{number}" for number in range(1, len(QUANTITIES) + 1))
 NRPM_COLUMNS = tuple(f"nrpm_{name}" for name in (*nrpm_template.ERRORS, "alpha", "beta"))
 
@@ -43,7 +46,6 @@ class NrpmwSpace:
     target: Target
     low: Floats
     high: Floats
-    note: str = ""
     model: templates.Model = templates.NRPMW
 
     @classmethod
@@ -55,16 +57,12 @@ class NrpmwSpace:
 
     @classmethod
     def of(cls, target: Target, calibration: Calibration, recalibrated: bool) -> "NrpmwSpace":
-        variables = target.binary.variables
-        values, notes = calibration.values(target.binary, target.m_max), []
-        for name, quantity in QUANTITIES.items():
-            relation = calibration.quantities[name]
-            if quantity.positive and not values[name] > 0:
-                values[name] = max(relation.range[0] if relation.range else 0.0, 1e-6)
-                notes.append(f"{name} is not positive here, so its least measured value stands in")
-        if not calibration.domain.contains(variables):
-            notes.append("outside the calibrated domain")
-        space = replace(cls.at(target, np.array(list(values.values()))), note="; ".join(notes))
+        """Raises an UnphysicalError where `nrpmw` does: no other template stands in."""
+        values = calibration.values(target.binary, target.m_max)
+        Template.from_table(values, target.binary.nu)
+        space = cls.at(target, np.array(list(values.values())))
+        if target.binary.lambda1 == target.binary.lambda2 == 0:
+            space.high[COLLAPSE] = 0  # Black holes do not bounce.
         if recalibrated:
             errors = ((name, calibration.quantities[name].error) for name in QUANTITIES)
             ends = space.low[:13, None] * (1 + np.array([recalibration_bounds(*e) for e in errors]))
@@ -91,7 +89,7 @@ class NrpmwSpace:
         moved = point[:13] * np.exp(self.z(point) @ self.model.directions)
         moved[INV_T_0] = max(moved[INV_T_0], 1 / self.target.horizon)
         values = dict(zip(QUANTITIES, moved.tolist(), strict=True))
-        t_0, share = 1 / values["inv_t_0"], float(point[13])
+        t_0, share = 1 / values["inv_t_0"], float(point[COLLAPSE])
         t_coll = templates.collapse_time.py_func(t_0, self.target.horizon, share)
         if self.model.slips:
             values |= {"slip": float(point[15]), "slip_time": math.exp(point[16])}
@@ -116,7 +114,6 @@ class NrpmSpace:
     low: Floats
     high: Floats
     recalibrated: bool
-    note: str = ""
     model: templates.Model = templates.NRPM
 
     @classmethod

@@ -1,6 +1,7 @@
 """Each validation case in the paper's three figures."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from statistics import mean, median
@@ -34,6 +35,7 @@ PAPER = {
 COLUMNS = (
     "split", "case", "coefficients", "n", "median", "share_under_0.1", "worst", "snr_threshold",
     "unconverged", "paper_median", "paper_share_under_0.1", "synthetic", "parameters", "eos_aware",
+    "no_template",
 )  # fmt: skip
 
 
@@ -45,8 +47,13 @@ def snr_threshold(unfaithfulness: float, parameters: int) -> float:
 def summarise(rows: Iterable[Mapping[str, Any]]) -> list[dict[str, Any]]:
     """From the rows of unfaithfulness.csv; the validation split comes first."""
     groups: dict[tuple[str, str, str], list[Mapping[str, Any]]] = {}
+    unscored: Counter[tuple[str, str, str]] = Counter()
     for row in rows:
-        groups.setdefault((row["split"], row["case"], row["coefficients"]), []).append(row)
+        key = row["split"], row["case"], row["coefficients"]
+        if row["unfaithfulness"] is None:
+            unscored[key] += 1
+        else:
+            groups.setdefault(key, []).append(row)
     summary = []
     for key in sorted(groups, key=lambda key: (key[0] != "validation", key[1])):
         case, values = key[1], [row["unfaithfulness"] for row in groups[key]]
@@ -58,11 +65,12 @@ def summarise(rows: Iterable[Mapping[str, Any]]) -> list[dict[str, Any]]:
         synthetic = any(row["synthetic"] for row in groups[key])
         paper = PAPER.get(case, (None, None))
         cells = (*key, *figures, threshold, unconverged, *paper, synthetic, parameters, eos_aware)
-        summary.append(dict(zip(COLUMNS, cells, strict=True)))
+        summary.append(dict(zip(COLUMNS, (*cells, unscored[key]), strict=True)))
     return summary
 
 
-def read_unfaithfulness(path: Path) -> list[dict[str, Any]]:
+def read_unfaithfulness(path: Path, unscored: bool = False) -> list[dict[str, Any]]:
+    """With `unscored`, also the rows of runs that got no template, and so have no figure."""
     numeric = (
         "unfaithfulness", *QUANTITIES, "phi_pm", "t_coll", "alpha_peak", "slip", "slip_time",
         "t_mrg", "directions",
@@ -72,6 +80,7 @@ def read_unfaithfulness(path: Path) -> list[dict[str, Any]]:
         | {column: row.number(column) for column in numeric}
         | {column: row.text(column) == "true" for column in ("converged", "synthetic", "eos_aware")}
         for row in read_table(path, ("id", "case", "coefficients"))
+        if unscored or row.text("unfaithfulness")
     ]
 
 
@@ -92,7 +101,7 @@ def summary_table(summary: list[dict[str, Any]]) -> list[list[str]]:
             row["split"],
             f"({row['case']}) {model_name(row)}",
             row["coefficients"] + ", EOS-aware" * row["eos_aware"],
-            str(row["n"]),
+            str(row["n"]) + f" of {row['n'] + row['no_template']}" * bool(row["no_template"]),
             f"{row['median']:#.2g}",
             number(row["paper_median"], "g"),
             percent(row["share_under_0.1"], 0),
