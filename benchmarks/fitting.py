@@ -5,6 +5,7 @@ import pandas as pd
 
 from benchmarks.common import CORES, real_data, show, sph, timed
 from benchmarks.fitting_full_gr import catalogues, left_out, other_variables
+from benchmarks.fitting_intervals import against_release, intervals, soundness
 from nrpmw_calib.ansatz import evaluate
 from nrpmw_calib.binary import BINARY_COLUMNS, Variables
 from nrpmw_calib.extraction.feature_table import COLUMNS, TEXT_COLUMNS, read_features
@@ -95,4 +96,15 @@ def coverage() -> None:
         show(f"{binaries} binaries", figure, "about 90%")
 
 
-MEASUREMENTS = (catalogues, left_out, other_variables, full_gr, sph_peak, speed, coverage)
+MEASUREMENTS = (
+    soundness,
+    against_release,
+    intervals,
+    catalogues,
+    left_out,
+    other_variables,
+    full_gr,
+    sph_peak,
+    speed,
+    coverage,
+)

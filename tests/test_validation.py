@@ -6,11 +6,15 @@ import pytest
 from benchmarks.common import ET_D
 from benchmarks.validation import fitted_to, unfaithfulness
 from nrpmw_calib import Binary, InputError, load_calibration
+from nrpmw_calib.errors import OutsideDomainWarning
+from nrpmw_calib.model import nrpmw
 from nrpmw_calib.model.template import Template
-from nrpmw_calib.quantities import QUANTITIES
+from nrpmw_calib.model.waveforms import template_of
+from nrpmw_calib.plumbing.tables import write_table
 from nrpmw_calib.sources.manifest import Run
 from nrpmw_calib.validation import search
-from nrpmw_calib.validation.cases import validate_target
+from nrpmw_calib.validation.cases import COLUMNS, validate_target
+from nrpmw_calib.validation.caveats import caveats
 from nrpmw_calib.validation.exact import Comparison
 from nrpmw_calib.validation.kernels import fourier, overlap
 from nrpmw_calib.validation.noise import load_noise
@@ -18,7 +22,7 @@ from nrpmw_calib.validation.polish import polish
 from nrpmw_calib.validation.resolutions import resolution_floor
 from nrpmw_calib.validation.settings import Detector, ValidationSettings
 from nrpmw_calib.validation.spaces import NrpmSpace, NrpmwSpace
-from nrpmw_calib.validation.summary import snr_threshold
+from nrpmw_calib.validation.summary import read_unfaithfulness, snr_threshold, summarise
 from nrpmw_calib.validation.target import Subject, Target, subjects_of
 from nrpmw_calib.waveform import Waveform
 from tests import reference
@@ -134,10 +138,43 @@ def test_more_freedom_never_hurts_and_doubt_is_said(monkeypatch):
     assert not stunted["e"]["converged"]
 
 
-def test_a_negative_published_relation_is_noted():
-    row = rows_of(toy_target(Binary(1.8, 1.0, 150, 4000, -0.15, -0.15)), "d")["d"]
-    assert "is not positive here" in row["notes"]
-    assert all(row[name] > 0 for name, quantity in QUANTITIES.items() if quantity.positive)
+def test_a_run_that_gets_no_template_is_named_and_not_scored(tmp_path):
+    binary = Binary(1.8, 1.0, 150, 4000, -0.15, -0.15)
+    with pytest.warns(OutsideDomainWarning), pytest.raises(InputError, match="needs it positive"):
+        nrpmw(binary, PUBLISHED)
+    named = {"id": "odd", "split": "validation", "synthetic": True}
+    rows = [row | named for row in rows_of(toy_target(binary), "de").values()]
+    assert [row["unfaithfulness"] for row in rows] == [None, None]
+    assert "the relation is negative here for" in rows[0]["notes"]
+    rows.append(rows_of(toy_target(), "d")["d"] | named | {"id": "usual"})
+    write_table(tmp_path / "u.csv", COLUMNS, rows)
+    assert [row["id"] for row in read_unfaithfulness(tmp_path / "u.csv")] == ["usual"]
+    rows = read_unfaithfulness(tmp_path / "u.csv", unscored=True)
+    assert [(row["case"], row["n"], row["no_template"]) for row in summarise(rows)] == [("d", 1, 1)]
+    (warning,) = caveats(rows, [], False)
+    assert warning.startswith("1 run(s) get no template")
+    assert warning.endswith(": odd")
+
+
+@pytest.mark.filterwarnings("ignore::nrpmw_calib.errors.OutsideDomainWarning")
+@pytest.mark.parametrize(
+    ("binary", "inv_t_0"),
+    [(Binary(2.4, 1, 10, 9000), None), (Binary(1.4, 1.4, 0, 0), None), (BINARY, 1e-3)],
+)
+def test_the_scored_template_is_the_one_that_a_user_gets(binary, inv_t_0):
+    calibration = load_calibration("core1_sacra_v2_refined")
+    if inv_t_0:  # The first minimum comes after the waveform has ended.
+        constant = dict.fromkeys(calibration.quantities["f_2"].coefficients, 0.0) | {"a0": inv_t_0}
+        late = {
+            "inv_t_0": calibration.quantities["f_2"].model_copy(update={"coefficients": constant})
+        }
+        calibration = calibration.model_copy(update={"quantities": calibration.quantities | late})
+    target = replace(toy_target(), binary=binary, longest=400)
+    settings = ValidationSettings(cases=("d",), effort=0.3)
+    (row,) = validate_target(target, {"refined": calibration}, settings)
+    free = {name: row[name] for name in ("phi_pm", "t_coll", "alpha_peak")}
+    users = template_of(nrpmw(binary, calibration, **free))
+    assert vars(Template.from_table(row, binary.nu, **free)) == pytest.approx(vars(users))
 
 
 def test_a_gap_ends_the_comparison():

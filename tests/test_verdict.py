@@ -10,7 +10,13 @@ from nrpmw_calib import load_calibration
 from nrpmw_calib.extraction.feature_table import read_features
 from nrpmw_calib.fitting.relations import fit_calibration
 from nrpmw_calib.fitting.settings import FitSettings
-from nrpmw_calib.report.verdict import FAILS, PASSES, judge_relations, judge_validation
+from nrpmw_calib.report.verdict import (
+    FAILS,
+    PASSES,
+    judge_refined,
+    judge_relations,
+    judge_validation,
+)
 from tools.ship import FEATURES
 
 RUNS = [f"run{number}" for number in range(9)]
@@ -39,7 +45,40 @@ def test_features_measured_in_tapers_and_broad_spectra_do_not_pass():
 
 
 def test_the_shipped_relations_pass():
-    assert judge_relations(load_calibration("core1_sacra"), FEATURES, "model").problems == []
+    fitted, refined = map(load_calibration, ("core1_sacra_v2", "core1_sacra_v2_refined"))
+    verdict = judge_relations(fitted, FEATURES, "model") + judge_refined(refined, fitted)
+    assert verdict.problems == []
+    assert "level off" not in str(verdict)
+
+
+def test_the_released_refined_relations_would_not_pass_in_the_box():
+    fitted = load_calibration("core1_sacra_v2")
+    older = load_calibration("core1_sacra_refined").model_copy(update={"box": fitted.box})
+    problems = " ".join(judge_refined(older, fitted).problems)
+    assert "the refined A_2 is not under A_3 in the box, within q" in problems
+    assert "the refined A_1 is not positive" in problems
+
+
+@pytest.mark.parametrize("factor", [1, 1.3])
+def test_intervals_that_miss_the_validation_runs_do_not_pass(tmp_path, factor):
+    table = synthetic_table(80).assign(A_0=np.nan, A_1=np.nan, A_2=np.nan, A_3=np.nan)
+    table.loc[:19, "split"] = "validation"
+    table.loc[:19, "f_2"] *= factor
+    table.to_csv(tmp_path / "features.csv", index=False)
+    verdict = judged(tmp_path / "features.csv")
+    assert "values that 20 validation runs show" in str(verdict)
+    about_intervals = [problem for problem in verdict.problems if "interval" in problem]
+    assert [each[:33] for each in about_intervals] == ["the 90% interval of f_2 misses 20"] * (
+        factor > 1
+    )
+
+
+def test_no_template_fails_ours_and_does_not_hide_the_comparison_with_published():
+    lost = {"unfaithfulness": None, "caveats": "no_template"}
+    ours, theirs = rows("d", fitted=0.15), rows("d", published=0.1)
+    verdict = judge_validation([ours[0] | lost, *ours[1:], *theirs[:-1], theirs[-1] | lost])
+    assert "no template from the fitted coefficients" in verdict.problems[0]
+    assert "lose on 7 of 7" in verdict.problems[1]
 
 
 @pytest.mark.parametrize(("factor", "serious"), [(1.2, False), (1.6, True)])

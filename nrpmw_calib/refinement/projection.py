@@ -15,10 +15,13 @@ from nrpmw_calib.quantities import EOS_TERM, QUANTITIES, TERM_NAMES
 from nrpmw_calib.refinement.examples import NAMES
 from nrpmw_calib.refinement.surfaces import ANCHOR, Surfaces
 
-TERMS = ("a0", "a1M", "a1S", "a1T", "a2T", "a3T", "b1T", "b2T", "b3T", EOS_TERM)
-GRID_WEIGHT = 0.003
+TERMS = ("a0", "a1M", "a1S", "a1T", "a3T", "b1T", "b3T", EOS_TERM)
+"""Beside those of the feature fit. With κ² above the line, it would not level off."""
+GRID_WEIGHT = 0.005
 """Of a grid over the box, beside the runs. It keeps the formula tame where there are none."""
 RIDGE = 1e-3
+SLACK = 1.2
+"""The fence stands this factor beyond the values that the formula is to follow."""
 TOLERANCE = 1e-6
 LEAST_SCATTER = 0.01
 
@@ -30,17 +33,18 @@ def projected(surfaces: Surfaces, fitted: Calibration, variables: AnyVariables) 
     both = as_variables(np.hstack([variables, grid]))
     weight = np.repeat([1, GRID_WEIGHT * runs / len(grid.x)], [runs, len(grid.x)])
     held, curves = unconstrained_terms(variables), {}
-    for name, values in zip(NAMES, surfaces.levelled(both, variables).T, strict=True):
+    for name, (plain, values) in zip(NAMES, surfaces.levelled(both, variables), strict=True):
         base, relation = surfaces.base[name], fitted.quantities[name]
         kept = name == ANCHOR and base == relation.coefficients
         terms = [term for term in base if (term in TERMS or base[term]) and term not in held]
         free = np.array([TERM_NAMES.index(term) for term in terms if not kept], dtype=np.int64)
-        # Where a polynomial runs away from the runs, the formula need not follow it.
-        low, high = np.quantile(values[:runs], (0, 1))
-        values = np.clip(values, low - abs(low) / 2, high + abs(high))
+        informed = (relation.coverage or fitted.domain).contains(variables)
+        low, high = _reach(plain, values, np.flatnonzero(informed if informed.any() else ~informed))
         groups, settings = np.arange(len(values)), FitSettings(loss="log", weights="run")
-        sample = Sample(QUANTITIES[name], both, values, groups, box, settings)
+        sample = Sample(QUANTITIES[name], both, np.clip(values, low, high), groups, box, settings)
         problem = sample.fenced._replace(weight=np.sqrt(weight), ridge=RIDGE)
+        if QUANTITIES[name].positive:
+            problem = problem._replace(limits=(low / SLACK, high * SLACK))
         if kept:
             theta, problem = solver.to_theta(base), problem._replace(box=problem.box[:0])
         else:
@@ -55,6 +59,14 @@ def projected(surfaces: Surfaces, fitted: Calibration, variables: AnyVariables) 
                 update={"coefficients": coefficients, "free_terms": terms, "held_fixed": held}
             )
     return fitted.model_copy(update={"quantities": relations})
+
+
+def _reach(plain: Floats, refined: Floats, runs: np.ndarray) -> tuple[float, float]:
+    """Beyond its range at the runs, a refined relation goes no further than the `plain` one."""
+    low, high = refined[runs].min(), refined[runs].max()
+    if min(low, plain.min()) > 0:
+        return low * plain.min() / plain[runs].min(), high * plain.max() / plain[runs].max()
+    return low + plain.min() - plain[runs].min(), high + plain.max() - plain[runs].max()
 
 
 def _following(base: Floats, free: np.ndarray, problem: solver.Problem) -> Floats:

@@ -74,9 +74,14 @@ class Surfaces:
         )
 
     def levelled(self, variables: AnyVariables, runs: AnyVariables) -> Floats:
-        """The same, with corrections that grow no further beyond the range of the runs."""
-        within = ansatz.Domain.spanning(runs).nearest(variables)
-        return np.asarray(self.uncorrected(variables) * np.exp(self.design(within) @ self.weights))
+        """By quantity: its values uncorrected, and with a correction that the runs bear out.
+
+        That correction stays as it is beyond their range, and within what it is at any of them.
+        """
+        at_runs, plain = self.design(runs) @ self.weights, self.uncorrected(variables)
+        correction = self.design(ansatz.Domain.spanning(runs).nearest(variables)) @ self.weights
+        correction = np.clip(correction, at_runs.min(axis=0), at_runs.max(axis=0))
+        return np.transpose([plain, plain * np.exp(correction)], (2, 0, 1))
 
     def refitted(self, variables: AnyVariables, values: Floats) -> "Surfaces":
         """Huber's regression of ln Q, with a prior on each term. `values` is NaN where unknown."""

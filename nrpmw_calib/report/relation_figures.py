@@ -27,7 +27,7 @@ M_OVER_M_MAX = r"$M/M_\mathrm{max}$"
 MOST_EOS_IN_LEGEND = 30
 LONGEST_NAME = 22
 NINETY = 1.645
-KAPPA_TICKS = (0, 25, 100, 200, 400, 700, 1000, 2000, 5000)
+KAPPA_TICKS = (0, 30, 100, 250, 500, 1000, 2000, 5000)
 """On an axis that runs with √κ, since most runs lie at its low end."""
 CURVE_COLOURS = (SERIES[0], SERIES[1], SERIES[3])
 SHADE: dict[str, Any] = {"alpha": 0.15, "linewidth": 0}
@@ -89,6 +89,7 @@ def relation_figure(results: Results, name: str) -> Figure:
     for band in relation.bands[:1]:
         top.fill_between(band.kappa2T, band.lower, band.upper, **BAND)
     keys += _line_keys(results, name)
+    keys += [Line2D([], [], ls="", label=label) for label in ("", "residuals, by EOS")]
     keys += _residuals_by_eos(middle, rows, eos_styles(results.calibration_rows["eos"]))
     low, high = interval_of(results.fitted, name, at := _central(rows, ratio))
     size = max(abs(float(relation(at))), relation.residual_floor)
@@ -103,13 +104,27 @@ def relation_figure(results: Results, name: str) -> Figure:
     _label(top, y=f"${QUANTITIES[name].latex}$", title=title, size=8)
     _label(middle, KAPPA, "residual")
     _label(bottom, "mass ratio q", f"${QUANTITIES[name].latex}$")
-    for handles, corner, height in ((keys, "upper left", 1), (lower_keys, "lower left", 0.06)):
-        place: dict[str, Any] = {
-            "loc": corner,
-            "bbox_to_anchor": (figure.subplotpars.right, height),
-        }
-        figure.legend(handles=handles, fontsize=7, frameon=False, labelspacing=0.2, **place)
+    _key(figure, keys, 0.985)
+    _key(figure, lower_keys, bottom.get_position().y0 + 0.07)
     return figure
+
+
+def _key(figure: Figure, handles: list[Artist], top: float) -> None:
+    """A legend in the right margin. Matplotlib's own would take a third of the figure's time."""
+    left = figure.subplotpars.right + 0.015
+    step = min(0.018, (top - 0.17) / len(handles)) if top > 0.5 else 0.018
+    for row, handle in enumerate(handles):
+        y = top - step * row
+        if isinstance(handle, Line2D):
+            x = [left + 0.015] if handle.get_linestyle() == "None" else [left, left + 0.03]
+            sample = Line2D(x, [y] * len(x))
+            sample.update_from(handle)
+            sample.set(transform=figure.transFigure, clip_on=False)
+        else:
+            sample = Line2D([left + 0.005, left + 0.025], [y, y], lw=5, alpha=handle.get_alpha())
+            sample.set_color(np.ravel(handle.get_facecolor())[:3])  # type: ignore[attr-defined]
+        figure.add_artist(sample)
+        figure.text(left + 0.04, y - 0.005, str(handle.get_label()), size=7)
 
 
 @dataclass(frozen=True)
@@ -141,8 +156,8 @@ def _panel(
     axes: Axes, curves: _Curves, rows: pd.DataFrame, against: str, along: Floats, others: Floats
 ) -> list[Artist]:
     """Against q or kappa2T, with a curve for each of some values of the other. Returns a key."""
-    results, name, keys = curves.results, curves.name, []
-    other, symbol = ("kappa2T", KAPPA) if against == "q" else ("q", "q")
+    results, name, keys, refined = curves.results, curves.name, [], []
+    other, symbol = ("kappa2T", "κ") if against == "q" else ("q", "q")
     binaries = rows.groupby("binary")
     x, middle = (binaries[column].median().to_numpy() for column in (against, "value"))
     nearest = np.abs(np.log1p(binaries[other].median().to_numpy()[:, None]) - np.log1p(others))
@@ -158,23 +173,23 @@ def _panel(
         fitted = results.fitted.quantities[name](where)
         keys += axes.plot(along, fitted, color=colour, linewidth=1.4, label=label)
         if _was_refined(results, name) and results.refined:
-            axes.plot(along, results.refined.quantities[name](where), "--", color=colour, lw=1)
+            refined.append(results.refined.quantities[name](where))
+            axes.plot(along, refined[-1], "--", color=colour, lw=1)
         if number == (len(others) // 2 if against == "q" else 0):
             low, high = interval_of(results.fitted, name, where)
             shade = axes.fill_between(along, low, high, color=colour, **SHADE)
             shade.set_label(f"90% of runs, {label}")
             published = as_calibration(PUBLISHED).quantities[name](where)
             axes.plot(along, published, ":", color=colour, linewidth=1.2, scaley=False)
-    for extreme in curves.extremes(against, along):
+    for extreme in (extremes := curves.extremes(against, along)):
         axes.plot(along, extreme, color=GREY, linewidth=0.6)
     # Show the curves, but do not let a pole flatten the runs.
     least, most = rows["value"].min(), rows["value"].max()
-    fitted_range = np.percentile(curves.extremes(against, along), (0, 100))
-    shown = np.r_[least, most, fitted_range, np.median(low), np.median(high)]
+    shown = np.r_[least, most, *extremes, *refined, np.median(low), np.median(high)]
     shown = np.clip(shown, min(least, 0) - abs(most) / 2, most + 2.5 * abs(most))
     margin = 0.06 * np.ptp(shown) + 1e-3 * abs(most)
     axes.set(xlim=(along[0], along[-1] + 1e-3), ylim=(shown.min() - margin, shown.max() + margin))
-    axes.locator_params(nbins=5)
+    axes.locator_params(nbins=4)
     return [*keys, shade]
 
 
