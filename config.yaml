@@ -2,6 +2,8 @@
 # On Snakemake's command line a key has no dots: --config 'fit={form: paper}'.
 manifest: data_manifest.csv
 results: results
+# To add a manifest of your own to the measured runs, with no download:
+# base: core1_sacra_v2
 
 # Some public runs stop at merger, and some addresses are unconfirmed, so allow more than usual.
 max_failed_share: 0.5

@@ -12,6 +12,7 @@ RESULTS = (
     "features.csv",
     "coefficients.json",
     "coefficients_refined.json",
+    "base.json",
     "unfaithfulness.csv",
     "resolution_floor.csv",
     "report.html",

@@ -184,7 +184,12 @@ def test_a_results_folder_of_the_last_release_is_a_base(now, tmp_path):
     folder = shutil.copytree(RELEASED, tmp_path / "old")
     old = load_base(folder)
     assert {run.id for run in old.content.runs} == old.content.fitted.provenance.runs.keys()
-    assert "no record of how" in united([], old, now, {})[1].warnings()[0]
+    unrefined, unchecked = united([], old, now, {})[1].warnings(refined=True)
+    assert f"{len(old.content.runs)} run(s) of the base have no stand-in" in unrefined
+    assert "no record of how" in unchecked
+    shutil.copy(SHIPPED_FILE, folder / "base.json")
+    with pytest.raises(InputError, match=r"base\.json is not that of coefficients\.json"):
+        load_base(folder)
 
     folder = shutil.copytree(RELEASED, tmp_path / "with its config")
     (folder / "work").mkdir()

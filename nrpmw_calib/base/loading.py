@@ -14,6 +14,7 @@ from nrpmw_calib.base.record import Ancestor, Base, BaseRun, Extraction, filled_
 from nrpmw_calib.calibration import PUBLISHED, SHIPPED, Calibration, load_calibration
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.plumbing.files import sha256_of, stamp_of
+from nrpmw_calib.plumbing.text import read_text
 
 BASE_FILE = "base.json"
 SHIPPED_BASE = "core1_sacra_v2"
@@ -56,7 +57,7 @@ def load_baseline(source: str) -> tuple[Calibration, Base | None]:
     try:
         return load_calibration(source), None
     except InputError:
-        if path.is_file() and b'"base_version"' in path.read_bytes():
+        if path.is_file() and '"base_version"' in read_text(path):
             base = load_base(source).content
             return base.fitted, base
         raise
@@ -83,8 +84,19 @@ def _load(source: str, stamps: str) -> NamedBase:
             f"{file}: this is no base, as it holds no runs; give the results folder of an earlier "
             f"run, or its {BASE_FILE}"
         )
+    if (fitted := path / "coefficients.json").exists() and not _same_fit(content, fitted):
+        raise InputError(
+            f"{path}: {BASE_FILE} is not that of {fitted.name}; run that folder's manifest again, "
+            f"or give {file} itself"
+        )
     name = file.resolve().parent.name if file.name == BASE_FILE else file.name
     return NamedBase(name, sha256_of(file), content)
+
+
+def _same_fit(base: Base, coefficients: Path) -> bool:
+    """An earlier release may have written into the folder since."""
+    hashes = load_calibration(coefficients).provenance.input_hashes
+    return hashes == base.fitted.provenance.input_hashes
 
 
 def _shipped(name: str) -> NamedBase:

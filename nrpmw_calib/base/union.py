@@ -12,7 +12,7 @@ from nrpmw_calib.base.agreement import (
     require_same_definitions,
 )
 from nrpmw_calib.base.loading import NamedBase
-from nrpmw_calib.base.record import BaseRun, Extraction, Row
+from nrpmw_calib.base.record import STAND_IN, BaseRun, Extraction, Row
 from nrpmw_calib.binary import BINARY_COLUMNS, Binary
 from nrpmw_calib.calibration import Calibration
 from nrpmw_calib.plumbing.listing import some_of
@@ -38,6 +38,8 @@ class Union(BaseModel):
     """The rows that are not counted, each with the run that has the same file."""
     misspelt: dict[str, str] = {}
     """The excluded rows that remove nothing, each with a like id of the base."""
+    without_stand_in: int = 0
+    """How many of the kept runs have none."""
     leaks: list[str] = []
     """The warnings of validation rows that the base has seen."""
     disagreements: list[Disagreement] = []
@@ -73,12 +75,17 @@ class Union(BaseModel):
             if ids
         ]
 
-    def warnings(self) -> list[str]:
+    def warnings(self, refined: bool = False) -> list[str]:
         lost = (
             f"{len(self.lost)} run(s) of the base are left out, since the rows that replace them "
             f"failed: {some_of(self.lost)}; mend those rows, or delete them to keep the base's"
         )
+        unrefined = (
+            f"{self.without_stand_in} run(s) of the base have no stand-in for their waveforms, so "
+            "refinement cannot use them; run the base's own manifest again, as far as its report"
+        )
         return [
+            *[unrefined] * (refined and self.without_stand_in > 0),
             *[lost] * bool(self.lost),
             *self.leaks,
             *(
@@ -103,6 +110,7 @@ def united(
     own_ids = {row["id"] for row in own}
     kept = [run for run in theirs.values() if run.id not in own_ids]
     union = Union(base=base.name, kept=[run.id for run in kept])
+    union.without_stand_in = sum(STAND_IN not in run.records for run in kept)
     seen = {_file_of(run) for run in theirs.values()}
     counted = {_file_of(run): run.features for run in kept}
     unsure, validated = own_ids - datasets.keys(), []

@@ -116,7 +116,8 @@ def warnings_of(config: Config, out: Outputs, until: str | None = None) -> list[
     warnings = [f"{failed} run(s) failed; features.csv gives the reasons"] * bool(failed)
     warnings += run_warnings(runs)
     if config.base:
-        warnings += Union.model_validate_json(out.union.read_bytes()).warnings()
+        union = Union.model_validate_json(out.union.read_bytes())
+        warnings += union.warnings(refined=config.refinement.enabled and not until)
     if until:
         return warnings
     fitted, rows = load_calibration(out.coefficients), read_unfaithfulness(out.unfaithfulness)

@@ -1,6 +1,7 @@
 # Adds this repository's runs to the base that config.yaml names, and fails if the relations drift.
 # No catalogue is downloaded: the base holds the figures measured on its runs.
 #
+# The baseline is core1_sacra_v2 until there is a baseline.json.
 # To accept a change, copy results/base.json to baseline.json and commit it.
 name: Calibration
 
