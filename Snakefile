@@ -40,9 +40,20 @@ onsuccess:
         logger.info(closing_summary(plan.config))
 
 
+# A target names every result, as Snakemake would not miss one that was only a step on the way.
 rule all:
     default_target: True
     input:
+        out.features,
+        out.coefficients,
+        refined,
+        out.radius_table,
+        out.unfaithfulness,
+        out.summary,
+        out.floor,
+        compared,
+        additions,
+        out.citations,
         out.report,
         out.tables.values(),
         out.base,
@@ -53,12 +64,15 @@ rule all:
 
 rule features:
     input:
+        out.features,
         out.failures_checked,
     localrule: True
 
 
 rule coefficients:
     input:
+        out.features,
+        out.coefficients,
         out.tables.values(),
         compared if against_base else [],
     localrule: True

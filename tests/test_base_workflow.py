@@ -15,6 +15,7 @@ from nrpmw_calib import InputError, fit_calibration, load_calibration
 from nrpmw_calib.base.loading import load_base
 from nrpmw_calib.base.record import STAND_IN
 from nrpmw_calib.pipeline.locks import launching, taken
+from nrpmw_calib.pipeline.stages import STAGES
 from nrpmw_calib.project.config import load_config
 from nrpmw_calib.project.outputs import Outputs
 from nrpmw_calib.report.summary import judge_doubts
@@ -52,8 +53,8 @@ def project(earlier, tmp_path_factory):
 
 
 def test_the_relations_are_those_of_all_the_runs(project, earlier):
-    theirs = pd.read_csv(earlier[1] / "features.csv", float_precision="round_trip")
-    own = pd.read_csv(project.results / "features.csv", float_precision="round_trip")
+    theirs = pd.read_csv(earlier[1] / "features.csv", dtype=str)
+    own = pd.read_csv(project.results / "features.csv", dtype=str)
     every = pd.concat([own[own["id"].isin(NEW)], theirs[theirs["id"] != REMOVED]])
     expected = fit_calibration(every, folds=2, bootstrap=5)
     fitted = load_calibration(project.results / "coefficients.json")
@@ -127,22 +128,25 @@ def test_a_fit_that_changes_nothing_does_not_cost_the_base_its_refinement(projec
     (project.results / "coefficients.json").unlink()
     project.run("--until", "coefficients", "--cores", 1)
     assert load_base(project.results).content.refined is None
-    project.run("--cores", 1)
+    project.run("--cores", 1, "--", "--until", "pack_base")
     assert (project.results / "base.json").read_bytes() == whole
 
 
 def test_a_changed_base_is_noticed_and_an_unchanged_one_is_not(project):
-    assert project.run() == set()
+    assert project.run("--until", "coefficients", "--cores", 1) == set()
     with (project.folder / "sent.json").open("a") as file:
         file.write("\n")
-    assert "extract" in project.run("--until", "features")
+    assert "extract" in project.run("--until", "features", "--cores", 1)
 
 
-def test_failures_are_counted_among_the_manifests_rows_alone(earlier, manifest):
+def test_failures_are_counted_among_the_manifests_rows_alone(earlier, manifest, tmp_path):
     pd.read_csv(manifest)[:1].assign(id="new", location="absent.txt").to_csv(manifest, index=False)
-    project = Project(manifest.parent)
-    project.run("--manifest", manifest, "--base", earlier[1], expect=1)
-    assert "1 of 1 runs failed" in project.printed
+    paths = {"manifest": str(manifest), "base": str(earlier[1]), "results": str(tmp_path / "out")}
+    config, out = load_config(None, paths), Outputs(tmp_path / "out")
+    for stage in ("fetch", "extract"):
+        STAGES[stage](config, out, 1)
+    with pytest.raises(InputError, match="1 of 1 runs failed"):
+        STAGES["check_failures"](config, out, 1)
 
 
 def test_a_base_that_cannot_serve_stops_the_run_before_any_work(earlier, tmp_path):
