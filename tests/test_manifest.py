@@ -80,6 +80,7 @@ def test_bad_row_is_named(tmp_path, old, new, message):
         (f"{HEADER},content\n{ROW},psi4\n".encode(), "needs omega_0"),
         (f'{HEADER},reason\n{ROW},"open\nb{ROW},\n'.encode(), "quote is not closed"),
         (f"{HEADER}\n{ROW}\n".encode() + b"\x81", "line 3: not UTF-8"),
+        (f"{HEADER},reason\n{ROW},грубая сетка\n".encode("cp1251"), "line 2: not UTF-8"),
         (b"PK\x03\x04....", "spreadsheet"),
     ],
 )

@@ -29,7 +29,7 @@ class Drift(NamedTuple):
 
 
 def frequency_track(
-    signal: Signal, start: float, end: float, block: float = BLOCK
+    signal: Signal, start: float, end: float, block: float
 ) -> tuple[Floats, Floats, Floats]:
     """The time, mean frequency and power of each block in which the remnant is heard."""
     count, size = int((end - start) / block), round(block / STEP)

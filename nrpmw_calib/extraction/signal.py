@@ -137,11 +137,11 @@ def band_pass(
     return fft.ifft(fft.fft(padded, size) * gain)[PADDING : PADDING + len(strain)]
 
 
-def smooth(values: Floats, cutoff: float = RIPPLE_FREQUENCY) -> Floats:
+def smooth(values: Floats, cutoff: float | None = None) -> Floats:
     """A low-pass filter that is flat at low frequency, and so leaves peaks their height."""
     padded = np.pad(values, PADDING, mode="edge")
     size = fft.next_fast_len(len(padded), real=True)
-    gain = np.exp(-((fft.rfftfreq(size, STEP) / cutoff) ** 4))
+    gain = np.exp(-((fft.rfftfreq(size, STEP) / (cutoff or RIPPLE_FREQUENCY)) ** 4))
     return fft.irfft(fft.rfft(padded, size) * gain, size)[PADDING : PADDING + len(values)]
 
 

@@ -15,7 +15,7 @@ SHORTEST_SPECTRUM, FEWEST_CYCLES = 100.0, 6.0
 """Over fewer, the first bounce draws the peak down by 6% or more in every third remnant."""
 CONCENTRATION = 0.6
 """The share of the power that a single peak holds within CARRIER_WIDTH."""
-FIRST_BOUNCE = 100.0
+SIDE_PEAK_TIME = 100.0
 STEADY, FEWEST_PERIODS = 0.03, 3
 LEAST_KNOWN = 0.7
 """The share of the power that must lie outside holes."""
@@ -65,7 +65,7 @@ def peak_frequency(signal: Signal, start: float, end: float, f_0: float | None =
         return bool(np.sum(spectrum[near] ** 2) > CONCENTRATION * np.sum(spectrum**2))
 
     # The first bounce has a side peak of its own, and a steady modulation a whole comb of them.
-    late = min(start + FIRST_BOUNCE, end - SHORTEST_SPECTRUM)
+    late = min(start + SIDE_PEAK_TIME, end - SHORTEST_SPECTRUM)
     if stands_alone(start) or stands_alone(late) or _is_carrier(signal, late, end, f_2, f_0):
         return f_2
     raise broad

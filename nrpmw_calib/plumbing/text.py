@@ -75,6 +75,8 @@ def read_text_in_any_code_page(path: Path) -> tuple[str, bool]:
 def _in_windows_1252(error: UnicodeError) -> tuple[str, int]:
     if not (isinstance(error, UnicodeDecodeError) and error.encoding == "utf-8"):
         raise error
+    if re.match(rb"[\x80-\xff]{4}", error.object[error.start : error.start + 4]):
+        raise error  # No Western word has so many accents in a row: it is another script.
     try:
         return error.object[error.start : error.end].decode("cp1252"), error.end
     except UnicodeDecodeError:

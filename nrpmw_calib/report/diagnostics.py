@@ -99,7 +99,7 @@ def _panels(signal: Signal, nu: float, row: Mapping[str, Any]) -> list[Panel]:
     amplitude, frequency = (
         np.where(signal.known, values, np.nan) for values in (signal.amplitude, signal.frequency)
     )
-    collapsed = math.isfinite(found["t_coll"])
+    collapsed = math.isclose(found["t_coll"], found["t_end"])
     end = [Rule(found["t_end"], "collapse" if collapsed else "data end")]
     nodes = [Mark(0.0, found["A_mrg"], "mrg")] if merged else []
     nodes += [Mark(found[f"t_{node}"], found[f"A_{node}"], f"t{node}") for node in range(4)]

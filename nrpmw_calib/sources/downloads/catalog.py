@@ -9,7 +9,8 @@ from pathlib import Path
 
 from nrpmw_calib.binary import BINARY_COLUMNS
 from nrpmw_calib.errors import InputError
-from nrpmw_calib.plumbing.tables import Row, write_table
+from nrpmw_calib.plumbing.console import warn
+from nrpmw_calib.plumbing.tables import GUESSED, Row, write_table
 from nrpmw_calib.sources.downloads import core, sacra
 from nrpmw_calib.sources.downloads.cache import Remote
 from nrpmw_calib.sources.downloads.connection import OFFLINE_ADVICE, DownloadError
@@ -85,6 +86,8 @@ def update_manifest(
 ) -> Changes:
     """`coarser` is shown every run, and gives the reason for each id that is to be excluded."""
     rows = read_rows(path) if path.exists() and not overwrite else []
+    if rows and rows[0].guessed:
+        warn(f"{path} {GUESSED}")
     existing = [parse_run(row, path.parent) for row in rows]
     offered = {_identity(run): run for run in catalogue}
     taken = {*map(_identity, existing), *(run.id for run in existing)}
