@@ -9,6 +9,7 @@ import inspect
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
+from functools import lru_cache
 from typing import Any, NamedTuple
 from unittest.mock import patch
 
@@ -16,7 +17,6 @@ import numpy as np
 
 from benchmarks.common import DEFAULTS, real_data, show
 from benchmarks.extraction_full_gr import CUTS, cut
-from nrpmw_calib import InputError
 from nrpmw_calib.extraction.features import extract_features
 from nrpmw_calib.extraction.signal import Signal
 from nrpmw_calib.quantities import QUANTITIES
@@ -38,6 +38,7 @@ COSTLY = {
     "drift": "frequency_drift",
 }  # fmt: skip
 """What is computed again only if its arguments or its module's constants have changed."""
+TAPERS = MODULES["ending"]._tapers
 UNTUNED = {"STEP", "PADDING", "GUARD", "OVERSAMPLING", "LATEST_PROMPT"}
 """The grids, and what only an override meets."""
 COMPARED = (*QUANTITIES, "t_coll")
@@ -55,7 +56,7 @@ def outcome(case: Case) -> Outcome:
     try:
         with np.errstate(all="ignore"):
             found = extract_features(case.waveform, case.nu)
-    except InputError:
+    except (ArithmeticError, IndexError, ValueError):  # As in the workflow, the run fails.
         return {}
     return found.values | {found.status: 1.0}
 
@@ -84,7 +85,9 @@ def cases() -> Iterator[Case]:
     for number, run in enumerate(runs):
         assert run.binary
         yield (case := Case(True, read_run(located(run, DEFAULTS.sources)).waveform, run.binary.nu))
-        yield Case(False, spoiled(case.waveform, outcome(case)["t_mrg"], number), case.nu)
+        if number % 3 == 0:
+            t_mrg = outcome(case)["t_mrg"]
+            yield Case(False, spoiled(case.waveform, t_mrg, number // 3), case.nu)
 
 
 def constants(module: str) -> Iterator[tuple[str, str, list[Any]]]:
@@ -94,7 +97,9 @@ def constants(module: str) -> Iterator[tuple[str, str, list[Any]]]:
     names = (n.id for target in targets for n in ast.walk(target) if isinstance(n, ast.Name))
     for name in (name for name in names if name not in UNTUNED):
         value = getattr(MODULES[module], name)
-        if isinstance(value, int | float):
+        if name == "UNTOUCHED":  # A share, whose distance from 1 is what was chosen.
+            yield name, name, [1 - (1 - value) * by for by in (1.25, 0.75)]
+        elif isinstance(value, int | float):
             yield name, name, [value * 0.75, value * 1.25]
         elif isinstance(value, tuple) and isinstance(value[0], float):
             for n, part in enumerate(value):
@@ -113,6 +118,11 @@ def remembered(function: Callable[..., Any], memory: dict[Any, Any]) -> Callable
     return answer
 
 
+@lru_cache(maxsize=8)
+def tapers(back: tuple[float, ...]) -> Any:
+    return TAPERS(np.array(back))
+
+
 def outcome_with(case: Case, memory: dict[Any, Any], name: str = "", value: Any = None) -> Outcome:
     users = {key for key, module in MODULES.items() if name in vars(module)}
     changes = {name: value}
@@ -122,6 +132,8 @@ def outcome_with(case: Case, memory: dict[Any, Any], name: str = "", value: Any 
             stack.enter_context(patch.object(Signal, "from_waveform", build))
             for key in COSTLY.keys() - users:
                 changes[COSTLY[key]] = remembered(getattr(MODULES[key], COSTLY[key]), memory)
+        if name not in TAPERS.__code__.co_names:
+            changes["_tapers"] = lambda back: tapers(tuple(back.round(6)))
         for module in MODULES.values():
             own = {key: new for key, new in changes.items() if key in vars(module)}
             stack.callback(vars(module).update, {key: vars(module)[key] for key in own})

@@ -3,8 +3,8 @@
 import h5py
 import numpy as np
 
+from nrpmw_calib.sources.formats.layout import Options, parse_layout
 from nrpmw_calib.sources.formats.readers import read_waveform
-from nrpmw_calib.sources.manifest import layout_from
 from tests.helpers import toy_samples
 
 MASS = 2.7
@@ -61,7 +61,8 @@ def lvcnr_datasets(time, amplitude, phase, mode="l2_m2", degree=5):
 
 
 def read(path, mass=MASS, **row):
-    return read_waveform(path, layout_from(**row), mass)
+    cells = Options({column: str(value) for column, value in row.items() if value is not None})
+    return read_waveform(path, parse_layout(cells, "file", path.parent), mass)
 
 
 def assert_is_toy(reading, rows=slice(None), tolerance=1e-7):

@@ -8,7 +8,7 @@ from nrpmw_calib.plumbing import tables
 from nrpmw_calib.plumbing.tables import read_table, write_table
 from nrpmw_calib.sources.downloads.locate import located
 from nrpmw_calib.sources.downloads.settings import SourceSettings
-from nrpmw_calib.sources.manifest import layout_from, manifest_warnings, read_manifest
+from nrpmw_calib.sources.manifest import manifest_warnings, read_manifest
 from tests.helpers import HEADER, toy_samples, write_columns, write_manifest
 
 ROW = "a run,file,w/a.txt,calibration,DD2,1.364,1.2,858.1,1629.8,0.1,0"
@@ -146,11 +146,11 @@ def test_m_max_physics_and_t_end_reach_the_features(tmp_path):
     assert plain["t_end"] > 1000
 
 
-def test_layout_from_keywords():
-    layout = layout_from(content="Psi4", time_unit="msun", omega_0=0.04, radius=400.0)
+def test_the_layout_in_any_letter_case(tmp_path):
+    text = f"{HEADER},content,time_unit,omega_0,radius\n{ROW},Psi4,msun,0.04,400.0\n"
+    (tmp_path / "m.csv").write_text(text)
+    layout = read_manifest(tmp_path / "m.csv")[0].layout
     assert (layout.amplitude_unit, layout.radius) == ("Msun", "400")
-    with pytest.raises(InputError, match="time_units is unknown; write one of time_unit"):
-        layout_from(time_units="ms")
 
 
 def test_excels_code_page_is_read_with_a_warning(tmp_path):

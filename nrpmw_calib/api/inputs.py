@@ -1,10 +1,8 @@
 """What the stages accept. Arrays and tables meet the same checks as files do."""
 
 import os
-import tempfile
 import warnings
-from collections.abc import Iterator, Mapping, Sized
-from contextlib import contextmanager
+from collections.abc import Mapping, Sized
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -14,10 +12,10 @@ import pandas as pd
 
 from nrpmw_calib.binary import BINARY_UNITS
 from nrpmw_calib.errors import InputError
-from nrpmw_calib.extraction.feature_table import MEASURED_COLUMNS, read_features
+from nrpmw_calib.extraction.feature_table import MEASURED_COLUMNS
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.plumbing.columns import MAX_SAMPLES
-from nrpmw_calib.plumbing.tables import Records, Source, write_table
+from nrpmw_calib.plumbing.tables import Records, Source
 from nrpmw_calib.project.config import Config, load_config
 from nrpmw_calib.sources.formats.layout import Layout
 from nrpmw_calib.sources.manifest import KNOWN_COLUMNS, Run, manifest_warnings, read_manifest
@@ -122,23 +120,6 @@ def source_of(table: Table) -> Source:
         for row in rows if str(name).casefold() in known else ():
             row[place] = plain(name, row[place])
     return Records("the table", names, rows, labels)
-
-
-@contextmanager
-def as_file(table: Table) -> Iterator[Path]:
-    """The table's own file, or a temporary one that holds it."""
-    if isinstance(source := source_of(table), Path):
-        yield source
-        return
-    with tempfile.TemporaryDirectory() as folder:
-        header = list(map(str, source.header))
-        rows = (dict(zip(header, row, strict=True)) for row in source.rows)
-        write_table(path := Path(folder) / "table.csv", header, rows)
-        try:
-            yield path
-        except InputError:
-            read_features(source)  # It names the row.
-            raise
 
 
 def runs_of(manifest: Table) -> list[Run]:

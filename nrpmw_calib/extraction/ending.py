@@ -66,7 +66,8 @@ def trusted_until(signal: Signal, merger: Merger) -> float:
 def _taper_length(age: Floats, level: Floats, odds: float) -> float:
     """How long before the first of these samples, which run backwards, a taper sets in."""
     windows, lengths, prior = _tapers(age[0] - age)
-    prior[:-1] *= odds * (lengths[:-1] < max(ALWAYS_POSSIBLE, LONGEST_SHARE * age[0]))
+    possible = lengths < max(ALWAYS_POSSIBLE, LONGEST_SHARE * age[0])
+    prior = prior * np.where(lengths > 0, odds * possible, 1)
     # The floor stands for noise and drifts, which no window takes away.
     remnants = np.log(level) - np.log(windows) - np.log(FIRST_AMPLITUDE) + DECAY * age
     noise = RIPPLE + FLOOR * np.maximum.accumulate(level)[min(len(age) - 1, 15)] / level

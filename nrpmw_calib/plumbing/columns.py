@@ -66,16 +66,12 @@ class Columns:
 
 def read_columns(path: Path) -> Floats:
     """A row for each line of numbers, whatever separates them. A damaged line is refused."""
-    return read_sound_columns(path).values
-
-
-def read_sound_columns(path: Path) -> Columns:
     columns = parse_columns(path, read_text(path, MAX_BYTES, errors="replace"))
     if columns.damaged:
         raise InputError(
             f"{columns.damage(path)}; the file is cut off or damaged, so copy it again"
         )
-    return columns
+    return columns.values
 
 
 def parse_columns(path: Path, text: str) -> Columns:

@@ -6,19 +6,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from nrpmw_calib.binary import BINARY_COLUMNS, Binary, binary_groups
+from nrpmw_calib.binary import BINARY_COLUMNS, M_MAX_RANGE, Binary, binary_groups
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.plumbing.tables import GUESSED, MISSING, Row, Source, read_table
 from nrpmw_calib.quantities import NODAL_TIMES, QUANTITIES
 from nrpmw_calib.sources.formats.layout import LAYOUT_COLUMNS, full_path, parse_layout
 from nrpmw_calib.sources.formats.layout import Layout as Layout
-from nrpmw_calib.sources.formats.layout import layout_from as layout_from
 from nrpmw_calib.sources.formats.patterns import segments_of
 
 SOURCES = ("core", "sacra", "file")
 SPLITS = ("calibration", "validation", "excluded")
 MASS_RANGE = (0.5, 3.5)
-M_MAX_RANGE = (1.0, 4.5)
 
 REQUIRED_COLUMNS = ("id", "source", "split")
 COLUMNS = ("id", "source", "location", "split", "eos", *BINARY_COLUMNS)

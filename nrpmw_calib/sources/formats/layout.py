@@ -1,6 +1,5 @@
 """What a manifest row says about its waveform file."""
 
-import os
 from contextlib import suppress
 from dataclasses import dataclass, fields
 from pathlib import Path
@@ -47,14 +46,6 @@ class Options(Row):
 
     def error(self, message: str) -> InputError:
         return InputError(message)
-
-
-def layout_from(**options: str | float | os.PathLike[str] | None) -> Layout:
-    """From the manifest's layout columns as keywords, with the same checks and defaults."""
-    for name in options.keys() - set(LAYOUT_COLUMNS):
-        raise InputError(f"the option {name} is unknown; write one of {', '.join(LAYOUT_COLUMNS)}")
-    cells = {name: str(value) for name, value in options.items() if value is not None}
-    return parse_layout(Options(cells), "file", Path.cwd())
 
 
 def parse_layout(row: Row, source: str, folder: Path) -> Layout:

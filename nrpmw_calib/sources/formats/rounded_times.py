@@ -33,9 +33,8 @@ def unrounded(time: Floats, values: Complexes) -> Floats:
     if len(time) < FEWEST_ROWS or not steps.any():
         return time
     digit = last_digit(time)
-    jitter = np.abs(np.diff(steps)) / np.maximum(digit[1:-1], np.finfo(float).tiny * 1e50)
-    coarse = digit[1:-1] > HARMLESS * np.median(np.abs(steps))
-    if not np.any(coarse & (jitter > 0.5) & (jitter < 2.5)):
+    by_rounding = np.abs(np.abs(np.diff(steps)) - 1.5 * digit[1:-1]) < digit[1:-1]
+    if not np.any(by_rounding & (digit[1:-1] > HARMLESS * np.median(np.abs(steps)))):
         return time
     restored, start = time.copy(), 0
     rows, places = np.arange(0), np.empty(0)
@@ -89,8 +88,8 @@ def _signal_prefers(even: Floats, printed: Floats, values: Complexes) -> bool:
     step = even[1] - even[0]
     if step <= 0 or np.ptp(printed - even) < HARMLESS * step:
         return False
-    # Rows of several modes or radii for each time are no signal.
-    if np.linalg.norm(np.diff(values, 2)) > 1.7 * np.linalg.norm(np.diff(values)):
+    # Where times repeat, the steps are fine. Rows that leap are of several modes or radii.
+    if not np.diff(printed).all() and np.linalg.norm(np.diff(values)) > np.linalg.norm(values) / 2:
         return False
     expected = np.diff(np.gradient(values) * (printed - even) / step, 4)
     return bool(np.vdot(expected, np.diff(values, 4) - expected / 2).real < 0)
