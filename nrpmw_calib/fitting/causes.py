@@ -72,7 +72,7 @@ def with_causes(
         name: TRIED_IF_DRIFTED if drift.quantities[name].problems else TRIED_OTHERWISE
         for name in shifted
     }
-    tied = [list(family) for family in families(_samples(new.quantities, change, ()))]
+    tied = [list(family) for family in families(new.quantities)]
     work = partial(_causes, change=change, tried=tried)
     found = ChainMap(*map_processes(work, tied, cores, "Tracing the drift"))
     quantities = {

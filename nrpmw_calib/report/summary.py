@@ -17,7 +17,7 @@ from nrpmw_calib.project.config import Config
 from nrpmw_calib.project.outputs import Outputs
 from nrpmw_calib.project.run_list import load_runs
 from nrpmw_calib.report.news import News
-from nrpmw_calib.report.verdict import Verdict, judge_relations, judge_validation
+from nrpmw_calib.report.verdict import Verdict, judge_refined, judge_relations, judge_validation
 from nrpmw_calib.sources.doubts import DOUBTFUL
 from nrpmw_calib.sources.manifest import Run, manifest_warnings
 from nrpmw_calib.validation.caveats import caveats
@@ -94,15 +94,9 @@ def run_warnings(runs: list[Run]) -> list[str]:
 def validation_warnings(rows: list[dict[str, Any]], config: Config) -> list[str]:
     if not rows:
         return ["nothing was validated: no usable run has the split validation"]
-    counted = {
-        "minimisation(s) did not converge; raise validation.effort": sum(
-            not row["converged"] for row in rows
-        ),
-        "template(s) met a negative relation; see the notes in unfaithfulness.csv": sum(
-            "not positive" in row["notes"] for row in rows
-        ),
-    }
-    warnings = [f"{count} {what}" for what, count in counted.items() if count]
+    unconverged = sum(row["unfaithfulness"] is not None and not row["converged"] for row in rows)
+    warnings = [f"{unconverged} minimisation(s) did not converge; raise validation.effort"]
+    warnings *= bool(unconverged)
     if not rows[0]["noise"].endswith("{:g} to {:g} Hz".format(*config.detector.band)):
         warnings.append(
             f"the noise curve does not cover the band, so validation used {rows[0]['noise']}"
@@ -120,7 +114,10 @@ def warnings_of(config: Config, out: Outputs, until: str | None = None) -> list[
         warnings += union.warnings(refined=config.refinement.enabled and not until)
     if until:
         return warnings
-    fitted, rows = load_calibration(out.coefficients), read_unfaithfulness(out.unfaithfulness)
+    fitted, rows = (
+        load_calibration(out.coefficients),
+        read_unfaithfulness(out.unfaithfulness, unscored=True),
+    )
     if fitted.not_fitted and rows:
         warnings.append("without all 13 relations, only the published coefficients were validated")
     validated = {row["id"] for row in rows}
@@ -151,7 +148,9 @@ def verdict_of(config: Config, out: Outputs, until: str | None = None) -> Verdic
     fitted = load_calibration(out.coefficients)
     verdict += judge_relations(fitted, out.features, config.extraction.definitions)
     if not until:
-        verdict += judge_validation(read_unfaithfulness(out.unfaithfulness))
+        verdict += judge_validation(read_unfaithfulness(out.unfaithfulness, unscored=True))
+        if config.refinement.enabled:
+            verdict += judge_refined(load_calibration(out.refined), fitted)
         drift = config.drift.baseline and Drift.model_validate_json(out.drift.read_bytes())
         verdict.problems += [drift.verdict] if drift and drift.drifted else []
     return verdict
@@ -166,7 +165,7 @@ def closing_summary(config: Config, until: str | None = None) -> str:
         fitted = load_calibration(out.coefficients)
         parts += [EOS_AWARE * fitted.eos_aware, plain_table(relation_table(fitted))]
     if not until:
-        rows = read_unfaithfulness(out.unfaithfulness)
+        rows = read_unfaithfulness(out.unfaithfulness, unscored=True)
         parts.append(plain_table(summary_table(summarise(rows))) if rows else "")
         refinement = config.refinement.enabled and load_calibration(out.refined).refinement
         parts.append(refinement.verdict if refinement and refinement.helped else "")
