@@ -8,7 +8,9 @@ import pytest
 
 from benchmarks import common
 from benchmarks.inspiral import APPROXIMANTS, compared
+from benchmarks.sources import TRUTH
 from nrpmw_calib import Binary, InputError, load_calibration
+from nrpmw_calib.adapters.arguments import CutPriorWarning, warn_once
 from nrpmw_calib.model import bilby_source_complete, nrpmw
 from nrpmw_calib.model.waveforms import projection
 from nrpmw_calib.validation.target import subjects_of
@@ -32,6 +34,7 @@ def complete(frequencies=FREQUENCIES, binary=BINARY, theta_jn=0.7, **arguments):
         {"waveform_approximant": "IMRPhenomXAS_NRTidalv3"},
         {"waveform_approximant": "IMRPhenomD_NRTidalv2", "reference_frequency": 200.0},
         {"waveform_approximant": "IMRPhenomPv2_NRTidal"},
+        {"waveform_approximant": "IMRPhenomD_NRTidalv2", "dQuadMon1": 30.0, "NonGRDChi2": 0.1},
         {"waveform_approximant": "TaylorF2", "pn_spin_order": 0, "pn_tidal_order": 10},
     ],
     ids=lambda arguments: arguments["waveform_approximant"],
@@ -104,6 +107,69 @@ def test_the_edges_of_a_prior(binary):
     assert plus[4000:].max() < 0.1 * plus[300]
 
 
+def assert_unbroken(source, binary):
+    """From the inspiral to its end, the amplitude has no gap and no jump, and nothing follows."""
+    period = 2**17
+    frequency = np.arange(period // 12) / period
+    plus = source(frequency / binary.mass_seconds, 0.0022 / binary.mass_seconds)["plus"]
+    window = np.interp(frequency, (0.0025, 0.0035, 0.06, 0.083), (0, 1, 1, 0))
+    size = np.abs(np.fft.ifft(plus * np.sin(math.pi / 2 * window) ** 2, period // 4))
+    size = np.roll(size, period // 4 - 5000 - size.argmax()) / size.max()
+    merger = size.argmax()
+    assert size[merger - 1000 : merger].min() > 0.02
+    assert np.median(size[merger - 1000 : merger]) > 0.1
+    # Means over 200 M: only a second signal could make them rise again.
+    means = size[merger:].reshape(-1, 50).mean(axis=1)
+    assert (means - np.minimum.accumulate(means)).max() < 0.1
+
+
+@pytest.mark.filterwarnings("ignore::nrpmw_calib.OutsideDomainWarning")
+def test_a_merger_far_from_the_approximants_origin_of_time():
+    binary = Binary(1.45, 1.3, 50, 4200)
+    assert_unbroken(lambda f, low: complete(f, binary, minimum_frequency=low), binary)
+    theirs = bilby.gw.source.lal_binary_neutron_star(
+        FREQUENCIES[:8193], 1.45, 1.3, 40, 0, 0, 0, 0, 0, 0, 0.7, 0.3, 50, 4200,
+        minimum_frequency=150.0, waveform_approximant="IMRPhenomXAS_NRTidalv3",
+    )  # fmt: skip
+    np.testing.assert_allclose(
+        complete(binary=binary)["plus"][150:450], theirs["plus"][150:450], 0.03
+    )
+
+
+@pytest.mark.filterwarnings("ignore::nrpmw_calib.OutsideDomainWarning")
+@pytest.mark.parametrize("approximant", [*APPROXIMANTS[:2], "IMRPhenomPv2_NRTidal"])
+def test_one_unbroken_signal_over_bilbys_usual_prior(approximant):
+    bilby.core.utils.random.seed(1)
+    drawn = pd.DataFrame(bilby.gw.prior.BNSPriorDict(aligned_spin=True).sample(60))
+    drawn = bilby.gw.conversion.generate_component_masses(drawn)
+    rows = drawn[["mass_1", "mass_2", "lambda_1", "lambda_2", "chi_1", "chi_2"]].to_numpy()
+    corners = [(4, 0.6, 5000, 5000, -0.8, 0.3), (4, 0.5, 0, 0, 0.95, 0.95), (0.5, 0.5, 5000, 5000)]
+    for binary in (Binary(*row) for row in [*rows, *corners]):
+        arguments = {"calibration": "core1_sacra_v2", "waveform_approximant": approximant}
+        assert_unbroken(
+            lambda f, low: complete(f, binary, minimum_frequency=low, **arguments),  # noqa: B023
+            binary,
+        )
+
+
+def test_the_multiband_likelihood_keeps_what_lies_below_20_hz():
+    truth = TRUTH | {"mass_1": 2.4, "mass_2": 2.3, "luminosity_distance": 400.0}
+    plain, banded = (
+        bilby.gw.WaveformGenerator(
+            128, 256, frequency_domain_source_model=bilby_source_complete,
+            waveform_arguments={"calibration": "core1_sacra_v2"} | band,
+        )
+        for band in ({"minimum_frequency": 16.0}, {})
+    )  # fmt: skip
+    (detector,) = detectors = bilby.gw.detector.InterferometerList(["CE"])
+    detector.minimum_frequency, detector.maximum_frequency = 16.0, 64.0
+    detectors.set_strain_data_from_zero_noise(256, 128, truth["geocent_time"] - 126)
+    detectors.inject_signal(waveform_generator=plain, parameters=truth, raise_error=False)
+    likelihood = bilby.gw.likelihood.MBGravitationalWaveTransient(detectors, banded, 2.0)
+    expected = detector.meta_data["optimal_SNR"] ** 2 / 2
+    assert likelihood.log_likelihood_ratio(truth) == pytest.approx(expected, rel=1e-3)
+
+
 def test_a_users_dictionary_is_left_alone():
     dictionary, other = lal.CreateDict(), Binary(1.4, 1.3, 900, 1200, 0.05, 0.05)
     complete(binary=other, lal_waveform_dictionary=dictionary)
@@ -128,7 +194,9 @@ def test_an_unusable_inspiral_is_refused(arguments, message):
 def test_lals_domain_errors_are_caught_on_request():
     with pytest.raises(InputError, match="domain error"):
         complete(reference_frequency=-1.0)
-    assert complete(reference_frequency=-1.0, catch_waveform_errors=True) is None
+    warn_once.cache_clear()
+    with pytest.warns(CutPriorWarning, match="gives no inspiral"):
+        assert complete(reference_frequency=-1.0, catch_waveform_errors=True) is None
 
 
 def test_an_approximant_in_the_time_domain_has_bilbys_spectrum():

@@ -114,5 +114,5 @@ def _weights(detector: Any, lowest: float) -> tuple[Floats, Floats]:
     heard = detector.frequency_mask & (frequencies >= lowest) & np.isfinite(noise)
     frequencies, weights = frequencies[heard], 4 / (detector.duration * noise[heard])
     _, bins = np.unique(frequencies // RESOLUTION, return_inverse=True)
-    sums = np.bincount(bins, weights)
+    sums = np.asarray(np.bincount(bins, weights), dtype=float)
     return np.bincount(bins, weights * frequencies) / sums, sums

@@ -29,6 +29,8 @@ SPARE_TIME = 2000.0
 """For the ringing of the first split before the late part, and of the taper after it."""
 QUICKENING = 0.42
 """How fast the period shrinks in the 40 M before merger: the median of 127 full-GR runs."""
+SWELLING = 30.0
+"""A bridge takes at least so long for each e-folding of the amplitude."""
 PEAK_STEP = 4.0
 NUDGE = 2e-7
 """Frequencies so far apart tell the time of the split, within 1/NUDGE."""
@@ -104,11 +106,13 @@ def _rise(distance: Floats, width: float) -> Floats:
 
 def _bridge(amplitude: float, frequency: float, template: Template) -> Piece:
     """From this amplitude and frequency to the template's, which it meets at time and phase 0."""
-    length = max(1 / frequency - 1 / template.f_mrg, 0.0) / QUICKENING
+    shrinking = 1 / frequency - 1 / template.f_mrg
+    length = max(shrinking / QUICKENING, SWELLING * abs(math.log(amplitude / template.A_mrg)), 1e-3)
+    quickening = shrinking / length or 1e-9
 
     def strain(time: Floats) -> Complexes:
-        left = np.sin(math.pi / 2 * time / (length or 1.0)) ** 2
-        cycles = -np.log1p(-QUICKENING * template.f_mrg * time) / QUICKENING
+        left = np.sin(math.pi / 2 * time / length) ** 2
+        cycles = -np.log1p(-quickening * template.f_mrg * time) / quickening
         size = template.A_mrg + (amplitude - template.A_mrg) * left
         return np.asarray(size * np.exp(-2j * np.pi * cycles))
 

@@ -342,9 +342,9 @@ def nrpmw(
     t_coll = _plain(t_coll, "t_coll")
     if binary.lambda1 == binary.lambda2 == 0 and values["inv_t_0"] > 0:
         t_coll = min(t_coll, 1 / values["inv_t_0"])  # Black holes do not bounce.
-    free = _plain(phi_pm, "phi_pm"), t_coll, _plain(alpha_peak, "alpha_peak")
-    tail = _plain(slip, "slip"), _plain(slip_time, "slip_time")
-    return PostMerger(binary, Template(*geometric(values, binary.nu), *free, *tail))
+    fields = [*geometric(values, binary.nu), _plain(phi_pm, "phi_pm"), t_coll]
+    fields += _plain(alpha_peak, "alpha_peak"), _plain(slip, "slip"), _plain(slip_time, "slip_time")
+    return PostMerger(binary, Template(*fields))
 
 
 def _plain(value: float, name: str) -> float:
