@@ -1,11 +1,9 @@
-"""The worked example, with each size of the model."""
+"""The worked example."""
 
 import os
 import tempfile
 import time
 from pathlib import Path
-
-import numpy as np
 
 from benchmarks.common import NoDataError, real_data, show
 from nrpmw_calib import Binary
@@ -27,22 +25,16 @@ def posteriors() -> None:
 
     bilby.core.utils.logger.setLevel("ERROR")
     truth = example.simulation(real_data() / WAVEFORM, Binary(*BINARY))
-    show(f"f2 as measured on {truth.name}", f"{truth.f_2:.0f} Hz")
     with tempfile.TemporaryDirectory() as scratch:
-        for parameters, noisy in ((3, True), (6, True), (16, True), (6, False)):
-            name = f"{parameters} parameters" + ", no noise" * (not noisy)
-            folder = Path(os.environ.get(KEEP, scratch)) / name.replace(",", "").replace(" ", "_")
-            start = time.process_time()
-            result = example.sample(truth, parameters, folder, noisy=noisy)
-            seconds = time.process_time() - start
-            example.plot(truth, result, folder / "f_2.png")
-            low, median, high = np.quantile(example.f_2_of(result.posterior), [0.05, 0.5, 0.95])
-            evidence = f"{result.log_bayes_factor:.1f} ± {result.log_evidence_err:.1f}"
-            show(f"{name}: ln B against noise", evidence)
-            calls = result.num_likelihood_evaluations
-            show("  CPU time", f"{seconds:.0f} s for {calls:,} likelihoods")
-            where = "inside" if low <= truth.f_2 <= high else "outside"
-            show("  f2", f"{median:.0f} Hz, 90% from {low:.0f} to {high:.0f}: the truth is {where}")
+        for name, noisy in (("noise", True), ("no_noise", False)):
+            folder, start = Path(os.environ.get(KEEP, scratch)) / name, time.process_time()
+            result = example.sample(truth, folder, noisy=noisy)
+            seconds, calls = time.process_time() - start, result.num_likelihood_evaluations
+            example.plot(truth, result, folder / "posterior.png")
+            what = f"{truth.name} with {name.replace('_', ' ')}: CPU time"
+            show(what, f"{seconds:.0f} s for {calls:,} likelihoods")
+            for quantity, line in example.summary(truth, result).items():
+                show(f"  {quantity}", line)
 
 
 MEASUREMENTS = (posteriors,)

@@ -1,8 +1,9 @@
-"""Inject a simulation's post-merger into Einstein Telescope noise, and infer its f2 with bilby.
+"""Inject a simulation's post-merger into Einstein Telescope noise, and sample it with bilby.
 
-    python examples/post_merger.py WAVEFORM M1 M2 LAMBDA1 LAMBDA2 [--parameters 3|6|16]
+    python examples/post_merger.py WAVEFORM M1 M2 LAMBDA1 LAMBDA2
 
-The masses, the spins and the direction count as known from the inspiral, and Λ̃ as known to 10%.
+The masses, the spins and the direction count as known from the inspiral. The tidal deformability
+and the peak frequency are inferred from the post-merger alone.
 """
 
 import argparse
@@ -16,18 +17,20 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy.interpolate import make_interp_spline
 
-from nrpmw_calib import Binary, InputError, extract_features, load_calibration, read_waveform
+from nrpmw_calib import Binary, InputError, extract_features, read_waveform
 from nrpmw_calib.model import (
+    PostMerger,
+    TemplatePrior,
+    add_post_merger,
+    bilby_binary_neutron_star,
     bilby_priors,
-    bilby_source,
-    bilby_source_recalibrated,
-    bilby_source_reduced,
 )
 
-CALIBRATION = "core1_sacra_refined"
-SOURCES = {3: bilby_source, 6: bilby_source_reduced, 16: bilby_source_recalibrated}
+CALIBRATION = "core1_sacra_v2_refined"
+LAMBDA_TILDE_RANGE = (160.0, 2400.0)
 SNR, DURATION, RATE, BAND = 10.0, 0.125, 8192, (1000.0, 4090.0)
 VIEW = {"ra": 1.4, "dec": 0.7, "psi": 0.3, "theta_jn": 0.4, "geocent_time": 1.4e9}
+LABELS = {"peak_frequency": "peak frequency [Hz]", "lambda_tilde": r"$\tilde\Lambda$"}
 LIVE, DLOGZ = 200, 0.1
 OVERSAMPLING = 32
 """Keeps the jump at merger from aliasing."""
@@ -84,7 +87,6 @@ def observed(truth: Simulation, noisy: bool) -> tuple[bilby.gw.detector.Interfer
 
 def sample(
     truth: Simulation,
-    parameters: int,
     outdir: Path,
     live: int = LIVE,
     dlogz: float = DLOGZ,
@@ -95,11 +97,10 @@ def sample(
     detectors, distance = observed(truth, noisy)
     b, merger = truth.binary, VIEW["geocent_time"]
 
-    priors = bilby_priors(CALIBRATION, SOURCES[parameters])
+    priors = bilby_priors(CALIBRATION, bilby_binary_neutron_star)
     known = VIEW | {"mass_1": b.m1, "mass_2": b.m2, "chi_1": b.chi1, "chi_2": b.chi2}
     priors.update({name: bilby.prior.DeltaFunction(value) for name, value in known.items()})
-    tides = bilby.gw.conversion.lambda_1_lambda_2_to_lambda_tilde(b.lambda1, b.lambda2, b.m1, b.m2)
-    priors["lambda_tilde"] = bilby.prior.Normal(tides, 0.1 * tides)
+    priors["lambda_tilde"] = bilby.prior.LogUniform(*LAMBDA_TILDE_RANGE)
     priors["luminosity_distance"] = bilby.prior.PowerLaw(2, distance / 2, 2 * distance)
     priors["geocent_time"] = bilby.prior.Uniform(merger - 2e-4, merger + 2e-4)
     priors["phase"] = bilby.prior.Uniform(0, 2 * np.pi)
@@ -107,7 +108,7 @@ def sample(
     generator = bilby.gw.WaveformGenerator(
         DURATION,
         RATE,
-        frequency_domain_source_model=SOURCES[parameters],
+        frequency_domain_source_model=bilby_binary_neutron_star,
         parameter_conversion=bilby.gw.conversion.convert_to_lal_binary_neutron_star_parameters,
         waveform_arguments={"calibration": CALIBRATION, "minimum_frequency": BAND[0]},
     )
@@ -116,37 +117,59 @@ def sample(
     )
     settings = {"sample": "acceptance-walk", "naccept": 8, "maxmcmc": 200, "dlogz": dlogz}
     settings["rstate"] = np.random.default_rng(seed)
-    return bilby.run_sampler(
-        likelihood, priors, label=f"with_{parameters}", outdir=str(outdir), nlive=live,
+    result = bilby.run_sampler(
+        likelihood, priors, label="post_merger", outdir=str(outdir), nlive=live, save=False,
         clean=True, check_point=False, print_progress=sys.stdout.isatty(), **settings,
     )  # fmt: skip
+    add_post_merger(result, detectors)
+    result.save_to_file(overwrite=True)
+    return result
 
 
-def f_2_of(samples: pd.DataFrame) -> np.ndarray:
-    """In Hz: the relation's value, recalibrated as the source did."""
-    calibration = load_calibration(CALIBRATION)
-    stars = samples["mass_1"], samples["mass_2"]
-    tides = bilby.gw.conversion.lambda_tilde_to_lambda_1_lambda_2(samples["lambda_tilde"], *stars)
-    spins = samples["chi_1"], samples["chi_2"]
-    f_2 = calibration.predict(*stars, *tides, *spins, units="physical")["f_2"].value
-    place = calibration.recalibration.names.index("f_2")
-    for number, direction in enumerate(calibration.recalibration.directions, 1):
-        f_2 = f_2 * np.exp(samples.get(f"recal_z_{number}", 0) * direction[place])
-    return np.asarray(f_2 * (1 + samples.get("recal_f_2", 0)))
+def true_values(truth: Simulation) -> dict[str, float]:
+    b = truth.binary
+    tides = bilby.gw.conversion.lambda_1_lambda_2_to_lambda_tilde(b.lambda1, b.lambda2, b.m1, b.m2)
+    return {"peak_frequency": truth.f_2, "lambda_tilde": tides}
+
+
+def prior_samples(b: Binary, result: bilby.result.Result, count: int = 3000) -> pd.DataFrame:
+    prior, random = TemplatePrior(CALIBRATION), np.random.default_rng(0)
+    tides, peaks = result.priors["lambda_tilde"].rescale(random.random(count)), []
+    for each in tides:
+        lambdas = bilby.gw.conversion.lambda_tilde_to_lambda_1_lambda_2(each, b.m1, b.m2)
+        binary = Binary(b.m1, b.m2, *lambdas, b.chi1, b.chi2)
+        signal = PostMerger.from_draw(binary, prior.draw(random.random(prior.size), binary))
+        peaks.append(signal.peak_frequency)
+    return pd.DataFrame({"peak_frequency": peaks, "lambda_tilde": tides})
 
 
 def plot(truth: Simulation, result: bilby.result.Result, path: Path) -> None:
-    prior, posterior = f_2_of(pd.DataFrame(result.priors.sample(20000))), f_2_of(result.posterior)
-    axes = (figure := Figure(figsize=(6, 3.5), layout="constrained")).subplots()
-    bins = np.linspace(*np.quantile(np.r_[prior, posterior, truth.f_2], [0.005, 0.995]), 70)
-    axes.hist(prior, bins, density=True, color="0.85", label="prior")
-    axes.hist(posterior, bins, density=True, histtype="step", lw=2, label="posterior")
-    axes.axvspan(*np.quantile(posterior, [0.05, 0.95]), alpha=0.15, label="its 90% interval")
-    axes.axvline(truth.f_2, color="black", linestyle="--", label="measured")
-    axes.set(xlabel="$f_2$ [Hz]", ylabel="density [1/Hz]")
-    axes.set_title(f"{truth.name} in the Einstein Telescope, at an SNR of {SNR:g}", size="medium")
-    axes.legend(frameon=False)
+    figure, priors = (
+        Figure(figsize=(9, 3.5), layout="constrained"),
+        prior_samples(truth.binary, result),
+    )
+    for axes, (name, true) in zip(figure.subplots(1, 2), true_values(truth).items(), strict=True):
+        # A prompt collapse has no peak frequency.
+        prior, posterior = priors[name].dropna(), result.posterior[name].dropna()
+        bins = np.linspace(*np.quantile(np.r_[prior, posterior, true], [0.005, 0.995]), 70)
+        axes.hist(prior, bins, density=True, color="0.85", label="prior")
+        axes.hist(posterior, bins, density=True, histtype="step", lw=2, label="posterior")
+        axes.axvspan(*posterior.quantile([0.05, 0.95]), alpha=0.15, label="its 90% interval")
+        axes.axvline(true, color="black", linestyle="--", label="the simulation's")
+        axes.set(xlabel=LABELS[name], ylabel="probability density")
+    figure.axes[0].legend(frameon=False)
+    figure.suptitle(f"{truth.name} in the Einstein Telescope, at an SNR of {SNR:g}", size="medium")
     figure.savefig(path, dpi=120)
+
+
+def summary(truth: Simulation, result: bilby.result.Result) -> dict[str, str]:
+    lines = {}
+    for name, true in (true_values(truth) | {"post_merger_snr": SNR}).items():
+        low, median, high = result.posterior[name].quantile([0.05, 0.5, 0.95])
+        lines[name] = f"{median:.4g}, 90% from {low:.4g} to {high:.4g}; truly {true:.4g}"
+    evidence = f"{result.log_bayes_factor:.1f} ± {result.log_evidence_err:.1f}"
+    prompt = f"{result.posterior['peak_frequency'].isna().mean():.0%} of the samples"
+    return lines | {"prompt collapse": prompt, "ln B against noise": evidence}
 
 
 def main() -> None:
@@ -156,7 +179,6 @@ def main() -> None:
     parser.add_argument("--spins", type=float, nargs=2, default=(0, 0), help="chi1 and chi2")
     parser.add_argument("--seed", type=int, default=0, help="of the noise and the sampler")
     parser.add_argument("--no-noise", action="store_true", help="to see the model's own bias")
-    parser.add_argument("--parameters", type=int, choices=SOURCES, default=6, help="of the model")
     parser.add_argument("--live", type=int, default=LIVE, help="live points")
     parser.add_argument("--dlogz", type=float, default=DLOGZ, help="where the sampler stops")
     parser.add_argument("--outdir", type=Path, default=Path("outdir"))
@@ -166,11 +188,10 @@ def main() -> None:
     except InputError as error:
         sys.exit(f"error: {error}")
     settings = options.live, options.dlogz, options.seed, not options.no_noise
-    result = sample(truth, options.parameters, options.outdir, *settings)
-    plot(truth, result, options.outdir / "f_2.png")
-    low, median, high = np.quantile(f_2_of(result.posterior), [0.05, 0.5, 0.95])
-    print(f"f2 = {median:.0f} Hz, 90% from {low:.0f} to {high:.0f}; measured {truth.f_2:.0f} Hz")
-    print(f"ln B = {result.log_bayes_factor:.1f} ± {result.log_evidence_err:.1f} against noise")
+    result = sample(truth, options.outdir, *settings)
+    plot(truth, result, options.outdir / "posterior.png")
+    for name, line in summary(truth, result).items():
+        print(f"{name}: {line}")
 
 
 if __name__ == "__main__":

@@ -23,22 +23,18 @@ def start(shared_data, tmp_path, monkeypatch):
     return main
 
 
-def test_it_finds_the_signal_and_its_f_2(start, tmp_path, capsys):
-    start(WAVEFORM.name, *BINARY, "--live", 25, "--dlogz", 3, "--no-noise")
-    median, _, _, _, measured = map(int, re.findall(r"\b\d+", capsys.readouterr().out)[:5])
-    assert median == pytest.approx(measured, rel=0.06)
-    result = bilby.read_in_result(tmp_path / "with_6_result.json")
+def test_it_finds_the_signal_and_its_peak(start, tmp_path, capsys, monkeypatch):
+    # It would ask pip, which takes seconds.
+    monkeypatch.setattr(bilby.core.sampler, "env_package_list", lambda **_: [])
+    start(WAVEFORM.name, *BINARY, "--live", 30, "--dlogz", 5, "--no-noise")
+    printed = capsys.readouterr().out
+    median, true = map(float, re.search(r"peak_frequency: (\d+).*truly (\d+)", printed).groups())
+    assert median == pytest.approx(true, rel=0.03)
+    result = bilby.read_in_result(tmp_path / "post_merger_result.json")
     assert result.log_bayes_factor > 10
-    assert (tmp_path / "f_2.png").stat().st_size > 10_000
-
-    # The f2 that it plots is where the source, with a long and steady tail, has its peak.
-    point = result.posterior.iloc[0].to_dict() | {"alpha_peak": 0, "t_coll": 7000}
-    point, _ = bilby.gw.conversion.convert_to_lal_binary_neutron_star_parameters(point)
-    arguments = {"calibration": example.CALIBRATION, "recal_delta_fm": -1, "recal_beta_peak": -0.95}
-    source = example.SOURCES[6]
-    generator = bilby.gw.WaveformGenerator(1, 8192, 0, source, waveform_arguments=arguments)
-    peak = 1500 + np.argmax(abs(generator.frequency_domain_strain(point)["plus"][1500:]))
-    assert example.f_2_of(result.posterior)[0] == pytest.approx(peak, rel=0.01)
+    assert result.posterior["peak_frequency"].median() == pytest.approx(median, abs=1)
+    assert result.posterior["post_merger_snr"].median() == pytest.approx(10, rel=0.3)
+    assert (tmp_path / "posterior.png").stat().st_size > 10_000
 
 
 def test_the_noise_is_seeded_and_the_signal_has_the_snr(shared_data):
