@@ -13,10 +13,11 @@ from scipy.special import logsumexp
 
 from benchmarks.sources import AFAR, TRUTH, detectors_with, generator_of, likelihood_errors
 from nrpmw_calib import Binary, Calibration, InputError, load_calibration
-from nrpmw_calib.adapters.arguments import DELTAS, ZS
+from nrpmw_calib.adapters.arguments import DELTAS, ZS, CutPriorWarning, warn_once
 from nrpmw_calib.ansatz import EOS_FORMULA
 from nrpmw_calib.calibration import calibration_path
 from nrpmw_calib.model import (
+    bilby_conversion,
     bilby_priors,
     bilby_source,
     bilby_source_complete,
@@ -34,13 +35,14 @@ BINARY = Binary(1.4, 1.3, 450, 700)
 REFINED = load_calibration("core1_sacra_refined")
 FREQUENCIES = np.arange(8193.0)
 SOURCES = [bilby_source, bilby_source_recalibrated, bilby_source_reduced, bilby_source_complete]
+pytestmark = pytest.mark.filterwarnings("ignore:this source does not take")
 every_source = pytest.mark.parametrize("source", SOURCES)
 
 
 def call(source, **changes):
     names = inspect.getfullargspec(source).args[1:]
     parameters = {name: TRUTH.get(name, 0.0) for name in names} | {"minimum_frequency": 300.0}
-    return source(FREQUENCIES, **parameters | changes)
+    return source(FREQUENCIES, **parameters | {"calibration": "published"} | changes)
 
 
 def lal(phase=TRUTH["phase"], theta_jn=TRUTH["theta_jn"], approximant="IMRPhenomD_NRTidalv2"):
@@ -207,6 +209,8 @@ def test_a_negative_lambda_has_no_likelihood(source):
         ({"minimum_frequency": 4000, "maximum_frequency": 1000}, "give a band in Hz"),
         ({"lambda_1": math.nan}, "give a finite number"),
         ({"recal_z_1": 1.0}, "0 learned directions"),
+        ({"mode_array": [[3, 3]]}, r"lacks \(2, 2\)"),
+        ({"frequency_nodes": [100.0]}, "no basis for reduced-order"),
     ],
 )
 def test_bad_input_is_named(changes, message):
@@ -235,6 +239,60 @@ def test_a_finished_run_saves_and_loads(tmp_path, monkeypatch, given, extension)
     saved = loaded.meta_data["likelihood"]["waveform_arguments"]["calibration"]
     again, before = (call(source, calibration=each, recal_z_1=1) for each in (saved, given))
     assert np.array_equal(again["plus"], before["plus"])
+
+
+@every_source
+def test_an_overwritten_calibration_is_read_again(source, tmp_path):
+    path = tmp_path / "coefficients.json"
+    for name in ("core1_sacra", "core1_sacra_refined"):
+        load_calibration(name).save(path)
+        for given in (path, str(path)):
+            found, expected = call(source, calibration=given), call(source, calibration=name)
+            assert np.array_equal(found["plus"], expected["plus"])
+        sigma = bilby_priors(str(path), bilby_source_recalibrated)["recal_f_2"].sigma
+        assert sigma == bilby_priors(name, bilby_source_recalibrated)["recal_f_2"].sigma
+
+
+@pytest.mark.filterwarnings("ignore::nrpmw_calib.OutsideDomainWarning")
+def test_an_older_calibration_does_not_cut_the_prior_in_silence():
+    warn_once.cache_clear()
+    with pytest.warns(CutPriorWarning, match="'core1_sacra' gives no waveform") as caught:
+        for mass in (2.0, 2.01):
+            assert call(bilby_source, calibration="core1_sacra", mass_1=mass, mass_2=1.0) is None
+    assert sum(each.category is CutPriorWarning for each in caught) == 1
+
+
+@pytest.mark.parametrize("source", [bilby_source, bilby_source_complete])
+def test_our_conversion_takes_magnitudes_and_tilts(source):
+    generator = generator_of(source, 1, calibration=REFINED)
+    expected = generator.frequency_domain_strain(TRUTH | {"chi_1": 0.1, "chi_2": -0.05})["plus"]
+    generator.parameter_conversion = bilby_conversion
+    tilted = {name: value for name, value in TRUTH.items() if not name.startswith("chi")}
+    tilted |= {"a_1": 0.1, "tilt_1": 0, "a_2": 0.05, "tilt_2": math.pi, "phi_12": 0, "phi_jl": 0}
+    np.testing.assert_allclose(generator.frequency_domain_strain(tilted)["plus"], expected)
+    for point in (tilted | {"tilt_1": 0.3}, TRUTH | {"chi_1_in_plane": 0.2}):
+        with pytest.raises(InputError, match="star 1 has a spin in the orbital plane"):
+            generator.frequency_domain_strain(point)
+
+
+@pytest.mark.parametrize("source", [bilby_source, bilby_source_with(bilby_source_complete, "slip")])
+@pytest.mark.parametrize(
+    ("dropped", "message"),
+    [
+        ({"chi_1_in_plane": 0.2}, "star 1 has a spin in the orbital plane"),
+        ({"a_2": 0.3}, "star 2 has a spin in the orbital plane"),
+        ({"eccentricity": 0.1}, "does not take eccentricity"),
+        ({"recal_f_2": 0.1}, "does not take recal_f_2"),
+    ],
+)
+def test_what_bilby_drops_is_pointed_out(source, dropped, message):
+    warn_once.cache_clear()
+    generator = generator_of(source, 0.25, calibration=REFINED)
+    point = TRUTH | {"slip": 0, "chi_1": 0.05}
+    with warnings.catch_warnings(action="error"):
+        generator.frequency_domain_strain(point | dict.fromkeys(dropped, 0.0))
+    with pytest.warns(UserWarning, match=message):
+        generator.frequency_domain_strain(point | dropped)
 
 
 def test_the_reduced_source_moves_along_the_directions():

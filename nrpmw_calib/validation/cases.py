@@ -145,9 +145,7 @@ def _why_no_template(target: Target, calibration: Calibration) -> str:
     values = calibration.values(target.binary, target.m_max)
     wrong = [name for name, value in values.items() if QUANTITIES[name].positive and value <= 0]
     if not wrong:
-        return (
-            f"no template: its first minimum is {1 / values['inv_t_0']:.0f} M after merger"
-        )
+        return f"no template: its first minimum is {1 / values['inv_t_0']:.0f} M after merger"
     return f"no template: the relation is negative here for {', '.join(wrong)}"
 
 

@@ -1,0 +1,78 @@
+"""The configuration in examples/, through bilby_pipe itself as far as its likelihood."""
+
+import shutil
+
+import pytest
+
+from benchmarks.common import ROOT
+from tests.elsewhere import answers_of
+
+SCRIPT = """
+import glob
+from bilby_pipe import data_analysis, data_generation, main
+from bilby_pipe.utils import parse_args
+
+sys.argv = ["bilby_pipe", "config.ini"]
+main.main()
+(complete,) = glob.glob("outdir/*_complete.ini")
+job = [complete, "--label", "job", "--idx", "0", "--trigger-time", "1400000000"]
+sys.argv = ["bilby_pipe_generation", *job]
+data_generation.main()
+(dump,) = glob.glob("outdir/data/job*dump.pickle")
+
+for name, options in given.items():
+    line = [complete, "--data-dump-file", dump, "--detectors", "CE", "--sampler", "dynesty"]
+    parser = data_analysis.create_analysis_parser()
+    analysis = data_analysis.DataAnalysisInput(*parse_args(line + options, parser))
+    likelihood, priors = analysis.get_likelihood_and_priors()
+    truth = analysis.meta_data["injection_parameters"] | {"phase": 0.0}
+    truth |= {"phi_pm": 0.0, "t_coll": 1000.0, "alpha_peak": 0.0} if name == "released" else {}
+    points = [truth, truth | {"u_7": 0.999}, truth | priors.sample()]
+    answers[name] = {
+        "ratios": [float(likelihood.log_likelihood_ratio(point)) for point in points],
+        "snr": float(likelihood.interferometers[0].meta_data["optimal_SNR"]),
+        "conversion": likelihood.waveform_generator.parameter_conversion.__name__,
+        "generation": analysis.parameter_generation.__name__,
+        "sampled": set(priors),
+    }
+"""
+VARIANTS = {
+    "example": [],
+    "multiband": ["--likelihood-type", "MBGravitationalWaveTransient"],
+    "post-merger": ["--waveform-arguments-dict", "{inspiral: False}"],
+    "released": [
+        "--frequency-domain-source-model",
+        "nrpmw_calib.model.binary_neutron_star.bilby_source_complete",
+    ],
+}
+
+
+@pytest.fixture(scope="module")
+def answers(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("bilby_pipe")
+    shutil.copytree(ROOT / "examples" / "bilby_pipe", folder, dirs_exist_ok=True)
+    return answers_of("pipe", SCRIPT, folder, VARIANTS)
+
+
+def test_the_likelihood_finds_the_injection(answers):
+    (truth, detuned, drawn), snr = answers["example"]["ratios"], answers["example"]["snr"]
+    assert snr > 50
+    assert truth == pytest.approx(snr**2 / 2, abs=4 * snr)
+    assert truth > detuned > drawn > -1e100
+    assert answers["example"]["sampled"] > {f"u_{number}" for number in range(1, 22)}
+
+
+def test_the_multiband_likelihood_agrees(answers):
+    plain, banded = (answers[name]["ratios"][:2] for name in ("example", "multiband"))
+    assert banded == pytest.approx(plain, abs=0.2)
+
+
+def test_the_inspiral_can_be_left_out(answers):
+    assert abs(answers["post-merger"]["ratios"][0]) < 0.01 * answers["example"]["ratios"][0]
+
+
+@pytest.mark.parametrize("name", ["example", "released"])
+def test_it_takes_the_source_for_one_of_neutron_stars(answers, name):
+    assert answers[name]["conversion"] == "convert_to_lal_binary_neutron_star_parameters"
+    assert answers[name]["generation"] == "generate_all_bns_parameters"
+    assert answers[name]["ratios"][0] == pytest.approx(answers["example"]["ratios"][0], rel=0.01)
