@@ -64,7 +64,8 @@ def test_the_likelihood_finds_the_injection(answers):
 
 def test_the_multiband_likelihood_agrees(answers):
     plain, banded = (answers[name]["ratios"][:2] for name in ("example", "multiband"))
-    assert banded == pytest.approx(plain, abs=0.2)
+    assert banded == pytest.approx(plain, rel=1e-5)
+    assert banded[0] - banded[1] == pytest.approx(plain[0] - plain[1], abs=0.05)
 
 
 def test_the_inspiral_can_be_left_out(answers):
