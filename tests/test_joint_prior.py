@@ -135,7 +135,7 @@ def test_a_damaged_prior_is_refused(tmp_path):
         load_calibration(tmp_path / "cut.json")
 
 
-def synthetic_lessons(count, unpinned):
+def synthetic_lessons(count, unpinned, noise=1):
     """A known slope and scatter, measured with noise; and more runs that measure nothing."""
     random, size = np.random.default_rng(0), len(COORDINATES)
     predictors = np.zeros((count + unpinned, len(PREDICTORS)))
@@ -144,7 +144,7 @@ def synthetic_lessons(count, unpinned):
     shared, own = random.normal(size=(len(scales), 1)), random.normal(size=(len(scales), size))
     truth = USUAL + SCATTER * (3 * predictors[:, 1:2] + 0.5 * scales * (0.6 * shared + 0.8 * own))
     rows = np.diag(3 / SCATTER) * (np.arange(len(scales)) < count)[:, None, None]
-    values = np.einsum("nkc,nc->nk", rows, truth) + random.normal(size=truth.shape)
+    values = np.einsum("nkc,nc->nk", rows, truth) + noise * random.normal(size=truth.shape)
     return Lessons(predictors, rows, values, np.ones(len(scales)))
 
 
@@ -161,22 +161,17 @@ def test_runs_that_pin_nothing_do_not_set_the_scale():
     assert scatter.mean() == pytest.approx(0.5, rel=0.1)
 
 
-@pytest.mark.parametrize("too_narrow", [1.0, 1.5])
-def test_the_width_is_the_one_that_binaries_left_out_need(too_narrow):
-    lessons = synthetic_lessons(400, 0)
-    found = Population.of(lessons.take(np.arange(400) < 200))
-    left_out = lessons.take(np.arange(400) >= 200)
-    left_out = Lessons(
-        left_out.predictors, 3 * left_out.rows, 3 * left_out.values, left_out.weights
-    )
+def test_the_width_grows_until_intervals_hold_on_binaries_that_scatter_more():
+    """The runs left out have an error of 10% in kappa that the others lack."""
+    numbers, random = np.arange(900), np.random.default_rng(0)
+    found = Population.of(synthetic_lessons(900, 0).take(numbers < 300))
+    left_out = synthetic_lessons(900, 0, noise=0).take(numbers >= 300)
     predictors = np.repeat(left_out.predictors[:, None], len(width.KAPPA_FACTORS), axis=1)
-    predictors[..., 1] += np.log(width.KAPPA_FACTORS)
-    narrow = Population(found.mean, found.covariance / too_narrow**2, found.leverage)
-    chosen, held_out = width.chosen(
-        width.posteriors(narrow, left_out, predictors, np.random.default_rng(0))
-    )
-    assert too_narrow <= chosen <= 1.35 * too_narrow
-    assert held_out.inside == pytest.approx(0.94, abs=0.02)
+    predictors[..., 1] += np.log(width.KAPPA_FACTORS) + random.normal(0, 0.1, (600, 1))
+    choosing, judging = np.split(width.posteriors(found, left_out, predictors, random), 2, axis=1)
+    inside = np.mean(abs(judging[..., len(width.KAPPA_FACTORS) // 2] - 0.5) < 0.45, axis=(1, 2))
+    assert inside[0] < 0.82
+    assert inside[width.WIDTHS.index(width.chosen(choosing)[0])] == pytest.approx(0.92, abs=0.04)
 
 
 def test_the_peak_error_is_the_scatter_that_was_planted():

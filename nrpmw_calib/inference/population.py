@@ -87,6 +87,8 @@ class Population:
             gained = covariance @ (pushes.T @ pushes - held.T @ held) @ covariance
             total = runs.weights.sum() * covariance + gained + IMAGINED_RUNS * np.diag(SCATTER**2)
             covariance = (total + total.T) / 2 / (runs.weights.sum() + IMAGINED_RUNS)
+            # What all the runs' scales share belongs to the covariance, and gets there slowly.
+            covariance *= np.exp(2 * TAIL * np.average(chances @ NODES, weights=runs.weights))
         of_frequency = slice(TAIL_FREQUENCY, None, len(COORDINATES))
         doubt = np.linalg.inv(normal)[of_frequency, of_frequency]
         return cls(mean, covariance, doubt / covariance[TAIL_FREQUENCY, TAIL_FREQUENCY])
