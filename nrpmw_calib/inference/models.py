@@ -1,5 +1,6 @@
 """The priors that an injection is recovered with: the learned one, and the paper's."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -38,7 +39,7 @@ class PaperPrior:
     def peak_error(self, m_max: float | None = None) -> float:
         return 0.0
 
-    def from_normals(self, normals: Floats, *binary: Any, m_max: float | None = None) -> Floats:
+    def _from_normals(self, normals: Floats, binary: Sequence[Any], m_max: Any = None) -> Floats:
         """As TemplatePrior's. Where a relation has the wrong sign the parameters are NaN."""
         cube, count, variables = ndtr(normals), len(QUANTITIES), relation_variables(*binary)
         ratio = [(binary[0] + binary[1]) / m_max] if m_max else []
@@ -80,6 +81,4 @@ class UnknownTides:
         """Those of a Template, for each column. Both Λ are scaled together."""
         b, factor = self.binary, self.kappa(normals) / self.binary.kappa2T
         binary = b.m1, b.m2, factor * b.lambda1, factor * b.lambda2, b.chi1, b.chi2
-        return in_units_of_mass(
-            self.prior.from_normals(normals[:-1], *binary, m_max=self.m_max), b.nu
-        )
+        return in_units_of_mass(self.prior._from_normals(normals[:-1], binary, self.m_max), b.nu)

@@ -45,7 +45,7 @@ def sample(
 ) -> Posterior:  # fmt: skip
     """`rough` steers the chains, and its last samples are weighted to the likelihood `fine`."""
     chains = 8 * max(round(CHAINS * effort / 8), 2)
-    normals = random.standard_normal((size, chains * LENGTH))
+    normals: Floats = random.standard_normal((size, chains * LENGTH))
     ln_l, power, ln_evidence = rough(normals), 0.0, 0.0
     if not np.isfinite(ln_l).any():
         raise InputError("the prior holds no valid template for this binary; check its masses")
@@ -94,7 +94,7 @@ class _Mover:
         for step in range(LENGTH):
             kind = step % 2
             if kind:
-                trial, ln_ratio = self._along_a_difference(state, pool), 0.0
+                trial, ln_ratio = self._along_a_difference(state, pool), np.zeros(count)
             else:
                 # A step that keeps the samples' own normal distribution (Crank–Nicolson).
                 size, before = self.sizes[0], whiten @ (state - centre)

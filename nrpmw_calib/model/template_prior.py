@@ -1,6 +1,7 @@
 """The learned prior of NRPMw's 18 parameters, as a map from the unit cube for any sampler."""
 
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -112,8 +113,8 @@ class TemplatePrior:
         found = np.empty((len(PARAMETERS), len(cube)))
         for first in range(0, len(cube), BLOCK):
             rows = slice(first, first + BLOCK)
-            own = (values[rows] if len(values) > 1 else values for values in binary)
-            found[:, rows] = self.from_normals(_normals(cube[rows].T), *own)
+            own = [values[rows] if len(values) > 1 else values for values in binary]
+            found[:, rows] = self._from_normals(_normals(cube[rows].T), own[:6], *own[6:])
         return dict(zip(PARAMETERS, found.reshape(len(PARAMETERS), *shape), strict=True))
 
     def draw(self, u: ArrayLike, binary: Binary, m_max: float | None = None) -> dict[str, float]:
@@ -143,18 +144,15 @@ class TemplatePrior:
         normals = _normals(_checked_cube(u).reshape(SIZE, 1))
         self.calibration.warn_outside(binary.variables)
         heaviest = None if m_max is None else checked_m_max(m_max)
-        found = self.from_normals(normals, *binary.values, heaviest)
+        found = self._from_normals(normals, binary.values, heaviest)
         return dict(zip(PARAMETERS, found[:, 0].tolist(), strict=True))
 
-    def from_normals(
-        self, normals: Floats, m1: Any, m2: Any, lambda1: Any, lambda2: Any, chi1: Any, chi2: Any,
-        m_max: Any = None,
-    ) -> Floats:  # fmt: skip
+    def _from_normals(self, normals: Floats, binary: Sequence[Any], m_max: Any = None) -> Floats:
         """A row for each parameter, from a row for each unit normal. Nothing is checked."""
         draws = self._draws(m_max)
         m_max = None if draws is self._plain else m_max
-        variables = relation_variables(m1, m2, lambda1, lambda2, chi1, chi2)
-        predictors = binary_predictors(draws.prior.held, variables, m1 + m2, m_max)
+        variables, mass = relation_variables(*binary), binary[0] + binary[1]
+        predictors = binary_predictors(draws.prior.held, variables, mass, m_max)
         return draws(normals, predictors.reshape(len(predictors), -1))
 
     def peak_error(self, m_max: float | None = None) -> float:
