@@ -1,46 +1,43 @@
 PYTHON ?= python3
 BIN := .venv/bin
-BAJES := .venv-bajes
 CORES ?= $(shell getconf _NPROCESSORS_ONLN)
-PYCBC := .venv-pycbc
 BASELINE := results/reference/coefficients.json
 SHIPPED := core1_sacra_v2
 FEATURES := results/reference/$(SHIPPED)_features.csv
 # Python compiles a module when it is first imported, and most never are. It must keep the result.
 unexport PYTHONDONTWRITEBYTECODE
-PIP := -m pip install --quiet --no-compile
+INSTALL := bash .ci/install
 PYTEST := -m pytest --numprocesses $(CORES) --dist loadfile
 
-.PHONY: install demo lint test test-lowest test-newest bench bajes pycbc drift baseline shipped \
+.PHONY: install demo lint test test-lowest test-newest bench bajes pycbc pipe drift baseline shipped \
 	docs wheel-check
 
 install: .venv/developing
 
 .venv/running: pyproject.toml
 	$(PYTHON) -c 'import sys; sys.exit("Python 3.11 or newer is needed: make PYTHON=python3.12" if sys.version_info < (3, 11) else 0)'
-	$(PYTHON) -m venv .venv
-	$(BIN)/python $(PIP) --editable .
+	$(INSTALL) $(PYTHON) .venv --editable .
 	touch $@
 
 .venv/developing: .venv/running
-	$(BIN)/python $(PIP) --editable '.[dev]'
-	$(BIN)/python -m compileall -qq -j 0 -x /tests/ .venv/lib nrpmw_calib || true
+	$(INSTALL) $(PYTHON) .venv --editable '.[dev]'
 	touch $@
 
-# bajes needs older NumPy and SciPy than we do.
-bajes: $(BAJES)/installed
+# The tools that we are tested against need older NumPy or SciPy than we do, each its own.
+bajes: .venv-bajes/installed
+pycbc: .venv-pycbc/installed
+pipe: .venv-pipe/installed
 
-$(BAJES)/installed:
-	$(PYTHON) -m venv $(BAJES)
-	$(BAJES)/bin/python $(PIP) bajes==1.3.0 'scipy<1.12' 'numpy<2' 'astropy<7' matplotlib
+.venv-bajes/installed:
+	$(INSTALL) $(PYTHON) $(@D) bajes==1.3.0 'scipy<1.12' 'numpy<2' 'astropy<7' matplotlib
 	touch $@
 
-# So does PyCBC.
-pycbc: $(PYCBC)/installed
+.venv-pycbc/installed: pyproject.toml
+	$(INSTALL) $(PYTHON) $(@D) pycbc==2.11.0 --editable .
+	touch $@
 
-$(PYCBC)/installed: pyproject.toml
-	$(PYTHON) -m venv $(PYCBC)
-	$(PYCBC)/bin/python $(PIP) pycbc==2.11.0 --editable .
+.venv-pipe/installed: pyproject.toml
+	$(INSTALL) $(PYTHON) $(@D) --editable '.[pipe]'
 	touch $@
 
 # First the real calibration, from the shipped base; then every stage, from made-up waveforms.
@@ -57,19 +54,19 @@ lint: install
 	$(BIN)/lint-imports
 	$(BIN)/snakefmt --check Snakefile workflow
 
+# The slow checks against other tools run with PYTEST_ADDOPTS=--slow, as in CI.
 test: lint
 	$(BIN)/python $(PYTEST)
 
 # Those versions have wheels for Python 3.11.
 test-lowest:
-	$(PYTHON) -m venv .venv-lowest
-	$(PYTHON) .ci/lowest.py > .venv-lowest/constraints.txt
-	.venv-lowest/bin/python $(PIP) --constraint .venv-lowest/constraints.txt --editable '.[test]'
+	mkdir -p build
+	$(PYTHON) .ci/lowest.py > build/lowest.txt
+	$(INSTALL) $(PYTHON) .venv-lowest --constraint build/lowest.txt --editable '.[test]'
 	.venv-lowest/bin/python $(PYTEST)
 
 test-newest:
-	"$$(bash .ci/newest-python)" -m venv .venv-newest
-	.venv-newest/bin/python $(PIP) --upgrade --editable '.[test]'
+	$(INSTALL) "$$(bash .ci/newest-python)" .venv-newest --upgrade --editable '.[test]'
 	.venv-newest/bin/python $(PYTEST)
 
 bench: install bajes

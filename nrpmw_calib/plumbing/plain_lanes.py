@@ -14,8 +14,9 @@ from numba import types
 from numba.extending import overload, register_jitable
 
 WIDTH = 8
-Row: Any = namedtuple("Row", "a b c d e f g h")
-Row.__array_ufunc__ = None  # NumPy's scalars then leave arithmetic with a row to the row.
+Row = namedtuple("Row", "a b c d e f g h")
+# NumPy's scalars then leave arithmetic with a row to the row.
+Row.__array_ufunc__ = None  # type: ignore[attr-defined]
 _LARGEST_EXPONENT = 400 * math.log(2)
 _jitable = register_jitable(error_model="numpy")
 
