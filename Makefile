@@ -10,7 +10,7 @@ INSTALL := bash .ci/install
 PYTEST := -m pytest --numprocesses $(CORES) --dist loadfile
 
 .PHONY: install demo lint test test-lowest test-newest bench bajes pycbc pipe drift baseline shipped \
-	docs wheel-check
+	docs site wheel-check
 
 install: .venv/developing
 
@@ -89,8 +89,20 @@ baseline: .venv/running
 shipped: .venv/running
 	$(BIN)/python -m tools.ship
 
+# Rewrites the reference, the figures, and what the tutorial prints.
 docs: .venv/running
-	$(BIN)/python docs/generate.py
+	$(BIN)/python -m tools.manual
+
+.venv/documenting: .venv/running
+	$(INSTALL) $(PYTHON) .venv --editable '.[docs]'
+	touch $@
+
+# Any warning, such as a broken link, fails the build.
+site: .venv/documenting
+	rm -rf site
+	$(BIN)/python -m tools.manual reference
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --doctree-dir site/.doctrees docs site
+	@echo 'The manual: site/index.html'
 
 wheel-check: install
 	bash .ci/wheel-check

@@ -1,4 +1,4 @@
-# Overrides for `snakemake --cores N`. docs/configuration.md lists every setting and its default.
+# Overrides for `snakemake --cores N`. docs/reference/settings.md lists every setting and its default.
 # On Snakemake's command line a key has no dots: --config 'fit={form: paper}'.
 manifest: data_manifest.csv
 results: results

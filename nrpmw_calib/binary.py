@@ -153,7 +153,7 @@ class Binary:
 
     @property
     def values(self) -> tuple[float, ...]:
-        """In the order of BINARY_COLUMNS."""
+        """The tuple (m1, m2, lambda1, lambda2, chi1, chi2)."""
         return self.m1, self.m2, self.lambda1, self.lambda2, self.chi1, self.chi2
 
     @property
@@ -169,12 +169,12 @@ class Binary:
 
     @property
     def mass_seconds(self) -> float:
-        """GM/c³ in seconds."""
+        """GM/c³ in seconds. Multiply a time over M by it, or divide an M·f by it for Hz."""
         return self.mass * SOLAR_MASS_SECONDS
 
     @property
     def nu(self) -> float:
-        """The symmetric mass ratio."""
+        """The symmetric mass ratio ν = m1 m2/M², which is 1/4 for equal masses."""
         return self.m1 * self.m2 / self.mass**2
 
     @property

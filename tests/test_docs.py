@@ -17,24 +17,27 @@ from benchmarks import bajes_link
 from benchmarks.common import ROOT
 from nrpmw_calib import __version__
 from nrpmw_calib.cli import app
-from nrpmw_calib.project.config import Config, commented_defaults, load_config
-from nrpmw_calib.sources.manifest import KNOWN_COLUMNS, read_manifest
+from nrpmw_calib.project.config import Config, load_config
+from nrpmw_calib.sources.manifest import read_manifest
 from nrpmw_calib.units import SOLAR_MASS_SECONDS
 from tests.helpers import BINARY, cli, toy_samples, write_columns
 from tests.project import finished_run
+from tools.manual.blocks import BLOCK, blocks
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"(?:<!-- (\w+): (\S+) -->\n)?^```(\w+)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
-def blocks(page):
-    """For each: the key and value of a comment above it, its language, and its text."""
-    return BLOCK.findall(page.read_text(encoding="utf-8"))
+def blocks_of(page):
+    return blocks(page.read_text(encoding="utf-8"))
+
+
+def name_of(page):
+    return page.relative_to(ROOT).as_posix().removeprefix("docs/")
 
 
 def pages_with(*languages):
-    chosen = [page for page in PAGES if any(block[2] in languages for block in blocks(page))]
-    return pytest.mark.parametrize("page", chosen, ids=lambda page: page.name)
+    chosen = [page for page in PAGES if any(each.language in languages for each in blocks_of(page))]
+    return pytest.mark.parametrize("page", chosen, ids=name_of)
 
 
 def run(folder, *command):
@@ -62,7 +65,7 @@ def project(tmp_path_factory):
 @pages_with("sh", "python")
 def test_examples_run(page, project):
     script, for_bajes = [], []
-    for key, value, language, text in blocks(page):
+    for key, value, language, text in blocks_of(page):
         if key == "file":
             (project / value).write_text(text, encoding="utf-8")
         elif language == "sh":
@@ -71,7 +74,7 @@ def test_examples_run(page, project):
             (for_bajes if value == "bajes" else script).append(text)
     if script:
         run(project, sys.executable, "-c", "\n".join(script))
-    if page.name == "simulations.md":
+    if page.name == "your-files.md":
         features = pd.read_csv(project / "own" / "features.csv")
         assert features["f_2"].tolist() == pytest.approx([features["f_2"][0]] * 3, rel=0.01)
         assert features["A_mrg"].tolist() == pytest.approx([features["A_mrg"][0]] * 3, rel=0.03)
@@ -85,9 +88,7 @@ def test_examples_run(page, project):
 def test_commands_that_cannot_run_here_exist(page):
     commands = typer.main.get_command(app).commands
     targets = re.findall(r"^([\w-]+):", (ROOT / "Makefile").read_text(), re.MULTILINE)
-    lines = [
-        line for block in blocks(page) if block[2] == "console" for line in block[3].split("\n")
-    ]
+    lines = "".join(each.text for each in blocks_of(page) if each.language == "console").split("\n")
     for program, *arguments in filter(None, (shlex.split(line, comments=True) for line in lines)):
         if program == "make":
             assert arguments[0] in targets
@@ -95,21 +96,18 @@ def test_commands_that_cannot_run_here_exist(page):
             commands[arguments[0]].make_context(arguments[0], arguments[1:])
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_lead_somewhere(page):
-    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+    prose = BLOCK.sub("", page.read_text("utf-8"))
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", prose):
         target = page.parent / file if file else page
         assert target.exists()
         if anchor:
-            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+            headings = re.findall(r"^#+ (.*)", BLOCK.sub("", target.read_text("utf-8")), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
-def test_the_reference_is_complete():
-    text = (ROOT / "docs" / "configuration.md").read_text("utf-8")
-    assert commented_defaults() in text, "run `make docs`"
-    text = (ROOT / "docs" / "simulations.md").read_text("utf-8")
-    assert [column for column in KNOWN_COLUMNS if f"`{column}`" not in text] == []
+def test_the_citation_has_this_version():
     assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == __version__
 
 

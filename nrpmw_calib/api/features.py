@@ -47,7 +47,15 @@ NEEDS_BINARY = "a waveform needs its binary; give binary=Binary(m1, m2, lambda1,
 
 
 class Features(Mapping[str, Any]):
-    """One row of features.csv, by column. What the waveform does not show is NaN."""
+    """What `extract_features` measured on one run: its row of features.csv, by column.
+
+    What the waveform does not show is NaN, and the column "reason" says why.
+
+    Attributes
+    ----------
+    simulation : Simulation
+        The run that was measured.
+    """
 
     def __init__(self, simulation: Simulation, row: Mapping[str, Any]) -> None:
         self.simulation = simulation
@@ -71,7 +79,17 @@ class Features(Mapping[str, Any]):
         return {name: float(self[name] * factor) for name, factor in factors.items()}
 
     def plot(self, path: PathLike | None = None) -> "Figure":
-        """The amplitude, frequency and spectrum with the features marked; saved, given a path."""
+        """Draw the amplitude, the frequency and the spectrum, with the features marked.
+
+        Parameters
+        ----------
+        path : str or path, optional
+            A PNG, PDF or SVG file to save the figure in.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         return draw(self.simulation.run, self.simulation.reading.waveform, self, path)
 
     def __repr__(self) -> str:

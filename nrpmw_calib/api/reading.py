@@ -32,7 +32,17 @@ UNNAMED = "waveform"
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Simulation:
-    """A binary and its (2,2) mode, r·h22/M = A e^(−iφ) against t/M."""
+    """One run: a binary and its (2,2) mode, as `read_waveform` returns them.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> time = np.arange(500.0)
+    >>> run = read_waveform((time, 0.2 * np.exp(-0.2j * time)), Binary(1.35, 1.35, 700, 700))
+    >>> run
+    waveform: 1.35 + 1.35 M☉, κ₂ᵀ = 131.2
+    500 samples from t/M = 0 to 499
+    """
 
     run: Run
     reading: readers.Reading
@@ -40,15 +50,18 @@ class Simulation:
 
     @property
     def binary(self) -> Binary:
+        """The two stars."""
         assert self.run.binary is not None
         return self.run.binary
 
     @property
     def time(self) -> Floats:
+        """The times of the samples over the total mass M, on the file's own axis."""
         return self.reading.waveform.time
 
     @property
     def strain(self) -> Complexes:
+        """r·h22/M = A e^(−iφ) at those times, with a phase φ that grows."""
         return self.reading.waveform.strain
 
     @property
@@ -63,14 +76,26 @@ class Simulation:
 
     @property
     def title(self) -> str:
+        """The id and the binary, in one line."""
         binary, eos = self.binary, f", {self.run.eos}" * bool(self.run.eos)
         return (
             "SYNTHETIC " * self.run.synthetic
-            + f"{self.run.id}: {binary.m1:.4g} + {binary.m2:.4g} M☉, κ = {binary.kappa2T:.4g}{eos}"
+            + f"{self.run.id}: {binary.m1:.4g} + {binary.m2:.4g} M☉, "
+            + f"κ₂ᵀ = {binary.kappa2T:.4g}{eos}"
         )
 
     def plot(self, path: PathLike | None = None) -> "Figure":
-        """The whole waveform with nothing marked, which shows why an extraction fails."""
+        """Draw the whole waveform with nothing marked, which shows why an extraction fails.
+
+        Parameters
+        ----------
+        path : str or path, optional
+            A PNG, PDF or SVG file to save the figure in.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         return draw(self.run, self.reading.waveform, {}, path)
 
     def __repr__(self) -> str:

@@ -41,9 +41,15 @@ Row = dict[str, Any]
 
 
 class Unfaithfulness(Mapping[str, Any]):
-    """By case: a number for one waveform, and a pandas series by id for many.
+    """What `unfaithfulness` found, by the letter of each case.
 
-    It is NaN where the calibration gives no template, and `warnings` names those runs.
+    `found["d"]` is a number for one waveform, and a pandas series by id for many. It is NaN where
+    the calibration gives no template.
+
+    Attributes
+    ----------
+    warnings : list of str
+        Whatever limits the figures, with the runs that it concerns.
     """
 
     def __init__(self, rows: list[Row], doubts: list[str], single: bool) -> None:
@@ -61,6 +67,7 @@ class Unfaithfulness(Mapping[str, Any]):
         Parameters
         ----------
         path : str or path
+            The CSV file to write.
         """
         write_table(Path(path), validation.COLUMNS, self._rows)
 
@@ -106,14 +113,14 @@ def unfaithfulness(
 
     Parameters
     ----------
-    source
+    source : Simulation, Features, list, path, arrays or pandas table
         What `read_waveform` or `extract_features` returns for one run, or a list of those; a file
         or arrays, with their `binary`; or a manifest, for its validation rows.
     calibration : str, path or Calibration, optional
         A shipped name, a coefficients file or the object. The default is "published", with a
         warning.
     binary : Binary, optional
-        Of a file or of arrays.
+        The two stars, if `source` is a waveform's file or its arrays.
     cases : str or sequence of str, optional
         Letters from a to g. By default "de": NRPMw with its three free parameters, and with the
         13 recalibrations too.

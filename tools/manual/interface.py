@@ -1,0 +1,58 @@
+"""The commands with their options, and the settings with their defaults."""
+
+import json
+import re
+from enum import EnumType
+from typing import Any, get_args, get_type_hints
+
+import typer
+
+from nrpmw_calib.cli import app
+from nrpmw_calib.plumbing.settings import Section
+from nrpmw_calib.project.config import Config
+from tools.manual.markdown import UndocumentedError, paragraphs, prose, table
+
+
+def commands() -> str:
+    root: Any = typer.main.get_command(app)
+    return "\n\n".join(_command(name, command) for name, command in root.commands.items())
+
+
+def _command(name: str, command: Any) -> str:
+    if not (command.help and command.epilog):
+        raise UndocumentedError(f"the command {name} needs a docstring and examples")
+    examples = "\n".join(re.findall(r"nrpmw-calib .*", command.epilog))
+    types = get_type_hints(command.callback)
+    rows = (_option(name, option, types[option.name]) for option in command.params)
+    options = table(("Argument", "Default", "Meaning"), rows)
+    return f"## {name}\n\n{paragraphs(command.help)}\n\n{options}\n\n```console\n{examples}\n```"
+
+
+def _option(command: str, option: Any, kind: Any) -> tuple[str, str, str]:
+    if not option.help:
+        raise UndocumentedError(f"{option.name} of the command {command} has no help")
+    meaning, _, default = option.help.removesuffix("]").partition("[default: ")
+    if option.required:
+        default = "required"
+    elif isinstance(option.show_default, str):
+        default = option.show_default
+    elif option.default is not None and option.default is not False:
+        default = default or f"`{option.default}`"
+    for choices in (each for each in (kind, *get_args(kind)) if isinstance(each, EnumType)):
+        meaning += f" One of {', '.join(f'`{choice}`' for choice in choices)}."
+    names = [*option.opts, *option.secondary_opts]
+    written = names if names[0].startswith("-") else [option.metavar or option.name.upper()]
+    return ", ".join(f"`{name}`" for name in written), prose(default), prose(meaning)
+
+
+def settings(section: type[Section] = Config, prefix: str = "") -> str:
+    rows, sections = [], []
+    for name, field in section.model_fields.items():
+        if isinstance(field.default, Section):
+            sections.append(f"## {name}\n\n{settings(type(field.default), f'{name}.')}")
+        elif field.description:
+            default = json.dumps(field.default)
+            rows.append((f"`{prefix}{name}`", f"`{default}`", prose(field.description)))
+        else:
+            raise UndocumentedError(f"the setting {prefix}{name} has no docstring")
+    return "\n\n".join([table(("Setting", "Default", "Meaning"), rows), *sections])
