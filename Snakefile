@@ -18,7 +18,8 @@ except InputError as error:
 
 out = plan.out
 refined = [out.refined] if plan.config.refinement.enabled else []
-stand_ins = [out.stand_ins] if refined else []
+records = [out.stand_ins, out.evidence] if refined else []
+injections = [out.injections] if plan.config.injections.enabled else []
 against_base = [out.against_base] if plan.config.base else []
 additions = [out.additions] if plan.config.base else []
 gated = [out.drift_checked] if plan.config.drift.baseline else []
@@ -50,6 +51,7 @@ rule all:
         out.radius_table,
         out.unfaithfulness,
         out.summary,
+        injections,
         out.floor,
         compared,
         additions,

@@ -84,7 +84,7 @@ def test_a_prior_with_no_valid_template_is_refused():
     def nothing(normals):
         return np.full(normals.shape[1], -np.inf)
 
-    with pytest.raises(InputError, match="no valid template"):
+    with pytest.raises(InputError, match="holds no template"):
         sample(nothing, nothing, 3, np.random.default_rng(0))
 
 

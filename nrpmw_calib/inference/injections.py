@@ -1,6 +1,7 @@
 """Runs put into the detector's noise, and recovered with our prior and with the paper's."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 from itertools import product
 from typing import Any
@@ -9,7 +10,7 @@ from nrpmw_calib.calibration import PUBLISHED, Calibration, load_calibration
 from nrpmw_calib.inference.likelihood import Data
 from nrpmw_calib.inference.models import PaperPrior, Prior, UnknownTides
 from nrpmw_calib.inference.recovery import recover
-from nrpmw_calib.inference.sampler import generator
+from nrpmw_calib.inference.sampler import EmptyPriorError, generator
 from nrpmw_calib.inference.settings import InjectionSettings
 from nrpmw_calib.inference.table import LEARNED, PAPER
 from nrpmw_calib.model.template_prior import TemplatePrior
@@ -62,10 +63,13 @@ def _injected(
         random = generator(settings.seed, run.id, draw)  # The same noise for every model and SNR.
         data = signal.at(snr).in_noise(random)
         model = UnknownTides(prior, target.binary, subject.m_max if eos_aware else None)
-        rows.append({
+        kind = prior.calibration.kind
+        row: dict[str, Any] = {
             "id": run.id, "model": LEARNED if isinstance(prior, TemplatePrior) else PAPER,
-            "coefficients": prior.calibration.kind, "snr": snr, "draw": draw,
-            **recover(data, model, target.binary.kappa2T, f_2, random, settings.effort),
-            "noise": str(noise), "synthetic": run.synthetic,
-        })  # fmt: skip
+            "coefficients": "edited" if kind == PUBLISHED and prior is not priors[-1] else kind,
+            "snr": snr, "draw": draw, "noise": str(noise), "synthetic": run.synthetic,
+        }  # fmt: skip
+        with suppress(EmptyPriorError):  # The row stays empty, and the verdict names the run.
+            row |= recover(data, model, target.binary.kappa2T, f_2, random, settings.effort)
+        rows.append(row)
     return rows

@@ -25,6 +25,10 @@ ACCEPTANCE = 0.25
 FINAL_SAMPLES = 2000
 
 
+class EmptyPriorError(InputError):
+    """None of the first samples is a template."""
+
+
 @dataclass(frozen=True)
 class Posterior:
     normals: Floats
@@ -48,7 +52,7 @@ def sample(
     normals: Floats = random.standard_normal((size, chains * LENGTH))
     ln_l, power, ln_evidence = rough(normals), 0.0, 0.0
     if not np.isfinite(ln_l).any():
-        raise InputError("the prior holds no valid template for this binary; check its masses")
+        raise EmptyPriorError("the prior holds no template for this binary; check its masses")
     mover = _Mover(rough, random)
     while power < 1:
         rise = _rise(ln_l, 1 - power)

@@ -6,6 +6,9 @@ from pydantic import Field, field_validator
 
 from nrpmw_calib.plumbing.settings import Section
 
+FEWEST_PEAKS = 5
+"""Fewer runs with a peak would leave a prior that is all assumption."""
+
 
 class PriorSettings(Section):
     enabled: bool = True

@@ -1,36 +1,43 @@
 """Adding the learned priors to a refined calibration."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from functools import partial
 
 import pandas as pd
 
+from nrpmw_calib.binary import BINARY_COLUMNS, Binary
 from nrpmw_calib.calibration import Calibration
 from nrpmw_calib.fitting.rows import rows_for
 from nrpmw_calib.inference.evidence import SNR, Evidence
 from nrpmw_calib.inference.learning import gather_evidence, joint_prior
 from nrpmw_calib.inference.likelihood import Data
-from nrpmw_calib.inference.settings import PriorSettings
+from nrpmw_calib.inference.settings import FEWEST_PEAKS, PriorSettings
 from nrpmw_calib.plumbing.parallel import map_processes
-from nrpmw_calib.validation.target import Target
-
-FEWEST_RUNS = 5
-"""With a peak. Fewer would leave a prior that is all assumption."""
+from nrpmw_calib.refinement.stand_ins import StandIn
+from nrpmw_calib.validation.noise import Noise
+from nrpmw_calib.validation.target import Subject
 
 
 def with_priors(
-    refined: Calibration, features: pd.DataFrame, targets: Mapping[str, Callable[[], Target]],
-    known: Mapping[str, Evidence], settings: PriorSettings, cores: int = 1,
+    refined: Calibration, features: pd.DataFrame, subjects: Mapping[str, Subject],
+    stand_ins: Mapping[str, StandIn], known: Mapping[str, Evidence], noise: Noise,
+    settings: PriorSettings, cores: int = 1,
 ) -> tuple[Calibration, dict[str, Evidence]]:  # fmt: skip
-    """With the evidence of every run: a base's is `known`, and the others need their `targets`."""
+    """With the evidence of every run: from its waveform, else `known`, else from its stand-in."""
     rows = rows_for(features, eos_aware=False)
-    new = [name for name in rows["id"] if name in targets and name not in known]
-    spectra = map_processes(_data, [targets[name] for name in new], cores, "")
-    data = dict(zip(new, spectra, strict=True))
+    signals = {name: each for name, each in stand_ins.items() if name not in known} | {**subjects}
+    jobs = {
+        name: (signals[name], Binary(*binary))
+        for name, binary in zip(rows["id"], rows[list(BINARY_COLUMNS)].to_numpy(), strict=True)
+        if name in signals
+    }
+    spectra = map_processes(partial(_data, noise=noise), list(jobs.values()), cores, "")
+    data = dict(zip(jobs, spectra, strict=True))
     evidence = gather_evidence(rows, data, known, settings.seed, settings.effort, cores)
     learned = {}
     for key, with_m_max in (("joint", False), ("joint_with_m_max", True)):
         own = rows_for(features, with_m_max)
-        if (own["id"].isin(evidence) & own["f_2"].notna()).sum() >= FEWEST_RUNS:
+        if (own["id"].isin(evidence) & own["f_2"].notna()).sum() >= FEWEST_PEAKS:
             learned[key] = joint_prior(own, evidence, with_m_max, settings.seed)
     if not (refined.recalibration and learned):
         return refined, evidence
@@ -42,5 +49,7 @@ def with_priors(
     return refined.model_copy(update=changes), evidence
 
 
-def _data(target: Callable[[], Target]) -> Data:
-    return Data.of(target(), SNR)
+def _data(job: tuple[Subject | StandIn, Binary], noise: Noise) -> Data:
+    signal, binary = job
+    target = signal.target(noise) if isinstance(signal, Subject) else signal.target(binary, noise)
+    return Data.of(target, SNR)

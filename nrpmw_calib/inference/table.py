@@ -39,6 +39,11 @@ def read_injections(path: Path) -> list[dict[str, Any]]:
     ]
 
 
+def recovered(row: Row) -> bool:
+    """A row has no results where its model gives the binary no template."""
+    return math.isfinite(row.get("ln_B", math.nan))
+
+
 @dataclass(frozen=True)
 class Outcome:
     """Of one model at one SNR."""
@@ -87,7 +92,7 @@ class Outcome:
 def outcomes(rows: Iterable[Row]) -> list[Outcome]:
     """By rising SNR, and the models in the rows' order."""
     groups: dict[tuple[str, str, float], list[Row]] = {}
-    for row in sorted(rows, key=lambda row: row["snr"]):
+    for row in sorted(filter(recovered, rows), key=lambda row: row["snr"]):
         groups.setdefault((row["model"], row["coefficients"], row["snr"]), []).append(row)
     found = []
     for key, own in groups.items():

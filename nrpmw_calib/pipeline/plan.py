@@ -102,6 +102,9 @@ class Plan:
         if not self.config.refinement.enabled:
             self.out.refined.unlink(missing_ok=True)
             self.out.stand_ins.unlink(missing_ok=True)
+            self.out.evidence.unlink(missing_ok=True)
+        if not self.config.injections.enabled:
+            self.out.injections.unlink(missing_ok=True)
         if not self.config.base:
             self.out.additions.unlink(missing_ok=True)
         if not (self.config.drift.baseline or self.config.base):

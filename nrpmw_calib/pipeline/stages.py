@@ -140,6 +140,8 @@ def fit_radii(config: Config, out: Outputs, cores: int) -> None:
 @stage
 def refine(config: Config, out: Outputs, cores: int) -> None:
     from nrpmw_calib.extraction.feature_table import read_features
+    from nrpmw_calib.inference.evidence import Evidence
+    from nrpmw_calib.inference.stage import with_priors
     from nrpmw_calib.pipeline.base_files import inherited_records, save_records
     from nrpmw_calib.refinement.stage import refine_with_stand_ins
     from nrpmw_calib.refinement.stand_ins import StandIn
@@ -154,7 +156,14 @@ def refine(config: Config, out: Outputs, cores: int) -> None:
     refined, stand_ins = refine_with_stand_ins(
         fitted, features, subjects, noise, config.refinement, cores, inherited
     )
+    evidence = inherited_records(config, out, out.evidence, Evidence)
+    if config.prior.enabled:
+        say("Learning the prior")
+        refined, evidence = with_priors(
+            refined, features, subjects, stand_ins, evidence, noise, config.prior, cores
+        )
     save_records(out.stand_ins, stand_ins)
+    save_records(out.evidence, evidence)
     refined.save(out.refined)
 
 
@@ -176,6 +185,23 @@ def validate(config: Config, out: Outputs, cores: int) -> None:
     rows = cases.validate(list(subjects.values()), calibrations, noise, config.validation, cores)
     write_table(out.unfaithfulness, cases.COLUMNS, rows)
     write_table(out.summary, summary.COLUMNS, summary.summarise(rows))
+
+
+@stage
+def inject(config: Config, out: Outputs, cores: int) -> None:
+    from nrpmw_calib.extraction.feature_table import read_features
+    from nrpmw_calib.inference import injections, table
+    from nrpmw_calib.validation.noise import load_noise
+    from nrpmw_calib.validation.target import subjects_of
+
+    features = read_features(out.features)
+    subjects = subjects_of(load_runs(out.runs), features, "validation")
+    runs = injections.with_a_peak(subjects, features.to_dict("records"))
+    say(f"Recovering {len(runs)} runs from noise" if runs else "Nothing to inject")
+    calibration = load_calibration(out.refined if config.refinement.enabled else out.coefficients)
+    priors, noise = injections.priors_of(calibration), load_noise(config.detector)
+    rows = injections.inject(runs, priors, noise, config.injections, cores)
+    write_table(out.injections, table.COLUMNS, rows)
 
 
 @stage

@@ -1,71 +1,111 @@
-"""Validation of a manifest without Snakemake or a results folder."""
+"""Validation and injections for a manifest, without Snakemake or a results folder."""
 
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from nrpmw_calib.calibration import EOS_AWARE, Calibration
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.extraction.batch import measured_row
 from nrpmw_calib.extraction.feature_table import USABLE
+from nrpmw_calib.inference import injections, table
 from nrpmw_calib.plumbing.console import warn
 from nrpmw_calib.plumbing.markup import plain_table
 from nrpmw_calib.plumbing.parallel import map_processes
 from nrpmw_calib.plumbing.tables import write_table
 from nrpmw_calib.project.config import Config
+from nrpmw_calib.report.injection_verdict import judge_injections
 from nrpmw_calib.report.summary import SYNTHETIC, Census, validation_warnings
 from nrpmw_calib.sources.downloads.fetch import fetch_runs
 from nrpmw_calib.sources.manifest import manifest_warnings, read_manifest
+from nrpmw_calib.validation import cases
 from nrpmw_calib.validation.caveats import caveats
 from nrpmw_calib.validation.noise import load_noise
 from nrpmw_calib.validation.settings import NRPM_CASES
 from nrpmw_calib.validation.summary import summarise, summary_table
+from nrpmw_calib.validation.target import Subject
 
 
 def validate_manifest(config: Config, calibration: Calibration, output: Path, cores: int) -> str:
-    from nrpmw_calib.validation import cases
-    from nrpmw_calib.validation.target import Subject
-
-    calibrations: dict[str, Calibration] = {}
-    if set(config.validation.chosen) - NRPM_CASES:
-        calibration.require_all("Validation")
-        calibrations[calibration.kind] = calibration
+    used = None if set(config.validation.chosen) <= NRPM_CASES else calibration
+    if used:
+        used.require_all("Validation")
+    calibrations: dict[str, Calibration] = {used.kind: used} if used else {}
     cases.require_directions(calibrations, config.validation)
-    eos_aware = bool(calibrations) and calibration.eos_aware
-    noise, listed = load_noise(config.detector), read_manifest(Path(config.manifest))
-    runs = [run for run in listed if run.split in config.validation.splits]
-    if not runs:
-        raise InputError(
-            f"{config.manifest}: no row has the split validation; give some that split"
-        )
-    runs = fetch_runs(runs, config.sources, config.download)
-    features = map_processes(
-        partial(measured_row, settings=config.extraction), runs, cores, "Finding mergers"
-    )
-    census = Census.of(features)
-    census.require_few_failures(config.max_failed_share)
-    subjects = [
-        Subject.of(run, row)
-        for run, row in zip(runs, features, strict=True)
-        if row["status"] in USABLE
-    ]
-    if eos_aware and subjects and not any(subject.m_max for subject in subjects):
-        raise InputError(
-            f"{config.manifest}: these coefficients are EOS-aware, and no M_max is known for "
-            f"{', '.join(subject.run.id for subject in subjects)}; give it in a column M_max"
-        )
-    rows = cases.validate(subjects, calibrations, noise, config.validation, cores)
+    noise = load_noise(config.detector)
+    runs = _Runs.of(config, config.validation.splits, used, cores)
+    rows = cases.validate([*runs.subjects.values()], calibrations, noise, config.validation, cores)
     write_table(output, cases.COLUMNS, rows)
+    runs.warn(rows, validation_warnings(rows, config))
+    return runs.above(plain_table(summary_table(summarise(rows))))
 
-    seen = [
-        run.id
-        for run in runs
-        if calibrations and run.split == "validation" and run.id in calibration.provenance.runs
-    ]
-    leaks = [f"{len(seen)} validation run(s) were used to fit these coefficients"] * bool(seen)
-    doubts = validation_warnings(rows, config) + caveats(rows, (s.run for s in subjects), eos_aware)
-    for warning in manifest_warnings(listed) + doubts + leaks:
-        warn(warning)
-    labels = SYNTHETIC * any(row["synthetic"] for row in rows), EOS_AWARE * eos_aware
-    return "\n".join(
-        filter(None, (*labels, str(census), plain_table(summary_table(summarise(rows)))))
-    )
+
+def inject_manifest(config: Config, calibration: Calibration, output: Path, cores: int) -> str:
+    priors, noise = injections.priors_of(calibration), load_noise(config.detector)
+    if priors[0].calibration != calibration:
+        calibration.require_all("An injection")
+    runs = _Runs.of(config, ("validation",), calibration, cores)
+    if not (peaked := injections.with_a_peak(runs.subjects, runs.features)):
+        raise InputError(
+            f"{config.manifest}: no validation run has a peak to recover; give the split "
+            "validation to a run whose remnant outlives its first bounce"
+        )
+    rows = injections.inject(peaked, priors, noise, config.injections, cores)
+    write_table(output, table.COLUMNS, rows)
+    runs.warn([], [])
+    found = plain_table(table.outcome_table(table.outcomes(rows)))
+    return runs.above(f"{found}\n{judge_injections(rows).about_relations()}".rstrip())
+
+
+@dataclass(frozen=True)
+class _Runs:
+    """A manifest's runs, measured so that a calibration can be scored on them."""
+
+    calibration: Calibration | None
+    features: list[dict[str, Any]]
+    subjects: dict[str, Subject]
+    warnings: list[str]
+
+    @classmethod
+    def of(
+        cls, config: Config, splits: tuple[str, ...], calibration: Calibration | None, cores: int
+    ) -> "_Runs":
+        listed = read_manifest(Path(config.manifest))
+        if not (runs := [run for run in listed if run.split in splits]):
+            raise InputError(
+                f"{config.manifest}: no row has the split validation; give some that split"
+            )
+        runs = fetch_runs(runs, config.sources, config.download)
+        measure = partial(measured_row, settings=config.extraction)
+        features = map_processes(measure, runs, cores, "Finding mergers")
+        Census.of(features).require_few_failures(config.max_failed_share)
+        subjects = {
+            run.id: Subject.of(run, row)
+            for run, row in zip(runs, features, strict=True)
+            if row["status"] in USABLE
+        }
+        eos_aware = calibration and calibration.eos_aware
+        if eos_aware and subjects and not any(each.m_max for each in subjects.values()):
+            raise InputError(
+                f"{config.manifest}: these coefficients are EOS-aware, and no M_max is known for "
+                f"{', '.join(subjects)}; give it in a column M_max"
+            )
+        fitted = calibration.provenance.runs if calibration else ()
+        seen = sum(run.split == "validation" and run.id in fitted for run in runs)
+        leaks = [f"{seen} validation run(s) were used to fit these coefficients"] * bool(seen)
+        return cls(calibration, features, subjects, manifest_warnings(listed) + leaks)
+
+    @property
+    def eos_aware(self) -> bool:
+        return bool(self.calibration and self.calibration.eos_aware)
+
+    def warn(self, scored: list[dict[str, Any]], others: list[str]) -> None:
+        runs = (subject.run for subject in self.subjects.values())
+        for warning in self.warnings + others + caveats(scored, runs, self.eos_aware):
+            warn(warning)
+
+    def above(self, results: str) -> str:
+        census = Census.of(self.features)
+        labels = SYNTHETIC * census.synthetic, EOS_AWARE * self.eos_aware
+        return "\n".join(filter(None, (*labels, str(census), results)))

@@ -14,6 +14,7 @@ from nrpmw_calib.calibration import SHIPPED
 from nrpmw_calib.errors import InputError, describe_invalid
 from nrpmw_calib.extraction.settings import ExtractionSettings
 from nrpmw_calib.fitting.settings import DriftSettings, FitSettings
+from nrpmw_calib.inference.settings import InjectionSettings, PriorSettings
 from nrpmw_calib.plumbing.settings import Section
 from nrpmw_calib.plumbing.text import MEGABYTE, read_text
 from nrpmw_calib.refinement.settings import RefinementSettings
@@ -52,6 +53,8 @@ class Config(Section):
     detector: Detector = Detector()
     validation: ValidationSettings = ValidationSettings()
     refinement: RefinementSettings = RefinementSettings()
+    prior: PriorSettings = PriorSettings()
+    injections: InjectionSettings = InjectionSettings()
     drift: DriftSettings = DriftSettings()
 
     @field_validator("manifest", mode="before")

@@ -8,7 +8,12 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from nrpmw_calib.plumbing.parallel import map_processes
-from nrpmw_calib.report import frequency_drift, relation_figures, waveform_figures
+from nrpmw_calib.report import (
+    frequency_drift,
+    injection_figures,
+    relation_figures,
+    waveform_figures,
+)
 from nrpmw_calib.report.parameter_figure import parameter_figure
 from nrpmw_calib.report.results import Results
 from nrpmw_calib.report.style import as_data_uri, label_synthetic, save_figure
@@ -24,6 +29,20 @@ class Plot:
 
 
 OVERVIEW = {
+    "intervals": Plot(
+        "Do the posteriors' intervals hold?",
+        "Each validation run that has a peak was put into noise and recovered. The truth's rank "
+        "is the share of the posterior below it. If the intervals hold, the ranks are spread "
+        "evenly, and the curves in these P–P plots keep to the diagonal. On the right, each "
+        "posterior's median and 90% interval stand against the true value.",
+        injection_figures.intervals_figure,
+    ),
+    "detection": Plot(
+        "How loud a signal must be",
+        "B says how much likelier the data are with a signal than with noise alone. Dots are "
+        "injections, and lines join their medians. At ln B = 5 a signal counts as found.",
+        injection_figures.detection_figure,
+    ),
     "residuals": Plot(
         "Residuals",
         "Each relation's residuals, against a normal of zero mean and the same spread.",

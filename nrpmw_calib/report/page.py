@@ -10,6 +10,7 @@ from nrpmw_calib.calibration import EOS_AWARE
 from nrpmw_calib.extraction.feature_table import MEASURED_COLUMNS, USABLE
 from nrpmw_calib.fitting.drift import CAUSES
 from nrpmw_calib.fitting.export import coefficient_table
+from nrpmw_calib.inference.table import outcome_table, outcomes
 from nrpmw_calib.plumbing.files import write_text
 from nrpmw_calib.plumbing.markup import number, percent
 from nrpmw_calib.project.outputs import Outputs
@@ -55,6 +56,7 @@ def write_report(results: Results, out: Outputs, cores: int) -> None:
         relation_table=summary.relation_table(results.fitted),
         case_table=_case_table(cases, "validation"),
         calibration_cases=_case_table(cases, "calibration"),
+        outcome_table=outcome_table(outcomes(results.injections)),
         floor=median(results.floor) if results.floor else None,
         coefficient_table=coefficient_table(results.fitted),
         directions=directions.section(results.refined),

@@ -1,5 +1,6 @@
 """Everything that a run wrote, read back for the report."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,6 +11,7 @@ from nrpmw_calib.calibration import Calibration, load_calibration
 from nrpmw_calib.extraction.feature_table import read_features, usable_rows
 from nrpmw_calib.fitting.drift import Drift
 from nrpmw_calib.fitting.radii import RadiusRelations
+from nrpmw_calib.inference.table import read_injections
 from nrpmw_calib.plumbing.tables import read_table
 from nrpmw_calib.project.config import Config
 from nrpmw_calib.project.outputs import Outputs
@@ -35,6 +37,7 @@ class Results:
     added: frozenset[str] = frozenset()
     """The ids of the runs that are new to the base."""
     news: News | None = None
+    injections: Sequence[dict[str, Any]] = ()
 
     @classmethod
     def load(cls, config: Config, out: Outputs) -> "Results":
@@ -49,6 +52,7 @@ class Results:
             fitted=load_calibration(out.coefficients),
             refined=load_calibration(out.refined) if config.refinement.enabled else None,
             unfaithfulness=read_unfaithfulness(out.unfaithfulness),
+            injections=read_injections(out.injections) if config.injections.enabled else (),
             floor=[row.required_number("unfaithfulness") for row in floor],
             radii=RadiusRelations.model_validate_json(out.radius_relations.read_bytes()),
             drift=Drift.model_validate_json(out.drift.read_bytes())

@@ -11,11 +11,13 @@ from nrpmw_calib.base.union import USABLE, Union
 from nrpmw_calib.calibration import EOS_AWARE, Calibration, load_calibration
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.fitting.drift import Drift
+from nrpmw_calib.inference.table import outcome_table, outcomes, read_injections
 from nrpmw_calib.plumbing.markup import number, percent, plain_table
 from nrpmw_calib.plumbing.tables import Source, read_table
 from nrpmw_calib.project.config import Config
 from nrpmw_calib.project.outputs import Outputs
 from nrpmw_calib.project.run_list import load_runs
+from nrpmw_calib.report.injection_verdict import judge_injections, judge_prior
 from nrpmw_calib.report.news import News
 from nrpmw_calib.report.verdict import Verdict, judge_refined, judge_relations, judge_validation
 from nrpmw_calib.sources.doubts import DOUBTFUL
@@ -150,7 +152,11 @@ def verdict_of(config: Config, out: Outputs, until: str | None = None) -> Verdic
     if not until:
         verdict += judge_validation(read_unfaithfulness(out.unfaithfulness, unscored=True))
         if config.refinement.enabled:
-            verdict += judge_refined(load_calibration(out.refined), fitted)
+            refined = load_calibration(out.refined)
+            verdict += judge_refined(refined, fitted)
+            verdict += judge_prior(refined) if config.prior.enabled else Verdict()
+        if config.injections.enabled:
+            verdict += judge_injections(read_injections(out.injections))
         drift = config.drift.baseline and Drift.model_validate_json(out.drift.read_bytes())
         verdict.problems += [drift.verdict] if drift and drift.drifted else []
     return verdict
@@ -167,6 +173,8 @@ def closing_summary(config: Config, until: str | None = None) -> str:
     if not until:
         rows = read_unfaithfulness(out.unfaithfulness, unscored=True)
         parts.append(plain_table(summary_table(summarise(rows))) if rows else "")
+        found = outcomes(read_injections(out.injections)) if config.injections.enabled else []
+        parts.append(plain_table(outcome_table(found)) if found else "")
         refinement = config.refinement.enabled and load_calibration(out.refined).refinement
         parts.append(refinement.verdict if refinement and refinement.helped else "")
     if config.base and until == "features":

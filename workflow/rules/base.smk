@@ -50,7 +50,7 @@ rule pack_base:
         out.extraction,
         out.coefficients,
         refined,
-        stand_ins,
+        records,
     output:
         out.base,
         out.base_packed,

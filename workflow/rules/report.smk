@@ -10,6 +10,7 @@ rule report:
         out.summary,
         out.floor,
         refined,
+        injections,
         compared,
         additions,
     output:
@@ -24,7 +25,7 @@ rule report:
         runtime=30,
     params:
         stage="report",
-        settings=plan.settings("detector", "extraction", "refinement", "drift", "base"),
+        settings=plan.settings("detector", "extraction", "refinement", "injections", "drift", "base"),
         fingerprint=plan.fingerprint("report", "base"),
     run:
         run_stage(params, threads, log)

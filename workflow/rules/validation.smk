@@ -1,5 +1,5 @@
 rule refine:
-    """Adjust the relations to the calibration waveforms."""
+    """Adjust the relations to the calibration waveforms, and learn the prior from them."""
     input:
         out.runs,
         out.features,
@@ -7,6 +7,7 @@ rule refine:
     output:
         report(out.refined, caption="../report/refined.rst", category="Relations"),
         out.stand_ins,
+        out.evidence,
     log:
         out.logs / "refine.log",
     threads: CORES
@@ -15,7 +16,7 @@ rule refine:
         runtime=120,
     params:
         stage="refine",
-        settings=plan.settings("detector", "refinement", "base"),
+        settings=plan.settings("detector", "refinement", "prior", "base"),
         fingerprint=plan.fingerprint("refine", "base", "detector"),
     run:
         run_stage(params, threads, log)
@@ -41,6 +42,29 @@ rule validate:
         stage="validate",
         settings=plan.settings("detector", "validation", "refinement"),
         fingerprint=plan.fingerprint("validate", "detector"),
+    run:
+        run_stage(params, threads, log)
+
+
+rule inject:
+    """Posteriors of the validation runs in noise, with our prior and with the paper's."""
+    input:
+        out.runs,
+        out.features,
+        out.coefficients,
+        refined,
+    output:
+        report(out.injections, caption="../report/injections.rst", category="Validation"),
+    log:
+        out.logs / "inject.log",
+    threads: CORES
+    resources:
+        mem_mb=lambda wildcards, threads: 500 + 500 * threads,
+        runtime=120,
+    params:
+        stage="inject",
+        settings=plan.settings("detector", "injections", "refinement"),
+        fingerprint=plan.fingerprint("inject", "detector"),
     run:
         run_stage(params, threads, log)
 
