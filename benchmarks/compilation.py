@@ -25,10 +25,12 @@ class Timer(event.Listener):
 
 event.register("numba:compile", Timer())
 from benchmarks.fitting import synthetic_table
-from nrpmw_calib import fit_calibration
-from nrpmw_calib.validation.compilation import call_kernels
+from nrpmw_calib import Binary, fit_calibration
+from nrpmw_calib.model import nrpmw
+from nrpmw_calib.pipeline.compilation import call_kernels
 fit_calibration(synthetic_table(20), folds=2, bootstrap=0)
 call_kernels()
+nrpmw(Binary(1.35, 1.35, 700, 700)).frequency_mode([2000.0, 3000.0])
 """
 QUICK = """\
 fit: {folds: 2, bootstrap: 5}

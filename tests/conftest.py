@@ -12,7 +12,6 @@ from benchmarks.bajes_link import bajes_process
 from benchmarks.fitting import synthetic_table
 from nrpmw_calib.fitting.relations import fit_calibration
 from nrpmw_calib.fitting.settings import FitSettings
-from nrpmw_calib.plumbing.compile_ahead import compile_ahead
 from nrpmw_calib.sources.synthetic import write_catalogue
 from tests import fork_server, selection
 from tests.server import CatalogueServer
@@ -30,8 +29,6 @@ def pytest_addoption(parser):
 
 def pytest_configure(config):
     selection.configure(config)
-    if getattr(config.option, "numprocesses", None) and not hasattr(config, "workerinput"):
-        compile_ahead("nrpmw_calib.validation.compilation")  # While the workers collect.
 
 
 def pytest_collection_modifyitems(config, items):

@@ -2,11 +2,15 @@
 
 import json
 import sys
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
-from nrpmw_calib import load_calibration
+from nrpmw_calib import fit_calibration, load_calibration
+from nrpmw_calib.inference.likelihood import ROUGH, Data, Likelihood
 from nrpmw_calib.model import nrpmw
+from nrpmw_calib.model.peak import peak_frequencies
 from nrpmw_calib.validation.exact import Comparison
 from nrpmw_calib.validation.kernels.overlap import unfaithfulness
 from nrpmw_calib.validation.noise import load_noise
@@ -14,12 +18,15 @@ from nrpmw_calib.validation.search import Search
 from nrpmw_calib.validation.settings import Detector
 from nrpmw_calib.validation.spaces import NrpmwSpace
 from nrpmw_calib.validation.target import Target
-from tests.helpers import BINARY, toy_waveform
+from tests.helpers import BINARY, toy_template, toy_waveform
+
+
+def toy_target():
+    return Target(BINARY, toy_waveform(end=300), 0.0, load_noise(Detector()))
 
 
 def toy_space(recalibrated):
-    target = Target(BINARY, toy_waveform(end=300), 0.0, load_noise(Detector()))
-    return NrpmwSpace.of(target, load_calibration("core1_sacra"), recalibrated)
+    return NrpmwSpace.of(toy_target(), load_calibration("core1_sacra"), recalibrated)
 
 
 def spectrum():
@@ -37,6 +44,26 @@ def overlaps():
 def minimum():
     space = toy_space(recalibrated=False)
     return [Search(Comparison(space.target), 1.0, 0).minimise(space).unfaithfulness]
+
+
+def fields():
+    templates = [toy_template(t_coll=t_coll, slip=2.0) for t_coll in (300, 900)]
+    return np.array([list(vars(each).values()) for each in templates])
+
+
+def peaks():
+    return peak_frequencies(fields())
+
+
+def likelihoods():
+    return Likelihood(Data.of(toy_target(), 8), ROUGH)(fields().T.copy())
+
+
+def relation():
+    table = pd.read_csv(Path(__file__).parent / "release_0_2_0" / "results" / "features.csv")
+    columns = ["m1", "m2", "lambda1", "lambda2", "chi1", "chi2", "f_2"]
+    fitted = fit_calibration(table[columns], form="paper", folds=2, bootstrap=0)
+    return [fitted.values(BINARY)["f_2"]]
 
 
 if __name__ == "__main__":

@@ -132,11 +132,14 @@ for path in pathlib.Path().rglob("*.lock"):
     assert call(checkout, meanwhile=failure) == "21 2.0 3"
 
 
-def test_a_helper_compiles_ahead_and_only_once(checkout):
-    (checkout / "ahead.py").write_text(
-        "from nrpmw_calib.plumbing.kernel_files import once\nfrom nrpmw_calib.toy import toy\n"
-        "once('nrpmw_calib.ahead', lambda: toy(1))\n"
-    )
-    start = "from nrpmw_calib.plumbing.compile_ahead import compile_ahead as start\n"
-    assert call(checkout, before=start + "start('nrpmw_calib.ahead').wait()") == "21 2.0 1"
-    assert call(checkout, before=start + "assert not start('nrpmw_calib.ahead')") == "21 2.0 0"
+def test_a_background_process_compiles_ahead_and_only_once(checkout):
+    before = """
+import multiprocessing
+from nrpmw_calib.plumbing import kernel_files, parallel
+from nrpmw_calib.toy import toy
+parallel.in_background(lambda: kernel_files.once("nrpmw_calib.toy", lambda: print(toy(1))))
+for child in multiprocessing.active_children():
+    child.join()
+"""
+    assert call(checkout, before=before) == "3\n21 2.0 1"
+    assert call(checkout, before=before) == "21 2.0 0"

@@ -11,7 +11,14 @@ import pytest
 from benchmarks.common import ROOT
 from tests import kernel_results
 
-TOLERANCES = {"spectrum": 1e-10, "overlaps": 1e-4, "minimum": 1e-3}
+TOLERANCES = {
+    "spectrum": 1e-10,
+    "peaks": 1e-6,
+    "overlaps": 1e-4,
+    "likelihoods": 1e-4,
+    "relation": 1e-6,
+    "minimum": 1e-3,
+}
 BREAKAGES = {
     "a name is gone": "import numba.extending; del numba.extending.type_callable",
     "a method is gone": "from llvmlite import ir; del ir.IRBuilder.shuffle_vector",
@@ -52,13 +59,14 @@ def test_broken_vectors_are_noticed_on_import(breakage, tmp_path):
 def test_without_vectors_or_cache_the_results_are_the_same(tmp_path):
     broken = BREAKAGES["a method is gone"]
     broken += "\nfrom numba.core.compiler import CompileResult; del CompileResult._reduce"
-    printed = assert_same_results(list(TOLERANCES), broken, NUMBA_CACHE_DIR=tmp_path)
+    with_lanes = TOLERANCES.keys() - {"relation"}
+    printed = assert_same_results(with_lanes, broken, NUMBA_CACHE_DIR=tmp_path)
     assert "slower kernels" in printed
     assert "cannot be kept" in printed
 
 
 def test_with_no_compiler_the_results_are_the_same():
-    printed = assert_same_results(["spectrum", "overlaps"], NUMBA_DISABLE_JIT="1")
+    printed = assert_same_results(TOLERANCES.keys() - {"minimum"}, NUMBA_DISABLE_JIT="1")
     assert "plain Python" in printed
 
 
@@ -68,9 +76,9 @@ def test_this_numba_needs_no_fallback():
     assert python(program).stderr == ""
 
 
-def test_compiling_ahead_compiles_what_a_search_calls():
+def test_compiling_ahead_compiles_what_searches_and_injections_call():
     program = """
-from nrpmw_calib.validation import compilation
+from nrpmw_calib.pipeline import compilation
 from tests import kernel_results
 
 def signatures():
@@ -79,10 +87,11 @@ def signatures():
     return {(each.__name__, str(args)) for each in kernels for args in each.signatures}
 
 compilation.call_kernels()
+kernel_results.spectrum()  # Extraction needs these sums at once.
 ahead = signatures()
-kernel_results.minimum()
+kernel_results.minimum(), kernel_results.peaks(), kernel_results.likelihoods()
 print(json.dumps([len(ahead), sorted(name for name, _ in signatures() - ahead)]))
 """
     count, further = json.loads(python(f"import json, sys, numba.extending\n{program}").stdout)
-    assert count >= 6
+    assert count >= 10
     assert set(further) <= {"stretches", "wavelet", "quadrature"}  # Callees of what was loaded.

@@ -16,6 +16,7 @@ from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection, Pipe
 from typing import Any
 
+from nrpmw_calib.pipeline.compilation import compile_ahead
 from nrpmw_calib.plumbing.parallel import ONE_BLAS_THREAD
 
 INHERITED = "NRPMW_CALIB_WORKER"
@@ -88,7 +89,10 @@ def _serve(line: Connection) -> None:
             if not line.poll():
                 importlib.import_module(name)
         while True:
-            line.send(main(*line.recv()))
+            stage, settings, cores, log = line.recv()
+            if int(cores) > 1:
+                compile_ahead()
+            line.send(main(stage, settings, cores, log))
     gc.freeze()  # Spares the exit a search through all of them.
 
 

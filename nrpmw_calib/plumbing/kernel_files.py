@@ -60,17 +60,12 @@ def can_keep() -> bool:
     return False
 
 
-def is_done(module: str) -> bool:
-    """Whether `once` has succeeded for this code, compiler and processor."""
-    name = name_for(module, "once", "done")
-    return bool(name) and any(os.access(folder / name, os.F_OK) for folder in cache_folders())
-
-
 def once(module: str, work: Callable[[], object]) -> None:
-    """Do a module's work, unless some process has done it without an error."""
-    if not is_done(module):
+    """Do a module's work, unless it has succeeded before with this code, compiler and processor."""
+    name = name_for(module, "once", "done")
+    if not (name and any(os.access(folder / name, os.F_OK) for folder in cache_folders())):
         work()
-        keep(name_for(module, "once", "done"), b"")
+        keep(name, b"")
 
 
 @cache

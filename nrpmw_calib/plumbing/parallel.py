@@ -6,9 +6,10 @@ import sys
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
@@ -36,10 +37,7 @@ def map_processes(
     """For work that holds the interpreter's lock."""
     if cores == 1 or len(items) <= 1:
         return map_threads(work, items, 1, description)
-    # A forked worker need not import everything again, but only Linux forks safely.
-    usual = "fork" if sys.platform == "linux" else "spawn"
-    method = multiprocessing.get_start_method(allow_none=True) or usual
-    if method == "fork":
+    if (method := _start_method()) == "fork":
         with _new_pool(method, min(cores, len(items))) as pool:
             return _map(pool, work, items, description)
     try:
@@ -47,6 +45,24 @@ def map_processes(
     except BrokenExecutor:
         _kept_pool.cache_clear()
         raise
+
+
+def in_background(work: Callable[[], object]) -> None:
+    """Start optional work in another process, which fails in silence and ends with this one."""
+    context: Any = multiprocessing.get_context(_start_method())
+    context.Process(target=_try, args=[work], daemon=True).start()
+
+
+def _try(work: Callable[[], object]) -> None:
+    with suppress(Exception, KeyboardInterrupt):
+        _start_worker()
+        work()
+
+
+def _start_method() -> str:
+    """A forked worker need not import everything again, but only Linux forks safely."""
+    usual = "fork" if sys.platform == "linux" else "spawn"
+    return multiprocessing.get_start_method(allow_none=True) or usual
 
 
 def _new_pool(method: str, cores: int) -> Executor:
