@@ -29,13 +29,13 @@ MODULES = {
     name: importlib.import_module(f"nrpmw_calib.extraction.{name}")
     for name in (
         "signal", "merger", "fate", "ending", "nodes", "features", "overrides", "remnant",
-        "spectrum", "rates", "drift",
+        "spectrum", "rates", "chirp",
     )
 }  # fmt: skip
 COSTLY = {
     "merger": "find_merger", "fate": "find_collapse", "ending": "trusted_until",
     "nodes": "find_nodes", "spectrum": "peak_frequency", "rates": "modulation",
-    "drift": "frequency_drift",
+    "chirp": "tail_chirp",
 }  # fmt: skip
 """What is computed again only if its arguments or its module's constants have changed."""
 TAPERS = MODULES["ending"]._tapers

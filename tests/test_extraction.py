@@ -100,6 +100,21 @@ def test_collapse_times():
     assert prompt.values.keys() == {"t_mrg", "t_coll", "t_end", "A_mrg", "f_mrg"}
 
 
+def test_an_echo_does_not_move_the_collapse():
+    time, strain = toy_samples(t_coll=500)
+    echo = 0.15 * np.interp(time - 300, time, strain * np.clip((time - 440) / 40, 0, 1))
+    assert features_of(time, strain + echo).values["t_coll"] == pytest.approx(500, abs=15)
+
+
+@pytest.mark.parametrize("end", [20, 50, 80])
+def test_a_taper_just_after_merger_is_no_prompt_collapse(end):
+    """The silence after it holds a little noise, and so is not taken for padding."""
+    time, strain = toy_samples(end=300)
+    window = np.sin(np.pi / 2 * np.clip((end - time) / 100, 0, 1)) ** 2
+    with pytest.raises(InputError, match="cut off"):
+        features_of(time, strain * window + 1e-5 * np.cos(time**2))
+
+
 def test_a_bounce_above_the_merger_is_not_the_merger():
     found = features_of(*toy_samples(A_1=1.2 * TRUTH.A_mrg)).values
     assert found["t_mrg"] == pytest.approx(0, abs=3)
@@ -253,6 +268,14 @@ def test_the_end_can_be_overridden():
 
 def overridden(overrides, **truth):
     return extract_features(toy_waveform(**truth), 0.25, overrides=overrides)
+
+
+@pytest.mark.parametrize("name", ["t_mrg", "t_0", "t_1", "t_2", "t_3", "t_coll", "t_end"])
+def test_stating_a_measured_time_changes_nothing(name):
+    """Even at a minimum so sharp that it falls between two samples."""
+    truth = {"t_coll": 800, "A_0": 0.001}
+    plain = overridden({}, **truth).values
+    assert overridden({name: plain[name]}, **truth).values == pytest.approx(plain, rel=0.01)
 
 
 def test_a_stated_collapse_is_prompt_only_without_a_bounce_before_it():

@@ -77,6 +77,8 @@ def measure_reading(run: Run, reading: Reading, settings: ExtractionSettings) ->
         reason = f"no features can be read from it ({error}); look at it with inspect or plot()"
     else:
         return row | {"status": features.status, "reason": features.reason, **features.values}
+    if row["doubts"]:
+        reason += f". A likely cause: {row['doubts']}"
     return row | {"status": "failed", "reason": f"{run.path or run.id}: {reason}"}
 
 

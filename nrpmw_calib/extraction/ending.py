@@ -68,7 +68,7 @@ def _taper_length(age: Floats, level: Floats, odds: float) -> float:
     windows, lengths, prior = _tapers(age[0] - age)
     possible = lengths < max(ALWAYS_POSSIBLE, LONGEST_SHARE * age[0])
     prior = prior * np.where(lengths > 0, odds * possible, 1)
-    # The floor stands for noise and drifts, which no window takes away.
+    # The floor stands for noise and slow trends, which no window takes away.
     remnants = np.log(level) - np.log(windows) - np.log(FIRST_AMPLITUDE) + DECAY * age
     noise = RIPPLE + FLOOR * np.maximum.accumulate(level)[min(len(age) - 1, 15)] / level
     root = cholesky(_covariance(age) + np.diag(noise**2), lower=True)

@@ -23,7 +23,10 @@ RINGDOWN_FREQUENCY = 0.068
 """Between the fastest remnants (0.06) and the black holes that they leave (0.075 to 0.1)."""
 SHORTEST_RINGDOWN = 18.0
 PLUNGE_FREQUENCY = 0.047
-"""Reached at half the merger amplitude only by cores that do not bounce."""
+"""Reached at half the merger amplitude only by cores that do not bounce. It alone judges a file
+that ends in the first fall, and the margin is narrow."""
+SLOWEST_PROMPT = 0.033
+"""At the same place. Prompt collapses reach 0.038 or more, and a signal in a taper seldom does."""
 CHIRP_FREQUENCY, CHIRP_RATIO = 0.05, 1.12
 """What a collapse whose ringdown is lost in noise still reaches, also over all that came before."""
 FIRST_BOUNCE, BEFORE_CHIRP = 90.0, (200.0, 50.0)
@@ -129,12 +132,13 @@ class _Track:
             return None
         if not self.known[: self.fallen + _steps(SUDDEN)].all():
             return None
-        if self._rings(self.fallen, AUDIBLE / 8) and self.level[-1] < AUDIBLE:
+        if self._rings(self.fallen, AUDIBLE / 8):
             return Why.RINGDOWN()
         frequency = self.frequency[self.fallen]
         if not self.rebound and frequency > PLUNGE_FREQUENCY:
             return Why.PLUNGE(frequency)
-        if self._dies_away(self.fallen, 1.0) and not audible[-_steps(SILENCE) :].any():
+        silent = not audible[-_steps(SILENCE) :].any()
+        if frequency > SLOWEST_PROMPT and silent and self._dies_away():
             return Why.DIES_AWAY()
         return None
 
@@ -154,12 +158,11 @@ class _Track:
             if left > DEAD * height or height < max(AUDIBLE / 2, 2 * self.floor) or not whole:
                 continue
             fall = slice(under, under + int(np.argmax(np.r_[level[under:], 0] < height / 10)))
-            cliff = level[fall.stop + 1 : fall.stop + 3].max(initial=0) < level[fall.stop - 2] / 5
-            if cliff or fall.stop - fall.start < _steps(AVERAGING):
+            if fall.stop - fall.start < _steps(AVERAGING):
                 continue  # The simulation has stopped dead.
             if self._rings(under, height / 20) or self._chirps(fall):
                 found.append(self.time_of_half(under, height))
-        # A collapse can swell once more.
+        # A collapse can swell once more. What comes much later is an echo from the grid.
         return max((time for time in found if time < found[0] + 2 * SUDDEN), default=None)
 
     def _rings(self, under: int, faintest: float) -> bool:
@@ -168,17 +171,16 @@ class _Track:
         ringing = heard & (self.frequency[near] > RINGDOWN_FREQUENCY)
         return bool(ringing.sum() >= _steps(SHORTEST_RINGDOWN))
 
-    def _dies_away(self, under: int, height: float) -> bool:
+    def _dies_away(self) -> bool:
         """Whether the amplitude falls smoothly, unlike that of a simulation that stops dead."""
-        level = self.level[under : under + _steps(SUDDEN)]
-        return bool(np.all(level[1:] > level[:-1] - height / 12) and level[-1] < height / 5)
+        level = self.level[self.fallen : self.fallen + _steps(SUDDEN)]
+        return bool(np.all(np.diff(level) > -1 / 12) and level[-1] < 1 / 5)
 
     def _chirps(self, fall: slice) -> bool:
         """Whether the fall is faster in frequency than the remnant has lately been."""
         under, frequency = fall.start, np.median(self.frequency[fall])
         if under < _steps(FIRST_BOUNCE):
-            silent = len(self.level) - fall.stop > _steps(SILENCE)
-            return bool(silent and frequency > CHIRP_RATIO * CHIRP_FREQUENCY)
+            return bool(frequency > CHIRP_RATIO * CHIRP_FREQUENCY)
         if under < _steps(BEFORE_CHIRP[0]):
             return False  # The first pulsations reach such frequencies too.
         earlier = slice(*(under - _steps(time) for time in BEFORE_CHIRP))

@@ -89,7 +89,7 @@ def _measure(features: Features, remnant: Remnant, definitions: str) -> None:
         except UnseenError as unseen:
             features.reasons[name] = unseen.reason
     if "alpha_peak" in features.values:
-        features.values["alpha_peak_error"] = remnant.drift.error
+        features.values["alpha_peak_error"] = remnant.chirp.error
 
 
 def _trusted_nodes(

@@ -76,6 +76,12 @@ def check_plausible(
     merger: Merger, waveform: Waveform, nu: float, settings: ExtractionSettings
 ) -> None:
     """Refuse a merger that no neutron stars could make, and name the likely cause."""
+    # A wrong unit of time spoils the amplitude too, so it is named first.
+    if not FREQUENCY_RANGE[0] <= merger.frequency / nu <= FREQUENCY_RANGE[1]:
+        raise InputError(
+            f"impossible frequency: M f is {merger.frequency:.3g} at merger, where 0.014 to 0.04 "
+            "is usual. The likely cause is the unit of time; state time_unit in the manifest"
+        )
     amplitude = merger.amplitude / (4 * nu)
     if not settings.min_amplitude <= amplitude <= settings.max_amplitude:
         raise InputError(
@@ -83,11 +89,6 @@ def check_plausible(
             f"{amplitude / 0.25:.3g} times the usual. The likely cause is its units (r·h22 in "
             "M☉, or strain times the extraction radius); state amplitude_unit or "
             "amplitude_scale in the manifest"
-        )
-    if not FREQUENCY_RANGE[0] <= merger.frequency / nu <= FREQUENCY_RANGE[1]:
-        raise InputError(
-            f"impossible frequency: M f is {merger.frequency:.3g} at merger, where 0.014 to 0.04 "
-            "is usual. The likely cause is the unit of time; state time_unit in the manifest"
         )
     start = merger.time - RUN_UP
     holes = waveform.holes

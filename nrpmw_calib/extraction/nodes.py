@@ -12,6 +12,7 @@ from nrpmw_calib.extraction.signal import STEP, Signal, smooth
 from nrpmw_calib.plumbing.arrays import Floats
 
 LATEST_FIRST_MINIMUM = 200.0
+"""A disrupted star may leave none, and a late beat must not pass for it."""
 SPACING_OVER_T_0 = (0.2, 3.0)
 """Nodes follow each other on the remnant's dynamical time. Slower turns are beats or noise."""
 GLITCH_OVER_T_0 = 0.5
@@ -35,9 +36,8 @@ def find_nodes(signal: Signal, merger: Merger, end: float, min_prominence: float
     """As many of the four as the waveform shows before `end`, in order."""
     prominence = min_prominence * merger.amplitude
     fall = signal.between(merger.time, min(end, merger.time + LATEST_FIRST_MINIMUM))
-    # After a tidal disruption the first minimum is shallow, and ripple on the way down is not it.
-    low = np.minimum(signal.envelope[fall], merger.amplitude / 2)
-    turn = next(_turning_points(low, prominence / 2), None)
+    # After a tidal disruption the first minimum is shallow.
+    turn = next(_turning_points(signal.envelope[fall], prominence / 2), None)
     if turn is None:
         return []
     first = _minimum(signal, fall.start + turn)
@@ -49,8 +49,12 @@ def find_nodes(signal: Signal, merger: Merger, end: float, min_prominence: float
     return nodes[:2] if len(nodes) == 3 else nodes
 
 
-def node_at(signal: Signal, time: float) -> Node:
-    return Node(time, float(np.interp(time, signal.time, signal.amplitude)))
+def node_at(signal: Signal, time: float, is_maximum: bool) -> Node:
+    """With the amplitude read as it is where the nodal point was found."""
+    if is_maximum:
+        envelope = smooth(signal.amplitude, PULSATION_FREQUENCY)
+        return Node(time, float(np.interp(time, signal.time, envelope)))
+    return Node(time, abs(_motion(signal, signal.index(time), time)[1]))
 
 
 @dataclass(frozen=True)
@@ -131,8 +135,13 @@ def _minimum(signal: Signal, near: int) -> Node:
     power = signal.amplitude[first : near + reach + 1] ** 2
     index = first + int(np.argmin(power))
     time, _ = signal.extremum(signal.amplitude**2, index)
-    # The strain is smooth where its modulus is not: take its closest approach to zero.
+    velocity, position = _motion(signal, index, time)
+    closest_to_zero = abs((position * velocity.conjugate()).imag) / (abs(velocity) + 1e-300)
+    return Node(time, closest_to_zero)
+
+
+def _motion(signal: Signal, index: int, time: float) -> tuple[complex, complex]:
+    """The strain's rate and value near a sample. It is smooth where its modulus is not."""
     around = slice(max(index - 2, 0), index + 3)
     cubic = np.polyfit(signal.time[around] - time, signal.strain[around], 3)
-    velocity, position = cubic[2:]
-    return Node(time, float(abs((position * velocity.conj()).imag) / (abs(velocity) + 1e-300)))
+    return complex(cubic[2]), complex(cubic[3])

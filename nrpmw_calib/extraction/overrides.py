@@ -48,7 +48,7 @@ def stated_nodes(
             break
         if number > len(nodes):
             raise InputError(f"t_{number} is overridden but t_{len(nodes)} is not found; set both")
-        nodes[number : number + 1] = [node_at(signal, merger.time + time)]
+        nodes[number : number + 1] = [node_at(signal, merger.time + time, number % 2 == 1)]
     times = [node.time for node in nodes] + [signal.time[-1]]
     if any(later <= earlier for earlier, later in pairwise(times)):
         raise InputError(

@@ -24,7 +24,7 @@ class Why(Enum):
     NO_DAMPING = "the modulation shows no damping rate"
     SHORT_FOR_DECAY = "the tail is too short to show a decay"
     NO_DECAY = "the tail does not decay steadily from the last maximum"
-    SHORT_FOR_CHIRP = "the tail is too short to show a drift"
+    SHORT_FOR_CHIRP = "the tail is too short to show a chirp"
 
     def __call__(self, *details: object) -> "Reason":
         return Reason(self, details)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from nrpmw_calib.extraction import paper, rates
-from nrpmw_calib.extraction.drift import Drift, frequency_drift
+from nrpmw_calib.extraction.chirp import Chirp, tail_chirp
 from nrpmw_calib.extraction.fate import Fate
 from nrpmw_calib.extraction.merger import Merger
 from nrpmw_calib.extraction.nodes import Node
@@ -40,11 +40,11 @@ class Remnant:
             "f_0": lambda: 1 / (self._node(3).time - self._node(1).time),
         }
         own = self._as_in_the_paper() if definitions == "paper" else self._as_the_model_draws()
-        return shared | own | {"alpha_peak": lambda: self.drift.alpha_peak}
+        return shared | own | {"alpha_peak": lambda: self.chirp.alpha_peak}
 
     @cached_property
-    def drift(self) -> Drift:
-        return frequency_drift(self.signal, self._tail_start.time, self._tail_end, self._f_0)
+    def chirp(self) -> Chirp:
+        return tail_chirp(self.signal, self._tail_start.time, self._tail_end, self._f_0)
 
     def _as_the_model_draws(self) -> Measurements:
         return {

@@ -18,7 +18,7 @@ PHYSICAL_BAND = (-0.06, -0.01, 0.075, 0.125)
 RIPPLE_FREQUENCY = 0.04
 """Faster changes of the amplitude are ripple: remnants pulsate at 0.02 or less."""
 REMNANT_BAND = (0.003, 0.015, 0.11, 0.15)
-"""Leaves out the slow drift that integrating Ψ4 leaves behind, and keeps a ringdown."""
+"""Leaves out the slow trend that integrating Ψ4 leaves behind, and keeps a ringdown."""
 HOLE_MARGIN = 8.0
 """The filters feel a hole this far from its edges."""
 PADDING = 128
@@ -54,7 +54,7 @@ class Signal:
 
     @cached_property
     def oscillation(self) -> Complexes:
-        """The strain without slow drifts, and with a black hole's ringdown."""
+        """The strain without slow trends, and with a black hole's ringdown."""
         return band_pass(self.unfiltered, REMNANT_BAND)
 
     @cached_property

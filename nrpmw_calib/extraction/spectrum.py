@@ -48,11 +48,8 @@ def peak_frequency(signal: Signal, start: float, end: float, f_0: float | None =
     carrier = np.quantile(signal.frequency[part], 0.5, weights=weights, method="inverted_cdf")
     rising = np.diff(spectrum) > 0
     peaks = np.flatnonzero(rising[:-1] & ~rising[1:]) + 1
-    peaks = peaks[spectrum[peaks] > spectrum.max() / 4]
+    peaks = peaks[spectrum[peaks] > spectrum[peaks].max() / 4]
     distance = np.abs(frequency[peaks] - carrier)
-    broad = UnseenError(Why.BROAD_SPECTRUM())
-    if not np.any(distance < 2 * CARRIER_WIDTH * carrier):
-        raise broad
     peaks = peaks[distance <= max(CARRIER_WIDTH * carrier, distance.min())]
     best = int(peaks[np.argmax(spectrum[peaks])])
     f_2 = float(frequency[best] + vertex(spectrum, best)[0] * frequency[1])
@@ -68,11 +65,14 @@ def peak_frequency(signal: Signal, start: float, end: float, f_0: float | None =
     late = min(start + SIDE_PEAK_TIME, end - SHORTEST_SPECTRUM)
     if stands_alone(start) or stands_alone(late) or _is_carrier(signal, late, end, f_2, f_0):
         return f_2
-    raise broad
+    raise UnseenError(Why.BROAD_SPECTRUM())
 
 
 def _is_carrier(signal: Signal, start: float, end: float, f_2: float, f_0: float | None) -> bool:
-    """Whether the frequency, averaged over each period of the modulation, stays at f_2."""
+    """Whether the frequency, averaged over each period of the modulation, stays at f_2.
+
+    No catalogue run needs this, but NRPMw itself does once Δ_fm is well above f_0.
+    """
     if not f_0 or (end - start) * f_0 < FEWEST_PERIODS:
         return False
     periods = [signal.between(t, t + 1 / f_0) for t in np.arange(start, end - 1 / f_0, 1 / f_0)]

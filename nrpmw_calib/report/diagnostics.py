@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from pydantic import BaseModel, ValidationError
 
 from nrpmw_calib.errors import InputError
-from nrpmw_calib.extraction.drift import frequency_track
+from nrpmw_calib.extraction.chirp import frequency_track
 from nrpmw_calib.extraction.feature_table import MEASURED_COLUMNS
 from nrpmw_calib.extraction.signal import Signal
 from nrpmw_calib.extraction.spectrum import amplitude_spectrum

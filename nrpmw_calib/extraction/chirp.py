@@ -1,4 +1,4 @@
-"""The slow drift of the tail's frequency: f = f_2 + α_peak (t − t_3)/π."""
+"""The tail's chirp: f = f_2 + α_peak (t − t_3)/π."""
 
 from typing import NamedTuple
 
@@ -22,7 +22,7 @@ BAND_OVER_CARRIER = (0.2, 0.5, 1.6, 2.0)
 MOST_CORRELATION = 0.8
 
 
-class Drift(NamedTuple):
+class Chirp(NamedTuple):
     alpha_peak: float
     error: float
     """One standard deviation, from the scatter about a straight line."""
@@ -54,7 +54,7 @@ def frequency_track(
     return time[heard], frequency[heard], loudness[heard]
 
 
-def frequency_drift(signal: Signal, start: float, end: float, f_0: float | None) -> Drift:
+def tail_chirp(signal: Signal, start: float, end: float, f_0: float | None) -> Chirp:
     """From a line through the tail's frequency, weighted by amplitude."""
     block = max(round(BLOCK * f_0), 1) / f_0 if f_0 else BLOCK
     time, frequency, power = frequency_track(signal, start, end, block)
@@ -71,4 +71,4 @@ def frequency_drift(signal: Signal, start: float, end: float, f_0: float | None)
     together = residuals[1:] @ residuals[:-1] / (residuals @ residuals + np.finfo(float).tiny)
     together = np.clip(together, 0, MOST_CORRELATION)
     error = np.sqrt(variance * (1 + together) / (1 - together))
-    return Drift(float(np.pi * line[1]), float(np.pi * error))
+    return Chirp(float(np.pi * line[1]), float(np.pi * error))
