@@ -32,8 +32,9 @@ pipe: .venv-pipe/installed
 	$(INSTALL) $(PYTHON) $(@D) bajes==1.3.0 'scipy<1.12' 'numpy<2' 'astropy<7' matplotlib
 	touch $@
 
+# PyCBC imports six, and does not ask for it.
 .venv-pycbc/installed: pyproject.toml
-	$(INSTALL) $(PYTHON) $(@D) pycbc==2.11.0 --editable .
+	$(INSTALL) $(PYTHON) $(@D) pycbc==2.11.0 six --editable .
 	touch $@
 
 .venv-pipe/installed: pyproject.toml

@@ -12,7 +12,7 @@ from benchmarks.bajes_link import (
     random_sources,
 )
 from benchmarks.common import ET_D, show
-from benchmarks.waveform_side import cpu_seconds, seconds
+from benchmarks.waveform import cpu_seconds, seconds
 from nrpmw_calib import Binary, load_calibration
 from nrpmw_calib.model import nrpmw
 from nrpmw_calib.units import SOLAR_MASS_METRES
@@ -29,7 +29,9 @@ POPULATION = 32
 def _evaluation_seconds(binary: Binary, duration: float) -> float:
     """For populations drawn over case (e)'s prior, against a signal of `duration` seconds."""
     time = np.arange(-100, duration / binary.mass_seconds)
-    strain = nrpmw(binary).time_mode(time * binary.mass_seconds) / (binary.mass * SOLAR_MASS_METRES)
+    strain = nrpmw(binary, "published").time_mode(time * binary.mass_seconds) / (
+        binary.mass * SOLAR_MASS_METRES
+    )
     target = Target(binary, Waveform(time, strain), 0.0, ET_D)
     space, grid = (
         NrpmwSpace.of(target, load_calibration("published"), recalibrated=True),

@@ -1,19 +1,12 @@
 """The unfaithfulness on real waveforms, how far its minimum can be trusted, and its speed."""
 
-import json
-import os
-import pickle
-import subprocess
-import sys
-import tempfile
+import time
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.common import CORES, DEFAULTS, ET_D, ROOT, full_gr, show, sph
-from benchmarks.release import unpack_release
+from benchmarks.common import CORES, DEFAULTS, ET_D, full_gr, show, sph
 from nrpmw_calib import Calibration, load_calibration
 from nrpmw_calib.fitting.relations import fit_calibration
 from nrpmw_calib.validation.cases import validate, validate_target
@@ -97,33 +90,15 @@ def tapers() -> None:
 
 
 def speed() -> None:
-    """Cases (b) to (e) on every third full-GR run, beside the first release"""
+    """Cases (b) to (e) on every third full-GR run"""
+    published = {"published": load_calibration("published")}
+    settings = ValidationSettings(cases=("b", "c", "d", "e"))
     targets = list(gr_targets().values())[1::3]
-    waveforms = [(t.binary.values, t.waveform.time, t.waveform.strain, t.t_mrg) for t in targets]
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        (folder / "waveforms").write_bytes(pickle.dumps(waveforms))
-        old, new = (_validated_by(tree, folder) for tree in (unpack_release(folder), ROOT))
-    for label, table in (("the release", old), ("now", new)):
-        each = table["seconds"][1:].mean()
-        show(
-            f"{label}: CPU time a run, and to compile",
-            f"{each:.2f} s, {table['seconds'][0] - table['seconds'][1]:.0f} s",
-        )
-    show("the ratio", f"{new['seconds'][1:].sum() / old['seconds'][1:].sum():.2f}", "0.4")
-    rise = (new - old)[list("bcde")][1:].to_numpy()
-    show(f"of {rise.size} minima, higher by over 0.002", f"{(rise > 0.002).mean():.1%}", "5%")
-    show("lower by over 0.002", f"{(rise < -0.002).mean():.1%}")
-
-
-def _validated_by(tree: Path, folder: Path) -> pd.DataFrame:
-    # -P keeps this folder's modules off the path. The cache is empty, so that both sides compile.
-    command = [sys.executable, "-P", ROOT / "benchmarks" / "release_side.py", folder / "waveforms"]
-    paths = {"PYTHONPATH": str(tree), "NUMBA_CACHE_DIR": str(folder / "kernels")}
-    printed = subprocess.check_output(
-        [*map(str, command)], env=os.environ | paths | {"OPENBLAS_NUM_THREADS": "1"}
-    )
-    return pd.DataFrame(json.loads(printed))
+    validate_target(targets[0], published, settings)  # The first call compiles.
+    start = time.process_time()
+    for target in targets:
+        validate_target(target, published, settings)
+    show("CPU time a run", f"{(time.process_time() - start) / len(targets):.2f} s")
 
 
 MEASUREMENTS = (cases, held_out, tapers, speed)

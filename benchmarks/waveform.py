@@ -1,23 +1,29 @@
-"""The public waveform's speed, beside the first release, one complex exponential and FINUFFT."""
+"""The public waveform's speed, beside one complex exponential and FINUFFT."""
 
 import os
 import subprocess
 import sys
-import tempfile
+from collections.abc import Callable, Sequence
 from functools import partial
-from pathlib import Path
+from time import process_time
 
 import numpy as np
-import pandas as pd
 
-from benchmarks.bajes_link import answering, random_sources
+from benchmarks.bajes_link import random_sources
 from benchmarks.common import ROOT, NoDataError, show
-from benchmarks.release import unpack_release
-from benchmarks.waveform_side import GRIDS, cpu_seconds
+from nrpmw_calib import Binary
+from nrpmw_calib.model import bilby_source
 from nrpmw_calib.model.fourier_sums import plain_sums
 from nrpmw_calib.model.waveforms import nrpmw, template_of
 
 SOURCES, LONG_SOURCES = 150, 10
+GRIDS = {
+    "even": np.linspace(1000, 8000, 701),
+    "uneven": np.geomspace(1000, 8000, 701),
+    "1 s": np.arange(8193.0),
+    "128 s": np.arange(128 * 8192 + 1) / 128,
+}
+REPEATS = {"even": 20, "uneven": 20, "1 s": 5, "128 s": 1}
 NAMES = {
     "even": "template, 701 even frequencies",
     "uneven": "template, 701 uneven frequencies",
@@ -27,26 +33,36 @@ NAMES = {
 FINUFFT_TOLERANCE = 1e-7
 
 
-def beside_the_release() -> None:
-    """Mean CPU times over random binaries. The two releases take turns"""
-    side = partial(answering, Path(sys.executable), "waveform_side.py")
-    rows, angles = [], 1j * GRIDS["128 s"]
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        side(PYTHONPATH=str(unpack_release(Path(folder)))) as before,
-        side(PYTHONPATH=str(ROOT)) as now,
-    ):
-        for number, (binary, free) in enumerate(random_sources(SOURCES)):
-            for grid in list(GRIDS)[: 4 if number < LONG_SOURCES else 3]:
-                request = grid, binary.values, free
-                exp = cpu_seconds(lambda: np.exp(angles), 1) if grid == "128 s" else np.nan
-                rows.append((grid, before(*request), now(*request), exp))
-    means = pd.DataFrame(rows).groupby(0, sort=False).mean() * 1e3
-    for grid, (old, new, _) in means.iterrows():
-        figure = f"{new:.3g} ms, {new / old:.2f} of the release's {old:.3g} ms"
-        show(NAMES[grid], figure, "0.4" * (grid == "1 s"))
-    _, new, exp = means.loc["128 s"]
-    show("  beside np.exp on its array", f"{new / exp:.2f} of {exp:.3g} ms", "2")
+def cpu_seconds(work: Callable[[], object], repeats: int) -> float:
+    work()  # The first call after a pause is the slowest.
+    start = process_time()
+    for _ in range(repeats):
+        work()
+    return (process_time() - start) / repeats
+
+
+def seconds(grid: str, stars: Sequence[float], free: dict[str, float]) -> float:
+    frequencies, binary, repeats = GRIDS[grid], Binary(*stars), REPEATS[grid]
+    if grid in ("even", "uneven"):
+        return cpu_seconds(
+            lambda: nrpmw(binary, "published", **free).frequency_mode(frequencies), repeats
+        )
+    arguments = free | {"calibration": "published"}
+    arguments |= {"minimum_frequency": 1000.0} if grid == "128 s" else {}
+    return cpu_seconds(
+        lambda: bilby_source(frequencies, *stars, 40, 0.3, 0.2, **arguments), repeats
+    )
+
+
+def speed() -> None:
+    """Mean CPU times over random binaries"""
+    means = {}
+    for grid, name in NAMES.items():
+        sources = random_sources(LONG_SOURCES if grid == "128 s" else SOURCES)
+        means[grid] = np.mean([seconds(grid, binary.values, free) for binary, free in sources])
+        show(name, f"{1e3 * means[grid]:.3g} ms")
+    exp = cpu_seconds(partial(np.exp, 1j * GRIDS["128 s"]), LONG_SOURCES)
+    show("  beside np.exp on its array", f"{means['128 s'] / exp:.2f} of {1e3 * exp:.3g} ms", "2")
 
 
 def beside_finufft() -> None:
@@ -60,7 +76,7 @@ def beside_finufft() -> None:
         plan, rows = finufft.Plan(1, (len(hertz),), **options), []
         for binary, free in random_sources(3 if grid == "128 s" else 30):
             f = hertz * binary.mass_seconds
-            template = template_of(nrpmw(binary, **free))
+            template = template_of(nrpmw(binary, "published", **free))
             time, terms, _ = template.samples(f[0], f[-1], len(f))
 
             def on_even_grid(t=time, terms=terms, f=f, plan=plan):  # noqa: ANN001, ANN202
@@ -87,4 +103,4 @@ def importing() -> None:
         show(f"import {module}", f"{min(map(float, times)):.2f} s", target)
 
 
-MEASUREMENTS = (beside_the_release, beside_finufft, importing)
+MEASUREMENTS = (speed, beside_finufft, importing)

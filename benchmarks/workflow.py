@@ -6,12 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-import numpy as np
-import pandas as pd
-
-from benchmarks.common import CORES, ROOT, full_gr, real_data, show, timed
-from benchmarks.release import unpack_release
-from nrpmw_calib.sources.formats.readers import read_run
+from benchmarks.common import CORES, ROOT, real_data, show, timed
 from nrpmw_calib.sources.synthetic import write_catalogue
 
 INSPIRAL, STEP = 3500.0, 0.5
@@ -27,11 +22,11 @@ sys.exit(code)
 """
 
 
-def measure(folder: Path, *arguments: str, tree: Path = ROOT) -> tuple[float, float]:
+def measure(folder: Path, *arguments: str) -> tuple[float, float]:
     """The seconds taken, and the peak megabytes of the largest process."""
     command = [sys.executable, "-c", WITH_PEAK_MEMORY, sys.executable, "-m", "nrpmw_calib", "run"]
     command += ["--manifest", "data_manifest.csv", "--results", "results", "--cores", str(CORES)]
-    options = {"cwd": folder, "env": os.environ | {"PYTHONPATH": str(tree)}, "text": True}
+    options = {"cwd": folder, "env": os.environ | {"PYTHONPATH": str(ROOT)}, "text": True}
     done, seconds = timed(
         lambda: subprocess.run([*command, *arguments], capture_output=True, **options)
     )
@@ -40,8 +35,8 @@ def measure(folder: Path, *arguments: str, tree: Path = ROOT) -> tuple[float, fl
     return seconds, int(done.stdout) / (1e6 if sys.platform == "darwin" else 1e3)
 
 
-def run(folder: Path, *arguments: str, tree: Path = ROOT) -> str:
-    return "{:.1f} s, {:.0f} MB".format(*measure(folder, *arguments, tree=tree))
+def run(folder: Path, *arguments: str) -> str:
+    return "{:.1f} s, {:.0f} MB".format(*measure(folder, *arguments))
 
 
 def rerun(folder: Path, *arguments: str) -> str:
@@ -56,30 +51,11 @@ def to_coefficients(folder: Path, runs: int, targets: tuple[str, str]) -> None:
     show("again, with nothing to do", rerun(folder, "--until", "coefficients"), targets[1])
 
 
-def write_as_text(folder: Path) -> None:
-    """The full-GR runs in a form that release 0.1.0 can read."""
-    manifest = pd.read_csv(real_data() / "catalogues" / "data_manifest.csv")
-    manifest["location"] = [f"{number}.txt" for number in manifest.index]
-    for listed, name in zip(full_gr()[0], manifest["location"], strict=True):
-        if listed.split == "excluded":
-            continue
-        waveform = read_run(listed).waveform
-        np.savetxt(folder / name, np.c_[waveform.time, waveform.strain.real, waveform.strain.imag])
-    manifest.to_csv(folder / "data_manifest.csv", index=False)
-    few = manifest.query("split == 'calibration'")[::5], manifest.query("split == 'validation'")[:1]
-    pd.concat(few).to_csv(folder / "few.csv", index=False)
-
-
 def shared_runs() -> None:
-    """The 166 full-GR runs from files to report, with the default cases and compiled kernels"""
+    """The 166 full-GR runs from files to report, with the defaults; the first time, it compiles"""
     manifest = real_data().resolve() / "catalogues" / "data_manifest.csv"
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        write_as_text(folder)
-        for label, tree in (("release 0.1.0", unpack_release(folder)), ("now", ROOT)):
-            measure(folder, "--manifest", "few.csv", "--results", f"{label} compiles", tree=tree)
-            show(f"as text files: {label}", run(folder, "--results", label, tree=tree))
-        show("as they are", run(folder, "--manifest", str(manifest)), "about 60 s")
+    with tempfile.TemporaryDirectory() as folder:
+        show("to the report", run(Path(folder), "--manifest", str(manifest)), "about 60 s")
 
 
 def eight_hundred() -> None:
