@@ -106,14 +106,26 @@ def with_equal_masses(rows: pd.DataFrame, beyond: float = 1.2) -> pd.DataFrame:
     return rows.assign(m1=half, m2=half, **scaled)
 
 
+def with_amplitudes(rows: pd.DataFrame, factor: float) -> pd.DataFrame:
+    amplitudes = [name for name, quantity in QUANTITIES.items() if quantity.unit == "m"]
+    return rows.assign(**{name: rows[name] * factor for name in amplitudes})
+
+
+def with_swapped_lambdas(rows: pd.DataFrame, beyond: float = 1.1) -> pd.DataFrame:
+    rows = rows[np.abs(np.log(rows["m1"] / rows["m2"])) > np.log(beyond)]
+    return rows.assign(lambda1=rows["lambda2"], lambda2=rows["lambda1"])
+
+
 PLANTED = {
     "no error": (None, lambda rows: rows),
     "Λ doubled": ("lambda", lambda rows: with_lambdas(rows, 2)),
     "Λ halved": ("lambda", lambda rows: with_lambdas(rows, 0.5)),
     "Λ too large by 30%": ("lambda", lambda rows: with_lambdas(rows, 1.3)),
+    "Λ1 and Λ2 swapped, q > 1.1": ("swapped", with_swapped_lambdas),
     "masses too large by 10%": ("mass", lambda rows: with_total_mass(rows, 1.1)),
     "masses too large by 5%": ("mass", lambda rows: with_total_mass(rows, 1.05)),
-    "unequal masses listed as equal": ("ratio", with_equal_masses),
+    "q > 1.2 listed as 1": ("ratio", with_equal_masses),
+    "amplitudes 37% low": ("amplitude", lambda rows: with_amplitudes(rows, 0.63)),
 }
 
 
@@ -121,18 +133,21 @@ def planted_errors() -> None:
     """The shipped base's runs in five folds, each held against a base of the other four"""
     base = load_base(SHIPPED_BASE).content
     rows = usable_rows(table_of_base(base), "calibration")
+    # The pulls do not depend on the error analysis.
+    quick = DEFAULTS.fit.model_copy(update={"folds": 2, "bootstrap": 0})
     found = {label: [] for label in PLANTED}
     for fold in fold_masks(groups_of(rows), rows["kappa2T"].to_numpy(), 5):
-        fitted = fit_calibration(rows[~fold], DEFAULTS.fit, CORES)
+        fitted = fit_calibration(rows[~fold], quick, CORES)
         others = [run for run in base.runs if run.id in fitted.provenance.runs]
         smaller = base.model_copy(update={"fitted": fitted, "runs": others})
         for label, (_, plant) in PLANTED.items():
             found[label] += additions_to(smaller, plant(rows[fold]).to_dict("records"))
     for label, (kind, _) in PLANTED.items():
         far = [run for run in found[label] if run.far_out]
+        named = sum(run.far_out or bool(run.odd_stars) for run in found[label])
         right = sum(kind in [suspect.kind for suspect in run.suspects] for run in far)
-        named = f"{len(far)} of {len(found[label])} named"
-        show(label, named + f", {right} with that slip among the suspects" * bool(kind))
+        by_pulls = f"{right} with that mistake" if kind else ", ".join(run.id for run in far)
+        show(label, f"{named} of {len(found[label])} named; {len(far)} by pulls ({by_pulls})")
 
 
 MEASUREMENTS = (four_new_runs, as_from_files, planted_errors)

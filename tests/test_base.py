@@ -7,7 +7,7 @@ import shutil
 import numpy as np
 import pytest
 
-from benchmarks.base import with_equal_masses, with_lambdas, with_total_mass
+from benchmarks.base import with_amplitudes, with_equal_masses, with_lambdas, with_total_mass
 from benchmarks.common import ROOT
 from nrpmw_calib import InputError, load_calibration
 from nrpmw_calib.base import probes
@@ -112,6 +112,11 @@ def test_rows_replace_remove_and_are_not_counted_twice(base, now, like):
     assert united(own, base, now, datasets)[1] == union
 
 
+def test_a_known_file_is_new_once_it_is_listed_as_another_binary(base, now, like):
+    assert united([like(SLY)], base, now, {})[1].added == []
+    assert united([like(SLY, lambda1=50.0)], base, now, {})[1].added == [SLY]
+
+
 def test_two_datasets_of_one_file_are_two_runs(base, now, like):
     own = [like(SLY, id="a", sha256="both"), like(H4, id="b", sha256="both")]
     assert united(own, base, now, {"a": "first", "b": "second"})[1].added == ["a", "b"]
@@ -141,6 +146,8 @@ def test_synthetic_runs_in_a_real_base_are_a_problem(base, now, like):
 def test_other_definitions_are_refused_and_other_settings_flagged(base, table):
     with pytest.raises(InputError, match=r"with extraction\.definitions: model, or choose"):
         joined(table[:1], base, ExtractionSettings(definitions="paper"))
+    with pytest.raises(InputError, match="and the new runs with paper"):
+        joined(table[:1].assign(definitions="paper"), base, SETTINGS)
     (problem,) = joined(table[:0], base, ExtractionSettings(min_prominence=0.1))[1].problems()
     assert "set extraction.min_prominence: 0.03" in problem
     assert joined(table[:0], base, ExtractionSettings(max_amplitude=0.5))[1].problems() == []
@@ -241,7 +248,7 @@ def test_a_pull_is_the_distance_from_the_prediction_in_its_errors(base, like):
     assert run.pulls["f_2"] == pytest.approx(-6)
     assert "A_2" not in run.pulls
     assert run.far_out
-    assert "No single slip" in run.alarm()
+    assert "No single mistake" in run.alarm()
 
 
 @pytest.mark.parametrize(
@@ -250,6 +257,7 @@ def test_a_pull_is_the_distance_from_the_prediction_in_its_errors(base, like):
         (lambda rows: with_lambdas(rows, 2), "lambda", 0.5),
         (lambda rows: with_lambdas(rows, 0.4), "lambda", 2.5),
         (lambda rows: with_total_mass(rows, 1.1), "mass", 1 / 1.1),
+        (lambda rows: with_amplitudes(rows, 0.63), "amplitude", 1 / 0.63),
         (lambda rows: with_equal_masses(rows, beyond=1.4), "ratio", 1.5),
     ],
 )
@@ -263,7 +271,17 @@ def test_planted_errors_are_found_with_their_mends(base, table, plant, kind, men
 def test_sound_runs_are_ordinary_and_on_known_ground(base, table):
     runs = additions_to(base.content, table.to_dict("records"))
     assert np.mean([run.far_out for run in runs]) < 0.04
-    assert not any(run.new_ground for run in runs)
+    assert not any(run.new_ground or run.odd_stars for run in runs)
+
+
+def test_a_lambda_that_is_not_its_eos_is_named_though_the_pulls_are_small(base, like):
+    row = like(SLY)
+    wrong = row | {"lambda1": 1.25 * row["lambda1"]}
+    unknown = [wrong | {"eos": "mine"}, wrong | {"eos": ""}, row | {"m1": 2.0, "lambda1": 10.0}]
+    run, *others = additions_to(base.content, [wrong | {"eos": "sly"}, *unknown])
+    assert not run.far_out
+    assert [star.expected for star in run.odd_stars] == [pytest.approx(row["lambda1"], rel=0.01)]
+    assert not any(run.odd_stars for run in others)
 
 
 def test_new_ground_is_named(base, like):

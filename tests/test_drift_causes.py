@@ -62,14 +62,20 @@ def test_removed_and_edited_runs_are_traced(traced):
 def test_a_shift_that_all_runs_share_is_blamed_on_none(traced, tmp_path):
     traced(TABLE, TABLE.assign(f_2=TABLE["f_2"] * 1.05))
     (row,) = (line for line in drift(tmp_path, style="text").split("\n") if "moved" in line)
-    assert row.endswith("no few runs")
+    assert "many runs" in row
 
 
 def test_a_changed_setting_is_named(traced):
     table = spoilt(TABLE, f_2=[IDS[5]])
     found = traced(table, table, drop_outliers=True)
     assert found["settings_changed"] == ["drop_outliers"]
-    assert causes(found)["f_2"] is None
+    assert found["quantities"]["f_2"]["cause"] == {"runs": [], "share": 0, "in_the_fit": True}
+
+
+def test_a_changed_fit_is_not_blamed_on_the_runs_that_came_with_it(traced, tmp_path):
+    table = spoilt(TABLE, f_2=[IDS[5]])
+    assert causes(traced(table[:-2], table, drop_outliers=True))["f_2"] == []
+    assert "| the fit's method or settings |" in drift(tmp_path, style="markdown")
 
 
 def test_features_are_used_only_if_they_are_those_of_the_fit(traced, tmp_path):

@@ -69,8 +69,8 @@ def fit_calibration(
     origin = Path(features) if isinstance(features, str | os.PathLike) else None
     calibration, _, news = fit_on_base(table, origin, chosen, checked_cores(cores))
     if news:
-        changes = news.union.changes(new=False)
-        for warning in (*changes, *news.union.warnings(), *news.verdict().problems):
+        changes = news.union.changes()
+        for warning in (*changes, *news.warnings(), *news.verdict().problems):
             warnings.warn(warning, stacklevel=2)
     return calibration
 

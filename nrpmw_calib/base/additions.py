@@ -10,7 +10,7 @@ from nrpmw_calib.quantities import QUANTITIES
 COLUMNS = (
     "id", "split", "status", *(f"pull_{name}" for name in QUANTITIES), "unfaithfulness",
     "coefficients", "unfaithfulness_fitted", "joint_pull", "far_out", "would_be_ordinary_with",
-    "new_ground", "synthetic",
+    "unlike_its_eos", "new_ground", "synthetic",
 )  # fmt: skip
 LARGE_PULL = 3.0
 _MENDS = {
@@ -18,19 +18,35 @@ _MENDS = {
     "swapped": "Λ1 and Λ2 swapped",
     "mass": "a total mass {:.2f} times as large, if its file is not in units of M",
     "ratio": "a mass ratio of {:.2f}",
+    "amplitude": "amplitudes {:.2f} times as large, if its file follows another convention",
 }
 
 
 class Suspect(BaseModel):
-    """A slip in the manifest that would explain a run that lies far out."""
+    """A mistake in the manifest that would explain a run that lies far out."""
 
-    kind: Literal["lambda", "swapped", "mass", "ratio"]
+    kind: Literal["lambda", "swapped", "mass", "ratio", "amplitude"]
     value: float
     remaining: float
     """The joint pull once it is mended."""
 
     def __str__(self) -> str:
         return _MENDS[self.kind].format(self.value)
+
+
+class OddStar(BaseModel):
+    """One whose Λ is not that of the base's stars of the same EOS and mass."""
+
+    eos: str
+    mass: float
+    listed: float
+    expected: float
+
+    def __str__(self) -> str:
+        return (
+            f"Λ = {self.listed:.0f} at {self.mass:.3g} M☉, where the base's {self.eos} has "
+            f"{self.expected:.0f}"
+        )
 
 
 class Beyond(BaseModel):
@@ -40,7 +56,7 @@ class Beyond(BaseModel):
 
     def __str__(self) -> str:
         low, high = self.covered
-        return f"{self.variable} = {self.value:.3g} (the base spans {low:.3g} to {high:.3g})"
+        return f"{self.variable} = {self.value:.4g} (the base spans {low:.3g} to {high:.3g})"
 
 
 class Addition(BaseModel):
@@ -54,6 +70,7 @@ class Addition(BaseModel):
     """How unlikely the sharpest relations' pulls are together, as so many standard deviations."""
     far_out: bool
     suspects: list[Suspect]
+    odd_stars: list[OddStar]
     beyond: list[Beyond]
     new_eos: str
 
@@ -62,31 +79,34 @@ class Addition(BaseModel):
         eos = [f"the EOS {self.new_eos}"] * bool(self.new_eos)
         return ", ".join([*map(str, self.beyond), *eos])
 
-    def largest_pulls(self, least: float = LARGE_PULL) -> str:
-        """Those beyond `least`, or else the largest."""
+    @property
+    def unlike_its_eos(self) -> str:
+        return ", and ".join(dict.fromkeys(map(str, self.odd_stars)))
+
+    def largest_pulls(self) -> str:
+        """Up to three large ones, or else the largest."""
         ranked = sorted(self.pulls, key=lambda name: -abs(self.pulls[name]))
-        shown = [name for name in ranked[:3] if abs(self.pulls[name]) > least] or ranked[:1]
+        shown = [name for name in ranked[:3] if abs(self.pulls[name]) > LARGE_PULL] or ranked[:1]
         return ", ".join(f"{name} {self.pulls[name]:+.1f}σ" for name in shown)
 
     def alarm(self) -> str:
-        mends = ", or with ".join(map(str, self.suspects))
-        explained = f"It would be ordinary with {mends}"
-        if not mends:
-            explained = "No single slip in its Λ or masses would make it ordinary"
-        reach = " It lies beyond the base's runs, where the relations are less sure."
-        return (
-            f"{self.id} lies far from the base's prediction ({self.largest_pulls(2)}). The likely "
-            f"causes are a wrong Λ, wrong masses, or new physics. {explained}."
-            + reach
-            * bool(self.beyond)
-        )
+        text = f"{self.id} lies far from the base's prediction ({self.largest_pulls()})."
+        if self.odd_stars:
+            text += f" It lists {self.unlike_its_eos}."
+        if self.suspects:
+            text += f" It would be ordinary with {', or with '.join(map(str, self.suspects))}."
+        elif not self.odd_stars:
+            text += " No single mistake in its Λ or masses would explain that."
+        if self.beyond:
+            text += " It lies beyond the base's runs, where the relations are less sure."
+        return text
 
     def row(self) -> dict[str, object]:
         return (
             self.model_dump(include=set(COLUMNS))
             | {f"pull_{name}": pull for name, pull in self.pulls.items()}
             | {"would_be_ordinary_with": "; or ".join(map(str, self.suspects))}
-            | {"new_ground": self.new_ground}
+            | {"unlike_its_eos": self.unlike_its_eos, "new_ground": self.new_ground}
         )
 
 
@@ -94,3 +114,5 @@ class Additions(BaseModel):
     runs: list[Addition]
     drift: Drift
     """Against the base."""
+    usual_unfaithfulness: float | None = None
+    """The median of case (d) on the runs that were left out when the base was refined."""

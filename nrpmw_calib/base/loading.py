@@ -74,22 +74,23 @@ def _load(source: str, stamps: str) -> NamedBase:
         raise InputError(
             f"{source}: {what}; "
             + "".join(f"did you mean {name}? " for name in close)
-            + f"give {SHIPPED_BASE}, the results folder of an earlier run, or its {BASE_FILE}"
+            + f"give {SHIPPED_BASE}, an earlier results folder, or its {BASE_FILE}"
         )
     file = path / BASE_FILE if path.is_dir() else path
     if not file.exists():
         return _from_earlier_release(path)
     if not (content := read_base(file)):
         raise InputError(
-            f"{file}: this is no base, as it holds no runs; give the results folder of an earlier "
-            f"run, or its {BASE_FILE}"
+            f"{file}: this is no base, as it holds no runs; give an earlier results folder, or "
+            f"its {BASE_FILE}"
         )
     if (fitted := path / "coefficients.json").exists() and not _same_fit(content, fitted):
         raise InputError(
             f"{path}: {BASE_FILE} is not that of {fitted.name}; run that folder's manifest again, "
             f"or give {file} itself"
         )
-    name = file.resolve().parent.name if file.name == BASE_FILE else file.name
+    # Every results folder has a file of that name, so the name alone would say nothing.
+    name = "/".join(path.resolve().parts[-2 if path.name == BASE_FILE else -1 :])
     return NamedBase(name, sha256_of(file), content)
 
 
@@ -118,8 +119,8 @@ def _from_earlier_release(folder: Path) -> NamedBase:
     features, coefficients, refinement = (folder / name for name in _EARLIER_FILES)
     if missing := [path.name for path in (features, coefficients) if not path.exists()]:
         raise InputError(
-            f"{folder}: holds neither {BASE_FILE} nor {' and '.join(missing)}; give the results "
-            "folder of a run that has reached its coefficients"
+            f"{folder}: holds neither {BASE_FILE} nor {' and '.join(missing)}; give a results "
+            "folder in which the workflow has reached the coefficients"
         )
     fitted = load_calibration(coefficients)
     rows = usable_rows(read_features(features), "calibration")
@@ -131,7 +132,7 @@ def _from_earlier_release(folder: Path) -> NamedBase:
         )
     refined = load_calibration(refinement) if refinement.exists() else None
     if refined and refined.provenance.input_hashes != fitted.provenance.input_hashes:
-        refined = None  # Left from an earlier run.
+        refined = None  # Left from an earlier fit.
 
     settings: dict[str, Any] | None = None
     sources: dict[str, str] = {}

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, ndtri
 
-from nrpmw_calib.base.additions import Addition, Additions, Beyond, Suspect
+from nrpmw_calib.base.additions import Addition, Additions, Beyond, OddStar, Suspect
 from nrpmw_calib.base.loading import NamedBase
 from nrpmw_calib.base.record import Base, Row
 from nrpmw_calib.base.tables import table_of_base
@@ -30,10 +30,14 @@ FAR_IF_SHARP, FAR_OTHERWISE = 3.5, 5.0
 ORDINARY = 2.0
 """All three are in standard deviations."""
 LAMBDA_FACTORS = np.geomspace(0.05, 20, 301)
-MASS_FACTORS = np.geomspace(0.4, 2.5, 301)
+FACTORS = np.geomspace(0.4, 2.5, 301)
 RATIOS = np.linspace(1, 2.5, 76)
 EDGE = 0.005
 """The share of the base's range by which a run must pass it, to be on new ground."""
+OTHER_LAMBDA = 1.15
+"""Groups agree on the Λ of one EOS and mass to 2%, and at worst to 11%."""
+SAME_MASS, WIDEST_GAP = 0.01, 0.3
+"""In M☉: how far Λ is extrapolated beyond the base's stars, and interpolated between them."""
 
 
 def against_base(
@@ -47,15 +51,18 @@ def against_base(
     old, tables = base.content.fitted, [features, table_of_base(base.content)]
     drift = compare(old, fitted, settings).model_copy(update={"base": base.name})
     added = features[features["id"].isin(union.added)].to_dict("records")
+    judged = base.content.refined and base.content.refined.refinement
     return Additions(
-        runs=additions_to(base.content, added), drift=with_causes(drift, old, fitted, tables, cores)
+        runs=additions_to(base.content, added),
+        drift=with_causes(drift, old, fitted, tables, cores),
+        usual_unfaithfulness=judged.held_out_refined if judged and judged.helped else None,
     )
 
 
 def additions_to(base: Base, rows: Sequence[Row]) -> list[Addition]:
     known = base.rows()
     covered = {name: (min(values), max(values)) for name, values in _places(known).items()}
-    eos_names = {str(row.get("eos", "")).casefold() for row in known}
+    stars = _stars_by_eos(known)
     additions = []
     for row in rows:
         pulls = {name: float(pull) for name, pull in _pulls(base.fitted, row).items()}
@@ -76,8 +83,9 @@ def additions_to(base: Base, rows: Sequence[Row]) -> list[Addition]:
                 joint_pull=joint,
                 far_out=far_out,
                 suspects=_suspects(base.fitted, row) if far_out and (joint or 0) > ORDINARY else [],
+                odd_stars=_odd_stars(row, stars.get(row["eos"].casefold())),
                 beyond=beyond,
-                new_eos=row["eos"] if row["eos"].casefold() not in eos_names else "",
+                new_eos=row["eos"] if row["eos"].casefold() not in stars else "",
             )
         )
     return additions
@@ -87,6 +95,32 @@ def _places(rows: Sequence[Row]) -> dict[str, Floats]:
     m1, m2, *others = (np.array([row[column] for row in rows]) for column in BINARY_COLUMNS)
     variables = relation_variables(m1, m2, *others)
     return {"q": np.maximum(m1 / m2, m2 / m1), "κ₂ᵀ": variables.kappa, "spin Ŝ": variables.spin}
+
+
+def _stars_by_eos(rows: Sequence[Row]) -> dict[str, pd.Series]:
+    """ln Λ by mass. The median keeps one wrong star from spoiling its like."""
+    cells = [
+        (row["eos"].casefold(), round(row[f"m{n}"], 3), math.log(row[f"lambda{n}"]))
+        for row in rows
+        for n in (1, 2)
+        if row.get("eos") and row[f"lambda{n}"] > 0
+    ]
+    stars = pd.DataFrame(cells, columns=["eos", "mass", "log_lambda"]).groupby("eos")
+    return {str(eos): own.groupby("mass")["log_lambda"].median() for eos, own in stars}
+
+
+def _odd_stars(row: Row, curve: pd.Series | None) -> list[OddStar]:
+    """Far sharper than the pulls, where the base knows the run's EOS."""
+    if curve is None:
+        return []
+    masses, odd = curve.index.to_numpy(), []
+    for mass, listed in ((row["m1"], row["lambda1"]), (row["m2"], row["lambda2"])):
+        below = masses[masses <= mass + SAME_MASS].max(initial=-np.inf)
+        above = masses[masses >= mass - SAME_MASS].min(initial=np.inf)
+        expected = math.exp(np.interp(mass, masses, curve))
+        if above - below < WIDEST_GAP and not 1 / OTHER_LAMBDA < listed / expected < OTHER_LAMBDA:
+            odd.append(OddStar(eos=row["eos"], mass=mass, listed=listed, expected=expected))
+    return odd
 
 
 def _pulls(fitted: Calibration, row: Row) -> dict[str, Any]:
@@ -119,7 +153,7 @@ def _joint(fitted: Calibration, pulls: dict[str, Any]) -> Floats:
 
 def _suspects(fitted: Calibration, row: Row) -> list[Suspect]:
     found = []
-    for kind, values, cells in _slips(row):
+    for kind, values, cells in _mistakes(row):
         pulls = _pulls(fitted, row | cells)
         joint = np.nan_to_num(np.atleast_1d(_joint(fitted, pulls)), nan=math.inf)
         if joint[best := joint.argmin()] < ORDINARY:
@@ -127,14 +161,15 @@ def _suspects(fitted: Calibration, row: Row) -> list[Suspect]:
     return sorted(found, key=lambda suspect: suspect.remaining)
 
 
-def _slips(row: Row) -> Iterator[tuple[Any, Floats, Row]]:
-    """Each kind of slip, the values that might be right, and the row's cells as they would be."""
+def _mistakes(row: Row) -> Iterator[tuple[Any, Floats, Row]]:
+    """Each kind of mistake, the values that might be right, and the cells as they would be."""
     m1, m2, lambda1, lambda2 = (row[column] for column in BINARY_COLUMNS[:4])
     yield "swapped", np.ones(1), {"lambda1": lambda2, "lambda2": lambda1}
     scaled = {"lambda1": lambda1 * LAMBDA_FACTORS, "lambda2": lambda2 * LAMBDA_FACTORS}
     yield "lambda", LAMBDA_FACTORS, scaled
     powers = {name: -1 if QUANTITIES[name].unit == "m" else 1 for name in SHARP}
-    yield "mass", MASS_FACTORS, {name: row[name] * MASS_FACTORS**n for name, n in powers.items()}
+    yield "mass", FACTORS, {name: row[name] * FACTORS**n for name, n in powers.items()}
+    yield "amplitude", FACTORS, {"A_mrg": row["A_mrg"] * FACTORS}
     heavy, light = (m1 + m2) * RATIOS / (1 + RATIOS), (m1 + m2) / (1 + RATIOS)
     masses = {"m1": heavy, "m2": light} if m1 >= m2 else {"m1": light, "m2": heavy}
     yield "ratio", RATIOS, masses | {"f_mrg": row["f_mrg"] * m1 * m2 / (heavy * light)}

@@ -6,16 +6,14 @@ from pathlib import Path
 import pandas as pd
 from pydantic import ValidationError
 
+from nrpmw_calib.base.agreement import require_same_definitions
 from nrpmw_calib.base.loading import SHIPPED_BASES, NamedBase, load_base, load_baseline
 from nrpmw_calib.base.probes import current_extraction
 from nrpmw_calib.base.record import Base, Extraction
 from nrpmw_calib.base.union import Union, united
 from nrpmw_calib.calibration import SHIPPED
 from nrpmw_calib.errors import InputError
-from nrpmw_calib.extraction.feature_table import (
-    features_from,
-    read_features,
-)
+from nrpmw_calib.extraction.feature_table import features_from, read_features
 from nrpmw_calib.extraction.settings import ExtractionSettings
 
 
@@ -26,7 +24,10 @@ def table_of_base(base: Base) -> pd.DataFrame:
 def joined(
     table: pd.DataFrame, base: NamedBase, settings: ExtractionSettings
 ) -> tuple[pd.DataFrame, Union]:
-    """`settings` are those with which the table was measured."""
+    """`settings` are those with which the table was measured, unless it says otherwise."""
+    for definitions in sorted({*table["definitions"]} - {""}):
+        require_same_definitions(base, definitions)
+        settings = settings.model_copy(update={"definitions": definitions})
     rows, union = united(table.to_dict("records"), base, current_extraction(settings), {})
     return features_from(rows), union
 

@@ -16,7 +16,7 @@ from nrpmw_calib.base.record import STAND_IN, BaseRun, Extraction, Row
 from nrpmw_calib.binary import BINARY_COLUMNS, Binary
 from nrpmw_calib.calibration import Calibration
 from nrpmw_calib.plumbing.listing import some_of
-from nrpmw_calib.sources.manifest import Run, manifest_warnings
+from nrpmw_calib.sources.manifest import Run, leak_warnings
 
 USABLE = ("ok", "prompt_collapse")
 
@@ -28,7 +28,7 @@ class Union(BaseModel):
     kept: list[str]
     """The base's runs that no row has replaced or removed."""
     added: list[str] = []
-    """The usable rows whose waveforms the base has not seen, under whatever id."""
+    """The usable rows that the base has not seen: another file, or one listed as another binary."""
     replaced: list[str] = []
     moved_to_validation: list[str] = []
     removed: list[str] = []
@@ -46,14 +46,16 @@ class Union(BaseModel):
     synthetic_in_real: list[str] = []
     real_in_synthetic: list[str] = []
 
-    def __str__(self) -> str:
-        return "\n  ".join(
-            [f"{len(self.kept)} runs come from the base {self.base}", *self.changes()]
-        )
+    @property
+    def headline(self) -> str:
+        new = f"{len(self.added) or 'No'} new run{'s' * (len(self.added) != 1)}"
+        return f"{new}, and {len(self.kept)} from the base {self.base}"
 
-    def changes(self, new: bool = True) -> list[str]:
+    def __str__(self) -> str:
+        return "\n  ".join([self.headline, *self.changes()])
+
+    def changes(self) -> list[str]:
         listed = {
-            "new to the base": [run for run in self.added if new and run not in self.replaced],
             "replaced by the row of the same id": self.replaced,
             "moved from the base to validation": self.moved_to_validation,
             "removed from the base": self.removed,
@@ -103,15 +105,13 @@ def united(
 
     `datasets` tells apart the runs that share one file. No rule depends on the order of the rows.
     """
-    stated = {row["definitions"] for row in own if row.get("definitions")}
-    for definitions in sorted(stated) or [(now.settings or {})["definitions"]]:
-        require_same_definitions(base, definitions)
+    require_same_definitions(base, (now.settings or {})["definitions"])
     theirs = {run.id: run for run in base.content.runs}
     own_ids = {row["id"] for row in own}
     kept = [run for run in theirs.values() if run.id not in own_ids]
     union = Union(base=base.name, kept=[run.id for run in kept])
     union.without_stand_in = sum(STAND_IN not in run.records for run in kept)
-    seen = {_file_of(run) for run in theirs.values()}
+    seen = {_file_of(run): run.features for run in theirs.values()}
     counted = {_file_of(run): run.features for run in kept}
     unsure, validated = own_ids - datasets.keys(), []
 
@@ -135,8 +135,8 @@ def united(
             else:
                 validated.append((row, file))
                 union.moved_to_validation += [name] * (name in theirs)
-            is_new = file not in seen if file[0] else name not in theirs
-            union.added += [name] * is_new
+            if not (file[0] and _same_binary(row, seen.get(file))):
+                union.added.append(name)
 
     rows = [_uncounted(row, union.duplicates.get(row["id"])) for row in own]
     used = [row for row in rows if row["status"] in USABLE and row["split"] == "calibration"]
@@ -195,21 +195,24 @@ def _binary(row: Row) -> Binary:
     return Binary(*(row[column] for column in BINARY_COLUMNS))
 
 
+def _same_binary(row: Row, other: Row | None) -> bool:
+    """Up to the digits that a table keeps."""
+    return other is not None and all(
+        math.isclose(row[column], other[column], rel_tol=1e-3, abs_tol=1e-3)
+        for column in BINARY_COLUMNS
+    )
+
+
 def _leaks(
     validated: Sequence[tuple[Row, tuple[object, str]]],
     base_rows: Sequence[Row],
     counted: Mapping[tuple[object, str], Row],
 ) -> list[str]:
-    def warnings_of(rows: Sequence[Row]) -> list[str]:
-        return manifest_warnings(
-            [Run(r["id"], "file", "", r["split"], r.get("eos", ""), _binary(r)) for r in rows]
-        )
-
     if not validated:
         return []
-    rows = [row for row, _ in validated]
-    separately = {*warnings_of(rows), *warnings_of(base_rows)}
-    return [leak for leak in warnings_of([*base_rows, *rows]) if leak not in separately] + [
+    rows = [*base_rows, *(row for row, _ in validated)]
+    runs = [Run(r["id"], "file", "", r["split"], r.get("eos", ""), _binary(r)) for r in rows]
+    return leak_warnings(runs) + [
         f"one file stands in both splits, so its validation is not independent: "
         f"{counted[file]['id']} (calibration) and {row['id']} (validation)"
         for row, file in validated

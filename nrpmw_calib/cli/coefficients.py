@@ -80,7 +80,7 @@ def fit(
     verdict = judge_doubts(source_of(table))
     verdict += judge_relations(calibration, source_of(table), settings.extraction.definitions)
     if news:
-        print("\n".join(["", str(news), *(f"warning: {each}" for each in news.union.warnings())]))
+        print("\n".join(["", str(news), *(f"warning: {each}" for each in news.warnings())]))
         verdict += news.verdict()
     if judged := verdict.about_relations():
         print(f"\n{judged}")
@@ -109,6 +109,7 @@ def drift(
 ) -> None:
     """Compare two calibrations: exit code 0 within tolerance, 1 drifted, 2 unusable input."""
     from nrpmw_calib.fitting.drift import compare
+    from nrpmw_calib.report.drift_text import drift_text
 
     before, after = load_baseline(old)[0], load_baseline(new)[0]
     found = compare(before, after, settings_from(config).drift)
@@ -122,7 +123,7 @@ def drift(
     print(
         found.model_dump_json(indent=1)
         if style == "json"
-        else found.render(style == "markdown").rstrip()
+        else drift_text(found, style == "markdown").rstrip()
     )
     raise typer.Exit(DRIFTED if found.drifted else 0)
 

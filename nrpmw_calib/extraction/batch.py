@@ -66,7 +66,7 @@ def measure_reading(run: Run, reading: Reading, settings: ExtractionSettings) ->
     """Of a waveform that has been read, and may have no file."""
     assert run.binary is not None
     row: Row = {"radius": reading.radius, "notes": reading.note}
-    row["doubts"] = doubts_among(reading.notes)
+    row |= {"doubts": doubts_among(reading.notes), "definitions": settings.definitions}
     try:
         with np.errstate(all="ignore"):
             features = extract_features(reading.waveform, run.binary.nu, settings, run.overrides)

@@ -18,12 +18,12 @@ USABLE = STATUSES[:2]
 MEASURED_COLUMNS = ("t_mrg", *NODAL_TIMES, *QUANTITIES, "t_end", "alpha_peak", "alpha_peak_error")
 TEXT_COLUMNS = (
     "eos", "reason", "override", "repairs", "notes", "radius", "bibkeys", "sha256", "physics",
-    "doubts",
+    "doubts", "definitions",
 )  # fmt: skip
 COLUMNS = (
     "id", "split", "eos", *BINARY_COLUMNS, "kappa2T", "status", "reason", *MEASURED_COLUMNS,
     "override", "repairs", "notes", "radius", "resolution", "bibkeys", "synthetic", "sha256",
-    "M_max", "physics", "doubts",
+    "M_max", "physics", "doubts", "definitions",
 )  # fmt: skip
 
 

@@ -14,7 +14,7 @@ import pandas as pd
 from nrpmw_calib.binary import BINARY_COLUMNS
 from nrpmw_calib.calibration import Calibration, Relation
 from nrpmw_calib.extraction.feature_table import usable_rows
-from nrpmw_calib.fitting.drift import Cause, Drift, Untraced, change_between, shared_grid
+from nrpmw_calib.fitting.drift import MOST, Cause, Drift, Untraced, change_between, shared_grid
 from nrpmw_calib.fitting.estimate import plain_relation, shortage_of
 from nrpmw_calib.fitting.families import families, fit_together
 from nrpmw_calib.fitting.relations import declared_domain, sample_of
@@ -138,15 +138,18 @@ def _causes(
 
     def remaining(runs: Sequence[str], name: str) -> float:
         old, new = change.old.quantities[name], change.new.quantities[name]
-        refit = refitted(tuple(sorted(runs))).get(name, new)
+        refit = refitted(tuple(sorted(runs))).get(name, new) if runs else new
         return rms(change_between(old, refit, grid)) / rms(change_between(old, new, grid))
 
     runs = change.runs([*IDENTITY, *family, *["M_max"] * change.new.eos_aware])
-    return {
-        name: _cause(_likeliest(runs, name, change)[: tried[name]], partial(remaining, name=name))
-        for name in family
-        if name in tried
-    }
+    found: dict[str, Cause | None] = {}
+    for name in (name for name in family if name in tried):
+        cause = _cause(_likeliest(runs, name, change)[: tried[name]], partial(remaining, name=name))
+        # Without the old rows, a change to one of them could be neither seen nor undone.
+        if not (cause and cause.most) and len(change.before) and remaining(runs, name) > MOST:
+            cause = Cause(runs=[], share=0, in_the_fit=True)
+        found[name] = cause
+    return found
 
 
 def _cause(candidates: Sequence[str], remaining: Callable[[Sequence[str]], float]) -> Cause | None:

@@ -14,17 +14,12 @@ from nrpmw_calib.binary import AnyVariables, as_variables
 from nrpmw_calib.calibration import Calibration, Relation
 from nrpmw_calib.fitting.settings import DriftSettings
 from nrpmw_calib.plumbing.arrays import Floats
-from nrpmw_calib.plumbing.listing import some_of
-from nrpmw_calib.plumbing.markup import markdown_table, markdown_text, number, percent, plain_table
 from nrpmw_calib.quantities import QUANTITIES, TERM_NAMES
 
 SMALLEST_ERROR_CHANGE = 0.002
 NEGLIGIBLE_SHIFT = 1e-4
+MOST = 0.5
 GRID = {"x": 7, "spin": 3, "kappa": 41}
-CAUSES = (
-    "A cause names the runs without whose change the shift would be less than half as large, and "
-    "the share of it that would go."
-)
 
 
 class Untraced(StrEnum):
@@ -35,26 +30,16 @@ class Untraced(StrEnum):
     NO_OLD_FEATURES = "no_old_features"
 
 
-_UNTRACED = {
-    Untraced.NOT_FITTED: "Shifts are traced to runs only between two fitted calibrations.",
-    Untraced.NO_FEATURES: "No shift is traced to runs, as the new calibration's features are not "
-    "at hand; give its results folder, its base.json or --features.",
-    Untraced.NO_OLD_FEATURES: "Only added runs are traced, as the old calibration's features are "
-    "not at hand; keep base.json as the baseline, in place of coefficients.json.",
-}
-
-
 class Cause(BaseModel):
     runs: list[str]
     share: float
     """Of the shift, which goes when the changes to these runs are undone."""
+    in_the_fit: bool = False
+    """Most of the shift stays with every change undone, so the method or its settings moved it."""
 
     @property
     def most(self) -> bool:
-        return self.share > 0.5
-
-    def __str__(self) -> str:
-        return f"{', '.join(self.runs)} ({self.share:.0%})" if self.most else "no few runs"
+        return self.share > MOST
 
 
 class Move(BaseModel):
@@ -102,68 +87,6 @@ class Drift(BaseModel):
     @property
     def shifted(self) -> list[str]:
         return [n for n, drift in self.quantities.items() if (drift.shift or 0) > NEGLIGIBLE_SHIFT]
-
-    def relation_rows(self) -> list[list[str]]:
-        header = ["quantity", "shift", "tolerance", "at worst", "error", "verdict", "caused by"]
-        rows = [
-            [
-                name,
-                *(percent(share, 2) for share in (drift.shift, drift.tolerance, drift.peak_shift)),
-                f"{percent(drift.old_error)} → {percent(drift.new_error)}",
-                "; ".join(drift.problems) or "ok",
-                str(drift.cause or ""),
-            ]
-            for name, drift in self.quantities.items()
-        ]
-        return [row if any(row[-1] for row in rows) else row[:-1] for row in (header, *rows)]
-
-    def movers(self, fewest: int) -> list[str]:
-        """The relations that have drifted, or else so many that came nearest, with the causes."""
-
-        def nearness(drift: RelationDrift) -> tuple[bool, float]:
-            return bool(drift.problems), (drift.shift or 0) / max(drift.tolerance or 0, 1e-12)
-
-        moved = [(n, d) for n, d in self.quantities.items() if d.problems or d.cause]
-        moved.sort(key=lambda pair: nearness(pair[1]), reverse=True)
-        lines = []
-        for name, drift in moved[: max(fewest, sum(bool(d.problems) for _, d in moved))]:
-            if drift.shift is None:
-                lines.append(f"{name} is {drift.problems[0]}")
-                continue
-            line = f"{name} moved by {drift.shift:.2%} (tolerance {drift.tolerance:.2%})"
-            if drift.problems:
-                line += f", at worst by {percent(drift.peak_shift)}, and its error went from "
-                line += f"{percent(drift.old_error)} to {percent(drift.new_error)}"
-            if drift.cause:
-                line += ", mostly through " if drift.cause.most else ", through "
-                line += ", ".join(drift.cause.runs) if drift.cause.most else "no few runs alone"
-            lines.append(line)
-        return lines
-
-    def notes(self) -> list[str]:
-        settings = f"Settings of the fit changed: {', '.join(self.settings_changed)}."
-        return [
-            *[settings] * bool(self.settings_changed),
-            *([_UNTRACED[self.untraced]] if self.untraced else []),
-        ]
-
-    def render(self, markdown: bool) -> str:
-        table, text = (markdown_table, markdown_text) if markdown else (plain_table, str)
-        moves = [
-            [name, term, f"{move.old:.5g}", f"{move.new:.5g}", number(move.standard_errors, "+.2f")]
-            for name, drift in self.quantities.items()
-            for term, move in drift.coefficients.items()
-        ]
-        title = f"Against the base {self.base}, for information: " * bool(self.base) + self.verdict
-        parts = ["## " * markdown + text(title), table(self.relation_rows())]
-        parts += [CAUSES] * any(drift.cause for drift in self.quantities.values())
-        parts += map(text, self.notes())
-        for change in ("added", "removed", "changed"):
-            if runs := getattr(self, f"runs_{change}"):
-                parts.append(text(f"Runs {change} ({len(runs)}): {some_of(runs)}"))
-        if moves:
-            parts.append(table([["quantity", "term", "old", "new", "standard errors"], *moves]))
-        return "\n\n".join(parts) + "\n"
 
 
 def compare(old: Calibration, new: Calibration, settings: DriftSettings) -> Drift:

@@ -225,6 +225,7 @@ def compare_baseline(config: Config, out: Outputs, cores: int) -> None:
     from nrpmw_calib.extraction.feature_table import read_features
     from nrpmw_calib.fitting.causes import with_causes
     from nrpmw_calib.fitting.drift import compare
+    from nrpmw_calib.report.drift_text import drift_text
 
     drifts = []
     if baseline := config.drift.baseline:
@@ -237,7 +238,7 @@ def compare_baseline(config: Config, out: Outputs, cores: int) -> None:
     if not drifts:
         raise InputError(NO_BASELINE)
     write_text(out.drift, drifts[0].model_dump_json(indent=1) + "\n")
-    write_text(out.drift_summary, "\n".join(drift.render(markdown=True) for drift in drifts))
+    write_text(out.drift_summary, "\n".join(drift_text(drift, markdown=True) for drift in drifts))
 
 
 @stage

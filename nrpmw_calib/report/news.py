@@ -8,10 +8,15 @@ from nrpmw_calib.plumbing.listing import some_of
 from nrpmw_calib.plumbing.markup import NOTHING, number, plain_table
 from nrpmw_calib.plumbing.tables import read_table
 from nrpmw_calib.project.outputs import Outputs
+from nrpmw_calib.report.drift_text import drift_notes, movers
 from nrpmw_calib.report.verdict import Verdict
 
 MOST_SHOWN = 8
 MOVERS_SHOWN = 3
+FAR_OUT = (
+    "The likely causes of a run that lies far out are a wrong Λ, wrong masses, or new physics. "
+    "Such a run is still used, until you mend its row or give it the split excluded."
+)
 
 
 @dataclass(frozen=True)
@@ -33,44 +38,74 @@ class News:
     def ranked(self) -> list[Addition]:
         """The least ordinary first."""
         return sorted(
-            self.additions.runs, key=lambda run: (not run.far_out, -(run.joint_pull or 0))
+            self.additions.runs,
+            key=lambda run: (not run.far_out, not run.odd_stars, -(run.joint_pull or 0), run.id),
         )
 
-    def table(self, most: int | None = None) -> list[list[str]]:
-        header = ["new run", "ordinary?", "largest pull", "new ground", "unfaithfulness (d)"]
+    def table(self) -> list[list[str]]:
+        header = ["new run", "ordinary?", "largest pulls", "new ground", "unfaithfulness"]
         rows = [
             [
                 run.id + " (validation)" * (run.split == "validation"),
-                "FAR OUT" if run.far_out else "yes" if run.pulls else "not known",
+                _is_ordinary(run),
                 run.largest_pulls() or NOTHING,
-                run.new_ground or "no",
+                run.new_ground or "none",
                 number(self.unfaithfulness.get(run.id), ".3f"),
             ]
-            for run in self.ranked[:most]
+            for run in self.ranked[:MOST_SHOWN]
         ]
         return [row if self.unfaithfulness else row[:-1] for row in (header, *rows)]
 
-    def movers(self) -> list[str]:
-        drift = self.additions.drift
-        return drift.movers(MOVERS_SHOWN) + drift.notes()
+    @property
+    def key(self) -> str:
+        """How to read the table."""
+        text = "A pull is a run's distance from the base's prediction, in standard deviations."
+        if self.unfaithfulness:
+            usual = self.additions.usual_unfaithfulness
+            text += (
+                "\nThe unfaithfulness is that of the base's template, in case (d): 0 is a perfect "
+                "match" + (f", and {usual:.2f} is usual." if usual else ".")
+            )
+        return text
 
     @property
     def moved(self) -> str:
         drift = self.additions.drift
-        return drift.verdict if drift.shifted or drift.drifted else "No relation has moved"
+        if drift.drifted:
+            return f"{drift.verdict}. New runs are meant to move relations, so this fails nothing."
+        if drift.shifted:
+            return "Every relation stays within its tolerance. These came nearest to it:"
+        return "No relation has moved."
+
+    def movers(self) -> list[str]:
+        drift = self.additions.drift
+        return movers(drift, 0 if drift.drifted else MOVERS_SHOWN) + drift_notes(drift)
 
     def verdict(self) -> Verdict:
-        """Drift against the base is no part of it: new runs are meant to move the relations."""
+        """Drift against the base is no part of it."""
         far = [run for run in self.ranked if run.far_out]
         alarms = [run.alarm() for run in far[:MOST_SHOWN]]
         if others := [run.id for run in far[MOST_SHOWN:]]:
             alarms.append(f"{len(others)} more run(s) lie far out: {some_of(others)}")
-        return Verdict(self.union.problems() + alarms)
+        return Verdict(self.union.problems() + alarms + [FAR_OUT] * bool(far))
+
+    def warnings(self, refined: bool = False) -> list[str]:
+        return self.union.warnings(refined) + [
+            f"{run.id} lists {run.unlike_its_eos}; check its Λ, its masses and its eos"
+            for run in self.ranked
+            if run.odd_stars and not run.far_out
+        ]
 
     def __str__(self) -> str:
         parts = [str(self.union)]
         if runs := self.additions.runs:
-            more = f"\nand {len(runs) - MOST_SHOWN} more" * (len(runs) > MOST_SHOWN)
-            parts.append(plain_table(self.table(MOST_SHOWN)) + more)
-        moved = [f"Against the base, for information: {self.moved}", *self.movers()]
+            more = [f"and {len(runs) - MOST_SHOWN} more"] * (len(runs) > MOST_SHOWN)
+            parts.append("\n".join([plain_table(self.table()), *more, self.key]))
+        moved = [f"Against the base: {self.moved}", *self.movers()]
         return "\n\n".join([*parts, "\n  ".join(moved)])
+
+
+def _is_ordinary(run: Addition) -> str:
+    if run.far_out:
+        return "FAR OUT"
+    return "check Λ" if run.odd_stars else "yes" if run.pulls else "not known"

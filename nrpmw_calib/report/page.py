@@ -5,16 +5,14 @@ from statistics import median
 from typing import Any
 
 from nrpmw_calib._version import __version__
-from nrpmw_calib.base.loading import load_base
 from nrpmw_calib.calibration import EOS_AWARE
 from nrpmw_calib.extraction.feature_table import MEASURED_COLUMNS, USABLE
-from nrpmw_calib.fitting.drift import CAUSES
 from nrpmw_calib.fitting.export import coefficient_table
 from nrpmw_calib.inference.table import outcome_table, outcomes
 from nrpmw_calib.plumbing.files import write_text
 from nrpmw_calib.plumbing.markup import number, percent
 from nrpmw_calib.project.outputs import Outputs
-from nrpmw_calib.report import directions, frequency_drift, news, summary
+from nrpmw_calib.report import directions, drift_text, frequency_drift, summary
 from nrpmw_calib.report.citations import bases_of, citation_keys, citations_text
 from nrpmw_calib.report.diagnostics import diagnostics
 from nrpmw_calib.report.figures import OVERVIEW, draw_figures
@@ -49,9 +47,7 @@ def write_report(results: Results, out: Outputs, cores: int) -> None:
         overlays=frequency_drift.overlays(results, pictured),
         warnings=summary.warnings_of(results.config, out),
         news=results.news,
-        most_new=news.MOST_SHOWN,
-        usual_match=_usual_match(results),
-        causes=CAUSES,
+        drift_text=drift_text,
         bases=bases_of(results),
         relation_table=summary.relation_table(results.fitted),
         case_table=_case_table(cases, "validation"),
@@ -69,12 +65,6 @@ def write_report(results: Results, out: Outputs, cores: int) -> None:
     )
     write_text(out.citations, citations_text(results))
     write_text(out.report, page)
-
-
-def _usual_match(results: Results) -> float | None:
-    refined = load_base(results.config.base).content.refined if results.config.base else None
-    judged = refined and refined.refinement
-    return judged.held_out_refined if judged and judged.helped else None
 
 
 def _case_table(cases: list[dict[str, Any]], split: str) -> list[list[str]]:

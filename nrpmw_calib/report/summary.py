@@ -17,6 +17,7 @@ from nrpmw_calib.plumbing.tables import Source, read_table
 from nrpmw_calib.project.config import Config
 from nrpmw_calib.project.outputs import Outputs
 from nrpmw_calib.project.run_list import load_runs
+from nrpmw_calib.report.drift_text import movers
 from nrpmw_calib.report.injection_verdict import judge_injections, judge_prior
 from nrpmw_calib.report.news import News
 from nrpmw_calib.report.verdict import Verdict, judge_refined, judge_relations, judge_validation
@@ -113,7 +114,8 @@ def warnings_of(config: Config, out: Outputs, until: str | None = None) -> list[
     warnings += run_warnings(runs)
     if config.base:
         union = Union.model_validate_json(out.union.read_bytes())
-        warnings += union.warnings(refined=config.refinement.enabled and not until)
+        told = union if until == "features" else News.load(out, matched=False)
+        warnings += told.warnings(refined=config.refinement.enabled and not until)
     if until:
         return warnings
     fitted, rows = (
@@ -183,7 +185,7 @@ def closing_summary(config: Config, until: str | None = None) -> str:
         parts.append(str(News.load(out, matched=not until)))
     if config.drift.baseline and not until:
         drift = Drift.model_validate_json(out.drift.read_bytes())
-        parts.append("\n  ".join([f"Against the baseline: {drift.verdict}", *drift.movers(0)]))
+        parts.append("\n  ".join([f"Against the baseline: {drift.verdict}", *movers(drift, 0)]))
     verdict = verdict_of(config, out, until)
     parts.append(verdict.about_relations() if until else str(verdict))
     parts.append("\n".join(f"warning: {warning}" for warning in warnings_of(config, out, until)))

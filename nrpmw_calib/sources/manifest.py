@@ -143,18 +143,22 @@ def manifest_warnings(runs: Sequence[Run]) -> list[str]:
     ]
     if any(run.guessed for run in runs):
         warnings.append(f"the manifest {GUESSED}")
+    return warnings + leak_warnings(runs)
+
+
+def leak_warnings(runs: Sequence[Run]) -> list[str]:
+    used = [(run, run.binary) for run in runs if run.binary and run.split != "excluded"]
     groups = binary_groups([run.eos for run, _ in used], [binary.values for _, binary in used])
     members: dict[int, dict[str, list[str]]] = {}
     for group, (run, _) in zip(groups, used, strict=True):
         members.setdefault(group, {}).setdefault(run.split, []).append(run.id)
-    warnings += [
+    return [
         f"one binary stands in both splits, so its validation is not independent: "
         f"{', '.join(ids['calibration'])} (calibration) and {', '.join(ids['validation'])} "
         "(validation)"
         for ids in members.values()
         if len(ids) > 1
     ]
-    return warnings
 
 
 def _check_guessed_paths(row: Row, folder: Path) -> None:
