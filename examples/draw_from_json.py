@@ -47,7 +47,7 @@ def draw(prior: dict, u: np.ndarray, binary: tuple, m_max: float | None = None) 
     f_tail = p.pop("f_tail")
     p["f_2"] = max(f_tail - (c["chirp_phase"] + c["slip_phase"]) / (2 * np.pi * 400), f_tail / 2)
     p["phi_pm"] = c["phi_pm"] % (2 * np.pi)
-    p["t_coll"] = np.hypot(1 / p["inv_t_0"], min(life, stop))
+    p["t_coll"] = np.hypot(1 / p["inv_t_0"], min(life, stop, 3e4))
     p["alpha_peak"] = c["chirp_phase"] / 400**2
     p["slip"] = c["slip_phase"] / (1 - np.exp(-400 / p["slip_time"]))
     return p

@@ -38,6 +38,8 @@ ALPHA_FUS_UNIT = 3e-4
 BRIEF = 500.0
 """In M: the lifetime whose brevity is one half."""
 LONGEST_LIFE = 1e7
+LONGEST_SIGNAL = 3e4
+"""In M, about 0.4 s. A longer one could outlast a segment of data, or the quadrature's limit."""
 
 Held = Literal["X", "S_hat", "kappa2T", "M", "M_over_M_max"]
 
@@ -121,7 +123,7 @@ class Draws:
         coordinates = self.root @ normals[:SCALE]
         coordinates *= np.exp(prior.tail * normals[SCALE]) * np.sqrt(1 + leverage)
         coordinates += self.mean @ predictors
-        stop = np.exp(prior.stop[0] + prior.stop[1] * normals[STOP])
+        stop = np.minimum(np.exp(prior.stop[0] + prior.stop[1] * normals[STOP]), LONGEST_SIGNAL)
         return parameters_at(self.bounded(coordinates), np.minimum(life, stop))
 
     def bounded(self, coordinates: Floats) -> Floats:
