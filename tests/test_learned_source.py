@@ -56,6 +56,20 @@ def test_it_is_the_template_that_the_prior_draws(complete, m_max):
     np.testing.assert_allclose(found, expected, atol=1e-6 * abs(expected).max())
 
 
+@pytest.mark.parametrize("m_max", [None, 2.1])
+def test_a_redshift_stretches_the_signal_and_changes_nothing_else(m_max):
+    def plus(stretch, **arguments):
+        stars = 1.4 * stretch, 1.3 * stretch, 450, 700, 0, 0, 0, 0
+        frequencies, heaviest = np.linspace(1000, 4000, 50) / stretch, m_max and m_max * stretch
+        strain = bilby_binary_neutron_star(
+            frequencies, *stars, 40, 0.4, 0.3, *U, m_max=heaviest, **arguments
+        )
+        return strain["plus"] / stretch**2
+
+    np.testing.assert_allclose(plus(1.2, redshift=0.2), plus(1), rtol=1e-5)
+    assert not np.allclose(plus(1.2), plus(1), rtol=0.01, atol=0)
+
+
 def test_the_inspiral_is_switched_on_and_off():
     assert np.array_equal(plus_of(POINT, inspiral=False, **INSPIRAL), plus_of(POINT))
     default = {"waveform_approximant": "IMRPhenomXAS_NRTidalv3"}
@@ -78,6 +92,7 @@ def test_it_takes_bilbys_usual_spins_and_refuses_those_in_the_plane():
         ({"t_coll": 500}, "leave out t_coll"),
         ({"inspiral": "TaylorF2"}, "give True or False"),
         ({"inspirall": False}, "did you mean 'inspiral'"),
+        ({"redshift": -0.1}, "redshift is -0.1"),
         ({"u_3": 1.5}, "not in the unit cube"),
     ],
 )
@@ -157,6 +172,16 @@ def finished(folder, monkeypatch, source, truth, varied, **arguments):
     return bilby.read_in_result(folder / "label_result.json"), detectors
 
 
+def assert_the_peak_scatters_by_its_error(result):
+    result.posterior, found = result.posterior.sample(300, replace=True, random_state=0), []
+    for seed in (0, 0, 1):
+        add_post_merger(result, seed=seed)
+        found.append(np.log(result.posterior.eval("peak_frequency_with_error / peak_frequency")))
+    assert found[0].equals(found[1]) and not found[0].equals(found[2])
+    assert found[0].std() == pytest.approx(TemplatePrior().peak_error(), rel=0.15)
+    assert abs(found[0].mean()) < 0.2 * found[0].std()
+
+
 @pytest.mark.parametrize("learned", [True, False])
 def test_a_result_gets_its_peak_frequency_and_snr(tmp_path, monkeypatch, learned):
     source = bilby_binary_neutron_star if learned else bilby_source_complete
@@ -167,6 +192,7 @@ def test_a_result_gets_its_peak_frequency_and_snr(tmp_path, monkeypatch, learned
     result, detectors = finished(tmp_path, monkeypatch, source, truth, varied, **common, **INSPIRAL)
     add_post_merger(result)
     assert "post_merger_snr" not in result.posterior
+    assert ("peak_frequency_with_error" in result.posterior) == learned
     add_post_merger(result, detectors)
     alone = generator_of(source if learned else bilby_source, 2, calibration=RECOMMENDED)
     assert len(result.posterior) > 3
@@ -183,6 +209,8 @@ def test_a_result_gets_its_peak_frequency_and_snr(tmp_path, monkeypatch, learned
             signal = nrpmw(binary, RECOMMENDED, **{name: point[name] for name in FREE})
         assert sample["peak_frequency"] == pytest.approx(signal.peak_frequency)
 
+    if learned:
+        assert_the_peak_scatters_by_its_error(result)
     result.meta_data["likelihood"]["distance_marginalization"] = True
     with pytest.raises(InputError, match="the distance was marginalised"):
         add_post_merger(result, detectors)

@@ -4,7 +4,8 @@ from dataclasses import astuple
 import numpy as np
 import pytest
 
-from nrpmw_calib.extraction.signal import Signal, UnseenError
+from nrpmw_calib.extraction.reasons import UnseenError
+from nrpmw_calib.extraction.signal import Signal
 from nrpmw_calib.extraction.spectrum import peak_frequency
 from nrpmw_calib.model import nrpmw
 from nrpmw_calib.model.peak import peak_frequencies

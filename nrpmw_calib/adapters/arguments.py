@@ -26,7 +26,9 @@ CUBE = tuple(f"u_{number}" for number in range(1, SIZE + 1))
 DRAWN = frozenset(FREE + OPTIONAL) - {"m_max"}
 """The parameters whose place the unit cube takes."""
 BAND = ("minimum_frequency", "maximum_frequency")
-OWN = (*FREE, *OPTIONAL, *BAND, "calibration", "waveform_approximant", "reference_frequency")
+MODEL = (*FREE, *OPTIONAL, "calibration", "redshift")
+"""What bilby and PyCBC both take by these names."""
+OWN = (*MODEL, *BAND, "waveform_approximant", "reference_frequency")
 ROUTINE = (
     *PN_ORDERS, "catch_waveform_errors", "mode_array", "lal_waveform_dictionary",
     "numerical_relativity_file", "frequencies", "frequency_bin_edges", "fiducial",

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from nrpmw_calib.adapters.arguments import without_units
+from nrpmw_calib.adapters.arguments import CUBE, without_units
 from nrpmw_calib.adapters.bilby_parameters import aligned_spins
-from nrpmw_calib.adapters.bilby_variants import base_of, parameters_of
-from nrpmw_calib.adapters.signals import signal_of
+from nrpmw_calib.adapters.bilby_variants import SOURCES, base_of, parameters_of
+from nrpmw_calib.adapters.signals import peak_error_of, signal_of
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.model.peak import peak_frequencies
 from nrpmw_calib.model.waveforms import PostMerger, polarizations, template_of
@@ -23,42 +23,50 @@ RECONSTRUCT = "apply bilby.gw.conversion.generate_all_bns_parameters, with the l
 
 
 def add_post_merger(
-    result: Any, interferometers: Any = None, *, minimum_frequency: float = 1000.0
+    result: Any, interferometers: Any = None, *, minimum_frequency: float = 1000.0, seed: int = 0
 ) -> None:
-    """Add the columns `peak_frequency` and `post_merger_snr` to a bilby result's posterior.
+    """Add the peak frequency and the post-merger's SNR to a bilby result's posterior.
 
-    The first is `PostMerger.peak_frequency`, in Hz in the detector's frame, and NaN for a prompt
-    collapse. The second is the network's optimal signal-to-noise ratio from merger on. The result's
-    file changes only when you save it.
+    The result's file changes only when you save it. The new columns are these:
+
+    - `peak_frequency` is each template's `PostMerger.peak_frequency`, in Hz in the detector's
+      frame, and NaN for a prompt collapse.
+    - `peak_frequency_with_error` is the one to publish. It also scatters by
+      `TemplatePrior.peak_error`, as a real remnant's peak does about that of a template which fits
+      it. Without that, the interval of a loud signal is too narrow to hold. Only the learned prior
+      has measured this error, so only a result of `bilby_binary_neutron_star` gets this column.
+    - `post_merger_snr` is the network's optimal signal-to-noise ratio from merger on.
 
     Parameters
     ----------
     result : bilby.result.Result
-        Of a run with any of our sources, fresh or read from its file.
+        Of any of our sources, fresh or read from its file.
     interferometers : bilby InterferometerList, or the likelihood that holds it, optional
-        A result does not store the noise, so without them only `peak_frequency` is added.
+        A result does not store the noise, so without them there is no `post_merger_snr`.
     minimum_frequency : float
         In Hz. The SNR counts each detector's band above it. At lower frequencies a signal that is
         cut at merger holds little but that cut.
+    seed : int
+        Of the scatter in `peak_frequency_with_error`.
 
     Examples
     --------
     >>> from nrpmw_calib.model import add_post_merger
     >>> add_post_merger(result, likelihood.interferometers)  # doctest: +SKIP
-    >>> result.posterior["peak_frequency"].quantile([0.05, 0.95])  # doctest: +SKIP
+    >>> result.posterior["peak_frequency_with_error"].quantile([0.05, 0.95])  # doctest: +SKIP
     """
     setup = (result.meta_data or {}).get("likelihood") or {}
-    base_of(setup.get("frequency_domain_source_model"))
+    source = setup.get("frequency_domain_source_model")
+    learned = CUBE[0] in parameters_of(SOURCES[base_of(source)])
     lowest = magnitude(minimum_frequency, "Hz", "minimum_frequency")
-    points, signals = [], []
-    for point in _points(result, setup):
-        if (signal := signal_of(point, learned="u_1" in point)) is None:
-            raise InputError("a sample has no waveform; restore the calibration that the run used")
-        points.append(point)
-        signals.append(signal)
+    points = list(_points(result, setup))
+    signals = [_signal(point, learned) for point in points]
     fields = np.array([template_of(signal).fields() for signal in signals])
     seconds = np.array([signal.binary.mass_seconds for signal in signals])
     columns = {"peak_frequency": peak_frequencies(fields) / seconds}
+    if learned:
+        scatter = np.random.default_rng(seed).normal(0, peak_error_of(points[0]), len(points))
+        columns["peak_frequency_with_error"] = columns["peak_frequency"] * np.exp(scatter)
     if interferometers is not None:
         if missing := [name for name in SKY if name not in points[0]]:
             raise InputError(f"the posterior has no {missing[0]}; {RECONSTRUCT}")
@@ -68,6 +76,12 @@ def add_post_merger(
         columns["post_merger_snr"] = np.array(list(map(network.snr, signals, points)))
     for name, values in columns.items():
         result.posterior[name] = values
+
+
+def _signal(point: Mapping[str, Any], learned: bool) -> PostMerger:
+    if (signal := signal_of(point, learned)) is None:
+        raise InputError("a sample has no template; restore the calibration that was sampled")
+    return signal
 
 
 def _points(result: Any, setup: Mapping[str, Any]) -> Iterator[dict[str, Any]]:

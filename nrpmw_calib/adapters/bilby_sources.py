@@ -48,8 +48,10 @@ def bilby_binary_neutron_star(
     **arguments
         bilby's waveform arguments. `calibration` is a shipped name, a path or a Calibration with a
         learned prior, by default "core1_sacra_v2_refined". `minimum_frequency` and
-        `maximum_frequency` are in Hz, and `m_max` in solar masses. A tidal `waveform_approximant`
-        adds an inspiral, as in `bilby_source_complete`; `inspiral=True` or `False` overrules that.
+        `maximum_frequency` are in Hz, and `m_max` in solar masses in the detector's frame.
+        `redshift`, by default 0, gives the prior the stars' own masses, on which the remnant's
+        fate depends. A tidal `waveform_approximant` adds an inspiral, as in
+        `bilby_source_complete`; `inspiral=True` or `False` overrules that.
 
     Returns
     -------

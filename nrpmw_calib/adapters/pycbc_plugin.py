@@ -11,8 +11,7 @@ import numpy as np
 
 from nrpmw_calib.adapters.arguments import (
     CUBE,
-    FREE,
-    OPTIONAL,
+    MODEL,
     UNITS,
     refuse_near_miss,
     warn_once,
@@ -52,8 +51,8 @@ OPTIONS = {
     "side_bands": "Sideband",
 }  # fmt: skip
 """And those that are unset at 0."""
-OWN = (*FREE, *OPTIONAL, *CUBE, "calibration", "inspiral")
-NO_SLIPS = frozenset((*OWN, "alpha", "f_max", "l_max"))
+OWN = (*MODEL, *CUBE, "inspiral")
+NO_MISTAKES = frozenset((*OWN, "alpha", "f_max", "l_max"))
 """Ours, and those of an XML table or another model that only look like them."""
 NOT_MODELLED = ("spin1x", "spin1y", "spin2x", "spin2y", "eccentricity", "long_asc_nodes")
 PYCBC_UNITS = {
@@ -127,7 +126,7 @@ def _plain(given: dict[str, Any]) -> dict[str, Any]:
 def _parameters(given: Mapping[str, Any]) -> dict[str, Any]:
     """By bilby's names."""
     # PyCBC passes on every parameter of an analysis, so an unknown name is no news.
-    for name in given.keys() - NO_SLIPS:
+    for name in given.keys() - NO_MISTAKES:
         refuse_near_miss(name, OWN)
     if unmodelled := [name for name in NOT_MODELLED if given.get(name)]:
         raise InputError(f"NRPMw does not model {unmodelled[0]}; leave it at 0")

@@ -1,5 +1,6 @@
 """The post-merger that a source's parameters stand for, by bilby's names."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -29,9 +30,7 @@ class FailedWaveformError(InputError, RuntimeError):
 
 def signal_of(parameters: Mapping[str, Any], learned: bool) -> PostMerger | None:
     """From the unit cube if `learned`, and else from the relations. None if there is none."""
-    given = parameters.get("calibration")
-    calibration = as_calibration(RECOMMENDED if learned and given is None else given)
-    m_max = parameters.get("m_max")
+    calibration, m_max = _calibration(parameters, learned), parameters.get("m_max")
     if calibration.eos_aware and m_max is None:
         raise InputError(
             "the calibration is EOS-aware, and needs m_max, the heaviest static star's mass in "
@@ -45,9 +44,7 @@ def signal_of(parameters: Mapping[str, Any], learned: bool) -> PostMerger | None
     except InputError as error:
         raise FailedWaveformError(str(error)) from None
     if learned:
-        return PostMerger.from_draw(
-            binary, _prior_of(calibration).draw(_cube(parameters), binary, m_max)
-        )
+        return PostMerger.from_draw(binary, _draw(_prior_of(calibration), binary, parameters))
     if m_max is not None and not calibration.eos_aware:
         warn_once(
             "m_max has no effect, as the calibration is not EOS-aware; its posterior will be its "
@@ -56,6 +53,7 @@ def signal_of(parameters: Mapping[str, Any], learned: bool) -> PostMerger | None
     try:
         return nrpmw(binary, calibration, **_keywords(parameters))
     except UnphysicalError:
+        given = parameters.get("calibration")
         name = given if isinstance(given, str) and given[:1] != "{" else calibration.kind
         warn_once(
             f"the calibration '{name}' gives no waveform for some parameters, as a quantity comes "
@@ -64,6 +62,27 @@ def signal_of(parameters: Mapping[str, Any], learned: bool) -> PostMerger | None
             CutPriorWarning,
         )
         return None
+
+
+def peak_error_of(parameters: Mapping[str, Any]) -> float:
+    """That of the learned prior from which these parameters draw."""
+    return _prior_of(_calibration(parameters, learned=True)).peak_error(parameters.get("m_max"))
+
+
+def _calibration(parameters: Mapping[str, Any], learned: bool) -> Calibration:
+    given = parameters.get("calibration")
+    return as_calibration(RECOMMENDED if learned and given is None else given)
+
+
+def _draw(prior: TemplatePrior, binary: Binary, parameters: Mapping[str, Any]) -> dict[str, float]:
+    """Unlike the relations, the prior depends on the stars' own masses, not only on their ratio."""
+    m_max, redshift = parameters.get("m_max"), parameters.get("redshift") or 0.0
+    if not 0 <= redshift < math.inf:
+        raise InputError(f"redshift is {redshift}; give a number, 0 or more")
+    if redshift:
+        binary = Binary(binary.m1 / (1 + redshift), binary.m2 / (1 + redshift), *binary.values[2:])
+        m_max = m_max and m_max / (1 + redshift)
+    return prior.draw(_cube(parameters), binary, m_max)
 
 
 def _prior_of(calibration: Calibration) -> TemplatePrior:
