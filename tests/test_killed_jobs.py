@@ -12,7 +12,7 @@ import pytest
 from nrpmw_calib import InputError
 from nrpmw_calib.extraction.features import extract_features
 from nrpmw_calib.plumbing import packing
-from nrpmw_calib.sources.formats import series
+from nrpmw_calib.sources.formats import segment_files
 from tests.as_written import (
     CODE_TIME,
     PSI4_ROW,
@@ -223,7 +223,7 @@ def test_packed_files_whatever_their_name(tmp_path, monkeypatch, pack):
 
 @pytest.mark.parametrize("pack", PACKERS)
 def test_the_limit_counts_unpacked_bytes_and_holds_few_of_them(tmp_path, monkeypatch, pack):
-    monkeypatch.setattr(series, "MAX_BYTES", 40_000_000)
+    monkeypatch.setattr(segment_files, "MAX_BYTES", 40_000_000)
     monkeypatch.setattr(packing, "KEPT_WHILE_COUNTING", 3_000_000)
     (path := tmp_path / "h").write_bytes(pack(b"0" * 1_000_000) * 5000)
     tracemalloc.start()

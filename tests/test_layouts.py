@@ -198,6 +198,9 @@ def test_watpys_psi4_lacks_the_mass_squared(tmp_path, row):
         "time,hp,hc",
         "# t h+ h×",
         "# 1:t 2:D*h_+ 3:D*h_x",
+        "# t strain_plus strain_cross",
+        "# t/M, plus polarization, cross polarization",
+        "# written on 2022-02-22 at 22:22\n# h+ and hx against time, in units of M",
         "# time [M], then h_{+} and h_{\\times} face-on",
     ],
 )
@@ -212,6 +215,24 @@ def test_polarisations_are_read_once_the_row_says_what_they_are(tmp_path, header
         assert not doubts_among(reading.notes)
     assert read(path, components="complex").waveform.strain == pytest.approx(harmonic * STRAIN)
     assert "taken for the (2,2) mode" in doubts_among(read(path, amplitude_scale=1.1).notes)
+
+
+def test_polarisations_that_only_the_names_of_their_files_show(tmp_path):
+    rows = table(values=np.sqrt(5 / (4 * np.pi)) * STRAIN)
+    plus = write(tmp_path / "hplus.dat", lines_of(rows[:, :2]))
+    cross = write(tmp_path / "hcross.dat", lines_of(rows[:, ::2]))
+    with pytest.raises(InputError, match="components to polarisations"):
+        read(plus, imaginary_part=cross)
+    assert_is_toy(read(plus, imaginary_part=cross, components="polarisations"))
+    assert_is_toy(read(write(tmp_path / "hplus_hcross_l2_m2.dat", lines_of())))
+    assert_is_toy(read(write(tmp_path / "hp_run.dat", lines_of())))
+
+
+def test_watpys_strain_under_the_header_of_psi4(tmp_path):
+    header = "# r=Infinity\n# M=2.7\n# u/M:0 RePsi4/M:1 ImPsi4/M:2 t:4\n"
+    path = write(tmp_path / "Rh_l2_m2_rInf.txt", header, lines_of(np.c_[table(), TIME]))
+    assert_is_toy(reading := read(path))
+    assert reading.notes == ()
 
 
 @pytest.mark.parametrize(
@@ -306,6 +327,39 @@ def test_bam(tmp_path):
     path = write(tmp_path / "Rpsi4mode22_r12.l0", header, lines[:700], header, lines[690:])
     assert_is_packet(reading := read(path, **PSI4_ROW))
     assert reading.radius == "800"
+
+
+def test_athenak_with_a_column_for_the_areal_radius(tmp_path):
+    header = "# 1:time\t2:areal_radius\t3:2-2\t4:2-1\t5:20\t6:21\t7:22\t\n"
+    modes = np.column_stack([psi4_mode(*mode) for mode in MODES[:5]])
+    for name, part in (("real", modes.real), ("imag", modes.imag)):
+        rows = np.c_[CODE_TIME, np.full(len(part), 401.2), part]
+        write(tmp_path / f"rpsi4_{name}_0400.txt", header, lines_of(rows, "%.15g", "\t"))
+    assert_is_packet(read(tmp_path / "rpsi4_real_0400.txt", **PSI4_ROW))
+
+
+def test_bams_tables_of_all_modes_and_a_restart_without_their_header(tmp_path):
+    header = '"Time              ' + "".join(f"l=2 m={m}    \t" for m in range(-2, 3)) + "\n"
+    modes = np.column_stack([psi4_mode(*mode) for mode in MODES[:5]])
+    for letter, part in (("r", modes.real), ("i", modes.imag)):
+        lines = lines_of(np.c_[CODE_TIME, part], "%.16e", "\t")
+        write(tmp_path / f"whole/{letter}psi4_modes_r3.l1", header, lines)
+        write(tmp_path / f"part0/{letter}psi4_modes_r3.l1", header, lines[:700])
+        write(tmp_path / f"part1/{letter}psi4_modes_r3.l1", lines[700:])
+    assert_is_packet(read(tmp_path / "whole/rpsi4_modes_r3.l1", **PSI4_ROW))
+    with pytest.raises(InputError, match="only some of the files have a header"):
+        read(tmp_path / "part*/rpsi4_modes_r3.l1", **PSI4_ROW)
+
+
+def test_bams_restarts_do_not_say_their_radius(tmp_path):
+    lines = lines_of(table(CODE_TIME, R_PSI4))
+    for sphere in (1, 2):
+        header = f'" Rpsi4:   r =     {400 * sphere}.000000 "\n'
+        write(tmp_path / f"part0/Rpsi4mode22_r{sphere}.l0", header, lines[:700])
+        write(tmp_path / f"part1/Rpsi4mode22_r{sphere}.l0", lines[700:])
+    assert_is_packet(read(tmp_path / "*/Rpsi4mode22_r2.l0", **PSI4_ROW))
+    with pytest.raises(InputError, match="some do not say of which"):
+        read(tmp_path / "*/Rpsi4mode22_r*.l0", radius="largest", **PSI4_ROW)
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ import pytest
 from nrpmw_calib import InputError
 from nrpmw_calib.extraction.features import extract_features
 from nrpmw_calib.plumbing import columns
-from nrpmw_calib.sources.formats import hdf5, series
+from nrpmw_calib.sources.formats import hdf5, segment_files
 from tests.as_written import (
     CODE_TIME,
     MASS,
@@ -238,10 +238,10 @@ def test_a_simulations_folder():
     ("module", "limit", "value", "pack"),
     [
         (columns, "MAX_SAMPLES", 500, text_of),
-        (series, "MAX_SAMPLES", 500, text_of),
+        (segment_files, "MAX_SAMPLES", 500, text_of),
         (hdf5, "MAX_SAMPLES", 500, lambda rows: {"h": rows}),
-        (series, "MAX_BYTES", 25_000, text_of),
-        (series, "MAX_BYTES", 25_000, lambda rows: gzip.compress(text_of(rows).encode())),
+        (segment_files, "MAX_BYTES", 25_000, text_of),
+        (segment_files, "MAX_BYTES", 25_000, lambda rows: gzip.compress(text_of(rows).encode())),
     ],
 )
 def test_thinning_out(monkeypatch, module, limit, value, pack):

@@ -31,12 +31,12 @@ from nrpmw_calib.extraction.feature_table import (
     features_from,
     read_features,
 )
+from nrpmw_calib.plumbing.listing import some_of
 from nrpmw_calib.plumbing.markup import number, plain_table
 from nrpmw_calib.project.config import Config
 from nrpmw_calib.quantities import QUANTITIES
 from nrpmw_calib.sources.doubts import DOUBTFUL, DoubtWarning
 from nrpmw_calib.sources.downloads.fetch import fetch_runs
-from nrpmw_calib.sources.formats.segment import listed
 from nrpmw_calib.sources.manifest import Run
 
 if TYPE_CHECKING:
@@ -245,14 +245,14 @@ def distinct(ids: list[str]) -> list[str]:
 def warn_of_failures(rows: Sequence[Mapping[str, Any]]) -> None:
     """And of doubts."""
     if failed := [f"{row['id']} ({row['reason']})" for row in rows if row["status"] == "failed"]:
-        warnings.warn(f"{len(failed)} run(s) failed: {listed(failed, 3)}", stacklevel=4)
+        warnings.warn(f"{len(failed)} run(s) failed: {some_of(failed, 3)}", stacklevel=4)
     warn_of_doubts(rows, stacklevel=5)
 
 
 def warn_of_doubts(rows: Iterable[Mapping[Any, Any]], stacklevel: int = 4) -> None:
     used = (row for row in rows if row["status"] in USABLE and row["split"] != "excluded")
     if doubted := [f"{row['id']} ({row['doubts']})" for row in used if row["doubts"]]:
-        message = f"in {len(doubted)} run(s) {DOUBTFUL}: {listed(doubted, 3)}"
+        message = f"in {len(doubted)} run(s) {DOUBTFUL}: {some_of(doubted, 3)}"
         warnings.warn(message, DoubtWarning, stacklevel=stacklevel)
 
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from nrpmw_calib.binary import BINARY_COLUMNS
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.plumbing.console import warn
+from nrpmw_calib.plumbing.listing import some_of
 from nrpmw_calib.plumbing.tables import GUESSED, Row, write_table
 from nrpmw_calib.sources.downloads import core, sacra
 from nrpmw_calib.sources.downloads.cache import Remote
@@ -19,7 +20,6 @@ from nrpmw_calib.sources.downloads.settings import DownloadSettings
 from nrpmw_calib.sources.manifest import COLUMNS, Run, parse_run, read_rows
 
 CATALOGUE_COLUMNS = (*COLUMNS, "reason", "repairs", "bibkeys")
-MOST_LISTED = 40
 NUMERIC_COLUMNS = (*BINARY_COLUMNS, "amplitude_scale", "omega_0", "resolution")
 
 
@@ -46,12 +46,7 @@ class Changes:
         lines = [
             f"Added {len(self.added)} runs ({by_split or 'none is new'}); kept {self.kept} rows."
         ]
-        for label, ids in lists.items():
-            if ids:
-                lines.append(
-                    f"{label} ({len(ids)}): {', '.join(ids[:MOST_LISTED])}"
-                    + ", …" * (len(ids) > MOST_LISTED)
-                )
+        lines += [f"{label} ({len(ids)}): {some_of(ids)}" for label, ids in lists.items() if ids]
         return "\n".join(lines)
 
 

@@ -14,16 +14,18 @@ import numpy as np
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.plumbing.columns import MAX_SAMPLES
+from nrpmw_calib.plumbing.listing import some_of
 from nrpmw_calib.plumbing.packing import DamagedError
 from nrpmw_calib.sources.formats.headers import names_polarisations
 from nrpmw_calib.sources.formats.layout import Layout, LayoutError
 from nrpmw_calib.sources.formats.lvcnr import is_lvcnr, read_lvcnr
 from nrpmw_calib.sources.formats.segment import (
+    MODE,
+    RADIUS,
     Mode,
     Segment,
     choose_radius,
     dominant_among,
-    listed,
     mode_text,
     parse_name,
 )
@@ -31,12 +33,11 @@ from nrpmw_calib.sources.formats.segment import (
 MAX_COLUMNS = 32
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
-_MODE, _RADIUS = r"l(?P<l>\d+)_m(?P<m>-?\d+)", r"(?P<radius>inf|\d+(?:\.\d+)?)"
 _DATASETS = {
-    "CoRe": rf"r(?P<content>h|psi4)_\d-?\d/r(?P=content)_{_MODE}_r{_RADIUS}(?:\.txt)?",
-    "Einstein Toolkit": rf"{_MODE}_r{_RADIUS}",
+    "CoRe": rf"r(?P<content>h|psi4)_\d-?\d/r(?P=content)_{MODE}_r{RADIUS}(?:\.txt)?",
+    "Einstein Toolkit": rf"{MODE}_r{RADIUS}",
     "SXS": r"(?:(?:extrapolated_n(?P<order>\d+)|(?P<outermost>outermostextraction)"
-    rf"|r{_RADIUS})\.dir/)?y_{_MODE}\.dat",
+    rf"|r{RADIUS})\.dir/)?y_{MODE}\.dat",
 }
 
 
@@ -141,7 +142,7 @@ def _choose(path: Path, file: h5py.File, layout: Layout) -> _Entry:
     if known:
         modes = sorted({entry.mode for entry in known if entry.mode})
         raise InputError(
-            f"{path}: it holds the modes {listed([*map(mode_text, modes)])}; give a file that "
+            f"{path}: it holds the modes {some_of([*map(mode_text, modes)])}; give a file that "
             "holds (2,2)"
         )
     if not tables:
@@ -153,7 +154,7 @@ def _choose(path: Path, file: h5py.File, layout: Layout) -> _Entry:
     likeliest = sorted(tables, key=lambda name: not re.search("22|l2_m2", name))
     raise LayoutError(
         f"{path}: name the (2,2) mode in the manifest's dataset column; the file holds "
-        + listed(likeliest),
+        + some_of(likeliest, 12),
         "dataset",
     )
 

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from nrpmw_calib.errors import InputError
+from nrpmw_calib.plumbing.listing import some_of
 from nrpmw_calib.sources.formats.layout import LayoutError
-from nrpmw_calib.sources.formats.segment import Mode, dominant_among, listed, mode_text
+from nrpmw_calib.sources.formats.segment import Mode, dominant_among, mode_text
 
 _NUMBERED = re.compile(r"(?<![^\s#,;])(?:\[(\d+)\]\s*[:=]|(\d+):|col(?:umn)?\s*(\d+)\s*[:=])", re.I)
 _SEPARATORS = (r"\s*[;|\t]\s*", r"\s*,\s*(?![^(]*\))", r"\s{2,}", r"\s+")
@@ -16,12 +17,14 @@ _MODES = (
     r"(?:^|h|psi4|psi|[\s(_])_?\{?(\d)[_,]?(-?\d)(?![\d.])",
 )
 _STRAIN = r"(?<![a-z])[rd]?h[\s_{\\]*"
-_PLUS, _CROSS = rf"{_STRAIN}(\+|p|plus)(?![a-z])", rf"{_STRAIN}(x|×|c|cross|times)(?![a-z])"
+_PLUS = rf"({_STRAIN}(\+|p|plus)|(?<![a-z])plus(?=\W*pol)|(^|strain\W?_?)plus)(?![a-z])"
+_CROSS = rf"({_STRAIN}(x|×|c|cross|times)|(?<![a-z])cross(?=\W*pol)|(^|strain\W?_?)cross)(?![a-z])"
+_OF_MODE = r"(?<![\d.:/])(?<!\d-)2[,\s]{0,2}-?2(?![\d.:/]|-\d)|l\W?2\W*_?m\W?2|l\s*=\s*m\s*=\s*2"
 _ROLES = {
     "iteration": r"^(it|iter|iteration|cycle|n?step|index|n|i)$",
     "time": r"^(t|u|time|tret)(?![a-z\d])|^[a-z]+_time(?![a-z])",
-    "real": rf"(?<![a-z])(re|real)(r?h|r?psi|(?![a-z]))|\d[\s_-]r$|{_PLUS}|^plus$",
-    "imaginary": rf"(?<![a-z])(im|imag\w*)(r?h|r?psi|(?![a-z]))|\d[\s_-]i$|{_CROSS}|^cross$",
+    "real": rf"(?<![a-z])(re|real)(r?h|r?psi|(?![a-z]))|\d[\s_-]r$|{_PLUS}",
+    "imaginary": rf"(?<![a-z])(im|imag\w*)(r?h|r?psi|(?![a-z]))|\d[\s_-]i$|{_CROSS}",
     "amplitude": r"(?<![a-z])(amp|ampl|amplitude|abs|mag)(?![a-z])|^a(?![a-z])",
     "phase": r"(?<![a-z])(phase|phi|arg)(?![a-z])",
 }
@@ -80,7 +83,7 @@ def choose_columns(names: Sequence[str], width: int, components: str) -> Choice:
     if modes := list(dict.fromkeys(label.mode for label in labels if label.mode)):
         if not (mode := dominant_among(modes)):
             raise InputError(
-                f"the header names the modes {listed([*map(mode_text, modes)])}; give a file "
+                f"the header names the modes {some_of([*map(mode_text, modes)])}; give a file "
                 "that holds (2,2)"
             )
         if len(modes) > 1:
@@ -91,15 +94,17 @@ def choose_columns(names: Sequence[str], width: int, components: str) -> Choice:
     if columns == first and [labels[n].role for n in candidates].count("real") < 2:
         return Choice(columns)
     of_mode = f", of the mode {mode_text(mode)}" if mode else ""
-    return Choice(columns, f"columns {listed([number + 1 for number in columns])}{of_mode}")
+    return Choice(columns, f"columns {some_of([number + 1 for number in columns])}{of_mode}")
 
 
-def names_polarisations(names: Sequence[str]) -> bool:
+def names_polarisations(names: Sequence[str], file_name: str = "") -> bool:
     """Whether they speak of h+ or h×, and nothing says that these are of one mode."""
-    pattern = rf"{_PLUS}|{_CROSS}|^(plus|cross)$"
-    of_mode = r"(?<![\d.])2\W{0,2}2(?![\d.])|l\W?2\W*_?m\W?2|l\s*=\s*m\s*=\s*2"
-    return any(re.search(pattern, name.casefold()) for name in names) and not any(
-        re.search(of_mode, text.casefold()) for text in names
+    # In a file's name, hp or hc may be anything.
+    if re.search(r"h_?(plus|cross|\+|×)", file_name.casefold()):
+        names = [*names, file_name]
+    plain = [name.casefold() for name in names]
+    return any(re.search(f"{_PLUS}|{_CROSS}", name) for name in plain) and not any(
+        re.search(_OF_MODE, name) for name in plain
     )
 
 

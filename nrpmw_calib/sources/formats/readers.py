@@ -6,11 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from nrpmw_calib.errors import InputError
+from nrpmw_calib.plumbing.listing import some_of
 from nrpmw_calib.sources.doubts import Doubt
 from nrpmw_calib.sources.formats.conventions import check_content, with_missing_factors
 from nrpmw_calib.sources.formats.layout import Layout, LayoutError
 from nrpmw_calib.sources.formats.quality import doubts_about
-from nrpmw_calib.sources.formats.segment import Segment, listed
+from nrpmw_calib.sources.formats.segment import Segment
 from nrpmw_calib.sources.formats.series import Series, joined_series, read_series
 from nrpmw_calib.sources.formats.strain import (
     END_TAPER,
@@ -111,7 +112,7 @@ def _in_units_of_mass(series: Series, layout: Layout, mass: float) -> Waveform:
 def _gap_notes(waveform: Waveform, layout: Layout) -> list[str]:
     notes = []
     if holes := [f"{start:.6g} to {end:.6g}" for start, end in waveform.holes]:
-        notes.append(f"a gap, with no samples from t/M = {listed(holes, 5)}")
+        notes.append(f"a gap, with no samples from t/M = {some_of(holes, 5)}")
         if layout.content == "psi4" or not waveform.strain.imag.any():
             notes[-1] = Doubt(
                 f"{notes[-1]}; recovering the strain costs {END_TAPER:g} M on either side, and "
@@ -125,7 +126,7 @@ def _gap_notes(waveform: Waveform, layout: Layout) -> list[str]:
         starts = [f"{time:.6g}" for time in waveform.time[:-1][skips]]
         notes.append(
             f"interpolated over missing rows, for at most {steps[skips].max():.2g} M, after "
-            f"t/M = {listed(starts, 5)}"
+            f"t/M = {some_of(starts, 5)}"
         )
     return notes
 

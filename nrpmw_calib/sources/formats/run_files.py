@@ -11,8 +11,12 @@ from nrpmw_calib.sources.formats.patterns import segments_of
 from nrpmw_calib.sources.manifest import Run
 
 PACKED_ENDINGS = (".gz", ".bz2", ".xz")
-_ATHENAK = re.compile(r"(.*rpsi4_)(?:real|imag)(_\d+.*)")
-_WORDS_FOR_PARTS = (("imaginary", "real"), ("imag", "real"), ("im", "re"))
+_IN_PAIRS = {
+    r"(.*rpsi4_)(?:real|imag)(_\d+.*)": ("real", "imag"),
+    r"()[ri](psi4_modes_r\d+.*)": ("r", "i"),
+}
+"""The names of AthenaK's files and of BAM's tables of all modes, and what tells the parts apart."""
+_WORDS_FOR_PARTS = (("imaginary", "real"), ("imag", "real"), ("im", "re"), ("ipsi4", "rpsi4"))
 
 
 def waveform_files(run: Run) -> list[Path]:
@@ -38,7 +42,7 @@ def parts_of(location: Path, layout: Layout) -> tuple[list[Path], list[Path]]:
     if layout.imaginary_part:
         imaginary = segments_of(Path(layout.imaginary_part))
         return [path for path in paths if path not in imaginary] or paths, imaginary
-    paths = list(dict.fromkeys(part for path in paths for part in _athenak_parts(path)))
+    paths = list(dict.fromkeys(part for path in paths for part in _both_parts(path)))
     # Two parts that one pattern matches must not pass for two segments.
     names = {plain_name(path).casefold() for path in paths}
     imaginary = [path for path in paths if names & _names_of_real_part(path)]
@@ -51,13 +55,18 @@ def plain_name(path: Path) -> str:
     return path.stem if path.suffix.casefold() in PACKED_ENDINGS else path.name
 
 
-def _athenak_parts(path: Path) -> list[Path]:
-    """AthenaK always writes both, so naming one is enough."""
-    match = _ATHENAK.fullmatch(plain_name(path))
-    if not match or not os.path.lexists(path):
+def _both_parts(path: Path) -> list[Path]:
+    """Where a code always writes both, naming one is enough."""
+    names = [
+        f"{match[1]}{word}{match[2]}"
+        for pattern, words in _IN_PAIRS.items()
+        if (match := re.fullmatch(pattern, plain_name(path)))
+        for word in words
+    ]
+    if not names or not os.path.lexists(path):
         return [path]
     parts = []
-    for name in (f"{match[1]}{part}{match[2]}" for part in ("real", "imag")):
+    for name in names:
         forms = (path.with_name(name + ending) for ending in ("", *PACKED_ENDINGS))
         parts += [path] if name == plain_name(path) else [*filter(os.path.lexists, forms)][:1]
     return parts

@@ -2,13 +2,14 @@
 
 import math
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from nrpmw_calib.plumbing.arrays import Floats
+from nrpmw_calib.plumbing.listing import some_of
 from nrpmw_calib.sources.formats.layout import LayoutError
 from nrpmw_calib.sources.formats.run_files import plain_name
 
@@ -16,14 +17,14 @@ Mode = tuple[int, int]
 DOMINANT: tuple[Mode, ...] = ((2, 2), (2, -2))
 """With aligned spins, each is the other's conjugate."""
 
-_RADIUS = r"(?P<radius>inf|\d+(?:\.\d+)?)"
-_MODE = r"l(?P<l>\d+)_m(?P<m>-?\d+)"
+RADIUS = r"(?P<radius>inf|\d+(?:\.\d+)?)"
+MODE = r"l(?P<l>\d+)_m(?P<m>-?\d+)"
 _NAMES = {
-    "Einstein Toolkit": rf"mp_(?P<variable>.+)_{_MODE}_r{_RADIUS}(?:\.\w+)*",
-    "CoRe": rf"r(?P<variable>h|psi4)_{_MODE}_r{_RADIUS}\.txt",
+    "Einstein Toolkit": rf"mp_(?P<variable>.+)_{MODE}_r{RADIUS}(?:\.\w+)*",
+    "CoRe": rf"r(?P<variable>h|psi4)_{MODE}_r{RADIUS}\.txt",
     "BAM": r"r(?P<variable>psi4)mode(?P<l>\d)(?P<m>[m-]?\d)_r\d+\.l\d+.*",
-    "AthenaK": rf"r(?P<variable>psi4)_(?:real|imag)_{_RADIUS}\.txt",
-    "GR-Athena++": rf"wave_?(?P<variable>\w*)_r{_RADIUS}\.txt",
+    "AthenaK": rf"r(?P<variable>psi4)_(?:real|imag)_{RADIUS}\.txt",
+    "GR-Athena++": rf"wave_?(?P<variable>\w*)_r{RADIUS}\.txt",
 }
 
 
@@ -38,6 +39,8 @@ class Segment:
     """Strain or psi4, by the file's own word."""
     polarised: bool = False
     """It names its components h+ and h×."""
+    unnamed: bool = False
+    """It has columns to spare, and no header that names them."""
     taken: str = ""
     """What was chosen among all that the file holds."""
     notes: tuple[str, ...] = ()
@@ -91,14 +94,9 @@ def choose_radius(place: object, radii: Collection[float], asked: str) -> float:
             return radius
     raise LayoutError(
         f"{place}: no waveform at radius {asked}; set the manifest's radius to one of "
-        + listed([f"{radius:g}" for radius in sorted(radii)]),
+        + some_of([f"{radius:g}" for radius in sorted(radii)]),
         "radius",
     )
-
-
-def listed(items: Sequence[object], most: int = 12) -> str:
-    more = f" and {len(items) - most} more" if len(items) > most else ""
-    return ", ".join(map(str, items[:most])) + more
 
 
 def counted(number: int, noun: str) -> str:

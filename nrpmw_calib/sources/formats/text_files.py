@@ -5,10 +5,11 @@ from pathlib import Path
 
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.plumbing.columns import Columns, parse_columns
+from nrpmw_calib.plumbing.listing import some_of
 from nrpmw_calib.plumbing.text import decode
 from nrpmw_calib.sources.formats.headers import choose_columns, column_names, names_polarisations
 from nrpmw_calib.sources.formats.layout import Layout
-from nrpmw_calib.sources.formats.segment import Segment, counted, listed, parse_name
+from nrpmw_calib.sources.formats.segment import Segment, counted, parse_name
 
 MOST_DAMAGED, ALWAYS_FORGIVEN = 0.1, 3
 """As a share of the rows, and in lines. More is no accident of a killed job."""
@@ -45,13 +46,16 @@ def read_text_file(path: Path, raw: bytes, layout: Layout) -> Segment:
         code, content = "GR-Athena++", _gr_athena_content(path, name.variable)
     elif code == "GR-Athena++":
         code = ""  # Anyone may call a file so.
+    elif code == "CoRe" and not name.is_psi4:
+        content = ""  # Some versions of watpy put the header of Ψ4 over the strain.
     called = [names[number] for number in choice.columns] if names else table.header
     return Segment(
         columns=table.values[: -1 if table.last_in_doubt else None, choice.columns],
         radius=name.radius or (float(stated[1]) if stated else None),
         code=code,
         content=content,
-        polarised=names_polarisations(called),
+        polarised=names_polarisations(called, path.name),
+        unnamed=width > 3 and not names,
         taken=choice.taken,
         notes=_left_out(table),
     )
@@ -71,7 +75,7 @@ def _left_out(table: Columns) -> tuple[str, ...]:
     notes = []
     if lines := list(table.damaged):
         notes.append(
-            f"dropped {counted(len(lines), 'row')}, cut off or damaged (line {listed(lines, 5)})"
+            f"dropped {counted(len(lines), 'row')}, cut off or damaged (line {some_of(lines, 5)})"
         )
     if table.last_in_doubt:
         notes.append(f"dropped the last row, which may be cut off (line {table.last_in_doubt})")
