@@ -22,6 +22,7 @@ from nrpmw_calib.sources.manifest import read_manifest
 from nrpmw_calib.units import SOLAR_MASS_SECONDS
 from tests.helpers import BINARY, cli, toy_samples, write_columns
 from tests.project import finished_run
+from tools.manual import tutorial
 from tools.manual.blocks import BLOCK, blocks
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -37,6 +38,7 @@ def name_of(page):
 
 def pages_with(*languages):
     chosen = [page for page in PAGES if any(each.language in languages for each in blocks_of(page))]
+    chosen = [page for page in chosen if page != tutorial.PAGE]  # It has a test of its own.
     return pytest.mark.parametrize("page", chosen, ids=name_of)
 
 
