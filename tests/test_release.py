@@ -15,7 +15,7 @@ import pytest
 import yaml
 
 from benchmarks.common import ROOT
-from nrpmw_calib import load_calibration
+from nrpmw_calib import __version__, load_calibration
 from nrpmw_calib.extraction.feature_table import read_features
 from nrpmw_calib.fitting.relations import fit_calibration
 from nrpmw_calib.fitting.settings import FitSettings
@@ -40,6 +40,11 @@ RELEASED_CHOICES = {
     "validation.cases": [list("abcde"), list("abcdefg")],
     "drift.baseline": ["published", "core1_sacra", "core1_sacra_refined"],
 }
+RELEASED_FILES = """
+    features.csv coefficients.json coefficients_refined.json coefficients.csv coefficients.md
+    coefficients.tex f2_radius.csv unfaithfulness.csv unfaithfulness_summary.csv
+    resolution_floor.csv report.html citations.txt figures logs
+"""
 EXACTLY, ROUGHLY = 1e-5, 0.03
 
 
@@ -113,6 +118,19 @@ def test_no_name_argument_option_or_target_is_gone_and_none_is_newly_required(re
     now = set(printed_by(ROOT / "tests" / "release_interface.py"))
     assert {entry for entry in then - now if " requires " not in entry} == set()
     assert {entry for entry in now - then if re.sub(" requires .*", "", entry) in then} == set()
+
+
+def test_the_flags_that_the_interface_does_not_list_are_kept():
+    assert __version__ in command("--version")
+    assert "--no-eos-aware" in command("fit", "--help")
+
+
+@every_release
+def test_a_run_writes_every_released_file_and_column(release, tmp_path_factory):
+    _, fresh = finished_run(tmp_path_factory)
+    assert set(RELEASED_FILES.split()) <= {path.name for path in fresh.iterdir()}
+    for stored in (release / "results").glob("*.csv"):
+        assert set(pd.read_csv(stored)) <= set(pd.read_csv(fresh / stored.name)), stored.name
 
 
 @pytest.mark.parametrize("name", ["published", "core1_sacra", "core1_sacra_refined"])
