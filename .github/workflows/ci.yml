@@ -19,7 +19,7 @@ jobs:
           python-version: "3.11" # The newest for which bajes' NumPy and SciPy all have wheels.
       - run: sudo apt-get update && sudo apt-get install -y --no-install-recommends texlive-latex-base
       - run: pipx install uv
-      - run: make bajes pycbc pipe wheel-check
+      - run: make bajes pycbc pipe wheel-check site
       - run: make test
         env:
           PYTEST_ADDOPTS: --slow
