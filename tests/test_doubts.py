@@ -1,5 +1,6 @@
 """Runs whose numbers are probably wrong say so, wherever they are shown."""
 
+import re
 import warnings
 
 import numpy as np
@@ -10,7 +11,7 @@ from nrpmw_calib import extract_features, read_waveform
 from nrpmw_calib.cli import app
 from nrpmw_calib.sources.doubts import DoubtWarning
 from tests.as_written import lines_of, table, write
-from tests.helpers import BINARY, toy_samples, write_manifest
+from tests.helpers import BINARY, cli, toy_samples, write_manifest
 
 TIME, STRAIN = toy_samples(step=0.5)
 PSI4 = np.gradient(np.gradient(STRAIN, TIME), TIME)
@@ -55,6 +56,23 @@ def test_sound_runs_have_none(name):
         warnings.simplefilter("error")
         found = extract_features(read_waveform(SOUND[name][0], BINARY, **SOUND[name][1]))
     assert found["doubts"] == ""
+
+
+def test_a_hole_does_not_cast_doubt_on_omega_0(shared_data):
+    """A straight line across it turns as slowly as an early inspiral."""
+    rows = np.loadtxt(shared_data / "as_written/more/wave_r400.00.txt")
+    time, real, imaginary = np.delete(rows, np.s_[500:510], axis=0)[:, [1, 10, 11]].T
+    row = {"content": "psi4", "time_unit": "Msun", "omega_0": 0.05, "amplitude_scale": 400}
+    with pytest.warns(DoubtWarning, match="a gap"):
+        simulation = read_waveform((time, real, imaginary), BINARY, **row)
+    assert "omega_0" not in simulation.doubts
+
+
+def test_the_closing_summary_and_the_verdict_show_it(tmp_path):
+    write(tmp_path / "reset", lines_of(table(RESET, STRAIN)))
+    write_manifest(tmp_path / "m.csv", "a,file,reset,calibration,X,1.35,1.35,700,700,0,0")
+    printed = cli("run", "--manifest", "m.csv", "--until", "features", "--cores", 1, cwd=tmp_path)
+    assert re.search(r"Needs attention.*a: the numbers are probably wrong.*resets", printed, re.S)
 
 
 def test_the_table_inspect_and_python_show_it(tmp_path):

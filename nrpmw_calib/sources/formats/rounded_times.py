@@ -37,7 +37,7 @@ def unrounded(time: Floats, values: Complexes) -> Floats:
     if not np.any(by_rounding & (digit[1:-1] > HARMLESS * np.median(np.abs(steps)))):
         return time
     restored, start = time.copy(), 0
-    rows, places = np.arange(0), np.empty(0)
+    rows, places = np.arange(0), np.arange(0)
     for _ in range(MOST_STRETCHES):
         own = start + np.arange(_even_length(time[start:], digit[start:]))
         even = _nearest_grid(time[own], digit[own], own - start)[0]

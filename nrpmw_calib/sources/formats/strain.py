@@ -44,7 +44,8 @@ def lowest_frequency(psi4: Waveform) -> float | None:
     values = np.asarray(np.interp(stretches, calmed.time, calmed.strain))
     size, omega = np.abs(values), -np.angle(values[:, 1:] * values[:, :-1].conj()) / step
     steady = [part.std(axis=1) < STEADY * part.mean(axis=1) for part in (size, omega)]
-    found = omega.mean(axis=1)[steady[0] & steady[1]]
+    whole = _distance_from(calmed.holes, stretches).all(axis=1)
+    found = omega.mean(axis=1)[steady[0] & steady[1] & whole]
     return min(found[found < LATE_INSPIRAL].tolist(), default=None)
 
 
