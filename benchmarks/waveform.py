@@ -14,7 +14,8 @@ from benchmarks.common import ROOT, NoDataError, show
 from nrpmw_calib import Binary
 from nrpmw_calib.model import bilby_source
 from nrpmw_calib.model.fourier_sums import plain_sums
-from nrpmw_calib.model.waveforms import nrpmw, template_of
+from nrpmw_calib.model.post_merger import template_of
+from nrpmw_calib.model.waveforms import nrpmw
 
 SOURCES, LONG_SOURCES = 150, 10
 GRIDS = {

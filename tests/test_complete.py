@@ -12,7 +12,7 @@ from benchmarks.sources import TRUTH
 from nrpmw_calib import Binary, InputError, load_calibration
 from nrpmw_calib.adapters.arguments import CutPriorWarning, warn_once
 from nrpmw_calib.model import bilby_source_complete, nrpmw
-from nrpmw_calib.model.waveforms import projection
+from nrpmw_calib.model.post_merger import projection
 from nrpmw_calib.validation.target import subjects_of
 
 bilby = pytest.importorskip("bilby")

@@ -8,8 +8,8 @@ from benchmarks.validation import fitted_to, unfaithfulness
 from nrpmw_calib import Binary, InputError, load_calibration
 from nrpmw_calib.errors import OutsideDomainWarning
 from nrpmw_calib.model import nrpmw
+from nrpmw_calib.model.post_merger import template_of
 from nrpmw_calib.model.template import Template
-from nrpmw_calib.model.waveforms import template_of
 from nrpmw_calib.plumbing.tables import write_table
 from nrpmw_calib.sources.manifest import Run
 from nrpmw_calib.validation import search

@@ -12,7 +12,7 @@ from nrpmw_calib.adapters.bilby_variants import SOURCES, base_of, parameters_of
 from nrpmw_calib.adapters.signals import peak_error_of, signal_of
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.model.peak import peak_frequencies
-from nrpmw_calib.model.waveforms import PostMerger, polarizations, template_of
+from nrpmw_calib.model.post_merger import PostMerger, polarizations, template_of
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.units import magnitude
 

@@ -10,7 +10,7 @@ import numpy as np
 from nrpmw_calib.binary import Binary
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.model.fourier_sums import plain_sums
-from nrpmw_calib.model.waveforms import projection
+from nrpmw_calib.model.post_merger import projection
 from nrpmw_calib.plumbing.arrays import Complexes, Floats
 from nrpmw_calib.units import MEGAPARSEC_METRES, SOLAR_MASS_METRES
 

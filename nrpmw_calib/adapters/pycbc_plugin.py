@@ -22,7 +22,7 @@ from nrpmw_calib.adapters.pycbc_xml import let_lal_pass_on
 from nrpmw_calib.adapters.signals import signal_of
 from nrpmw_calib.adapters.strain import Polarizations, source_strain
 from nrpmw_calib.errors import InputError
-from nrpmw_calib.model.waveforms import template_of
+from nrpmw_calib.model.post_merger import template_of
 from nrpmw_calib.plumbing.arrays import Floats
 
 HIGHEST_FREQUENCY = 8192.0

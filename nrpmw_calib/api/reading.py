@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from nrpmw_calib.api.inputs import PathLike, columns_of, plain
+from nrpmw_calib.api.inputs import PathLike, plain
 from nrpmw_calib.api.plotting import draw
+from nrpmw_calib.api.samples import columns_of
 from nrpmw_calib.binary import BINARY_COLUMNS, Binary
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.plumbing.arrays import Complexes, Floats

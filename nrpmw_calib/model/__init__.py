@@ -14,8 +14,9 @@ from nrpmw_calib.adapters.bilby_sources import (
     bilby_source_reduced,
 )
 from nrpmw_calib.adapters.bilby_variants import bilby_source_with
+from nrpmw_calib.model.post_merger import PostMerger
 from nrpmw_calib.model.template_prior import TemplatePrior
-from nrpmw_calib.model.waveforms import PostMerger, nrpm, nrpmw
+from nrpmw_calib.model.waveforms import nrpm, nrpmw
 
 __all__ = [
     "PostMerger",

@@ -1,284 +1,18 @@
-"""The waveform models in physical units."""
+"""The two models: from a binary and its relations to a template."""
 
-import cmath
 import math
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from nrpmw_calib.binary import Binary
-from nrpmw_calib.calibration import Calibration, CalibrationLike, as_calibration
+from nrpmw_calib.calibration import RECOMMENDED, Calibration, CalibrationLike, as_calibration
 from nrpmw_calib.errors import InputError
-from nrpmw_calib.joint_prior import PARAMETERS
-from nrpmw_calib.model.fourier_sums import Frequencies
 from nrpmw_calib.model.nrpm_template import ERRORS, NrpmTemplate, nrpm_relations
-from nrpmw_calib.model.peak import peak_frequencies
-from nrpmw_calib.model.pieces import Band, Piece, Sampler, samples_of, spectra, strain_of
-from nrpmw_calib.model.template import COMPONENTS, DEFAULT_SLIP_TIME, Template, geometric
-from nrpmw_calib.plumbing.arrays import Complexes, Floats
+from nrpmw_calib.model.post_merger import PostMerger, unitless
+from nrpmw_calib.model.template import DEFAULT_SLIP_TIME, Template, geometric
 from nrpmw_calib.quantities import QUANTITIES
-from nrpmw_calib.units import MEGAPARSEC_METRES, SOLAR_MASS_METRES, magnitude
-
-_UNITS = dict.fromkeys(PARAMETERS, "") | {"phi_pm": "rad", "slip": "rad"}
-
-
-@dataclass(frozen=True)
-class PostMerger:
-    """A model's signal for one binary, from `nrpmw`, `nrpm` or `from_draw`.
-
-    Time zero is the merger. Every argument with a unit may also be an astropy quantity.
-
-    Attributes
-    ----------
-    binary : Binary
-
-    Examples
-    --------
-    >>> from nrpmw_calib import Binary
-    >>> from nrpmw_calib.model import nrpmw
-    >>> signal = nrpmw(Binary(1.4, 1.3, 480, 750), "core1_sacra_v2_refined")
-    >>> signal.binary.m1
-    1.4
-    """
-
-    binary: Binary
-    _signal: Template | Mapping[str, Piece]
-
-    @classmethod
-    def from_draw(cls, binary: Binary, draw: Mapping[str, float]) -> "PostMerger":
-        """NRPMw with all 18 parameters given.
-
-        Parameters
-        ----------
-        binary : Binary
-        draw : mapping
-            From `TemplatePrior.draw`, or one row of `TemplatePrior.transform`, with their names
-            and scalings. Further keys are ignored.
-
-        Returns
-        -------
-        PostMerger
-
-        Examples
-        --------
-        >>> from nrpmw_calib import Binary
-        >>> from nrpmw_calib.model import PostMerger, TemplatePrior
-        >>> binary, prior = Binary(1.4, 1.3, 480, 750), TemplatePrior()
-        >>> signal = PostMerger.from_draw(binary, prior.draw([0.5] * prior.size, binary))
-        >>> 2500 < signal.peak_frequency < 3500
-        True
-        """
-        if missing := [name for name in PARAMETERS if name not in draw]:
-            raise InputError(f"the draw lacks {', '.join(missing)}; give one from TemplatePrior")
-        try:
-            values = {name: float(_plain(draw[name], name)) for name in PARAMETERS}
-        except TypeError:
-            raise InputError("the draw holds arrays; give one number for each name") from None
-        free = (values[name] for name in PARAMETERS[len(QUANTITIES) :])
-        return cls(binary, Template(*geometric(values, binary.nu), *free))
-
-    def component(self, name: str) -> "PostMerger":
-        """One stretch of the signal, and zero at all other times.
-
-        Parameters
-        ----------
-        name : str
-            For NRPMw "fusion", "bounce", "pulsation" or "peak".
-
-        Returns
-        -------
-        PostMerger
-            It is zero throughout if the remnant collapses before that stretch.
-
-        Examples
-        --------
-        >>> from nrpmw_calib import Binary
-        >>> from nrpmw_calib.model import nrpmw
-        >>> signal = nrpmw(Binary(1.4, 1.3, 480, 750), "core1_sacra_v2_refined")
-        >>> float(abs(signal.component("peak").time_mode(0.0)))
-        0.0
-        """
-        if name not in (*COMPONENTS, *self._pieces):
-            raise InputError(f"no component is named '{name}'; use {', '.join(COMPONENTS)}")
-        return PostMerger(self.binary, {name: self._pieces[name]} if name in self._pieces else {})
-
-    def time_mode(self, times: ArrayLike) -> Complexes:
-        """The mode r·h22 = A e^(−iφ).
-
-        Parameters
-        ----------
-        times : array
-            In seconds from merger.
-
-        Returns
-        -------
-        complex array
-            In metres.
-
-        Examples
-        --------
-        >>> from nrpmw_calib import Binary
-        >>> from nrpmw_calib.model import nrpmw
-        >>> signal = nrpmw(Binary(1.4, 1.3, 480, 750), "core1_sacra_v2_refined")
-        >>> signal.time_mode([0.0, 0.001, 0.002]).shape
-        (3,)
-        """
-        time = _finite(magnitude(times, "s", "times"), "times") / self.binary.mass_seconds
-        return self._metres * strain_of(self._pieces.values(), time)
-
-    def frequency_mode(self, frequencies: ArrayLike) -> Complexes:
-        """The mode's spectrum, ∫ (r·h22)* e^(−2πift) dt.
-
-        It is the conjugate whose power lies at positive frequencies.
-
-        Parameters
-        ----------
-        frequencies : array
-            In Hz.
-
-        Returns
-        -------
-        complex array
-            In metre seconds.
-
-        Examples
-        --------
-        >>> from nrpmw_calib import Binary
-        >>> from nrpmw_calib.model import nrpmw
-        >>> signal = nrpmw(Binary(1.4, 1.3, 480, 750), "core1_sacra_v2_refined")
-        >>> signal.frequency_mode([2000, 3000]).shape
-        (2,)
-        """
-        frequency = np.asarray(magnitude(frequencies, "Hz", "frequencies"), dtype=float)
-        at = Frequencies.of(frequency, self.binary.mass_seconds)
-        found = spectra(self._sampler, at, np.array([[self._metres * at.unit, 0j]]))
-        return found.reshape(frequency.shape)
-
-    def time_polarizations(
-        self, times: ArrayLike, distance: float, inclination: float = 0.0, phase: float = 0.0
-    ) -> tuple[Floats, Floats]:
-        """The strain that a distant observer receives.
-
-        Parameters
-        ----------
-        times : array
-            In seconds from merger.
-        distance : float
-            In Mpc.
-        inclination, phase : float
-            In radians. The phase is that of the (2,2) mode at merger.
-
-        Returns
-        -------
-        plus, cross : arrays
-
-        Examples
-        --------
-        >>> from nrpmw_calib import Binary
-        >>> from nrpmw_calib.model import nrpmw
-        >>> signal = nrpmw(Binary(1.4, 1.3, 480, 750), "core1_sacra_v2_refined")
-        >>> plus, cross = signal.time_polarizations([0.0, 0.001], distance=40)
-        >>> bool(1e-22 < plus[0] < 1e-21)
-        True
-        """
-        mode = self.time_mode(times) * np.exp(-1j * magnitude(phase, "rad", "phase"))
-        plus, cross = projection(distance, inclination)
-        return plus * mode.real, -cross * mode.imag
-
-    def frequency_polarizations(
-        self, frequencies: ArrayLike, distance: float, inclination: float = 0.0, phase: float = 0.0
-    ) -> tuple[Complexes, Complexes]:
-        """The exact Fourier transforms of `time_polarizations`.
-
-        Parameters
-        ----------
-        frequencies : array
-            In Hz.
-        distance : float
-            In Mpc.
-        inclination, phase : float
-            In radians. The phase is that of the (2,2) mode at merger.
-
-        Returns
-        -------
-        plus, cross : complex arrays
-            In 1/Hz.
-
-        Examples
-        --------
-        >>> from nrpmw_calib import Binary
-        >>> from nrpmw_calib.model import nrpmw
-        >>> signal = nrpmw(Binary(1.4, 1.3, 480, 750), "core1_sacra_v2_refined")
-        >>> plus, cross = signal.frequency_polarizations([2000, 3000], distance=40)
-        >>> plus.shape
-        (2,)
-        """
-        return polarizations(self, frequencies, distance, inclination, phase)
-
-    @property
-    def peak_frequency(self) -> float:
-        """Where the spectrum peaks, by the definition with which `extract_features` measures f_2.
-
-        That is the highest peak near the amplitude-weighted median frequency, in the spectrum from
-        t_0 to the end. With a chirp or a slip it differs from the parameter f_2. Only a whole
-        signal of NRPMw has one.
-
-        Returns
-        -------
-        float
-            In Hz, or NaN for a prompt collapse.
-
-        Examples
-        --------
-        >>> from nrpmw_calib import Binary
-        >>> from nrpmw_calib.model import nrpmw
-        >>> signal = nrpmw(Binary(1.4, 1.3, 480, 750), "core1_sacra_v2_refined")
-        >>> 2500 < signal.peak_frequency < 3500
-        True
-        """
-        if not isinstance(self._signal, Template):
-            raise InputError("only a whole signal of NRPMw has a peak_frequency; use nrpmw")
-        return float(peak_frequencies(self._signal.fields()[None])[0]) / self.binary.mass_seconds
-
-    @property
-    def _pieces(self) -> Mapping[str, Piece]:
-        return self._signal.pieces() if isinstance(self._signal, Template) else self._signal
-
-    @property
-    def _sampler(self) -> Sampler:
-        if isinstance(self._signal, Template):
-            return self._signal.samples
-        return partial(samples_of, self._signal.values())
-
-    @property
-    def _metres(self) -> float:
-        return self.binary.mass * SOLAR_MASS_METRES
-
-
-def polarizations(
-    signal: PostMerger,
-    frequencies: ArrayLike,
-    distance: float,
-    inclination: float,
-    phase: float,
-    band: Band = (-math.inf, math.inf),
-    mirrored: bool = True,
-) -> tuple[Complexes, Complexes]:
-    """`frequency_polarizations`, and zero outside `band`, which is in Hz.
-
-    Unless `mirrored`, they lack what the signal's sharp edges leak across zero frequency.
-    """
-    frequency = np.asarray(magnitude(frequencies, "Hz", "frequencies"), dtype=float)
-    at = Frequencies.of(frequency, signal.binary.mass_seconds, *band)
-    plus, cross = projection(distance, inclination)
-    own = cmath.rect(signal._metres * at.unit / 2, magnitude(phase, "rad", "phase"))
-    mirror = own.conjugate()
-    mixing = np.array([[plus * own, plus * mirror], [-1j * cross * own, 1j * cross * mirror]])
-    found = spectra(signal._sampler, at, mixing, mirrored).reshape(2, *frequency.shape)
-    return found[0], found[1]
+from nrpmw_calib.units import magnitude
 
 
 def nrpmw(
@@ -296,15 +30,19 @@ def nrpmw(
 ) -> PostMerger:
     """NRPMw for one binary, from a calibration's relations.
 
+    With the defaults, the template lies on the relations and never collapses. For the templates
+    that real remnants are likely to give, draw from `TemplatePrior`.
+
     Parameters
     ----------
     binary : Binary
+        The two stars.
     calibration : Calibration, path or shipped name, optional
         By default the paper's, with one warning.
     phi_pm : float
         The jump of the phase at t_0, in radians.
     t_coll : float
-        The time of collapse from merger, over M.
+        The time of collapse from merger, over the total mass M.
     alpha_peak : float
         The tail's chirp, times M².
     recalibration : mapping, optional
@@ -330,8 +68,8 @@ def nrpmw(
     >>> from nrpmw_calib import Binary
     >>> from nrpmw_calib.model import nrpmw
     >>> signal = nrpmw(Binary(1.4, 1.3, 480, 750), "core1_sacra_v2_refined", t_coll=1500)
-    >>> signal.frequency_mode([2000, 3000]).shape
-    (2,)
+    >>> abs(signal.time_mode([0.01, 0.03])) > 0  # 1500 M is 20 ms.
+    array([ True, False])
     """
     calibration = as_calibration(calibration)
     calibration.require_all("NRPMw")
@@ -339,22 +77,13 @@ def nrpmw(
     calibration.warn_outside(binary.variables_with(m_max if calibration.eos_aware else None))
     values = _moved(values, calibration, magnitude(z, "", "z"))
     values = _recalibrated(values, recalibration, QUANTITIES)
-    t_coll = _plain(t_coll, "t_coll")
+    t_coll = unitless(t_coll, "t_coll")
     if binary.lambda1 == binary.lambda2 == 0 and values["inv_t_0"] > 0:
         t_coll = min(t_coll, 1 / values["inv_t_0"])  # Black holes do not bounce.
-    fields = [*geometric(values, binary.nu), _plain(phi_pm, "phi_pm"), t_coll]
-    fields += _plain(alpha_peak, "alpha_peak"), _plain(slip, "slip"), _plain(slip_time, "slip_time")
-    return PostMerger(binary, Template(*fields))
-
-
-def _plain(value: float, name: str) -> float:
-    return value if type(value) is float else magnitude(value, _UNITS[name], name)
-
-
-def template_of(signal: PostMerger) -> Template:
-    """Behind a signal that `nrpmw` has returned."""
-    assert isinstance(signal._signal, Template)
-    return signal._signal
+    phi_pm, alpha_peak = unitless(phi_pm, "phi_pm"), unitless(alpha_peak, "alpha_peak")
+    slip, slip_time = unitless(slip, "slip"), unitless(slip_time, "slip_time")
+    free = phi_pm, t_coll, alpha_peak, slip, slip_time
+    return PostMerger(binary, Template(*geometric(values, binary.nu), *free))
 
 
 def nrpm(
@@ -370,6 +99,7 @@ def nrpm(
     Parameters
     ----------
     binary : Binary
+        The two stars.
     alpha : float, optional
         The tail's decay rate, times M. By default it follows from the model's relation.
     beta : float
@@ -387,11 +117,12 @@ def nrpm(
     --------
     >>> from nrpmw_calib import Binary
     >>> from nrpmw_calib.model import nrpm
-    >>> nrpm(Binary(1.4, 1.3, 480, 750)).time_mode([0.0, 0.001]).shape
-    (2,)
+    >>> signal = nrpm(Binary(1.4, 1.3, 480, 750))
+    >>> print(f"{abs(signal.time_mode(0.0)) / 1000:.1f} km at merger")
+    1.0 km at merger
     """
     alpha, beta = magnitude(alpha, "", "alpha"), magnitude(beta, "", "beta")
-    phi_pm = _plain(phi_pm, "phi_pm")
+    phi_pm = unitless(phi_pm, "phi_pm")
     values = _recalibrated(nrpm_relations(binary), recalibration, ERRORS)
     recalibrated = recalibration is not None
     template = NrpmTemplate.build(binary, values, alpha, beta, phi_pm, recalibrated=recalibrated)
@@ -408,7 +139,7 @@ def _moved(
         raise InputError(
             f"{len(z)} z are given, and the {calibration.kind} calibration has "
             f"{len(priors.directions) if priors else 0} learned directions; use a refined "
-            "calibration, such as core1_sacra_refined"
+            f"calibration, such as {RECOMMENDED}"
         )
     factors = np.exp(np.dot(z, priors.directions[: len(z)])).tolist()
     return values | {name: values[name] * f for name, f in zip(priors.names, factors, strict=True)}
@@ -423,20 +154,3 @@ def _recalibrated(
         raise InputError(f"no recalibration is named {unknown[0]}; use {', '.join(names)}")
     deltas = {name: magnitude(delta, "", name) for name, delta in recalibration.items()}
     return {name: value * (1 + deltas.get(name, 0.0)) for name, value in values.items()}
-
-
-def _finite(values: ArrayLike, name: str) -> Floats:
-    array = np.asarray(values, dtype=float)
-    if not np.isfinite(array).all():
-        raise InputError(f"the {name} hold NaN or infinity; give finite numbers")
-    return array
-
-
-def projection(distance: float, inclination: float) -> tuple[float, float]:
-    """From the (2,2) and (2,−2) harmonics together."""
-    distance = magnitude(distance, "Mpc", "distance")
-    inclination = magnitude(inclination, "rad", "inclination")
-    if not distance > 0:
-        raise InputError(f"distance is {distance}; give a positive number of Mpc")
-    scale = math.sqrt(5 / (4 * math.pi)) / (distance * MEGAPARSEC_METRES)
-    return scale * (1 + math.cos(inclination) ** 2) / 2, scale * math.cos(inclination)
