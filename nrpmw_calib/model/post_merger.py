@@ -212,9 +212,9 @@ class PostMerger:
         >>> from nrpmw_calib import Binary
         >>> from nrpmw_calib.model import nrpmw
         >>> signal = nrpmw(Binary(1.4, 1.3, 480, 750), "core1_sacra_v2_refined")
-        >>> plus, cross = signal.frequency_polarizations(3000, distance=40)
-        >>> print(f"{abs(cross / plus):.1f}")  # Face on, the wave is circularly polarized.
-        1.0
+        >>> plus, cross = signal.frequency_polarizations([2000, 3000], 40, inclination=1.0)
+        >>> abs(plus) > abs(cross)
+        array([ True,  True])
         """
         return polarizations(self, frequencies, distance, inclination, phase)
 

@@ -50,6 +50,7 @@ results:
   unfaithfulness.csv: "[Each validation run's best templates](#unfaithfulnesscsv)."
   unfaithfulness_summary.csv: "[Their medians](#unfaithfulness_summarycsv)."
   resolution_floor.csv: "[How well the runs of one binary agree](#resolution_floorcsv)."
+  injections.csv: "[The posteriors of the validation runs in noise](#injectionscsv)."
   drift.json, drift.md: "[How far the relations moved](coefficients.md#driftjson) from the baseline or the base."
   citations.txt: The BibTeX keys of the model and of the simulations used.
   figures: The report's figures, as PDF files.
@@ -72,6 +73,7 @@ features.csv:
   radius: The extraction radius that was read.
   sha256: The hash of the waveform's file.
   doubts: Those notes which mean that the numbers are probably wrong.
+  definitions: The setting `extraction.definitions` with which the run was measured.
   base: The base's name, if the run comes from one. Without a base there is no such column.
 
 additions.csv:
@@ -82,7 +84,8 @@ additions.csv:
   unfaithfulness_fitted: The same for the base's fitted calibration.
   joint_pull: How unlikely the pulls of A_mrg, f_mrg and f_2 are together, in standard deviations.
   far_out: Whether the run lies so far from the prediction that you should check it.
-  would_be_ordinary_with: The changes to its masses or Λ that would explain that.
+  would_be_ordinary_with: The changes to its masses, Λ or amplitude that would explain that.
+  unlike_its_eos: Any star whose Λ differs from that of the base's stars of the same EOS and mass.
   new_ground: Where the run lies beyond the base's runs, in q, κ₂ᵀ, spin or EOS.
 
 unfaithfulness.csv:
@@ -284,4 +287,5 @@ Move:
   standard_errors: The change in standard errors, or null for a term that neither file fitted.
 Cause:
   runs: The ids of those runs.
+  in_the_fit: Whether most of the shift stays with every change undone, so that the method or its settings caused it.
   share: The share of the shift that goes when the changes to these runs are undone.
