@@ -1,9 +1,7 @@
 """The manual's examples, run as a reader would run them, and its links."""
 
-import os
 import re
 import shlex
-import subprocess
 import sys
 from pathlib import Path
 
@@ -20,6 +18,7 @@ from nrpmw_calib.cli import app
 from nrpmw_calib.project.config import Config, load_config
 from nrpmw_calib.sources.manifest import read_manifest
 from nrpmw_calib.units import SOLAR_MASS_SECONDS
+from tests import fork_server
 from tests.helpers import BINARY, cli, toy_samples, write_columns
 from tests.project import finished_run
 from tools.manual import tutorial
@@ -43,10 +42,7 @@ def pages_with(*languages):
 
 
 def run(folder, *command):
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    done = subprocess.run(
-        command, cwd=folder, env=os.environ | {"PATH": path}, capture_output=True, text=True
-    )
+    done = fork_server.run(command, folder)
     assert done.returncode == 0, f"{command[-1]}\n{done.stdout}{done.stderr}"
 
 

@@ -16,6 +16,7 @@ from nrpmw_calib import load_calibration
 from nrpmw_calib.pipeline.plan import Plan
 from nrpmw_calib.project.config import load_config
 from nrpmw_calib.sources.downloads import core
+from tests import fork_server
 from tests.helpers import COMMAND, QUICK, toy_samples, write_core_file, write_manifest
 from tests.project import Project, finished_run
 
@@ -176,9 +177,7 @@ def test_bad_input_stops_before_any_work(project, manifest):
     write_manifest(manifest, "a,file,a.txt,calibration,X,1.35,heavy,1,1,0,0")
     project.run(expect=2)
     assert "line 2 (a): m2 is 'heavy'" in project.printed
-    done = subprocess.run(
-        [*SNAKEMAKE, "--cores", "1"], cwd=project.folder, capture_output=True, text=True
-    )
+    done = fork_server.run([*SNAKEMAKE, "--cores", "1"], project.folder)
     assert done.returncode
     assert "m2 is 'heavy'" in done.stderr
     assert "Traceback" not in done.stderr
@@ -187,9 +186,7 @@ def test_bad_input_stops_before_any_work(project, manifest):
 
 def test_plain_snakemake_gates_on_drift_and_reports(project):
     def snakemake(*arguments):
-        return subprocess.run(
-            [*SNAKEMAKE, *arguments], cwd=project.folder, capture_output=True, text=True
-        )
+        return fork_server.run([*SNAKEMAKE, *arguments], project.folder)
 
     assert snakemake("--cores", "2", "--until", "fit").returncode == 0
     baseline = json.loads((project.results / "coefficients.json").read_text())
@@ -228,7 +225,5 @@ def test_too_few_runs_for_one_relation_still_gives_a_report(project, manifest):
 
 
 def test_snakemakes_lint_finds_nothing(project):
-    done = subprocess.run(
-        [*SNAKEMAKE, "--lint"], cwd=project.folder, capture_output=True, text=True
-    )
+    done = fork_server.run([*SNAKEMAKE, "--lint"], project.folder)
     assert done.returncode == 0, done.stderr + done.stdout
