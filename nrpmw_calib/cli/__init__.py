@@ -28,7 +28,11 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback(epilog=examples("demo", "init my-project", "run --manifest runs.csv --results out"))
+@app.callback(
+    epilog=examples(
+        "run --manifest my_runs.csv --base core1_sacra_v2 --results mine", "init my-project", "demo"
+    )
+)
 def root(
     version: Annotated[
         bool, Option("--version", callback=_print_version, help="Print the version.")

@@ -8,10 +8,11 @@ import typer
 from typer import Argument, Option
 
 from nrpmw_calib.base.loading import BASE_FILE, load_baseline
-from nrpmw_calib.calibration import EOS_AWARE, SHIPPED, calibration_path, load_calibration
+from nrpmw_calib.calibration import EOS_AWARE, calibration_path, load_calibration
 from nrpmw_calib.cli.options import (
     ALL_CORES,
     DRIFTED,
+    FILE_OR_NAME,
     BaseName,
     ConfigFile,
     Cores,
@@ -26,7 +27,6 @@ from nrpmw_calib.plumbing.markup import plain_table
 Form = StrEnum("Form", ["selected", "paper"])
 Export = StrEnum("Export", ["bajes", "latex", "csv", "markdown"])
 Style = StrEnum("Style", ["text", "markdown", "json"])
-FILE_OR_NAME = f"a coefficients file, or one of {', '.join(SHIPPED)}"
 
 app = typer.Typer()
 
@@ -40,22 +40,32 @@ app = typer.Typer()
     )
 )
 def fit(
-    features: Annotated[Path, Argument(help="A table like features.csv.")],
-    output: Annotated[Path, Option(help="The coefficients file to write.")],
+    features: Annotated[Path, Argument(help="A table like features.csv, with a row for each run.")],
+    output: Annotated[Path, Option(metavar="JSON", help="The coefficients file to write.")],
     base: BaseName = None,
-    form: Annotated[Form | None, Option(help="Which terms.  [default: selected]")] = None,
+    form: Annotated[
+        Form | None,
+        Option(
+            help="Whether each relation's terms are chosen by cross-validation, or are the "
+            "paper's.  [default: selected]"
+        ),
+    ] = None,
     eos_aware: Annotated[
         bool | None,
         Option(
             "--eos-aware/--no-eos-aware",
-            help="Offer M/M_max as a fourth variable, beyond the paper.  [default: off]",
+            help="Let the relations also depend on M/M_max, which the paper's do not.  "
+            "[default: off]",
             show_default=False,
         ),
     ] = None,
     config: ConfigFile = None,
     cores: Cores = ALL_CORES,
 ) -> None:
-    """Fit whichever quantities a feature table has."""
+    """Fit the relations to a table of measured features.
+
+    The table may hold any of the 13 quantities. No waveform is needed.
+    """
     from nrpmw_calib.api.fitting import fit_on_base
     from nrpmw_calib.api.inputs import source_of
     from nrpmw_calib.extraction.feature_table import read_features
@@ -93,21 +103,25 @@ def fit(
 )
 def drift(
     old: Annotated[str, Argument(help=f"The baseline: a results folder, a base, {FILE_OR_NAME}.")],
-    new: Annotated[str, Argument(help="The calibration to judge, likewise.")],
+    new: Annotated[str, Argument(help="The calibration to judge, in any of the same forms.")],
     style: Annotated[
-        Style, Option("--format", help="For a terminal, a CI summary or a program.")
+        Style, Option("--format", help="Write for a terminal, a CI summary or a program.")
     ] = Style.text,
     features: Annotated[
         list[Path] | None,
         Option(
-            help="A feature table of either, by which shifts are traced to runs. One in the same "
-            "folder is found without this."
+            metavar="CSV",
+            help="The features of either calibration, by which shifts are traced to runs. Give it "
+            "once for each table. A features.csv beside the coefficients is found without this.",
         ),
     ] = None,
     config: ConfigFile = None,
     cores: Cores = ALL_CORES,
 ) -> None:
-    """Compare two calibrations: exit code 0 within tolerance, 1 drifted, 2 unusable input."""
+    """Say how far the relations have moved, and why.
+
+    The exit code is 0 if all are within tolerance, 1 if one has drifted, and 2 for unusable input.
+    """
     from nrpmw_calib.fitting.drift import compare
     from nrpmw_calib.report.drift_text import drift_text
 
@@ -135,8 +149,10 @@ def drift(
 )
 def export(
     coefficients: Annotated[str, Argument(help=f"What to write: {FILE_OR_NAME}.")],
-    to: Annotated[Export, Option(help="The format.")],
-    output: Annotated[Path | None, Option(help="The file to write.  [default: print it]")] = None,
+    to: Annotated[Export, Option(help="The format to write.")],
+    output: Annotated[
+        Path | None, Option(metavar="FILE", help="The file to write.  [default: print it]")
+    ] = None,
 ) -> None:
     """Write a calibration for bajes, or as a table."""
     from nrpmw_calib.fitting.export import EXPORTS

@@ -6,9 +6,10 @@ from typing import Annotated
 import typer
 from typer import Option
 
-from nrpmw_calib.calibration import SHIPPED, calibration_path, load_calibration
+from nrpmw_calib.calibration import calibration_path, load_calibration
 from nrpmw_calib.cli.options import (
     ALL_CORES,
+    Coefficients,
     ConfigFile,
     Cores,
     Manifest,
@@ -27,21 +28,27 @@ app = typer.Typer()
     )
 )
 def inject(
-    coefficients: Annotated[
-        str, Option(help=f"A coefficients file, or one of {', '.join(SHIPPED)}.")
-    ],
-    output: Annotated[Path, Option(help="The table of posteriors to write.")],
+    coefficients: Coefficients,
+    output: Annotated[Path, Option(metavar="CSV", help="The table of posteriors to write.")],
     manifest: Manifest = None,
     snr: Annotated[
         str | None,
-        Option(help="Post-merger signal-to-noise ratios, with commas between.  [default: 6,10,20]"),
+        Option(
+            metavar="NUMBERS",
+            help="The SNRs of the post-merger, with commas between.  [default: 6,10,20]",
+        ),
     ] = None,
-    draws: Annotated[int | None, Option(help="Of the noise, for each run.  [default: 1]")] = None,
-    seed: Annotated[int | None, Option(help="Of the noise and the sampler.")] = None,
+    draws: Annotated[
+        int | None, Option(help="How many draws of noise each run gets.  [default: 1]")
+    ] = None,
+    seed: Annotated[int | None, Option(help="The seed of the noise and the sampler.")] = None,
     config: ConfigFile = None,
     cores: Cores = ALL_CORES,
 ) -> None:
-    """Put a manifest's validation rows into noise, and see whether the posteriors hold."""
+    """Recover your validation runs from simulated noise.
+
+    This shows whether the 90% intervals of the posteriors hold the truth as often as they should.
+    """
     from nrpmw_calib.pipeline.validation import inject_manifest
 
     calibration = load_calibration(coefficients)

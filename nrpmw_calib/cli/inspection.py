@@ -26,32 +26,48 @@ def _for_file(text: str) -> Any:
 def inspect(
     run: Annotated[str, Argument(help="An id of the manifest, a waveform file or a pattern.")],
     output: Annotated[
-        Path | None, Option(help="A PNG, PDF or SVG.  [default: named after the run]")
+        Path | None,
+        Option(
+            metavar="FILE", help="The PNG, PDF or SVG to write.  [default: named after the run]"
+        ),
     ] = None,
     manifest: Manifest = None,
     config: ConfigFile = None,
     m1: Annotated[float | None, _for_file("one star's mass, in solar masses.")] = None,
-    m2: Annotated[float | None, _for_file("the other's.")] = None,
-    time_unit: Annotated[str | None, _for_file("M, Msun, s or ms.  [default: M]")] = None,
+    m2: Annotated[float | None, _for_file("the other star's mass.")] = None,
+    time_unit: Annotated[
+        str | None, _for_file("the unit of time, M, Msun, s or ms.  [default: M]")
+    ] = None,
     amplitude_unit: Annotated[
-        str | None, _for_file("M or Msun.  [default: M; for Psi4, the time's]")
+        str | None,
+        _for_file("the unit of amplitude, M or Msun.  [default: M; for Psi4, the time's]"),
     ] = None,
     amplitude_scale: Annotated[float | None, _for_file("a factor for the amplitude.")] = None,
-    content: Annotated[str | None, _for_file("strain or psi4.  [default: strain]")] = None,
+    content: Annotated[
+        str | None, _for_file("whether it holds strain or psi4.  [default: strain]")
+    ] = None,
     components: Annotated[
         str | None,
-        _for_file("complex, real, amplitude_phase or polarisations.  [default: complex]"),
+        _for_file(
+            "whether its columns are complex, real, amplitude_phase or polarisations.  "
+            "[default: complex]"
+        ),
     ] = None,
     omega_0: Annotated[
         float | None, _for_file("the initial M omega of the (2,2) mode, which Psi4 needs.")
     ] = None,
-    radius: Annotated[str | None, _for_file("a number, inf or largest, if it has several.")] = None,
+    radius: Annotated[
+        str | None, _for_file("which extraction radius to read: a number, inf or largest.")
+    ] = None,
     dataset: Annotated[str | None, _for_file("its HDF5 dataset or group.")] = None,
-    imaginary_part: Annotated[str | None, _for_file("that part's own file.")] = None,
+    imaginary_part: Annotated[
+        str | None, _for_file("the file of the imaginary part, if apart.")
+    ] = None,
 ) -> None:
-    """Draw one run's amplitude, frequency and spectrum, with the extracted points marked.
+    """Draw one run, and show what is measured on it.
 
-    The options for a file mean what the manifest's columns of the same names do.
+    The figure has its amplitude, frequency and spectrum, with the nodal points marked. The options
+    for a file mean what the manifest's columns of the same names do.
     """
     from nrpmw_calib.pipeline import inspection
 

@@ -7,25 +7,36 @@ from typing import Annotated, Any
 from typer import Option
 
 from nrpmw_calib.base.loading import SHIPPED_BASE
+from nrpmw_calib.calibration import SHIPPED
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.project.config import USUAL_MANIFEST, Config, load_config
 
 DRIFTED, BAD_INPUT = 1, 2
+FILE_OR_NAME = f"a coefficients file, or one of {', '.join(SHIPPED)}"
 ALL_CORES = (
     len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 )
 
-ConfigFile = Annotated[Path | None, Option("--config", help="YAML that overrides some defaults.")]
-Manifest = Annotated[Path | None, Option(help="The table of runs.  [default: the config's]")]
+ConfigFile = Annotated[
+    Path | None,
+    Option("--config", metavar="YAML", help="A file of settings, like the one that init writes."),
+]
+Manifest = Annotated[
+    Path | None,
+    Option(metavar="CSV", help="The table that lists your runs.  [default: the config's]"),
+]
 BaseName = Annotated[
     str | None,
     Option(
         metavar="NAME|PATH",
-        help=f"The measured runs to add to: {SHIPPED_BASE}, an earlier results folder, or its "
-        "base.json.  [default: the config's]",
+        help=f"The measured runs that yours are added to: {SHIPPED_BASE}, an earlier results "
+        "folder, or its base.json.  [default: the config's, else none]",
     ),
 ]
-Cores = Annotated[int, Option(min=1, help="How many cores to use.", show_default="all")]
+Coefficients = Annotated[str, Option(metavar="NAME|JSON", help=f"The calibration: {FILE_OR_NAME}.")]
+Cores = Annotated[
+    int, Option(metavar="N", min=1, help="How many cores to use.", show_default="all")
+]
 
 
 def examples(*lines: str) -> str:

@@ -21,10 +21,14 @@ app = typer.Typer()
     )
 )
 def catalog(
-    output: Annotated[Path, Option(help="The manifest to write or extend.")],
-    core_url: Annotated[str | None, Option(help="CoRe's GitLab group, or a mirror.")] = None,
+    output: Annotated[Path, Option(metavar="CSV", help="The manifest to write or extend.")],
+    core_url: Annotated[
+        str | None,
+        Option(metavar="URL", help="The address of CoRe's GitLab group, or of a mirror."),
+    ] = None,
     index: Annotated[
-        Path | None, Option(help="A copy of DB_NR.json, in place of a request.")
+        Path | None,
+        Option(metavar="JSON", help="A copy of CoRe's index DB_NR.json, to read offline."),
     ] = None,
     overwrite: Annotated[
         bool, Option("--overwrite", help="Start afresh, dropping any edits.")
@@ -68,7 +72,7 @@ def fetch(
         bool, Option("--recheck", help="Ask now whether files changed upstream.")
     ] = False,
 ) -> None:
-    """Download a manifest's catalogue runs, or say how much that would be."""
+    """Download a manifest's CoRe and SACRA runs."""
     from nrpmw_calib.sources.downloads.fetch import estimate, fetch_runs
     from nrpmw_calib.sources.manifest import read_manifest
 

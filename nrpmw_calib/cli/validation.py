@@ -6,9 +6,10 @@ from typing import Annotated
 import typer
 from typer import Option
 
-from nrpmw_calib.calibration import SHIPPED, calibration_path, load_calibration
+from nrpmw_calib.calibration import calibration_path, load_calibration
 from nrpmw_calib.cli.options import (
     ALL_CORES,
+    Coefficients,
     ConfigFile,
     Cores,
     Manifest,
@@ -29,17 +30,17 @@ app = typer.Typer()
     )
 )
 def validate(
-    coefficients: Annotated[
-        str, Option(help=f"A coefficients file, or one of {', '.join(SHIPPED)}.")
-    ],
-    output: Annotated[Path, Option(help="The table of unfaithfulness to write.")],
+    coefficients: Coefficients,
+    output: Annotated[Path, Option(metavar="CSV", help="The table of unfaithfulness to write.")],
     manifest: Manifest = None,
     cases: Annotated[
         str | None,
         Option(
-            help="With commas between: a, b and c are NRPM; d is NRPMw, e recalibrates it, f moves "
-            "d along learned directions, and g lets the tail of e slip.  [default: d,e, and f if "
-            "the coefficients have directions]"
+            metavar="LETTERS",
+            help="Which parameters the search for the best template may vary, with commas between. "
+            "a, b and c use the older model NRPM. d varies NRPMw's three free parameters, e also "
+            "its 13 recalibrations, f the learned directions in their place, and g adds the "
+            "tail's slip to e.  [default: d,e, and f if the coefficients have directions]",
         ),
     ] = None,
     directions: Annotated[
@@ -48,11 +49,14 @@ def validate(
     include_calibration: Annotated[
         bool, Option("--include-calibration", help="Validate on the calibration rows too.")
     ] = False,
-    seed: Annotated[int | None, Option(help="Of the differential evolution.")] = None,
+    seed: Annotated[int | None, Option(help="The seed of the search.")] = None,
     config: ConfigFile = None,
     cores: Cores = ALL_CORES,
 ) -> None:
-    """Measure the unfaithfulness of a manifest's validation rows."""
+    """Measure how well templates match your validation runs.
+
+    The measure is the unfaithfulness, which is 0 for a perfect match.
+    """
     from nrpmw_calib.pipeline.validation import validate_manifest
 
     calibration = load_calibration(coefficients)
