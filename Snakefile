@@ -1,11 +1,13 @@
 # From a manifest of simulations to NRPMw's coefficients, their validation and a report.
 # Rules only name files and settings. The work is in nrpmw_calib/pipeline/stages.py.
+# No rule names a conda environment or a container: every rule runs the package that this file
+# imports, so a second environment could only disagree with the first.
 
 from snakemake.utils import min_version
 
 from nrpmw_calib import InputError
 from nrpmw_calib.pipeline.plan import Plan
-from nrpmw_calib.report.summary import closing_summary
+from nrpmw_calib.report.findings import Findings
 
 min_version("9.0")
 
@@ -38,7 +40,7 @@ onstart:
 onsuccess:
     asked = workflow.dag_settings
     if set(asked.targets) <= {"all"} and not (asked.until or asked.omit_from):
-        logger.info(closing_summary(plan.config))
+        logger.info(str(Findings(plan.config)))
 
 
 # A target names every result, as Snakemake would not miss one that was only a step on the way.

@@ -95,7 +95,7 @@ def test_the_page_is_whole_and_offline(results, page):
         "<b>1</b> excluded",
         "On the calibration set",
         "Runs of one binary</h2>",
-        "runs show a drift",
+        "runs show a chirp",
     ):
         assert text in page
 

@@ -26,10 +26,9 @@ from nrpmw_calib.extraction.feature_table import USABLE
 from nrpmw_calib.plumbing.markup import number, plain_table
 from nrpmw_calib.plumbing.tables import write_table
 from nrpmw_calib.project.config import Config
-from nrpmw_calib.report.summary import SYNTHETIC, validation_warnings
+from nrpmw_calib.report.summary import SYNTHETIC, scoring_warnings
 from nrpmw_calib.sources.manifest import Run
 from nrpmw_calib.validation import cases as validation
-from nrpmw_calib.validation.caveats import caveats
 from nrpmw_calib.validation.noise import Noise, load_noise
 from nrpmw_calib.validation.settings import NRPM_CASES, Detector, ValidationSettings
 from nrpmw_calib.validation.summary import MODELS, summarise, summary_table
@@ -171,9 +170,7 @@ def unfaithfulness(
             "these coefficients are EOS-aware, and no run's M_max is known; give read_waveform "
             "eos or m_max, or the manifest a column M_max"
         )
-    doubts = validation_warnings(rows, chosen) + caveats(rows, runs, eos_aware)
-    if seen := sum(bool(used) and run.id in calibration.provenance.runs for run in runs):
-        doubts.append(f"{seen} run(s) were used to fit these coefficients")
+    doubts = scoring_warnings(rows, runs, calibration if used else None, chosen)
     for doubt in doubts:
         warnings.warn(doubt, stacklevel=2)
     return Unfaithfulness(rows, doubts, single=simulation is not None)

@@ -14,7 +14,8 @@ from nrpmw_calib.project.config import Config, load_config
 Until = StrEnum("Until", ["features", "coefficients"])
 LastStage = Annotated[Until | None, Option(help="Stop after this stage.")]
 SnakemakeArguments = Annotated[
-    list[str] | None, Argument(metavar="[-- SNAKEMAKE OPTIONS]", help="Passed on to Snakemake.")
+    list[str] | None,
+    Argument(metavar="[-- SNAKEMAKE OPTIONS]", help="Whatever follows -- goes to Snakemake."),
 ]
 
 app = typer.Typer()
@@ -34,13 +35,19 @@ def run(
     manifest: Manifest = None,
     base: BaseName = None,
     results: Annotated[
-        Path | None, Option(help="The folder to write.  [default: the config's]")
+        Path | None,
+        Option(metavar="DIR", help="The folder to write.  [default: the config's, else results]"),
     ] = None,
     config: ConfigFile = None,
     cores: Cores = ALL_CORES,
     until: LastStage = None,
 ) -> None:
-    """Run the workflow, redoing only what has changed."""
+    """Calibrate on a manifest's runs, and write the report.
+
+    With --base, the runs are added to ones that are already measured, so a few are enough and
+    nothing else is downloaded. With a base and no manifest, the base is fitted again by itself.
+    Only the stages whose input has changed run again.
+    """
     from nrpmw_calib.pipeline.locks import launching
     from nrpmw_calib.pipeline.plan import Plan
 
@@ -56,12 +63,14 @@ def run(
 @app.command(epilog=examples("demo --results demo"))
 def demo(
     snakemake: SnakemakeArguments = None,
-    results: Annotated[Path, Option(help="The folder to write.")] = Path("results/demo"),
+    results: Annotated[Path, Option(metavar="DIR", help="The folder to write.")] = Path(
+        "results/demo"
+    ),
     config: ConfigFile = None,
     cores: Cores = ALL_CORES,
     until: LastStage = None,
 ) -> None:
-    """Run the workflow offline, on a synthetic catalogue of 100 runs."""
+    """Try the whole workflow offline, on 100 synthetic runs."""
     from nrpmw_calib.pipeline.locks import launching
     from nrpmw_calib.pipeline.plan import Plan
     from nrpmw_calib.sources.synthetic import write_catalogue
@@ -77,8 +86,14 @@ def demo(
 
 
 @app.command(epilog=examples("init my-project"))
-def init(folder: Annotated[Path, Argument(help="It is made if need be.")] = Path()) -> None:
-    """Start a project folder on the shipped base: a config, a manifest and a job for CI."""
+def init(
+    folder: Annotated[Path, Argument(help="The folder, which is made if need be.")] = Path(),
+) -> None:
+    """Start a project folder for your own runs.
+
+    It gets a config that names the shipped base, an example manifest, a GitHub Actions job that
+    fails on drift, and a profile for Slurm.
+    """
     from nrpmw_calib.pipeline.new_project import start_project
 
     print(start_project(folder))
@@ -96,12 +111,11 @@ def _settings_and_extra(
 
 def _launch(settings: Config, cores: int, until: str | None, extra: list[str]) -> None:
     from nrpmw_calib.pipeline.launch import run_workflow
-    from nrpmw_calib.report.summary import closing_summary
+    from nrpmw_calib.report.findings import Findings
 
     if run_workflow(settings, cores, until, extra):
-        say(
-            f"The run failed. Each stage's log is in {Path(settings.results) / 'logs'}", style="red"
-        )
+        logs = Path(settings.results) / "logs"
+        say(f"The workflow failed. Each stage's log is in {logs}", style="red")
         raise typer.Exit(1)
     if not extra:
-        print(closing_summary(settings, until))
+        print(Findings(settings, until))

@@ -39,7 +39,7 @@ def shortage_of(sample: Sample) -> str:
         return ""
     return (
         f"too few runs: {sample.n_binaries} binaries show it, and the {sample.settings.form} "
-        f"form needs {needed}; add calibration runs"
+        f"form needs {needed}; add calibration runs, or start from --base core1_sacra_v2"
     )
 
 

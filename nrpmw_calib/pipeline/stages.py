@@ -1,6 +1,6 @@
 """What each rule does: read the stage's files, call the science, write its results.
 
-Every stage is its own process, and imports only what it needs.
+Each imports only what it needs, and those imports decide which edits make it run again.
 """
 
 import json
@@ -71,7 +71,7 @@ def fit(config: Config, out: Outputs, cores: int) -> None:
     say("Fitting the relations")
     fitted = fit_calibration(read_features(out.features), config.fit, cores)
     (resting_on(fitted, load_base(config.base)) if config.base else fitted).save(out.coefficients)
-    # A run that stops here leaves a base too, and none from before. pack_base completes it.
+    # A workflow that stops here leaves a base too, and none from before. pack_base completes it.
     out.base_packed.unlink(missing_ok=True)
     write_base(config, out, refined=False)
 
@@ -258,11 +258,11 @@ def check_drift(config: Config, out: Outputs, cores: int) -> None:
 
 @stage
 def report(config: Config, out: Outputs, cores: int) -> None:
+    from nrpmw_calib.report.findings import Findings
     from nrpmw_calib.report.page import write_report
-    from nrpmw_calib.report.results import Results
 
     say("Drawing the report")
-    write_report(Results.load(config, out), out, cores)
+    write_report(Findings(config), cores)
 
 
 def main(name: str, settings: str, cores: str, log: str) -> int:
@@ -279,7 +279,3 @@ def main(name: str, settings: str, cores: str, log: str) -> int:
         say(f"{traceback.format_exc()}This is a fault in nrpmw-calib, not in your input.")
         return 1
     return 0
-
-
-if __name__ == "__main__":
-    sys.exit(main(*sys.argv[1:]))

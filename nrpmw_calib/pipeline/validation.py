@@ -16,11 +16,10 @@ from nrpmw_calib.plumbing.parallel import map_processes
 from nrpmw_calib.plumbing.tables import write_table
 from nrpmw_calib.project.config import Config
 from nrpmw_calib.report.injection_verdict import judge_injections
-from nrpmw_calib.report.summary import SYNTHETIC, Census, validation_warnings
+from nrpmw_calib.report.summary import SYNTHETIC, Census, scoring_warnings
 from nrpmw_calib.sources.downloads.fetch import fetch_runs
 from nrpmw_calib.sources.manifest import manifest_warnings, read_manifest
 from nrpmw_calib.validation import cases
-from nrpmw_calib.validation.caveats import caveats
 from nrpmw_calib.validation.noise import load_noise
 from nrpmw_calib.validation.settings import NRPM_CASES
 from nrpmw_calib.validation.summary import summarise, summary_table
@@ -37,7 +36,7 @@ def validate_manifest(config: Config, calibration: Calibration, output: Path, co
     runs = _Runs.of(config, config.validation.splits, used, cores)
     rows = cases.validate([*runs.subjects.values()], calibrations, noise, config.validation, cores)
     write_table(output, cases.COLUMNS, rows)
-    runs.warn(rows, validation_warnings(rows, config))
+    runs.warn(rows, config)
     return runs.above(plain_table(summary_table(summarise(rows))))
 
 
@@ -53,7 +52,7 @@ def inject_manifest(config: Config, calibration: Calibration, output: Path, core
         )
     rows = injections.inject(peaked, priors, noise, config.injections, cores)
     write_table(output, table.COLUMNS, rows)
-    runs.warn([], [])
+    runs.warn([], config)
     found = plain_table(table.outcome_table(table.outcomes(rows)))
     return runs.above(f"{found}\n{judge_injections(rows).about_relations()}".rstrip())
 
@@ -91,21 +90,15 @@ class _Runs:
                 f"{config.manifest}: these coefficients are EOS-aware, and no M_max is known for "
                 f"{', '.join(subjects)}; give it in a column M_max"
             )
-        fitted = calibration.provenance.runs if calibration else ()
-        seen = sum(run.split == "validation" and run.id in fitted for run in runs)
-        leaks = [f"{seen} validation run(s) were used to fit these coefficients"] * bool(seen)
-        return cls(calibration, features, subjects, manifest_warnings(listed) + leaks)
+        return cls(calibration, features, subjects, manifest_warnings(listed))
 
-    @property
-    def eos_aware(self) -> bool:
-        return bool(self.calibration and self.calibration.eos_aware)
-
-    def warn(self, scored: list[dict[str, Any]], others: list[str]) -> None:
-        runs = (subject.run for subject in self.subjects.values())
-        for warning in self.warnings + others + caveats(scored, runs, self.eos_aware):
+    def warn(self, scored: list[dict[str, Any]], config: Config) -> None:
+        runs = [subject.run for subject in self.subjects.values()]
+        for warning in self.warnings + scoring_warnings(scored, runs, self.calibration, config):
             warn(warning)
 
     def above(self, results: str) -> str:
         census = Census.of(self.features)
-        labels = SYNTHETIC * census.synthetic, EOS_AWARE * self.eos_aware
+        eos_aware = bool(self.calibration and self.calibration.eos_aware)
+        labels = SYNTHETIC * census.synthetic, EOS_AWARE * eos_aware
         return "\n".join(filter(None, (*labels, str(census), results)))

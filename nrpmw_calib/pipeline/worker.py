@@ -1,6 +1,7 @@
 """One process that runs a workflow's stages in turn, so that each library is imported only once.
 
-It is not Snakemake's own process, which has threads and so must not be forked.
+It is not Snakemake's own process, which has threads and so must not be forked. On a cluster
+each job has a process of its own, so a stage must leave no state behind.
 """
 
 import atexit

@@ -38,8 +38,8 @@ class Config(Section):
     """The table of runs. Paths in this file are relative to it. With a base it has no default,
     and may be null."""
     base: str | None = Field(default=None, min_length=1)
-    """The measured runs that the manifest adds to: core1_sacra_v2, the results folder of an
-    earlier run, or its base.json. null for the manifest's runs alone."""
+    """The measured runs that the manifest adds to: core1_sacra_v2, an earlier results folder,
+    or its base.json. With null, the manifest's runs are fitted alone."""
     results: str = Field(default="results", min_length=1)
     """The folder for everything that the workflow writes."""
     max_failed_share: float = Field(default=0.2, ge=0, le=1)

@@ -69,7 +69,7 @@ OVERVIEW = {
     ),
     "components": Plot(
         "The model's components",
-        "NRPMw with the fitted coefficients, face on, for the calibration binary of median κ.",
+        "NRPMw with the fitted coefficients, face on, for the calibration binary of median κ₂ᵀ.",
         waveform_figures.components_figure,
     ),
     "recalibrations": Plot(
@@ -78,8 +78,8 @@ OVERVIEW = {
         waveform_figures.recalibration_figure,
     ),
     "frequency_drift": Plot(
-        "The drift of the frequency",
-        "Each run's measured drift and its standard deviation, against when the remnant collapses.",
+        "The tail's chirp",
+        "Each run's measured chirp and its standard deviation, against when the remnant collapses.",
         frequency_drift.drift_figure,
     ),
     "f2_radius": Plot(

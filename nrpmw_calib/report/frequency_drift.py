@@ -1,4 +1,4 @@
-"""The drift of the remnant's frequency: between the runs of a binary, and against its collapse."""
+"""The tail's chirp: between the runs of a binary, and against its collapse."""
 
 from collections.abc import Mapping
 from itertools import cycle, product
@@ -24,25 +24,25 @@ def drifting(features: pd.DataFrame) -> pd.DataFrame:
 
 
 def findings(features: pd.DataFrame) -> str:
-    """Whether the runs bear out the paper's prior, and its remark on steep drifts."""
+    """Whether the runs bear out the paper's prior, and its remark on steep chirps."""
     rows = drifting(features)
     if rows.empty:
-        return "No run has a tail that is long enough to show a drift."
+        return "No run has a tail that is long enough to show a chirp."
     inside = (rows["alpha_peak"].abs() <= PAPER_PRIOR).mean()
     text = (
-        f"{len(rows)} runs show a drift, with a median of {rows['alpha_peak'].median():.2g}/M², "
+        f"{len(rows)} runs show a chirp, with a median of {rows['alpha_peak'].median():.2g}/M², "
         f"and {inside:.0%} of them lie inside the paper's prior of ±{PAPER_PRIOR:g}. "
     )
     collapses = rows["t_coll"].count()
     if collapses < FEWEST_COLLAPSES:
         return (
-            text + f"{collapses} of them collapse: too few to say if steeper drifts do so sooner."
+            text + f"{collapses} of them collapse: too few to say if steeper chirps do so sooner."
         )
     share, chance = concordance(rows)
     verdict = "bears out" if chance < SIGNIFICANT else "does not establish"
     return text + (
         f"{collapses} of them collapse. In {share:.0%} of the pairs whose order of collapse is "
-        f"known, the steeper drift collapses sooner (p = {chance:.2g}), which {verdict} the "
+        f"known, the steeper chirp collapses sooner (p = {chance:.2g}), which {verdict} the "
         "paper's remark that it does."
     )
 

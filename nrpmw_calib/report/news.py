@@ -26,10 +26,10 @@ class News:
     unfaithfulness: dict[str, float | None] = field(default_factory=dict)
 
     @classmethod
-    def load(cls, out: Outputs, matched: bool) -> "News":
+    def load(cls, out: Outputs, union: Union, matched: bool) -> "News":
         rows = read_table(out.additions, ("id", "unfaithfulness")) if matched else []
         return cls(
-            Union.model_validate_json(out.union.read_bytes()),
+            union,
             Additions.model_validate_json(out.against_base.read_bytes()),
             {row.text("id"): row.number("unfaithfulness") for row in rows},
         )

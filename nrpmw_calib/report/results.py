@@ -1,4 +1,4 @@
-"""Everything that a run wrote, read back for the report."""
+"""Everything that the workflow wrote, read back for the report."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,18 +7,13 @@ from typing import Any
 
 import pandas as pd
 
-from nrpmw_calib.calibration import Calibration, load_calibration
+from nrpmw_calib.calibration import Calibration
 from nrpmw_calib.extraction.feature_table import read_features, usable_rows
-from nrpmw_calib.fitting.drift import Drift
 from nrpmw_calib.fitting.radii import RadiusRelations
-from nrpmw_calib.inference.table import read_injections
 from nrpmw_calib.plumbing.tables import read_table
 from nrpmw_calib.project.config import Config
-from nrpmw_calib.project.outputs import Outputs
-from nrpmw_calib.project.run_list import load_runs
-from nrpmw_calib.report.news import News
+from nrpmw_calib.report.findings import Findings
 from nrpmw_calib.sources.manifest import Run
-from nrpmw_calib.validation.summary import read_unfaithfulness
 
 
 @dataclass(frozen=True)
@@ -32,32 +27,26 @@ class Results:
     unfaithfulness: list[dict[str, Any]]
     floor: list[float]
     radii: RadiusRelations
-    drift: Drift | None
-    """Against the baseline."""
     added: frozenset[str] = frozenset()
     """The ids of the runs that are new to the base."""
-    news: News | None = None
     injections: Sequence[dict[str, Any]] = ()
 
     @classmethod
-    def load(cls, config: Config, out: Outputs) -> "Results":
+    def of(cls, findings: Findings) -> "Results":
+        out = findings.out
         floor = read_table(out.floor, ("id", "unfaithfulness"))
-        news = News.load(out, matched=True) if config.base else None
+        assert findings.fitted
         return cls(
-            news=news,
-            added=frozenset(news.union.added if news else ()),
-            config=config,
-            runs={run.id: run for run in load_runs(out.runs)},
+            config=findings.config,
+            runs={run.id: run for run in findings.runs},
             features=read_features(out.features),
-            fitted=load_calibration(out.coefficients),
-            refined=load_calibration(out.refined) if config.refinement.enabled else None,
-            unfaithfulness=read_unfaithfulness(out.unfaithfulness),
-            injections=read_injections(out.injections) if config.injections.enabled else (),
+            fitted=findings.fitted,
+            refined=findings.refined,
+            unfaithfulness=[row for row in findings.scores if row["unfaithfulness"] is not None],
             floor=[row.required_number("unfaithfulness") for row in floor],
             radii=RadiusRelations.model_validate_json(out.radius_relations.read_bytes()),
-            drift=Drift.model_validate_json(out.drift.read_bytes())
-            if config.drift.baseline
-            else None,
+            added=frozenset(findings.union.added if findings.union else ()),
+            injections=findings.injections,
         )
 
     @property

@@ -25,7 +25,16 @@ rule report:
         runtime=30,
     params:
         stage="report",
-        settings=plan.settings("detector", "extraction", "refinement", "injections", "drift", "base"),
+        settings=plan.settings(
+            "detector",
+            "extraction",
+            "validation",
+            "refinement",
+            "prior",
+            "injections",
+            "drift",
+            "base",
+        ),
         fingerprint=plan.fingerprint("report", "base"),
     run:
         run_stage(params, threads, log)

@@ -1,0 +1,134 @@
+"""What the workflow came to, for the closing summary and for the report's first screen.
+
+It reads without pandas or the kernels, as it must also answer when there was nothing to do.
+"""
+
+import json
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from nrpmw_calib.base.union import Union
+from nrpmw_calib.calibration import EOS_AWARE, Calibration, load_calibration
+from nrpmw_calib.fitting.drift import Drift
+from nrpmw_calib.inference.table import outcome_table, outcomes, read_injections
+from nrpmw_calib.plumbing.markup import plain_table
+from nrpmw_calib.project.config import Config
+from nrpmw_calib.project.outputs import Outputs
+from nrpmw_calib.project.run_list import load_runs
+from nrpmw_calib.report import summary
+from nrpmw_calib.report.drift_text import movers
+from nrpmw_calib.report.injection_verdict import judge_injections, judge_prior
+from nrpmw_calib.report.news import News
+from nrpmw_calib.report.verdict import Verdict, judge_refined, judge_relations, judge_validation
+from nrpmw_calib.sources.manifest import manifest_warnings
+from nrpmw_calib.validation.summary import read_unfaithfulness, summarise, summary_table
+
+NOT_VALIDATED = "The relations pass their checks, but nothing was validated."
+
+
+class Findings:
+    """Of the stages up to `until`. Later files may be left from before, and are not read."""
+
+    def __init__(self, config: Config, until: str | None = None) -> None:
+        self.config, self.whole = config, not until
+        self.out = out = Outputs(Path(config.results))
+        self.runs, self.census = load_runs(out.runs), summary.read_census(out.features)
+        self.union = Union.model_validate_json(out.union.read_bytes()) if config.base else None
+        self.fitted: Calibration | None = None
+        self.news: News | None = None
+        self.refined: Calibration | None = None
+        self.drift: Drift | None = None
+        self.scores: list[dict[str, Any]] = []
+        self.injections: list[dict[str, Any]] = []
+        if until != "features":
+            self.fitted = load_calibration(out.coefficients)
+            self.news = News.load(out, self.union, matched=self.whole) if self.union else None
+        if self.whole:
+            self.scores = read_unfaithfulness(out.unfaithfulness, unscored=True)
+            if config.refinement.enabled:
+                self.refined = load_calibration(out.refined)
+            if config.injections.enabled:
+                self.injections = read_injections(out.injections)
+            if config.drift.baseline:
+                self.drift = Drift.model_validate_json(out.drift.read_bytes())
+
+    @cached_property
+    def unvalidated(self) -> bool:
+        """As is usual with a base and a few runs of one's own, and so no fault of theirs."""
+        return bool(self.config.base) and all(run.split != "validation" for run in self.runs)
+
+    @cached_property
+    def verdict(self) -> Verdict:
+        verdict = summary.judge_doubts(self.out.features)
+        if not self.fitted:
+            return verdict + Verdict(self.union.problems() if self.union else [])
+        if self.news:
+            verdict += self.news.verdict()
+        definitions = self.config.extraction.definitions
+        verdict += judge_relations(self.fitted, self.out.features, definitions)
+        if self.whole and not self.unvalidated:
+            verdict += judge_validation(self.scores)
+        if self.refined:
+            verdict += judge_refined(self.refined, self.fitted)
+        if self.refined and self.config.prior.enabled:
+            verdict += judge_prior(self.refined)
+        if self.drift and self.drift.drifted:
+            verdict += Verdict([self.drift.verdict])
+        return verdict + judge_injections(self.injections)
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        used = [run for run in self.runs if run.split != "excluded"]
+        counted = {
+            "failed; features.csv gives the reasons": len(self.census.failures),
+            "had their metadata repaired; see the repairs column": sum(
+                bool(run.repairs) for run in used
+            ),
+            "have values set by an override": sum(bool(run.overrides) for run in used),
+        }
+        warnings = [f"{count} run(s) {what}" for what, count in counted.items() if count]
+        warnings += manifest_warnings(self.runs)
+        if added := self.news or self.union:
+            warnings += added.warnings(refined=bool(self.refined))
+        if not (self.whole and self.fitted):
+            return warnings
+        if not self.scores:
+            warnings.append("nothing was validated: no usable run has the split validation")
+        elif self.fitted.not_fitted:
+            warnings.append(
+                "without all 13 relations, only the published coefficients were validated"
+            )
+        validated = {row["id"] for row in self.scores}
+        runs = [run for run in self.runs if run.id in validated]
+        warnings += summary.scoring_warnings(self.scores, runs, self.fitted, self.config)
+        if (refinement := self.refined and self.refined.refinement) and not refinement.helped:
+            warnings.append(refinement.verdict)
+        return warnings + json.loads(self.out.radius_relations.read_bytes())["caveats"]
+
+    def __str__(self) -> str:
+        """The closing summary."""
+        parts = [summary.SYNTHETIC * self.census.synthetic, str(self.census) * bool(self.runs)]
+        if fitted := self.fitted:
+            caption = f"The relations, fitted to {len(fitted.provenance.runs)} runs:"
+            parts += [EOS_AWARE * fitted.eos_aware, _under(caption, summary.relation_table(fitted))]
+        parts.append(_under("Unfaithfulness:", summary_table(summarise(self.scores))))
+        parts.append(_under("Recovered from noise:", outcome_table(outcomes(self.injections))))
+        if (refinement := self.refined and self.refined.refinement) and refinement.helped:
+            parts.append(refinement.verdict)
+        parts.append(str(self.news or self.union or ""))
+        if self.drift:
+            lines = [f"Against the baseline: {self.drift.verdict}", *movers(self.drift, 0)]
+            parts.append("\n  ".join(lines))
+        if self.whole and not self.unvalidated:
+            parts.append(str(self.verdict))
+        else:
+            headline = [NOT_VALIDATED] * (self.whole and not self.verdict.problems)
+            parts.append("\n".join([*headline, self.verdict.about_relations()]).strip())
+        parts.append("\n".join(f"warning: {warning}" for warning in self.warnings))
+        start = f"; start with {self.out.report.name}" * self.whole
+        return "\n\n".join(filter(None, [*parts, f"Results are in {self.config.results}{start}"]))
+
+
+def _under(caption: str, table: list[list[str]]) -> str:
+    return f"{caption}\n{plain_table(table)}" if table[1:] else ""
