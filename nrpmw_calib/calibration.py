@@ -459,9 +459,9 @@ def interval_of(
 ) -> Interval:
     """One quantity's interval in Table I's scaling, with no check and no warning."""
     relation = calibration.quantities[name]
-    wider = intervals.widening(variables, relation.coverage or calibration.domain)
-    held = calibration.held(variables)
-    return Interval(*intervals.interval(relation, QUANTITIES[name].positive, level, held, wider))
+    held, runs = calibration.held(variables), relation.coverage or calibration.domain
+    positive = QUANTITIES[name].positive
+    return Interval(*intervals.interval(relation, positive, level, variables, held, runs))
 
 
 def _all(inside: np.ndarray) -> bool:

@@ -17,31 +17,62 @@ the scatter about it."""
 WIDEST = 10.0
 """The most by which an interval widens."""
 SMALLEST_RATIO = 1e-3
+TYPICAL = np.array([0.04, 0.1])
+GROWTHS = np.array([0, 0.2, 0.4, 0.7, 1, 1.5, 2, 3])
+"""The shares by which the scatter may be wider at a TYPICAL X (q = 1.5) or |Ŝ| than at 0."""
 
 
-def scatter_of(held_out: Floats, groups: Integers) -> Scatter | None:
-    """From each run's residual when its binary was left out, which is NaN if it never was."""
-    known = np.isfinite(held_out)
-    if (binaries := len(np.unique(groups[known]))) < 2:
+def scatter_of(
+    held_out: Floats, variables: AnyVariables, groups: Integers, positive: bool
+) -> Scatter | None:
+    """`held_out` has a row of residuals for each way of leaving runs out, with NaN for none."""
+    _, runs = np.nonzero(known := np.isfinite(held_out))
+    if (binaries := len(np.unique(groups[runs]))) < 2:
         return None
-    count = min(int(known.sum()), MOST_RESIDUALS)
-    residuals = np.quantile(held_out[known], _ranks(count), method="weibull")
-    return Scatter(residuals=[float(f"{each:.5g}") for each in residuals], n_binaries=binaries)
+    offsets, unusual = -held_out[known], _unusual(variables)[runs]
+    middle = float(np.median(offsets))
+    growth = _growth(np.abs(offsets - middle), unusual, 1 / np.bincount(groups[runs])[groups[runs]])
+    factor = 1 / (1 + unusual @ growth)
+    below, above = (_further(middle, offsets, factor, ratio) for ratio in (positive, False))
+    count = min(len(np.unique(runs)), MOST_RESIDUALS)
+    plain = np.quantile(-np.where(offsets < middle, below, above), _ranks(count), method="weibull")
+    return Scatter(
+        residuals=[float(f"{each:.5g}") for each in plain],
+        growth=tuple(growth.tolist()),
+        n_binaries=binaries,
+    )
+
+
+def _unusual(variables: AnyVariables) -> Floats:
+    """X and |Ŝ|, along a last axis. Relations are least certain for unequal masses and spins."""
+    return np.stack(np.broadcast_arrays(variables.x, np.abs(variables.spin)), axis=-1)
+
+
+def _growth(sizes: Floats, unusual: Floats, weights: Floats) -> Floats:
+    """The likeliest, for residuals with Laplace's distribution and a weak pull towards none."""
+    tried = np.stack(np.meshgrid(GROWTHS, GROWTHS), axis=-1).reshape(-1, 2)
+    scales = 1 + (tried / TYPICAL) @ unusual.T
+    mean = (sizes / scales) @ weights / weights.sum() + 1e-300
+    cost = weights.sum() * np.log(mean) + np.log(scales) @ weights + np.log1p(tried).sum(axis=1)
+    return np.asarray(tried[cost.argmin()] / TYPICAL)
 
 
 def interval(
-    relation: Relation, positive: bool, level: float, held: AnyVariables, widening: Floats
-) -> tuple[Floats, Floats]:
+    relation: Relation, positive: bool, level: float, variables: AnyVariables, held: AnyVariables,
+    runs: Domain,
+) -> tuple[Floats, Floats]:  # fmt: skip
     """In Table I's scaling. A positive quantity's lower end falls by factors, and stays above 0."""
-    about = (relation.scatter and relation.scatter.about) or relation.coefficients
-    value = ansatz.evaluate(about, held)
+    scatter, wider = relation.scatter, _widening(variables, runs)
+    if scatter:
+        wider = wider + _unusual(runs.nearest(variables)) @ scatter.growth
+    value = ansatz.evaluate((scatter and scatter.about) or relation.coefficients, held)
     low, middle, high = _offsets(relation, positive, level)
     size = np.maximum(np.abs(value), relation.residual_floor)
-    low = _further(middle, low, widening, positive)
-    return value + size * low, value + size * _further(middle, high, widening, False)
+    ends = _further(middle, low, wider, positive), _further(middle, high, wider, False)
+    return value + size * ends[0], value + size * ends[1]
 
 
-def widening(variables: AnyVariables, runs: Domain) -> Floats:
+def _widening(variables: AnyVariables, runs: Domain) -> Floats:
     """1 within the range of the runs, and growing with the distance from it."""
     pairs = zip(coordinates(variables), coordinates(runs.nearest(variables)), REACH, strict=False)
     distance = np.sqrt(sum(((far - near) / reach) ** 2 for far, near, reach in pairs))
@@ -65,11 +96,11 @@ def _offsets(relation: Relation, positive: bool, level: float) -> tuple[float, f
     return _further(middle, low, beyond, positive), middle, _further(middle, high, beyond, False)
 
 
-def _further(middle: float, end: float, factor: Floats | float, by_ratio: bool) -> Floats:
+def _further(middle: float, end: Floats | float, factor: Floats | float, by_ratio: bool) -> Floats:
     if not by_ratio:
         return np.asarray(middle + (end - middle) * factor)
     start = max(1 + middle, SMALLEST_RATIO)
-    shrunk = start * (max(1 + end, SMALLEST_RATIO * start) / start) ** np.asarray(factor)
+    shrunk = start * (np.maximum(1 + end, SMALLEST_RATIO * start) / start) ** np.asarray(factor)
     return np.asarray(np.maximum(shrunk, SMALLEST_RATIO**2) - 1)
 
 

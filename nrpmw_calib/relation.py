@@ -4,6 +4,7 @@ from typing import Any
 
 from pydantic import (
     Field,
+    NonNegativeFloat,
     SerializerFunctionWrapHandler,
     field_serializer,
     field_validator,
@@ -46,11 +47,23 @@ class Scatter(Record):
     """How the values that runs show scatter about a relation that was fitted without them."""
 
     residuals: list[float] = Field(min_length=2)
-    """In rising order; evenly spaced quantiles of them, if the runs are many."""
+    """Evenly spaced quantiles of them, scaled to equal masses with no spin."""
+    growth: tuple[NonNegativeFloat, NonNegativeFloat] = (0.0, 0.0)
+    """They spread about their median 1 + growth[0] X + growth[1] |S_hat| times as far."""
     n_binaries: int = Field(ge=2)
     about: dict[str, float] = {}
     """For a refined relation, the twelve coefficients of the fitted one, whose residuals these
     are. An EOS-aware file has a1E too."""
+
+    @field_validator("residuals")
+    @classmethod
+    def _rising(cls, residuals: list[float]) -> list[float]:
+        return sorted(residuals)
+
+    @field_validator("about")
+    @classmethod
+    def _complete(cls, about: dict[str, float]) -> dict[str, float]:
+        return about and _all_twelve(about)
 
 
 class Relation(SparseRecord):
@@ -117,10 +130,8 @@ class Relation(SparseRecord):
 
     @field_validator("coefficients")
     @classmethod
-    def _all_twelve(cls, coefficients: dict[str, float]) -> dict[str, float]:
-        if wrong := (coefficients.keys() - {EOS_TERM}) ^ set(COEFFICIENT_NAMES):
-            raise ValueError(f"missing or unknown: {', '.join(sorted(wrong))}")
-        return {term: coefficients[term] for term in TERM_NAMES if term in coefficients}
+    def _complete(cls, coefficients: dict[str, float]) -> dict[str, float]:
+        return _all_twelve(coefficients)
 
     @property
     def eos_aware(self) -> bool:
@@ -131,6 +142,12 @@ class Relation(SparseRecord):
 
     def residuals(self, variables: AnyVariables, measured: Floats) -> Floats:
         return ansatz.relative_residual(self(variables), measured, self.residual_floor)
+
+
+def _all_twelve(coefficients: dict[str, float]) -> dict[str, float]:
+    if wrong := (coefficients.keys() - {EOS_TERM}) ^ set(COEFFICIENT_NAMES):
+        raise ValueError(f"missing or unknown: {', '.join(sorted(wrong))}")
+    return {term: coefficients[term] for term in TERM_NAMES if term in coefficients}
 
 
 def _renamed(terms: list[str] | dict[str, Any], old: str, new: str) -> list[str] | dict[str, Any]:

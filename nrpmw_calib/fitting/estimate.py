@@ -1,5 +1,6 @@
 """A quantity's relation: its fit, its outliers, and its errors in and out of sample."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -17,7 +18,7 @@ from nrpmw_calib.fitting.soundness import OVERFITTED
 from nrpmw_calib.fitting.statistics import kl_from_normal, rms, robust_sigma
 from nrpmw_calib.fitting.uncertainty import bootstrap_bands, coefficient_covariance
 from nrpmw_calib.intervals import scatter_of
-from nrpmw_calib.plumbing.arrays import Floats
+from nrpmw_calib.plumbing.arrays import Floats, Integers
 from nrpmw_calib.quantities import BLACK_HOLE_TERMS
 
 SPARE_BINARIES = 3
@@ -55,19 +56,23 @@ def fit_relations(samples: Family, runs: pd.DataFrame, domain: Domain) -> dict[s
             samples[name] = sample.take(~outlying)
 
     held_out, relations = held_out_residuals(samples, binary_folds(samples)), {}
-    eos_errors = _eos_errors(samples, runs)
+    of_eos = _eos_binaries(runs)
+    by_eos = _without_each(samples, of_eos.values())
     for name, fit in fit_together(samples, _polished).items():
         relation, covariance = plain_relation(fit), coefficient_covariance(fit)
         errors = np.sqrt(np.abs(np.diag(covariance))).tolist()
         residuals = held_out[name][np.isfinite(held_out[name])]
         cv_error = float(residuals.std()) if len(residuals) > 1 else None
         overfitted = (cv_error or 0) > OVERFIT_RATIO * relation.error + 1e-3
+        sample, both = fit.sample, np.array([held_out[name], by_eos[name]])
+        parts = {eos: by_eos[name][np.isin(sample.groups, own)] for eos, own in of_eos.items()}
         analysis = {
             "standard_errors": dict(zip(fit.form.terms, errors, strict=True)),
             "covariance": covariance.tolist(),
             "cv_error": cv_error,
-            "scatter": scatter_of(held_out[name], fit.sample.groups),
-            "eos_errors": eos_errors[name],
+            # A new run may be of a known EOS or of a new one.
+            "scatter": scatter_of(both, sample.variables, sample.groups, sample.quantity.positive),
+            "eos_errors": {eos: rms(each) for eos, each in parts.items() if np.isfinite(each).any()},
             "bands": bootstrap_bands(fit, domain),
             "flags": [OVERFITTED] * overfitted,
         }
@@ -140,16 +145,18 @@ def _polished(fit: Fit) -> Fit:
     return replace(fit, theta=theta_of(best)) if improved else fit
 
 
-def _eos_errors(samples: Family, runs: pd.DataFrame) -> dict[str, dict[str, float]]:
-    """By quantity and EOS."""
+def _eos_binaries(runs: pd.DataFrame) -> dict[str, Integers]:
     eos, groups = runs["eos"], groups_of(runs)
     spelling = {name.casefold(): name for name in sorted(set(eos), reverse=True) if name}
-    errors: dict[str, dict[str, float]] = {name: {} for name in samples}
-    for key, label in sorted(spelling.items()):
-        binaries = groups[eos.str.casefold() == key]
+    return {name: groups[eos.str.casefold() == key] for key, name in sorted(spelling.items())}
+
+
+def _without_each(samples: Family, folds: Iterable[Integers]) -> dict[str, Floats]:
+    """Held-out residuals, which are NaN where the other runs would give no relation."""
+    residuals = {name: np.full(len(sample.measured), np.nan) for name, sample in samples.items()}
+    for binaries in folds:
         rest = {name: each.take(~np.isin(each.groups, binaries)) for name, each in samples.items()}
         enough = {name: samples[name] for name in samples if not shortage_of(rest[name])}
-        for name, residuals in held_out_residuals(enough, [binaries]).items():
-            if (known := np.isfinite(residuals)).any():
-                errors[name][label] = rms(residuals[known])
-    return errors
+        for name, found in held_out_residuals(enough, [binaries]).items():
+            residuals[name] = np.fmin(residuals[name], found)
+    return residuals
