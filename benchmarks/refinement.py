@@ -5,21 +5,29 @@ EOS-aware calibrations with ordinary ones.
 """
 
 import argparse
+import json
+import os
 import resource
+import subprocess
+import sys
+import tempfile
 import time
 from collections.abc import Collection, Iterable
 from functools import cache, partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.common import CORES, DEFAULTS, ET_D, full_gr, show, sph, timed
+from benchmarks.common import CORES, DATA, DEFAULTS, ET_D, ROOT, full_gr, show, sph, timed
+from benchmarks.release import SECOND, unpack_release
 from nrpmw_calib import Calibration, load_calibration
 from nrpmw_calib.extraction.feature_table import groups_of, usable_rows
 from nrpmw_calib.fitting.relations import fit_calibration, priors_of
 from nrpmw_calib.fitting.rows import m_max_of
 from nrpmw_calib.fitting.sample import fold_masks
 from nrpmw_calib.model.pieces import spectrum_of
+from nrpmw_calib.model.template import UnphysicalError
 from nrpmw_calib.plumbing.parallel import map_processes
 from nrpmw_calib.priors import Z_90
 from nrpmw_calib.refinement.examples import Example, Runs
@@ -92,7 +100,10 @@ def _scores(subject: Subject, calibrations: dict[str, Calibration], wide: bool) 
     comparison, scores = Comparison(subject.target(ET_D)), {}
     search = Search(comparison, DEFAULTS.validation.effort, DEFAULTS.validation.seed)
     for name, calibration in calibrations.items():
-        space = NrpmwSpace.of(comparison.target, calibration, recalibrated=False)
+        try:
+            space = NrpmwSpace.of(comparison.target, calibration, recalibrated=False)
+        except UnphysicalError:
+            continue
         plain = search.minimise(space)
         scores[f"{name} (d)"] = plain.unfaithfulness
         pieces = space.template(plain.point, plain.phi_pm).pieces().values()
@@ -119,13 +130,17 @@ def _each_eos(rows: pd.DataFrame) -> Iterable[np.ndarray]:
 
 def _show(found: pd.DataFrame, targets: dict[str, str]) -> None:
     random = np.random.default_rng(0)
-    for name, column in found.filter(regex=r"\(").items():
+    for name, scores in found.filter(regex=r"\(").items():
+        column = scores.dropna()
         error = np.median(random.choice(column, (1000, len(column))), axis=1).std()
         figure = (
             f"median {column.median():.4f} ± {error:.4f}, {(column < 0.1).mean():.0%} under 0.1"
         )
-        if (unequal := found["unequal"]).any():
-            figure += f"; {column[unequal].median():.4f} for {unequal.sum()} with q > {UNEQUAL}"
+        if len(unequal := scores[found["unequal"]].dropna()):
+            figure += f"; {unequal.median():.4f} (mean {unequal.mean():.4f})"
+            figure += f" for {len(unequal)} with q > {UNEQUAL}"
+        if missing := len(scores) - len(column):
+            figure += f"; {missing} get no template"
         show(str(name), figure, targets.get(str(name), ""))
     for name, column in found.filter(like="SNR").items():
         show(str(name), f"median {column.median():.2f}", "0.85 to 1.15" * ("refined" in str(name)))
@@ -164,6 +179,26 @@ def _beside_files(label: str, refined: list[Calibration], target: str) -> None:
 def five_folds() -> None:
     """All usable full-GR runs, in five folds by binary"""
     _show(_from_files()[1], TARGETS)
+
+
+def _by_the_release(rows: pd.DataFrame) -> list[Fold]:
+    masks = list(_fifths(rows))
+    with tempfile.TemporaryDirectory() as folder:
+        tree = unpack_release(Path(folder), SECOND)
+        subprocess.run(
+            [sys.executable, ROOT / "benchmarks" / "refinement_side.py", folder, str(CORES)],
+            input=json.dumps([list(rows["id"][mask]) for mask in masks]).encode(),
+            env=os.environ | {"PYTHONPATH": str(tree), "NRPMW_CALIB_DATA": str(DATA.resolve())},
+            check=True,
+        )
+        found = [load_calibration(Path(folder, f"{number}.json")) for number in range(len(masks))]
+    return list(zip(masks, found, found, strict=True))
+
+
+def before_the_box() -> None:
+    """The same folds as release 0.2.0 refines them, scored as today's are"""
+    data = data_of("full_gr")
+    _show(data.scored(data.rows, _by_the_release(data.rows), wide=False), {})
 
 
 def from_a_base() -> None:
@@ -271,7 +306,10 @@ def eos_aware() -> None:
         show(f"{name}, {len(rows)} runs", figure, "-10%" * name.endswith("(d)"))
 
 
-MEASUREMENTS = (five_folds, from_a_base, from_waveforms, sph_folds, all_runs, eos_left_out, growth)
+MEASUREMENTS = (
+    five_folds, before_the_box, from_a_base, from_waveforms, sph_folds, all_runs, eos_left_out,
+    growth,
+)  # fmt: skip
 
 if __name__ == "__main__":
     by_name = {measure.__name__: measure for measure in MEASUREMENTS}

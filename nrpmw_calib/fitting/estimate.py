@@ -72,7 +72,9 @@ def fit_relations(samples: Family, runs: pd.DataFrame, domain: Domain) -> dict[s
             "cv_error": cv_error,
             # A new run may be of a known EOS or of a new one.
             "scatter": scatter_of(both, sample.variables, sample.groups, sample.quantity.positive),
-            "eos_errors": {eos: rms(each) for eos, each in parts.items() if np.isfinite(each).any()},
+            "eos_errors": {
+                eos: rms(each) for eos, each in parts.items() if np.isfinite(each).any()
+            },
             "bands": bootstrap_bands(fit, domain),
             "flags": [OVERFITTED] * overfitted,
         }
