@@ -13,9 +13,11 @@ KAPPA_OFFSET = 10.0
 """Distances are in ln(κ₂ᵀ + KAPPA_OFFSET), which is finite for black holes too."""
 REACH = (0.02, 0.1, 0.5, 0.15)
 """This far beyond the runs in X, Ŝ, ln κ or ln(M/M_max), a relation's own error is taken to equal
-the scatter about it."""
-WIDEST = 10.0
-"""The most by which an interval widens."""
+the scatter about it, or LEAST_ERROR if that is more."""
+LEAST_ERROR = 0.04
+"""Runs of one mass ratio can agree to 1%, and still say nothing of another."""
+FURTHEST = 10.0
+"""In reaches. An interval widens no more beyond this."""
 SMALLEST_RATIO = 1e-3
 TYPICAL = np.array([0.04, 0.1])
 GROWTHS = np.array([0, 0.2, 0.4, 0.7, 1, 1.5, 2, 3])
@@ -62,9 +64,11 @@ def interval(
     runs: Domain,
 ) -> tuple[Floats, Floats]:  # fmt: skip
     """In Table I's scaling. A positive quantity's lower end falls by factors, and stays above 0."""
-    scatter, wider = relation.scatter, _widening(variables, runs)
+    scatter, nearest = relation.scatter, runs.nearest(variables)
+    spread = float(np.std(scatter.residuals)) if scatter else relation.error
+    wider = 1 + _distance(variables, nearest) * max(1, LEAST_ERROR / max(spread, 1e-9))
     if scatter:
-        wider = wider + _unusual(runs.nearest(variables)) @ scatter.growth
+        wider = wider + _unusual(nearest) @ scatter.growth
     value = ansatz.evaluate((scatter and scatter.about) or relation.coefficients, held)
     low, middle, high = _offsets(relation, positive, level)
     size = np.maximum(np.abs(value), relation.residual_floor)
@@ -72,11 +76,11 @@ def interval(
     return value + size * ends[0], value + size * ends[1]
 
 
-def _widening(variables: AnyVariables, runs: Domain) -> Floats:
-    """1 within the range of the runs, and growing with the distance from it."""
-    pairs = zip(coordinates(variables), coordinates(runs.nearest(variables)), REACH, strict=False)
+def _distance(variables: AnyVariables, nearest: AnyVariables) -> Floats:
+    """In reaches."""
+    pairs = zip(coordinates(variables), coordinates(nearest), REACH, strict=False)
     distance = np.sqrt(sum(((far - near) / reach) ** 2 for far, near, reach in pairs))
-    return np.asarray(1 + WIDEST * np.tanh(distance / WIDEST))
+    return np.asarray(FURTHEST * np.tanh(distance / FURTHEST))
 
 
 def _offsets(relation: Relation, positive: bool, level: float) -> tuple[float, float, float]:

@@ -166,6 +166,10 @@ class Refinement(Record):
     """Each relation's root-mean-square relative change, over the calibration runs."""
     amplitude_ratio: dict[str, float] = {}
     """The median of the model's signal-to-noise ratio over NR's, for fitted and refined."""
+    n_scored: int | None = None
+    """How many waveforms the verdict rests on. A stand-in is never scored."""
+    left_out: list[str] = []
+    """The calibration runs that had neither a waveform nor a stand-in."""
 
 
 def recalibration_bounds(name: str, sigma: float) -> tuple[float, float]:

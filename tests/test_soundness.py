@@ -17,8 +17,8 @@ from nrpmw_calib.calibration import calibration_path, cross_validated
 from nrpmw_calib.errors import HeldAtEdgeWarning, OutsideDomainWarning
 from nrpmw_calib.extraction.feature_table import COLUMNS, TEXT_COLUMNS, variables_of
 from nrpmw_calib.fitting.export import to_markdown
-from nrpmw_calib.fitting.relations import fit_calibration, relation_from
-from nrpmw_calib.fitting.rows import rows_for, variables_for
+from nrpmw_calib.fitting.relations import fit_calibration
+from nrpmw_calib.fitting.rows import variables_for
 from nrpmw_calib.fitting.settings import FitSettings
 from nrpmw_calib.model import nrpmw
 from nrpmw_calib.quantities import QUANTITIES
@@ -116,8 +116,12 @@ def test_a_minimum_gives_way_where_there_are_no_runs():
     x = variables_of(table).x
     table["A_1"] = 0.15 / (1 + 40 * x) * (1 + 0.02 * random.normal(size=60))
     table["A_0"] = 0.05 * (1 + 0.05 * random.normal(size=60))
-    rows, corner = rows_for(table, False), Variables(1 / 9, 0.0, 500.0)
-    low, high = (relation_from(name, rows, FitSettings()) for name in ("A_0", "A_1"))
+    table[list(QUANTITIES)[5:]] = np.nan
+    relations, corner = (
+        fit_calibration(table, FitSettings(**QUICK)).quantities,
+        Variables(1 / 9, 0.0, 500.0),
+    )
+    low, high = relations["A_0"], relations["A_1"]
     # A constant would have to lie a third too low at every run.
     assert low(corner) < high(corner) < 0.034
     assert np.median(low(variables_of(table))) == pytest.approx(0.05, rel=0.05)
@@ -196,6 +200,24 @@ def test_intervals_from_eight_binaries_hold_too():
         calibration = fit_calibration(skewed(8, seed), FitSettings(bootstrap=0))
         shares.append(new["A_0"].between(*calibration.interval(*binaries_of(new))["A_0"]).mean())
     assert 0.85 < np.mean(shares) < 0.97
+
+
+@quietly
+def test_an_interval_from_equal_masses_holds_for_unequal_ones():
+    rows = shipped_rows().assign(**dict.fromkeys(list(QUANTITIES)[1:], np.nan))
+    equal = variables_of(rows).x < 1e-4
+    calibration, new = fit_calibration(rows[equal], FitSettings(bootstrap=0)), rows[~equal]
+    assert new["A_mrg"].between(*calibration.interval(*binaries_of(new))["A_mrg"]).mean() > 0.6
+
+
+@quietly
+def test_an_interval_widens_as_the_scatter_does():
+    table = skewed(400, 0).assign(A_0=np.nan)
+    noise = np.random.default_rng(0).normal(size=400)
+    table["f_2"] = 0.03 * (1 + (0.01 + 0.5 * variables_of(table).x) * noise)
+    calibration = fit_calibration(table, FitSettings(folds=3, bootstrap=0))
+    low, high = calibration.interval([1.35, 1.65], [1.35, 1.1], 500, 900)["f_2"]
+    assert (high - low) / 0.03 == pytest.approx(2 * 1.645 * np.array([0.01, 0.03]), rel=0.25)
 
 
 @quietly

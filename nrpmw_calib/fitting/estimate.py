@@ -11,10 +11,9 @@ from nrpmw_calib.calibration import Relation
 from nrpmw_calib.extraction.feature_table import groups_of
 from nrpmw_calib.fitting import solver
 from nrpmw_calib.fitting.families import Family, binary_folds, fit_together, held_out_residuals
-from nrpmw_calib.fitting.forms import paper_form, unconstrained_terms
+from nrpmw_calib.fitting.forms import paper_form
 from nrpmw_calib.fitting.sample import Sample
 from nrpmw_calib.fitting.selection import Fit, fit_sample
-from nrpmw_calib.fitting.soundness import OVERFITTED
 from nrpmw_calib.fitting.statistics import kl_from_normal, rms, robust_sigma
 from nrpmw_calib.fitting.uncertainty import bootstrap_bands, coefficient_covariance
 from nrpmw_calib.intervals import scatter_of
@@ -23,7 +22,6 @@ from nrpmw_calib.quantities import BLACK_HOLE_TERMS
 
 SPARE_BINARIES = 3
 """Beyond one for each of the paper form's terms, so that cross-validation has some to hold out."""
-OVERFIT_RATIO = 2.0
 
 
 def shortage_of(sample: Sample) -> str:
@@ -63,7 +61,6 @@ def fit_relations(samples: Family, runs: pd.DataFrame, domain: Domain) -> dict[s
         errors = np.sqrt(np.abs(np.diag(covariance))).tolist()
         residuals = held_out[name][np.isfinite(held_out[name])]
         cv_error = float(residuals.std()) if len(residuals) > 1 else None
-        overfitted = (cv_error or 0) > OVERFIT_RATIO * relation.error + 1e-3
         sample, both = fit.sample, np.array([held_out[name], by_eos[name]])
         parts = {eos: by_eos[name][np.isin(sample.groups, own)] for eos, own in of_eos.items()}
         analysis = {
@@ -76,7 +73,6 @@ def fit_relations(samples: Family, runs: pd.DataFrame, domain: Domain) -> dict[s
                 eos: rms(each) for eos, each in parts.items() if np.isfinite(each).any()
             },
             "bands": bootstrap_bands(fit, domain),
-            "flags": [OVERFITTED] * overfitted,
         }
         relations[name] = relation.model_copy(update=screened[name] | analysis)
     return relations
@@ -96,9 +92,9 @@ def plain_relation(fit: Fit) -> Relation:
     sample = fit.sample
     coefficients = solver.to_coefficients(fit.theta)
     residuals = sample.residuals(fit.theta, sample.floor)
-    held = unconstrained_terms(sample.binaries)
+    held = sample.unconstrained
     if fit.form.pinned:
-        held |= dict.fromkeys(BLACK_HOLE_TERMS, "pinned to the black-hole limit")
+        held = held | dict.fromkeys(BLACK_HOLE_TERMS, "pinned to the black-hole limit")
     return Relation(
         symbol=sample.quantity.symbol,
         meaning=sample.quantity.meaning,

@@ -83,7 +83,7 @@ def to_markdown(calibration: Calibration) -> str:
     for relation in calibration.quantities.values():
         for term, reason in relation.held_fixed.items():
             held.setdefault(reason, {})[term] = None
-    notes = [f"{', '.join(terms)} held fixed where {_clause(why)}" for why, terms in held.items()]
+    notes = [f"{', '.join(terms)} held fixed in places: {why}" for why, terms in held.items()]
     notes += calibration.caveats()
     parts = [
         f"**{SYNTHETIC}**" * calibration.provenance.synthetic,
@@ -182,10 +182,6 @@ def _terms(eos_aware: bool) -> dict[str, str]:
 
 def _legend(calibration: Calibration) -> str:
     return LEGEND if calibration.kind == "fitted" else "These coefficients have no standard errors."
-
-
-def _clause(reason: str) -> str:
-    return f"they are {reason}" if reason.startswith("pinned") else reason
 
 
 def _cells(calibration: Calibration, name: str) -> list[str]:

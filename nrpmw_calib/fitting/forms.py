@@ -1,6 +1,6 @@
 """Which terms a relation uses, and the best fit with those terms."""
 
-from collections.abc import Container, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from itertools import product
@@ -8,7 +8,6 @@ from itertools import product
 import numpy as np
 
 from nrpmw_calib import ansatz
-from nrpmw_calib.binary import AnyVariables, EosVariables
 from nrpmw_calib.calibration import load_calibration
 from nrpmw_calib.fitting.sample import Sample
 from nrpmw_calib.fitting.solver import ROUGH, Problem, solve, to_coefficients, to_theta
@@ -22,9 +21,6 @@ PAPER_TOLERANCE = 1e-6
 """Its terms are nearly degenerate, and a rough search would stop part of the way down."""
 PHYSICAL_PREFERENCE = 1.01
 """Among the paper form's minima, a physical one wins if its cost is within this factor."""
-FEWEST_TO_CONSTRAIN = 2
-NOTICEABLE_X, NOTICEABLE_SPIN, NOTICEABLE_KAPPA_RATIO = 0.002, 0.005, 0.05
-NOTICEABLE_M_OVER_M_MAX = 0.01
 
 
 @dataclass(frozen=True)
@@ -50,35 +46,10 @@ class Form:
         return sample.fenced if self.pinned else sample.shrunk
 
 
-def unconstrained_terms(variables: AnyVariables) -> dict[str, str]:
-    """The terms about which these runs can say nothing, with the reason."""
-    x, spin, kappa = variables[:3]
-
-    def varies(values: Floats, noticeable: float) -> bool:
-        spread = np.abs(values - np.median(values)) if len(values) else values
-        return bool(np.sum(spread > noticeable) >= FEWEST_TO_CONSTRAIN)
-
-    held: dict[str, str] = {}
-    if not varies(x[np.abs(spin) > NOTICEABLE_SPIN], NOTICEABLE_X):
-        held["b1S"] = "the spinning binaries do not vary in mass ratio"
-    if not varies(x, NOTICEABLE_X):
-        terms = ("a1M", "b1S", "b1T", "b2T", "b3T", "b4T")
-        held.update(dict.fromkeys(terms, "the binaries do not vary in mass ratio"))
-    if not varies(spin, NOTICEABLE_SPIN):
-        held.update(dict.fromkeys(("a1S", "b1S"), "the binaries do not vary in spin"))
-    if not varies(np.log1p(kappa), NOTICEABLE_KAPPA_RATIO):
-        held.update(dict.fromkeys(COEFFICIENT_NAMES[4:], "the binaries do not vary in kappa2T"))
-    if isinstance(variables, EosVariables) and not varies(
-        variables.m_over_m_max, NOTICEABLE_M_OVER_M_MAX
-    ):
-        held[EOS_TERM] = "the binaries do not vary in M/M_max"
-    return held
-
-
 def paper_form(sample: Sample) -> Form:
     quantity = sample.quantity
     fixed = {
-        *unconstrained_terms(sample.binaries),
+        *sample.unconstrained,
         *(BLACK_HOLE_TERMS if quantity.black_hole_limit else ()),
     }
     terms = tuple(term for term in quantity.paper_terms if term not in fixed)
@@ -87,34 +58,32 @@ def paper_form(sample: Sample) -> Form:
 
 def modest_form(sample: Sample) -> Form:
     """One that follows the bulk of any quantity."""
-    held = unconstrained_terms(sample.binaries)
+    held = sample.unconstrained
     return Form(tuple(term for term in ("a0", "a1M", "a1T", "a3T") if term not in held))
 
 
 def candidate_forms(sample: Sample) -> list[Form]:
     """The forms that the runs can support, the simplest first."""
-    held = unconstrained_terms(sample.binaries)
-    forms = set(_unpinned_forms(frozenset(held)))
-    forms |= {wider for form in forms for wider in with_eos_term(sample, form, held)}
-    if sample.quantity.black_hole_limit:
-        forms.add(replace(paper_form(sample), fenced=True))
+    pinned = replace(paper_form(sample), fenced=True) if sample.quantity.black_hole_limit else None
+    forms = _forms(frozenset(sample.unconstrained), takes_eos_term(sample), pinned)
     most_terms = max(sample.n_binaries // BINARIES_PER_TERM, 2)
-    usable = (form for form in forms if 0 < len(form.terms) <= most_terms)
-    return sorted(usable, key=lambda form: (len(form.terms), form.free.tolist()))
+    return [form for form in forms if 0 < len(form.terms) <= most_terms]
 
 
-def with_eos_term(sample: Sample, form: Form, held: Container[str]) -> list[Form]:
-    """The form with a1E, if it can have it. A black hole has no EOS, so a pinned one cannot."""
-    possible = sample.eos_aware and not form.pinned and EOS_TERM not in held
-    return [replace(form, terms=(*form.terms, EOS_TERM))] * possible
+def takes_eos_term(sample: Sample) -> bool:
+    """Only a form that is not pinned does: a black hole has no EOS."""
+    return sample.eos_aware and EOS_TERM not in sample.unconstrained
 
 
 @cache
-def _unpinned_forms(held: frozenset[str]) -> tuple[Form, ...]:
-    return tuple(
+def _forms(held: frozenset[str], with_eos_term: bool, pinned: Form | None) -> list[Form]:
+    forms = {
         Form(tuple(term for term in COEFFICIENT_NAMES if term in terms and term not in held))
         for terms in _term_sets()
-    )
+    }
+    forms |= {Form((*form.terms, EOS_TERM)) for form in forms if with_eos_term}
+    forms |= {pinned} if pinned else set()
+    return sorted(forms, key=lambda form: (len(form.terms), form.free.tolist()))
 
 
 def _term_sets() -> Iterator[set[str]]:
@@ -151,7 +120,7 @@ def best_fit(sample: Sample, form: Form, simpler: Floats | None = None) -> tuple
 def _plain_starts(sample: Sample, form: Form) -> list[Floats]:
     published = _published_theta(sample.quantity.name)
     flat = np.zeros(len(COEFFICIENT_NAMES) + sample.eos_aware)
-    flat[0] = sample.measured.mean()
+    flat[0] = sample.mean
     if form.pinned:
         flat[:4] = published[:4]
     starts: list[Floats] = [flat]
@@ -161,9 +130,7 @@ def _plain_starts(sample: Sample, form: Form) -> list[Floats]:
     if {"a1T", "a3T"} <= set(form.terms):
         # The flat start is a saddle for a ratio; this one bends, and meets the data at κ = 100.
         starts.append(flat.copy())
-        starts[-1][[4, 6]] = (
-            (3 * sample.measured.mean() / flat[0] - 1, 2) if form.pinned else (1, 1)
-        )
+        starts[-1][[4, 6]] = (3 * sample.mean / flat[0] - 1, 2) if form.pinned else (1, 1)
     return starts
 
 

@@ -19,6 +19,7 @@ class RadiusRelation(BaseModel):
     """a0 + a1 R + a2 R² [+ a3 R1.4/R1.8]: kHz from km, or M f_2 from R/M if mass-scaled."""
 
     name: str
+    mass_scaled: bool = False
     coefficients: list[float]
     n: int
     chi2: float
@@ -36,6 +37,8 @@ class RadiusRelations(BaseModel):
     left_out: dict[str, int]
     """How many runs each EOS without radii has."""
     radius_ratio: list[float]
+    runs: list[str] = []
+    """The ids of the runs, in the order of every list of values."""
 
     def rows(self) -> list[dict[str, object]]:
         shared = {"left_out": sum(self.left_out.values()), "synthetic": self.synthetic}
@@ -88,17 +91,18 @@ def fit_radius_relations(features: pd.DataFrame, radii: Radii) -> RadiusRelation
         if len(r) < terms + SPARE_RUNS or np.linalg.matrix_rank(design) < terms:
             not_fitted.append(name)
         else:
-            relations.append(_fit(name, design, measured))
+            relations.append(_fit(name, bool(scaled), design, measured))
     return RadiusRelations(
         synthetic=bool(features["synthetic"].any()),
         relations=relations,
         not_fitted=not_fitted,
         left_out=left_out.to_dict(),
         radius_ratio=ratio.tolist(),
+        runs=rows["id"].tolist(),
     )
 
 
-def _fit(name: str, design: Floats, measured: Floats) -> RadiusRelation:
+def _fit(name: str, mass_scaled: bool, design: Floats, measured: Floats) -> RadiusRelation:
     """As in the paper: relative residuals, and a log-likelihood of −χ²/2."""
     runs, terms = design.shape
     linear = np.linalg.lstsq(design / measured[:, None], np.ones(runs))[0]
@@ -109,6 +113,7 @@ def _fit(name: str, design: Floats, measured: Floats) -> RadiusRelation:
     unexplained = np.sum((predicted - measured) ** 2) / np.sum((measured - measured.mean()) ** 2)
     return RadiusRelation(
         name=name,
+        mass_scaled=mass_scaled,
         coefficients=coefficients,
         n=runs,
         chi2=best.chisqr,

@@ -117,17 +117,6 @@ def _too_few_m_max(rows: pd.DataFrame, without: pd.DataFrame) -> str:
     )
 
 
-def relation_from(name: str, rows: pd.DataFrame, settings: FitSettings) -> Relation | None:
-    """One relation as `fit_calibration` finds it, without its errors; None if runs are too few."""
-    box = declared_domain(rows, settings)
-    names = next(family for family in families(QUANTITIES) if name in family)
-    samples = {each: sample_of(each, rows, box, settings) for each in names}
-    fits = fit_together(
-        {each: sample for each, sample in samples.items() if not shortage_of(sample)}
-    )
-    return plain_relation(fits[name]) if name in fits else None
-
-
 def refitted(calibration: Calibration, rows: pd.DataFrame, settings: FitSettings) -> Calibration:
     """The same procedure on other rows, without its error analysis. Too few rows change nothing."""
     rows = rows_for(rows, settings.eos_aware)

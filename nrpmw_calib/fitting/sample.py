@@ -10,8 +10,9 @@ from nrpmw_calib.ansatz import Domain, relative_residual
 from nrpmw_calib.binary import AnyVariables, EosVariables, as_variables
 from nrpmw_calib.fitting.settings import FitSettings
 from nrpmw_calib.fitting.solver import Problem, predict, scaled
+from nrpmw_calib.fitting.statistics import median
 from nrpmw_calib.plumbing.arrays import Floats, Integers
-from nrpmw_calib.quantities import Quantity
+from nrpmw_calib.quantities import COEFFICIENT_NAMES, EOS_TERM, Quantity
 
 FLOOR_OVER_MEDIAN = 0.5
 FENCE_FACTOR = 3.0
@@ -22,6 +23,9 @@ KAPPA_POSTS = np.array([0, 0.03, 0.12, 0.4, 1])
 """As shares of the box. A relation bends most at small κ."""
 TERM_SIZE = 3.0
 """The width of a selected relation's normal prior on θ, whose terms are of order one."""
+FEWEST_TO_CONSTRAIN = 2
+NOTICEABLE_X, NOTICEABLE_SPIN, NOTICEABLE_KAPPA_RATIO = 0.002, 0.005, 0.05
+NOTICEABLE_M_OVER_M_MAX = 0.01
 
 
 @dataclass(frozen=True)
@@ -68,6 +72,14 @@ class Sample:
         return as_variables(values[first] for values in self.variables)
 
     @cached_property
+    def unconstrained(self) -> dict[str, str]:
+        return unconstrained_terms(self.binaries)
+
+    @cached_property
+    def mean(self) -> float:
+        return float(self.measured.mean())
+
+    @cached_property
     def span(self) -> Domain:
         return Domain.spanning(self.variables)
 
@@ -80,7 +92,7 @@ class Sample:
         """Keeps the relative residual finite where a quantity changes sign."""
         if self.quantity.positive:
             return 0.0
-        return FLOOR_OVER_MEDIAN * float(np.median(np.abs(self.measured)))
+        return FLOOR_OVER_MEDIAN * median(np.abs(self.measured))
 
     @cached_property
     def unfenced(self) -> Problem:
@@ -123,6 +135,31 @@ class Sample:
     def shrunk(self) -> Problem:
         """The fenced problem, with a weak prior that keeps terms from growing to fit one run."""
         return self.fenced._replace(ridge=1 / (self.n_binaries * TERM_SIZE**2))
+
+
+def unconstrained_terms(variables: AnyVariables) -> dict[str, str]:
+    """The terms about which these runs can say nothing, with the reason."""
+    x, spin, kappa = variables[:3]
+
+    def varies(values: Floats, noticeable: float) -> bool:
+        spread = np.abs(values - median(values)) if len(values) else values
+        return bool(np.sum(spread > noticeable) >= FEWEST_TO_CONSTRAIN)
+
+    held: dict[str, str] = {}
+    if not varies(x[np.abs(spin) > NOTICEABLE_SPIN], NOTICEABLE_X):
+        held["b1S"] = "the spinning binaries do not vary in mass ratio"
+    if not varies(x, NOTICEABLE_X):
+        terms = ("a1M", "b1S", "b1T", "b2T", "b3T", "b4T")
+        held.update(dict.fromkeys(terms, "the binaries do not vary in mass ratio"))
+    if not varies(spin, NOTICEABLE_SPIN):
+        held.update(dict.fromkeys(("a1S", "b1S"), "the binaries do not vary in spin"))
+    if not varies(np.log1p(kappa), NOTICEABLE_KAPPA_RATIO):
+        held.update(dict.fromkeys(COEFFICIENT_NAMES[4:], "the binaries do not vary in kappa2T"))
+    if isinstance(variables, EosVariables) and not varies(
+        variables.m_over_m_max, NOTICEABLE_M_OVER_M_MAX
+    ):
+        held[EOS_TERM] = "the binaries do not vary in M/M_max"
+    return held
 
 
 def fold_masks(groups: Integers, kappa: Floats, count: int) -> Iterator[np.ndarray]:

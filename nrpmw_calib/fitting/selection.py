@@ -1,6 +1,6 @@
 """Choosing a relation's terms."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,13 +9,13 @@ from nrpmw_calib.fitting.forms import (
     best_fit,
     candidate_forms,
     paper_form,
-    unconstrained_terms,
-    with_eos_term,
+    takes_eos_term,
 )
 from nrpmw_calib.fitting.losses import with_loss
 from nrpmw_calib.fitting.sample import Sample
 from nrpmw_calib.fitting.solver import ROUGH, linearise, solve
 from nrpmw_calib.plumbing.arrays import Floats
+from nrpmw_calib.quantities import EOS_TERM
 
 INNER_FOLDS = 5
 SMALL_SAMPLE = 300
@@ -42,10 +42,11 @@ def fit_sample(sample: Sample) -> Fit:
     sample = with_loss(sample)
     if sample.settings.form == "paper":
         form = paper_form(sample)
-        fits = [Fit(sample, form, *best_fit(sample, form))]
-        for wider in with_eos_term(sample, form, unconstrained_terms(sample.binaries)):
-            fits.append(Fit(sample, wider, *best_fit(sample, wider, fits[0].theta)))
-        return _select(sample, fits) if len(fits) > 1 else fits[0]
+        plain = Fit(sample, form, *best_fit(sample, form))
+        if form.pinned or not takes_eos_term(sample):
+            return plain
+        wider = replace(form, terms=(*form.terms, EOS_TERM))
+        return _select(sample, [plain, Fit(sample, wider, *best_fit(sample, wider, plain.theta))])
     return _select(sample, _fit_candidates(sample))
 
 

@@ -12,7 +12,7 @@ from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.quantities import AMPLITUDE_ORDER, QUANTITIES
 from nrpmw_calib.relation import Relation
 
-OVERFITTED = "is overfitted: its error more than doubles on binaries left out"
+OVERFIT_RATIO = 2.0
 FINE = (25, 80)
 """Points along q and κ. Between them, a fitted ratio of amplitudes changes by well under 1%."""
 Coefficients = Mapping[str, float]
@@ -63,7 +63,9 @@ def flagged(relations: Mapping[str, Relation], domain: Domain, box: Domain) -> d
     for name, in_box in unsound(relations, box).items():
         relation = relations[name]
         flags = ansatz.defects(relation.coefficients, domain, QUANTITIES[name].positive)
-        flags += in_box + [OVERFITTED] * (OVERFITTED in relation.flags)
+        flags += in_box
+        if (relation.cv_error or 0) > OVERFIT_RATIO * relation.error + 1e-3:
+            flags.append("is overfitted: its error more than doubles on binaries left out")
         marked[name] = relation.model_copy(update={"flags": flags})
     return marked
 

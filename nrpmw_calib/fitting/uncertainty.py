@@ -6,7 +6,6 @@ import numpy as np
 
 from nrpmw_calib.ansatz import Domain
 from nrpmw_calib.binary import EosVariables
-from nrpmw_calib.fitting.forms import unconstrained_terms
 from nrpmw_calib.fitting.selection import Fit
 from nrpmw_calib.fitting.solver import (
     ROUGH,
@@ -56,7 +55,7 @@ def bootstrap_bands(fit: Fit, domain: Domain) -> list[Band]:
     sample = fit.sample
     if not sample.settings.bootstrap:
         return []
-    wanted = {*fit.form.terms, *FIRST_ORDER} - unconstrained_terms(sample.binaries).keys()
+    wanted = {*fit.form.terms, *FIRST_ORDER} - sample.unconstrained.keys()
     terms = tuple(term for term in TERM_NAMES[: len(fit.theta)] if term in wanted)
     form = replace(fit.form, terms=terms)
     problem, start = form.problem(sample), replace(fit, form=form).on(sample)

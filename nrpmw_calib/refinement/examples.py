@@ -12,6 +12,7 @@ import pandas as pd
 from nrpmw_calib.binary import AnyVariables
 from nrpmw_calib.calibration import Calibration
 from nrpmw_calib.fitting.rows import variables_for
+from nrpmw_calib.model.template import MAX_ALPHA_PEAK
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.plumbing.lanes import WIDTH
 from nrpmw_calib.quantities import QUANTITIES
@@ -19,7 +20,7 @@ from nrpmw_calib.validation.kernels.evolution import evolve
 from nrpmw_calib.validation.kernels.linear import NUISANCES, linearise
 from nrpmw_calib.validation.kernels.overlap import Grid, unfaithfulness
 from nrpmw_calib.validation.kernels.templates import NRPMW
-from nrpmw_calib.validation.spaces import MAX_ALPHA_PEAK, MAX_Z, geometric_factors
+from nrpmw_calib.validation.spaces import MAX_Z, geometric_factors
 from nrpmw_calib.validation.target import Target
 
 Result = TypeVar("Result")

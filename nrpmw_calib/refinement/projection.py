@@ -5,9 +5,8 @@ import numpy as np
 from nrpmw_calib.binary import AnyVariables, as_variables
 from nrpmw_calib.calibration import Calibration
 from nrpmw_calib.fitting import solver
-from nrpmw_calib.fitting.forms import unconstrained_terms
 from nrpmw_calib.fitting.order import Curve, ordered
-from nrpmw_calib.fitting.sample import Sample
+from nrpmw_calib.fitting.sample import Sample, unconstrained_terms
 from nrpmw_calib.fitting.settings import FitSettings
 from nrpmw_calib.fitting.soundness import survey
 from nrpmw_calib.plumbing.arrays import Floats

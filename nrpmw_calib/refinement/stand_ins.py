@@ -9,7 +9,6 @@ import pandas as pd
 from pydantic import Field, field_validator
 
 from nrpmw_calib.binary import BINARY_COLUMNS, Binary
-from nrpmw_calib.errors import InputError
 from nrpmw_calib.model.pieces import spectrum_of, strain_of
 from nrpmw_calib.model.template import Template
 from nrpmw_calib.plumbing.arrays import Floats
@@ -24,6 +23,7 @@ from nrpmw_calib.validation.target import SHORTEST_HORIZON, Target
 from nrpmw_calib.waveform import MIN_SAMPLES, Waveform
 
 KEYS = (*QUANTITIES, "phi_pm", "t_coll", "alpha_peak", "slip", "slip_time")
+POSITIVE_KEYS = (*(name for name in QUANTITIES if QUANTITIES[name].positive), "t_coll", "slip_time")
 AMPLITUDES = [name for name, quantity in QUANTITIES.items() if quantity.unit == "m"]
 RANGES = {
     "A_mrg": (0.1, 0.4),
@@ -64,10 +64,8 @@ class StandIn(Record):
     def _is_a_signal(cls, template: dict[str, float]) -> dict[str, float]:
         if missing := [key for key in KEYS if key not in template]:
             raise ValueError(f"the template lacks {', '.join(missing)}")
-        try:
-            _signal(template, 0.25)
-        except InputError as error:
-            raise ValueError(str(error).split(";")[0].split(", but")[0]) from error
+        if wrong := [key for key in POSITIVE_KEYS if template[key] <= 0]:
+            raise ValueError(f"{wrong[0]} is {template[wrong[0]]:.3g}, and must be positive")
         return template
 
     @classmethod
@@ -89,7 +87,8 @@ class StandIn(Record):
         )
 
     def signal(self, nu: float) -> Template:
-        return _signal(self.template, nu)
+        free = {key: self.template[key] for key in KEYS[len(QUANTITIES) :]}
+        return Template.from_table(self.template, nu, **free)
 
     def target(self, binary: Binary, noise: Noise, m_max: float | None = None) -> Target:
         """To learn from, under any noise, and never to score by. Its merger is at time 0."""
@@ -110,11 +109,6 @@ def examples_of(
         for name, binary in zip(rows["id"], rows[list(BINARY_COLUMNS)].to_numpy(), strict=True)
         if name in stand_ins
     }
-
-
-def _signal(template: Mapping[str, float], nu: float) -> Template:
-    free = {key: template[key] for key in KEYS[len(QUANTITIES) :]}
-    return Template.from_table(template, nu, **free)
 
 
 def _range(name: str, measured: float) -> Floats:

@@ -11,7 +11,7 @@ import numpy as np
 from nrpmw_calib import ansatz
 from nrpmw_calib.binary import AnyVariables
 from nrpmw_calib.calibration import Calibration
-from nrpmw_calib.fitting.forms import unconstrained_terms
+from nrpmw_calib.fitting.sample import unconstrained_terms
 from nrpmw_calib.fitting.statistics import robust_sigma
 from nrpmw_calib.intervals import coordinates
 from nrpmw_calib.plumbing.arrays import Floats

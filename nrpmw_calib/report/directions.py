@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 
 from nrpmw_calib.calibration import Calibration
+from nrpmw_calib.model.template import MAX_ALPHA_PEAK
 from nrpmw_calib.priors import (
     TRUSTED_COVERAGE,
     CollapseTime,
@@ -90,7 +91,7 @@ def findings(priors: Priors) -> dict[str, str]:
     """A sentence or two for each free parameter, by its name."""
     free = priors.free_parameters or FreeParameters()
     return {
-        "α_peak": _drift(free.alpha_peak),
+        "α_peak": _chirp(free.alpha_peak),
         "φ_PM": _phase(free.phi_pm),
         "Prompt collapse": _prompt(free.prompt_collapse),
         "t_coll": _lifetime(free.t_coll),
@@ -106,14 +107,14 @@ def _formula(trend: Trend) -> str:
     return f"{trend.intercept:.3g}{''.join(terms).replace(' +', ' + ').replace(' -', ' − ')}"
 
 
-def _drift(spread: DriftSpread | None) -> str:
+def _chirp(spread: DriftSpread | None) -> str:
     if not spread:
         return "Too few runs have a long tail."
     low, high = spread.interval
     return (
         f"In the best templates of {spread.n} runs with a long tail, M²α_peak is {spread.mean:.2g} "
         f"± {spread.sigma:.2g}, and 90% lie between {low:.2g} and {high:.2g}. The paper's prior "
-        f"of ±1e-05 holds {spread.inside_paper_prior:.0%}."
+        f"of ±{MAX_ALPHA_PEAK:g} holds {spread.inside_paper_prior:.0%}."
     )
 
 

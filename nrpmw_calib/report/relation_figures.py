@@ -25,7 +25,8 @@ from nrpmw_calib.report.style import COLOURS, GREY, NR, SERIES, eos_styles, plai
 KAPPA = r"$\kappa_2^\mathrm{T}$"
 M_OVER_M_MAX = r"$M/M_\mathrm{max}$"
 MOST_EOS_IN_LEGEND = 30
-LONGEST_NAME = 22
+LONGEST_NAME = 8
+KEY_STEP = 0.018
 NINETY = 1.645
 KAPPA_TICKS = (0, 30, 100, 250, 500, 1000, 2000, 5000)
 """On an axis that runs with √κ, since most runs lie at its low end."""
@@ -67,7 +68,7 @@ def relation_figure(results: Results, name: str) -> Figure:
     rows = _fitted_rows(results).dropna(subset=name)
     rows = rows.assign(value=rows[name], residual=residual_table({name: relation}, rows)[name])
     rows = rows.assign(q=mass_ratio(variables_of(rows).x), binary=groups_of(rows))
-    figure = _figure(6.4, 6.9, (0.95, 1.65, 0.52, 0.3 if relation.eos_aware else 0.1), hspace=0.06)
+    figure = _figure(6.6, 6.9, (0.95, 1.8, 0.52, 0.3 if relation.eos_aware else 0.1), hspace=0.06)
     grid = figure.add_gridspec(4, height_ratios=(3, 1, 0.55, 2.6))
     top, middle, bottom = (figure.add_subplot(grid[row]) for row in (0, 1, 3))
     ratio, title = None, ""
@@ -89,11 +90,7 @@ def relation_figure(results: Results, name: str) -> Figure:
     for band in relation.bands[:1]:
         top.fill_between(band.kappa2T, band.lower, band.upper, **BAND)
     keys += _line_keys(results, name)
-    keys += [Line2D([], [], ls="", label=label) for label in ("", "residuals, by EOS")]
-    keys += _residuals_by_eos(middle, rows, eos_styles(results.calibration_rows["eos"]))
-    low, high = interval_of(results.fitted, name, at := _central(rows, ratio))
-    size = max(abs(float(relation(at))), relation.residual_floor)
-    middle.axhspan(*((relation(at) - end) / size for end in (low, high)), color=GREY, **SHADE)
+    eos_keys = _residuals_by_eos(middle, rows, eos_styles(results.calibration_rows["eos"]))
     middle.axhline(0, color=NR, linewidth=0.7)
     _ring_added(middle, results, rows, rows["kappa2T"], rows["residual"])
     for axes in (top, middle):
@@ -102,19 +99,22 @@ def relation_figure(results: Results, name: str) -> Figure:
         axes.set_xlim(box.kappa2T[0], box.kappa2T[1] + 1)
     top.tick_params(labelbottom=False)
     _label(top, y=f"${QUANTITIES[name].latex}$", title=title, size=8)
-    _label(middle, KAPPA, "residual")
+    _label(middle, KAPPA, "residual, by EOS")
     _label(bottom, "mass ratio q", f"${QUANTITIES[name].latex}$")
-    _key(figure, keys, 0.985)
-    _key(figure, lower_keys, bottom.get_position().y0 + 0.07)
+    _key(figure, keys, top.get_position().y1 - 0.01)
+    lines = -(-len(eos_keys) // 2)
+    for column in (0, 1):
+        own = eos_keys[column * lines : (column + 1) * lines]
+        _key(figure, own, middle.get_position().y0 + KEY_STEP * (lines - 0.7), column)
+    _key(figure, lower_keys, bottom.get_position().y0 + KEY_STEP * len(lower_keys))
     return figure
 
 
-def _key(figure: Figure, handles: list[Artist], top: float) -> None:
+def _key(figure: Figure, handles: list[Artist], top: float, column: int = 0) -> None:
     """A legend in the right margin. Matplotlib's own would take a third of the figure's time."""
-    left = figure.subplotpars.right + 0.015
-    step = min(0.018, (top - 0.17) / len(handles)) if top > 0.5 else 0.018
+    left = figure.subplotpars.right + 0.015 + 0.125 * column
     for row, handle in enumerate(handles):
-        y = top - step * row
+        y = top - KEY_STEP * row
         if isinstance(handle, Line2D):
             x = [left + 0.015] if handle.get_linestyle() == "None" else [left, left + 0.03]
             sample = Line2D(x, [y] * len(x))
@@ -140,14 +140,11 @@ class _Curves:
         spin = np.clip(spin, *(self.results.fitted.box or self.results.fitted.domain).S_hat)
         return as_variables(np.broadcast_arrays(x_of(q), spin, kappa, *fourth))
 
-    def extremes(self, against: str, along: Floats) -> tuple[Floats, Floats]:
-        """Of the fitted relation, over the rest of the box and with any spin in it."""
+    def extremes(self, kappa: Floats) -> tuple[Floats, Floats]:
+        """Of the fitted relation, over every mass ratio and spin in the box."""
         box = self.results.fitted.box or self.results.fitted.domain
         spin, across = np.reshape(box.S_hat, (2, 1, 1)), np.linspace(0, 1, 15)[:, None] ** 2
-        if against == "q":
-            where = self.variables(along, np.interp(across, (0, 1), box.kappa2T), spin)
-        else:
-            where = self.variables(mass_ratio(np.interp(across, (0, 1), box.X)), along, spin)
+        where = self.variables(mass_ratio(np.interp(across, (0, 1), box.X)), kappa, spin)
         values = self.results.fitted.quantities[self.name](where)
         return values.min(axis=(0, 1)), values.max(axis=(0, 1))
 
@@ -156,8 +153,10 @@ def _panel(
     axes: Axes, curves: _Curves, rows: pd.DataFrame, against: str, along: Floats, others: Floats
 ) -> list[Artist]:
     """Against q or kappa2T, with a curve for each of some values of the other. Returns a key."""
-    results, name, keys, refined = curves.results, curves.name, [], []
-    other, symbol = ("kappa2T", "κ") if against == "q" else ("q", "q")
+    results, name = curves.results, curves.name
+    keys: list[Artist] = []
+    fitted, refined = [], []
+    other, symbol = ("kappa2T", "κ₂ᵀ") if against == "q" else ("q", "q")
     binaries = rows.groupby("binary")
     x, middle = (binaries[column].median().to_numpy() for column in (against, "value"))
     nearest = np.abs(np.log1p(binaries[other].median().to_numpy()[:, None]) - np.log1p(others))
@@ -170,22 +169,27 @@ def _panel(
     for number, (value, colour) in enumerate(zip(others, CURVE_COLOURS, strict=False)):
         where = curves.variables(*((along, value) if against == "q" else (value, along)))
         label = f"{symbol} = {value:.3g}" if value < 999 else f"{symbol} = {value:.0f}"
-        fitted = results.fitted.quantities[name](where)
-        keys += axes.plot(along, fitted, color=colour, linewidth=1.4, label=label)
+        fitted.append(results.fitted.quantities[name](where))
+        # The first lies on top, where they coincide.
+        keys += axes.plot(along, fitted[-1], c=colour, lw=1.4, label=label, zorder=3 - number / 9)
         if _was_refined(results, name) and results.refined:
             refined.append(results.refined.quantities[name](where))
             axes.plot(along, refined[-1], "--", color=colour, lw=1)
         if number == (len(others) // 2 if against == "q" else 0):
             low, high = interval_of(results.fitted, name, where)
             shade = axes.fill_between(along, low, high, color=colour, **SHADE)
-            shade.set_label(f"90% of runs, {label}")
+            shade.set_label(f"90% interval, {label}")
             published = as_calibration(PUBLISHED).quantities[name](where)
             axes.plot(along, published, ":", color=colour, linewidth=1.2, scaley=False)
-    for extreme in (extremes := curves.extremes(against, along)):
+    if len(fitted) > 1 and np.allclose(fitted, fitted[0], rtol=1e-9, atol=0):
+        keys.append(Line2D([], [], ls="", label=f"(fitted: alike for any {symbol})"))
+    keys.append(Line2D([], [], ls="", marker="o", ms=3, c=GREY, label=f"runs, by nearest {symbol}"))
+    extremes = () if against == "q" else curves.extremes(along)
+    for extreme in extremes:
         axes.plot(along, extreme, color=GREY, linewidth=0.6)
     # Show the curves, but do not let a pole flatten the runs.
     least, most = rows["value"].min(), rows["value"].max()
-    shown = np.r_[least, most, *extremes, *refined, np.median(low), np.median(high)]
+    shown = np.r_[least, most, *extremes, *fitted, *refined, np.median(low), np.median(high)]
     shown = np.clip(shown, min(least, 0) - abs(most) / 2, most + 2.5 * abs(most))
     margin = 0.06 * np.ptp(shown) + 1e-3 * abs(most)
     axes.set(xlim=(along[0], along[-1] + 1e-3), ylim=(shown.min() - margin, shown.max() + margin))
@@ -200,19 +204,11 @@ def _was_refined(results: Results, name: str) -> bool:
 
 def _line_keys(results: Results, name: str) -> list[Artist]:
     keys: list[Artist] = []
-    keys += [Patch(label="90% band of the mean", **BAND)] * bool(
-        results.fitted.quantities[name].bands
-    )
+    keys += [Patch(label="bootstrap band", **BAND)] * bool(results.fitted.quantities[name].bands)
     keys += [Line2D([], [], ls="--", c=NR, lw=1, label="refined")] * _was_refined(results, name)
     keys.append(Line2D([], [], ls=":", c=NR, lw=1.2, label="published"))
     keys.append(Line2D([], [], c=GREY, lw=0.6, label="extremes in the box"))
     return keys + [Line2D([], [], label="new run", **RING)] * bool(results.added)
-
-
-def _central(rows: pd.DataFrame, m_over_m_max: float | None) -> AnyVariables:
-    """A binary amid the runs, where an interval is not widened."""
-    fourth = [] if m_over_m_max is None else [np.float64(m_over_m_max)]
-    return as_variables([*map(np.median, variables_of(rows)), *fourth])
 
 
 def _ring_added(axes: Axes, results: Results, rows: pd.DataFrame, x: Any, y: Any) -> None:
@@ -230,7 +226,10 @@ def _residuals_by_eos(axes: Axes, rows: pd.DataFrame, styles: dict[str, Any]) ->
     axes.vlines(kappa, low, high, [styles[name]["color"] for name in eos], linewidth=0.8)
     keys = []
     for name in sorted(set(eos)):
-        own, label = eos == name, plain(name[:LONGEST_NAME])
+        own, label = (
+            eos == name,
+            plain(name if len(name) <= LONGEST_NAME else f"{name[:4]}…{name[-3:]}"),
+        )
         dots = Line2D(kappa[own], middle[own], ls="", ms=3, label=label, **styles[name])
         keys.append(axes.add_line(dots))
     axes.autoscale()
@@ -240,7 +239,8 @@ def _residuals_by_eos(axes: Axes, rows: pd.DataFrame, styles: dict[str, Any]) ->
 
 def residual_figure(results: Results) -> Figure:
     relations = results.fitted.quantities
-    residuals, lines = residual_table(relations, _fitted_rows(results)), -(-len(relations) // 5)
+    rows = _fitted_rows(results)
+    residuals, lines = residual_table(relations, rows), -(-len(relations) // 5)
     figure = _figure(12, 0.4 + 2.1 * lines, (0.1, 0.1, 0.6, 0.35), wspace=0.06, hspace=0.42)
     sigmas = np.linspace(-4, 4, 200)
     for number, (name, relation) in enumerate(relations.items(), start=1):
@@ -249,11 +249,11 @@ def residual_figure(results: Results) -> Figure:
         counts = np.histogram(scaled, 16, range=(-4, 4), density=True)
         axes.stairs(*counts, fill=True, color=COLOURS["fitted"], alpha=0.6)
         axes.plot(sigmas, np.exp(-(sigmas**2) / 2) / np.sqrt(2 * np.pi), color=NR, linewidth=1)
+        _ring_added(axes, results, rows.loc[scaled.index], scaled, np.zeros(len(scaled)))
         title = rf"${QUANTITIES[name].latex}$,  $D_\mathrm{{KL}}$ = {relation.d_kl:.2f}"
         _label(axes, title=title)
-    figure.supxlabel(
-        "residual over the relation's error" + " (EOS-aware)" * results.fitted.eos_aware, size=10
-    )
+    label = "residual over the relation's error" + " (EOS-aware)" * results.fitted.eos_aware
+    figure.supxlabel(label + "; rings mark the new runs" * bool(results.added), size=10)
     return figure
 
 
@@ -274,7 +274,9 @@ def radius_figure(results: Results) -> Figure | None:
         dots = axes.scatter(
             relation.predicted, relation.measured, s=10, c=results.radii.radius_ratio
         )
-        unit = "$M f_2$" if relation.name.startswith("M") else "$f_2$ [kHz]"
+        runs = pd.DataFrame({"id": results.radii.runs})
+        _ring_added(axes, results, runs, relation.predicted, relation.measured)
+        unit = "$M f_2$" if relation.mass_scaled else "$f_2$ [kHz]"
         _label(axes, f"fitted {unit}", f"NR {unit}", relation.name)
         axes.locator_params(nbins=4)
         figures = rf"$\chi^2$ = {relation.chi2:.3g}" f"\nadj. $R^2$ = {relation.adjusted_r2:.3f}"
@@ -318,7 +320,7 @@ def coverage_figure(results: Results) -> Figure:
     _ring_added(left, results, rows, rows["kappa2T"], mass_ratio(variables_of(rows).x))
     _ring_added(right, results, rows, rows["kappa2T"], variables_of(rows).spin)
     best = gain.argmax()
-    where = f"most useful: κ = {kappas.flat[best]:.0f}, q = {ratios.flat[best]:.2f}"
+    where = f"most useful: κ₂ᵀ = {kappas.flat[best]:.0f}, q = {ratios.flat[best]:.2f}"
     left.plot(
         kappas.flat[best],
         ratios.flat[best],

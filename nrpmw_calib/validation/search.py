@@ -6,13 +6,14 @@ from functools import cache
 
 import numpy as np
 
+from nrpmw_calib.model.template import MAX_ALPHA_PEAK
 from nrpmw_calib.plumbing.arrays import Floats, Integers
 from nrpmw_calib.plumbing.lanes import WIDTH
 from nrpmw_calib.validation.exact import Comparison
 from nrpmw_calib.validation.kernels.evolution import evolve
 from nrpmw_calib.validation.kernels.overlap import Grid, unfaithfulness
 from nrpmw_calib.validation.polish import polish
-from nrpmw_calib.validation.spaces import DRIFT, MAX_ALPHA_PEAK, Space
+from nrpmw_calib.validation.spaces import DRIFT, Space
 
 POPULATION, GENERATIONS = 16, 14
 """Of one start. Evolution only has to reach a basin, whose floor the polish finds sooner."""

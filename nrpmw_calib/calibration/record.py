@@ -1,17 +1,15 @@
 """A calibration: what coefficients.json holds, and the predictions that it makes."""
 
-import difflib
 import json
 import os
 import warnings
-from functools import cache, lru_cache
 from numbers import Real
 from pathlib import Path
 from typing import Any, Final, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import Field, ValidationError, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from nrpmw_calib import ansatz, intervals
 from nrpmw_calib.ansatz import AnyDomain, EosDomain, evaluate
@@ -23,59 +21,23 @@ from nrpmw_calib.binary import (
     checked_binaries,
     relation_variables,
 )
+from nrpmw_calib.calibration.wording import described, faults_of, remarks_on
 from nrpmw_calib.errors import (
-    DefaultCalibrationWarning,
     HeldAtEdgeWarning,
     InputError,
     OutsideDomainWarning,
-    describe_invalid,
 )
 from nrpmw_calib.plumbing.arrays import Floats
-from nrpmw_calib.plumbing.files import PACKAGE, stamp_of, write_text
-from nrpmw_calib.plumbing.markup import number, percent, plain_table
-from nrpmw_calib.plumbing.text import read_text
+from nrpmw_calib.plumbing.files import write_text
 from nrpmw_calib.priors import Priors, Refinement
 from nrpmw_calib.quantities import EOS_TERM, QUANTITIES
-from nrpmw_calib.relation import Band, Relation, SparseRecord
+from nrpmw_calib.relation import Relation, SparseRecord
 from nrpmw_calib.units import magnitude
-
-__all__ = [
-    "EOS_AWARE",
-    "PUBLISHED",
-    "SCHEMA_VERSION",
-    "SHIPPED",
-    "Band",
-    "Calibration",
-    "Prediction",
-    "Provenance",
-    "Relation",
-    "calibration_path",
-    "load_calibration",
-]
 
 SCHEMA_VERSION = 1
 EOS_AWARE_SCHEMA_VERSION: Final = 2
-EOS_AWARE = "EOS-aware: these relations also use M/M_max, which the paper's NRPMw does not."
-"""What every output of such a calibration says."""
-PUBLISHED = "published"
-SHIPPED = (
-    PUBLISHED,
-    "core1_sacra",
-    "core1_sacra_refined",
-    "core1_sacra_v2",
-    "core1_sacra_v2_refined",
-)
-"""The calibrations that come with the package, and load by name."""
-RECOMMENDED = "core1_sacra_v2_refined"
 BLOCK = 8192
 """So many binaries fit into a processor's cache, which makes a million several times as fast."""
-
-
-class _Unnamed(str):
-    """Equal to "published", and yet told apart from a caller's own choice of it."""
-
-
-UNNAMED = _Unnamed(PUBLISHED)
 
 
 class Provenance(SparseRecord):
@@ -228,8 +190,9 @@ class Calibration(SparseRecord):
         """Where the values that a new simulation shows are likely to lie.
 
         An interval comes from the residuals of binaries that were left out of the fit, so it is
-        as skewed as they are. It widens outside the range of the runs that show the quantity.
-        A refined calibration has the intervals of the fit that it was refined from. For a file
+        as skewed as they are. It widens with unequal masses and spin as far as they do, and further
+        outside the range of the runs that show the quantity. A refined calibration has the
+        intervals of the fit that it was refined from, so its own value may lie outside. For a file
         without such residuals, as `published` and those of earlier releases are, it rests on
         `error` and a normal distribution, and nobody has measured how often it holds.
 
@@ -399,16 +362,7 @@ class Calibration(SparseRecord):
         return faults_of(self) + remarks_on(self)
 
     def __repr__(self) -> str:
-        table = [["quantity", "runs", "error", "cross-validated", "terms"]]
-        for name, fit in self.quantities.items():
-            terms = (term for term, value in fit.coefficients.items() if value)
-            errors = percent(fit.error), percent(cross_validated(self, name))
-            table.append([name, number(fit.n, "d"), *errors, " ".join(terms)])
-        title = f"{self.kind} calibration for {self.domain.in_words}"
-        lines = ["SYNTHETIC: " * self.provenance.synthetic + title]
-        lines += [f"held at the edge of {self.box.in_words}"] if self.box else []
-        lines += [*[EOS_AWARE] * self.eos_aware, plain_table(table)]
-        return "\n".join(lines + [f"warning: {caveat}" for caveat in self.caveats()])
+        return described(self)
 
     __str__ = __repr__
 
@@ -424,36 +378,6 @@ class Calibration(SparseRecord):
         write_text(Path(path), text + "\n")
 
 
-CalibrationLike = Calibration | str | os.PathLike[str]
-
-
-def faults_of(calibration: Calibration) -> list[str]:
-    """The caveats that make it unfit to use as it stands."""
-    relations = calibration.quantities.items()
-    flags = [f"{name} {flag}" for name, relation in relations for flag in relation.flags]
-    gaps: dict[str, list[str]] = {}
-    for name, reason in calibration.not_fitted.items():
-        gaps.setdefault(reason, []).append(name)
-    return flags + [f"no relation for {', '.join(names)}: {why}" for why, names in gaps.items()]
-
-
-def remarks_on(calibration: Calibration) -> list[str]:
-    """The caveats that do its relations no harm."""
-    if not (runs := calibration.provenance.without_m_max):
-        return []
-    return [
-        f"the EOS-aware fit leaves out {len(runs)} run{'s' * (len(runs) > 1)} with no "
-        f"known M_max: {', '.join(runs)}; give it in a column M_max"
-    ]
-
-
-def cross_validated(calibration: Calibration, name: str) -> float | None:
-    """A relation's `cv_error`. Earlier releases wrote an estimate there for a refined one."""
-    relation = calibration.quantities[name]
-    moved = calibration.kind == "refined" and not relation.standard_errors
-    return None if moved else relation.cv_error
-
-
 def interval_of(
     calibration: Calibration, name: str, variables: AnyVariables, level: float = 0.9
 ) -> Interval:
@@ -466,97 +390,3 @@ def interval_of(
 
 def _all(inside: np.ndarray) -> bool:
     return bool(inside.all() if inside.ndim else inside)  # all() would double the time for one.
-
-
-def calibration_path(source: str | os.PathLike[str]) -> Path:
-    """The file that a shipped calibration's name, or a path, stands for."""
-    name = str(source)
-    if name in SHIPPED:
-        return PACKAGE / "data" / f"{name}.json"
-    path = Path(source)
-    if name == path.name and not os.access(path, os.F_OK):
-        stem = name.casefold().removesuffix(".json")
-        if close := difflib.get_close_matches(stem, SHIPPED, n=1, cutoff=0.7):
-            raise InputError(
-                f"{name}: no such file or shipped calibration; did you mean '{close[0]}'? "
-                f"The shipped ones are {', '.join(SHIPPED)}"
-            )
-    return path
-
-
-def load_calibration(source: str | os.PathLike[str] = UNNAMED) -> Calibration:
-    """Read a calibration.
-
-    Parameters
-    ----------
-    source : str or path, optional
-        A coefficients file, or a shipped name: "core1_sacra_v2_refined" for waveforms,
-        "core1_sacra_v2" for the relations as they were measured, and "published" for the paper's.
-        The last is the default, with a warning.
-
-    Returns
-    -------
-    Calibration
-
-    Examples
-    --------
-    >>> load_calibration("core1_sacra_v2").quantities["f_mrg"].n
-    150
-    """
-    if source is UNNAMED:
-        _warn_of_default()
-    path = calibration_path(source)
-    return _parsed(read_text(path), path)
-
-
-def as_calibration(given: CalibrationLike | None) -> Calibration:
-    """What a `calibration` argument stands for. A file is read again only once it has changed.
-
-    A saved bilby result holds a Calibration as its JSON text, so that is taken too.
-    """
-    if isinstance(given, Calibration):
-        return given
-    if given is None or given is UNNAMED:
-        _warn_of_default()
-        given = PUBLISHED
-    if not isinstance(given, str | os.PathLike):
-        raise InputError(
-            f"calibration is of type {type(given).__name__}; give a shipped calibration's name, "
-            "a file's path or a Calibration"
-        )
-    name = os.fspath(given)
-    return _cached(name, "" if name in SHIPPED or name[:1] == "{" else stamp_of(Path(name)))
-
-
-@lru_cache(maxsize=16)
-def _cached(name: str, stamp: str) -> Calibration:
-    return _parsed(name, "the calibration's text") if name[:1] == "{" else load_calibration(name)
-
-
-@cache
-def _warn_of_default() -> None:
-    warnings.warn(
-        f"no calibration is named, so the paper's coefficients ('{PUBLISHED}') are used; give "
-        f"'{RECOMMENDED}' for waveforms, or '{PUBLISHED}' to keep these without this warning",
-        DefaultCalibrationWarning,
-        stacklevel=3,
-    )
-
-
-def _parsed(text: str, path: Path | str) -> Calibration:
-    try:
-        content = json.loads(text)
-    except (json.JSONDecodeError, RecursionError) as error:
-        raise InputError(f"{path}: damaged JSON ({error}); restore the file or refit") from error
-    version = content.get("schema_version") if isinstance(content, dict) else None
-    if isinstance(version, int | float) and version > EOS_AWARE_SCHEMA_VERSION:
-        raise InputError(
-            f"{path}: schema_version {version} is newer than this release reads "
-            f"({EOS_AWARE_SCHEMA_VERSION}); upgrade nrpmw-calib"
-        )
-    try:
-        return Calibration.model_validate_json(text, strict=True)
-    except ValidationError as error:
-        raise InputError(
-            f"{path}: damaged coefficients ({describe_invalid(error)}); restore the file or refit"
-        ) from error
