@@ -1,6 +1,12 @@
 """Calibrate the NRPMw post-merger model (Breschi et al., arXiv:2205.09112) on NR simulations.
 
 The public interface is what this module and `nrpmw_calib.model` export.
+
+Examples
+--------
+>>> from nrpmw_calib import load_calibration
+>>> relations = load_calibration("core1_sacra_v2")
+>>> f_2, error = relations.predict(1.4, 1.3, 480, 750, units="physical")["f_2"]  # in Hz
 """
 
 import importlib

@@ -18,7 +18,7 @@ from nrpmw_calib import (
     read_waveform,
     unfaithfulness,
 )
-from nrpmw_calib.api.features import features_table
+from nrpmw_calib.api.fitting import features_table
 from nrpmw_calib.api.inputs import settings_of
 from nrpmw_calib.binary import BINARY_COLUMNS
 from nrpmw_calib.extraction.feature_table import MEASURED_COLUMNS, read_features

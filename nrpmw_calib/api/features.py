@@ -14,10 +14,8 @@ from nrpmw_calib.api.inputs import (
     PathLike,
     Table,
     checked_cores,
-    plain,
     runs_of,
     settings_of,
-    source_of,
 )
 from nrpmw_calib.api.plotting import draw
 from nrpmw_calib.api.reading import Simulation, read_waveform
@@ -29,7 +27,6 @@ from nrpmw_calib.extraction.feature_table import (
     MEASURED_COLUMNS,
     USABLE,
     features_from,
-    read_features,
 )
 from nrpmw_calib.plumbing.listing import some_of
 from nrpmw_calib.plumbing.markup import number, plain_table
@@ -171,7 +168,8 @@ def extract_features(
             warn_of_doubts([features], stacklevel=3)
         return features
     if isinstance(source, list | tuple):
-        return table_of(_row_of(getattr(each, "simulation", each), chosen) for each in source)
+        runs = (each.simulation if isinstance(each, Features) else each for each in source)
+        return table_of(_row_of(run, chosen) for run in runs)
     return table_of(extracted(runs_of(source), chosen, cores)[1])
 
 
@@ -204,28 +202,6 @@ def extracted(
     """The runs, located, and their rows of features.csv."""
     runs = fetch_runs(runs, config.sources, config.download)
     return runs, extract_runs(runs, config.extraction, None, checked_cores(cores))
-
-
-def features_table(features: Any) -> pd.DataFrame:
-    """Features in any of their forms, checked and completed as features.csv is when it is read."""
-    if isinstance(features, Features):
-        raise InputError("one run gives no relation; give a list of features, or their table")
-    if isinstance(features, list | tuple):
-        if not all(isinstance(row, Mapping) for row in features):
-            raise InputError("the list holds no features; call extract_features on it first")
-        if all(isinstance(row, Features) for row in features):
-            return table_of(features)
-    if isinstance(features, Mapping):  # Pandas would drop the units.
-        features = {name: plain(name, column) for name, column in features.items()}
-    if isinstance(features, list | tuple | dict | np.ndarray):
-        try:
-            features = pd.DataFrame(features)
-        except ValueError as error:
-            why = f"the columns make no table ({error}); give each run one value"
-            raise InputError(why) from error
-    table = read_features(source_of(features))
-    warn_of_doubts(table.to_dict("records"))
-    return table
 
 
 def table_of(rows: Iterable[Mapping[str, Any]]) -> pd.DataFrame:

@@ -6,16 +6,18 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from nrpmw_calib.api.features import features_table
-from nrpmw_calib.api.inputs import PathLike, Table, checked_cores, settings_of
+from nrpmw_calib.api.features import Features, table_of, warn_of_doubts
+from nrpmw_calib.api.inputs import PathLike, Table, checked_cores, plain, settings_of, source_of
 from nrpmw_calib.base.loading import load_base
 from nrpmw_calib.base.ordinary import against_base
 from nrpmw_calib.base.tables import extraction_beside, joined
 from nrpmw_calib.base.union import resting_on
 from nrpmw_calib.calibration import Calibration
 from nrpmw_calib.errors import InputError
+from nrpmw_calib.extraction.feature_table import read_features
 from nrpmw_calib.fitting import relations
 from nrpmw_calib.project.config import Config, load_config
 from nrpmw_calib.report.news import News
@@ -86,3 +88,25 @@ def fit_on_base(
     fitted = resting_on(relations.fit_calibration(table, config.fit, cores), base)
     found = against_base(base, union, table, fitted, config.drift, cores)
     return fitted, table, News(union, found)
+
+
+def features_table(features: Any) -> pd.DataFrame:
+    """Features in any of their forms, checked and completed as features.csv is when it is read."""
+    if isinstance(features, Features):
+        raise InputError("one run gives no relation; give a list of features, or their table")
+    if isinstance(features, list | tuple):
+        if not all(isinstance(row, Mapping) for row in features):
+            raise InputError("the list holds no features; call extract_features on it first")
+        if all(isinstance(row, Features) for row in features):
+            return table_of(features)
+    if isinstance(features, Mapping):  # Pandas would drop the units.
+        features = {name: plain(name, column) for name, column in features.items()}
+    if isinstance(features, list | tuple | dict | np.ndarray):
+        try:
+            features = pd.DataFrame(features)
+        except ValueError as error:
+            why = f"the columns make no table ({error}); give each run one value"
+            raise InputError(why) from error
+    table = read_features(source_of(features))
+    warn_of_doubts(table.to_dict("records"))
+    return table

@@ -1,6 +1,5 @@
 """A waveform that is given as arrays, in the form that a file's samples have."""
 
-from collections.abc import Sized
 from dataclasses import replace
 from typing import Any
 
@@ -28,7 +27,7 @@ def columns_of(samples: Any, layout: Layout) -> tuple[Floats, Layout]:
         samples = [samples.iloc[:, column] for column in range(samples.shape[1])]
     elif isinstance(samples, np.ndarray) and samples.ndim == 2 and len(samples) > 3:
         samples = samples.T
-    if not isinstance(samples, Sized) or len(samples) not in (2, 3):
+    if not hasattr(samples, "__len__") or len(samples) not in (2, 3):
         raise InputError(NOT_SAMPLES)
     time, *parts = samples
     if _has_unit(time):

@@ -3,8 +3,7 @@
 import re
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from math import inf
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +18,7 @@ from nrpmw_calib.api.features import (
     warn_of_failures,
 )
 from nrpmw_calib.api.inputs import PathLike, checked_cores, runs_of, settings_of
+from nrpmw_calib.api.reading import Simulation
 from nrpmw_calib.binary import Binary
 from nrpmw_calib.calibration import EOS_AWARE, UNNAMED, Calibration, as_calibration
 from nrpmw_calib.errors import InputError
@@ -27,13 +27,11 @@ from nrpmw_calib.plumbing.markup import number, plain_table
 from nrpmw_calib.plumbing.tables import write_table
 from nrpmw_calib.project.config import Config
 from nrpmw_calib.report.summary import SYNTHETIC, scoring_warnings
-from nrpmw_calib.sources.manifest import Run
 from nrpmw_calib.validation import cases as validation
-from nrpmw_calib.validation.noise import Noise, load_noise
-from nrpmw_calib.validation.settings import NRPM_CASES, Detector, ValidationSettings
+from nrpmw_calib.validation.noise import load_noise
+from nrpmw_calib.validation.settings import Detector
 from nrpmw_calib.validation.summary import MODELS, summarise, summary_table
-from nrpmw_calib.validation.target import Subject, Target, taper_start
-from nrpmw_calib.waveform import Waveform
+from nrpmw_calib.validation.target import Subject
 
 USUAL_CASES = ("d", "e")
 Row = dict[str, Any]
@@ -149,22 +147,18 @@ def unfaithfulness(
     """
     chosen, cores = _settings(config, cases, settings), checked_cores(cores)
     calibration = as_calibration(calibration)
-    used: dict[str, Calibration] = {}
-    if set(chosen.validation.chosen) - NRPM_CASES:
-        calibration.require_all("Validation")
-        used[calibration.kind] = calibration
-    validation.require_directions(used, chosen.validation)
+    used = validation.calibrations_needed(calibration, chosen.validation)
     noise, eos_aware = load_noise(chosen.detector), bool(used) and calibration.eos_aware
 
-    simulation = one_simulation(source, binary)
-    if simulation or isinstance(source, list | tuple):
-        given = [source if isinstance(source, Features) else simulation] if simulation else source
-        found = [one if isinstance(one, Features) else features_of(one, chosen) for one in given]
-        runs, rows = _of_features(found, used, noise, chosen.validation, cores)
+    if simulation := one_simulation(source, binary):
+        subjects = _in_memory([source if isinstance(source, Features) else simulation], chosen)
+    elif isinstance(source, list | tuple):
+        subjects = _in_memory(source, chosen)
     else:
-        runs, rows = _of_manifest(source, used, noise, chosen, cores)
-    if not runs:
+        subjects = _of_manifest(source, chosen, cores)
+    if not (runs := [subject.run for subject in subjects]):
         raise InputError("no run can be validated; give usable runs the split validation")
+    rows = validation.validate(subjects, used, noise, chosen.validation, cores)
     if eos_aware and not any(row["eos_aware"] for row in rows):
         raise InputError(
             "these coefficients are EOS-aware, and no run's M_max is known; give read_waveform "
@@ -189,54 +183,18 @@ def _settings(
     return settings_of(config, validation=own, detector=detector)
 
 
-def _of_manifest(
-    manifest: Any, used: dict[str, Calibration], noise: Noise, config: Config, cores: int
-) -> tuple[list[Run], list[Row]]:
+def _of_manifest(manifest: Any, config: Config, cores: int) -> list[Subject]:
     wanted = [run for run in runs_of(manifest) if run.split in config.validation.splits]
     runs, features = extracted(wanted, config, cores)
     warn_of_failures(features)
     pairs = zip(runs, features, strict=True)
-    subjects = [Subject.of(run, row) for run, row in pairs if row["status"] in USABLE]
-    rows = validation.validate(subjects, used, noise, config.validation, cores)
-    return [subject.run for subject in subjects], rows
+    return [Subject.of(run, row) for run, row in pairs if row["status"] in USABLE]
 
 
-def _of_features(
-    found: list[Features],
-    used: dict[str, Calibration],
-    noise: Noise,
-    settings: ValidationSettings,
-    cores: int,
-) -> tuple[list[Run], list[Row]]:
-    ids = distinct([features["id"] for features in found])
-    subjects = [
-        _Loaded.holding(features, replace(features.simulation.run, id=name, split="validation"))
-        for features, name in zip(found, ids, strict=True)
-    ]
-    rows = validation.validate(subjects, used, noise, settings, cores)
-    return [subject.run for subject in subjects], rows
-
-
-@dataclass(frozen=True, kw_only=True)
-class _Loaded(Subject):
-    """A run whose waveform is in memory, and may have no file."""
-
-    waveform: Waveform
-
-    @classmethod
-    def holding(cls, features: Features, run: Run) -> "_Loaded":
-        waveform = features.simulation.reading.waveform
-        return cls(run, features["t_mrg"], taper_start(features), waveform=waveform)
-
-    def target(self, noise: Noise) -> Target:
-        assert self.run.binary is not None
-        longest = self.run.overrides.get("t_end") or inf
-        return Target(
-            self.run.binary,
-            self.waveform,
-            self.t_mrg,
-            noise,
-            longest,
-            self.m_max,
-            self.tapered_from,
-        )
+def _in_memory(given: Sequence[Features | Simulation], config: Config) -> list[Subject]:
+    found = [one if isinstance(one, Features) else features_of(one, config) for one in given]
+    subjects = []
+    for features, name in zip(found, distinct([each["id"] for each in found]), strict=True):
+        run = replace(features.simulation.run, id=name, split="validation")
+        subjects.append(Subject.of(run, features, features.simulation.reading.waveform))
+    return subjects

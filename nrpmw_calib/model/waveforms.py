@@ -82,8 +82,8 @@ def nrpmw(
         t_coll = min(t_coll, 1 / values["inv_t_0"])  # Black holes do not bounce.
     phi_pm, alpha_peak = unitless(phi_pm, "phi_pm"), unitless(alpha_peak, "alpha_peak")
     slip, slip_time = unitless(slip, "slip"), unitless(slip_time, "slip_time")
-    free = phi_pm, t_coll, alpha_peak, slip, slip_time
-    return PostMerger(binary, Template(*geometric(values, binary.nu), *free))
+    fields = [*geometric(values, binary.nu), phi_pm, t_coll, alpha_peak, slip, slip_time]
+    return PostMerger(binary, Template(*fields))
 
 
 def nrpm(

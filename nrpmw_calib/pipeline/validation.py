@@ -21,17 +21,13 @@ from nrpmw_calib.sources.downloads.fetch import fetch_runs
 from nrpmw_calib.sources.manifest import manifest_warnings, read_manifest
 from nrpmw_calib.validation import cases
 from nrpmw_calib.validation.noise import load_noise
-from nrpmw_calib.validation.settings import NRPM_CASES
 from nrpmw_calib.validation.summary import summarise, summary_table
 from nrpmw_calib.validation.target import Subject
 
 
 def validate_manifest(config: Config, calibration: Calibration, output: Path, cores: int) -> str:
-    used = None if set(config.validation.chosen) <= NRPM_CASES else calibration
-    if used:
-        used.require_all("Validation")
-    calibrations: dict[str, Calibration] = {used.kind: used} if used else {}
-    cases.require_directions(calibrations, config.validation)
+    calibrations = cases.calibrations_needed(calibration, config.validation)
+    used = calibration if calibrations else None
     noise = load_noise(config.detector)
     runs = _Runs.of(config, config.validation.splits, used, cores)
     rows = cases.validate([*runs.subjects.values()], calibrations, noise, config.validation, cores)

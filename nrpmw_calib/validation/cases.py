@@ -46,7 +46,7 @@ def validate(
     cores: int = 1,
 ) -> list[Row]:
     """A run with no known M_max has no rows for an EOS-aware calibration; `caveats` names it."""
-    require_directions(calibrations, settings)
+    _require_directions(calibrations, settings)
     work = partial(_validate_subject, calibrations=calibrations, noise=noise, settings=settings)
     return [row for rows in map_processes(work, subjects, cores, "Validating") for row in rows]
 
@@ -149,7 +149,19 @@ def _why_no_template(target: Target, calibration: Calibration) -> str:
     return f"no template: the relation is negative here for {', '.join(wrong)}"
 
 
-def require_directions(
+def calibrations_needed(
+    calibration: Calibration, settings: ValidationSettings
+) -> dict[str, Calibration]:
+    """This one by its kind, if it can serve the chosen cases; or none, if they are all NRPM's."""
+    needed: dict[str, Calibration] = {}
+    if set(settings.chosen) - NRPM_CASES:
+        calibration.require_all("Validation")
+        needed[calibration.kind] = calibration
+    _require_directions(needed, settings)
+    return needed
+
+
+def _require_directions(
     calibrations: Mapping[str, Calibration], settings: ValidationSettings
 ) -> None:
     """Case (f) by name needs a calibration that has enough directions."""

@@ -121,11 +121,15 @@ class Subject:
     run: Run
     t_mrg: float
     tapered_from: float = math.inf
+    in_memory: Waveform | None = None
+    """For a run that has been read already, and may have no file."""
 
     @classmethod
-    def of(cls, run: Run, features: Mapping[Any, Any]) -> "Subject":
+    def of(
+        cls, run: Run, features: Mapping[Any, Any], in_memory: Waveform | None = None
+    ) -> "Subject":
         """From the run's row of features.csv."""
-        return cls(run, features["t_mrg"], taper_start(features))
+        return cls(run, features["t_mrg"], taper_start(features), in_memory)
 
     @property
     def m_max(self) -> float | None:
@@ -134,7 +138,8 @@ class Subject:
     def target(self, noise: Noise) -> Target:
         """It ends at the manifest's t_end, if there is one."""
         assert self.run.binary is not None
-        waveform, longest = read_run(self.run).waveform, self.run.overrides.get("t_end") or math.inf
+        waveform = self.in_memory or read_run(self.run).waveform
+        longest = self.run.overrides.get("t_end") or math.inf
         return Target(
             self.run.binary, waveform, self.t_mrg, noise, longest, self.m_max, self.tapered_from
         )

@@ -95,7 +95,9 @@ def prior() -> Figure:
             spectra.plot(frequencies, 1e24 * np.abs(plus), color=colour, lw=1)
         found: Floats = np.array([template.peak_frequency for template in drawn])
         label = f"{stars} stars, Λ = {tides}"
-        peaks.hist(found[np.isfinite(found)], frequencies[::10], color=colour, alpha=0.8, label=label)
+        peaks.hist(
+            found[np.isfinite(found)], frequencies[::10], color=colour, alpha=0.8, label=label
+        )
     spectra.set(title="Four templates for each binary", xlabel="frequency [Hz]")
     spectra.set(ylabel=r"$|\tilde h_+|$ at 40 Mpc [$10^{-24}$/Hz]", ylim=(0, None))
     peaks.set(title="2,000 templates for each", xlabel="peak frequency [Hz]", ylabel="templates")
