@@ -81,6 +81,7 @@ def test_the_user_is_told_what_the_runs_did(project):
         assert words in project.first_printed
         assert words in first_screen
     assert "nothing was validated" in project.first_printed
+    assert "not been validated" not in project.first_printed
     assert page.count('class="diagnostic"') == len(NEW) + 1
 
 

@@ -9,7 +9,16 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, ndtri
 
-from nrpmw_calib.base.additions import Addition, Additions, Beyond, OddStar, Suspect
+from nrpmw_calib.base.additions import (
+    FAR_IF_SHARP,
+    FAR_OTHERWISE,
+    SHARP,
+    Addition,
+    Additions,
+    Beyond,
+    OddStar,
+    Suspect,
+)
 from nrpmw_calib.base.loading import NamedBase
 from nrpmw_calib.base.record import Base, Row
 from nrpmw_calib.base.tables import table_of_base
@@ -24,11 +33,8 @@ from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.quantities import QUANTITIES
 from nrpmw_calib.sources.maximum_masses import known_m_max
 
-SHARP = ("A_mrg", "f_mrg", "f_2")
-"""These scatter by a few percent. The others scatter by tens, with long tails."""
-FAR_IF_SHARP, FAR_OTHERWISE = 3.5, 5.0
 ORDINARY = 2.0
-"""All three are in standard deviations."""
+"""The joint pull below which a mistake would explain a run."""
 LAMBDA_FACTORS = np.geomspace(0.05, 20, 301)
 FACTORS = np.geomspace(0.4, 2.5, 301)
 RATIOS = np.linspace(1, 2.5, 76)

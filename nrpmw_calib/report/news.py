@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from nrpmw_calib.base.additions import Addition, Additions
+from nrpmw_calib.base.additions import FAR_IF_SHARP, FAR_OTHERWISE, SHARP, Addition, Additions
 from nrpmw_calib.base.union import Union
 from nrpmw_calib.plumbing.listing import some_of
 from nrpmw_calib.plumbing.markup import NOTHING, number, plain_table
@@ -37,10 +37,11 @@ class News:
     @property
     def ranked(self) -> list[Addition]:
         """The least ordinary first."""
-        return sorted(
-            self.additions.runs,
-            key=lambda run: (not run.far_out, not run.odd_stars, -(run.joint_pull or 0), run.id),
-        )
+
+        def interest(run: Addition) -> tuple[float, ...]:
+            return run.far_out, bool(run.odd_stars), bool(run.new_ground), run.joint_pull or 0
+
+        return sorted(self.additions.runs, key=interest, reverse=True)
 
     def table(self) -> list[list[str]]:
         header = ["new run", "ordinary?", "largest pulls", "new ground", "unfaithfulness"]
@@ -57,9 +58,20 @@ class News:
         return [row if self.unfaithfulness else row[:-1] for row in (header, *rows)]
 
     @property
+    def others(self) -> str:
+        """Of the runs that the table has no room for."""
+        rest = self.ranked[MOST_SHOWN:]
+        usual = all(_is_ordinary(run) == "yes" and not run.new_ground for run in rest)
+        return f"and {len(rest)} more{', all ordinary and on known ground' * usual}" * bool(rest)
+
+    @property
     def key(self) -> str:
         """How to read the table."""
-        text = "A pull is a run's distance from the base's prediction, in standard deviations."
+        text = (
+            "A pull is a run's distance from the base's prediction, in standard deviations.\n"
+            f"Far out means beyond {FAR_IF_SHARP:g} in {', '.join(SHARP)} or the three together, "
+            f"or beyond {FAR_OTHERWISE:g} in another quantity."
+        )
         if self.unfaithfulness:
             usual = self.additions.usual_unfaithfulness
             text += (
@@ -98,9 +110,9 @@ class News:
 
     def __str__(self) -> str:
         parts = [str(self.union)]
-        if runs := self.additions.runs:
-            more = [f"and {len(runs) - MOST_SHOWN} more"] * (len(runs) > MOST_SHOWN)
-            parts.append("\n".join([plain_table(self.table()), *more, self.key]))
+        if self.additions.runs:
+            lines = plain_table(self.table()), self.others, self.key
+            parts.append("\n".join(filter(None, lines)))
         moved = [f"Against the base: {self.moved}", *self.movers()]
         return "\n\n".join([*parts, "\n  ".join(moved)])
 

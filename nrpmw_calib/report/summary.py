@@ -44,8 +44,9 @@ class Census:
     def __str__(self) -> str:
         counts = self.counts
         lines = [
-            f"{counts.total()} runs: {counts['ok']} ok, {counts['prompt_collapse']} prompt "
-            f"collapse, {counts['excluded']} excluded, {counts['failed']} failed",
+            f"{counts.total()} run{'s' * (counts.total() != 1)}: {counts['ok']} ok, "
+            f"{counts['prompt_collapse']} prompt collapse, "
+            f"{counts['excluded']} excluded, {counts['failed']} failed",
             *(f"  failed {failure}" for failure in self.failures[:MOST_FAILURES_SHOWN]),
         ]
         if len(self.failures) > MOST_FAILURES_SHOWN:
