@@ -16,6 +16,7 @@ from nrpmw_calib.model import (
     TemplatePrior,
     add_post_merger,
     bilby_binary_neutron_star,
+    bilby_conversion,
     bilby_priors,
     bilby_source,
     bilby_source_complete,
@@ -83,6 +84,18 @@ def test_it_takes_bilbys_usual_spins_and_refuses_those_in_the_plane():
     for point in (tilted | {"tilt_2": 1.0}, POINT | {"chi_2_in_plane": 0.1}):
         with pytest.raises(InputError, match="star 2 has a spin in the orbital plane"):
             plus_of(point)
+
+
+@pytest.mark.filterwarnings("ignore:invalid value")
+@pytest.mark.parametrize("source", [bilby_binary_neutron_star, bilby_source])
+def test_stars_without_spin_survive_what_bilby_derives_after_sampling(source):
+    truth = (TRUTH if source is bilby_source else POINT) | {"chi_1": 0.0, "chi_2": 0.0}
+    generator = generator_of(source, 0.25, calibration=RECOMMENDED)
+    generator.parameter_conversion = bilby_conversion
+    likelihood = bilby.gw.GravitationalWaveTransient(detectors_with(generator, truth), generator)
+    derived = bilby.gw.conversion.generate_all_bns_parameters(truth, likelihood)
+    expected = likelihood.log_likelihood_ratio(truth)
+    assert likelihood.log_likelihood_ratio(derived) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ from nrpmw_calib.errors import InputError
 
 NEGLIGIBLE_SPIN = 1e-4
 """It lets a tilt of π through, however it was rounded."""
-WATCHED = frozenset((*FREE, *OPTIONAL, *CUBE, "eccentricity"))
+WATCHED = (*FREE, *OPTIONAL, *CUBE, "eccentricity")
 GENERATOR_MODULE, DEEPEST_CALL = "bilby.gw.waveform_generator", 4
 
 
@@ -56,6 +56,7 @@ def aligned_spins(parameters: Mapping[str, Any]) -> dict[str, Any]:
         size, tilt = parameters.get(f"a_{star}"), parameters.get(f"tilt_{star}")
         if size is None or tilt is None:
             continue
+        tilt = np.where(size == 0, 0.0, tilt)  # After sampling, bilby makes it 0/0 for no spin.
         if np.greater(abs(size * np.sin(tilt)), NEGLIGIBLE_SPIN).any():
             raise InputError(_tilted(star))
         spins[f"chi_{star}"] = size * np.cos(tilt)
@@ -65,10 +66,10 @@ def aligned_spins(parameters: Mapping[str, Any]) -> dict[str, Any]:
 def warn_of_dropped(received: Mapping[str, Any]) -> None:
     """Of those that bilby's generator holds, and a user would expect to change the signal."""
     sampled = _parameters_of_caller()
-    if dropped := [name for name in (WATCHED & sampled.keys()) - received.keys() if sampled[name]]:
+    if dropped := [name for name in WATCHED if name not in received and sampled.get(name)]:
         warn_once(
-            f"this source does not take {', '.join(sorted(dropped))}, so that has no effect; leave "
-            "it out, or use a source whose signature names it"
+            f"this source does not take {', '.join(dropped)}, so that has no effect; leave it out, "
+            "or use a source whose signature names it"
         )
     for star in "12":
         size, chi = sampled.get(f"a_{star}", 0.0), sampled.get(f"chi_{star}")

@@ -56,7 +56,8 @@ NO_MISTAKES = frozenset((*OWN, "alpha", "f_max", "l_max"))
 """Ours, and those of an XML table or another model that only look like them."""
 NOT_MODELLED = ("spin1x", "spin1y", "spin2x", "spin2y", "eccentricity", "long_asc_nodes")
 PYCBC_UNITS = {
-    **{name: UNITS.get(RENAMED.get(name, name), "") for name in (*RENAMED, *OWN, *OPTIONS)},
+    **{name: UNITS.get(RENAMED.get(name, name), "") for name in (*RENAMED, *OWN)},
+    **dict.fromkeys((*ORDERS, *OPTIONS, *NOT_MODELLED), ""),
     **dict.fromkeys(("f_lower", "f_final", "delta_f"), "Hz"),
     "delta_t": "s",
 }
