@@ -50,6 +50,7 @@ def intervals() -> None:
     _show_held("five folds", found, "85% to 95%; each 80%")
     _show_held(f"  of those, q > {UNEQUAL}", found[unequal])
     _show_held(f"q > {UNEQUAL}, from a fit to the others", held(rows, [unequal]))
+    _show_held("unequal masses, from a fit to equal ones", held(rows, [x > 1e-4]))
     _show_held("κ < 90 or κ > 250, from a fit to the others", held(rows, [outer]))
 
 
