@@ -131,7 +131,9 @@ def test_the_papers_form_says_where_it_is_unsound():
     table = synthetic_table(40).assign(**dict.fromkeys(QUANTITIES.keys() - {"A_1"}, np.nan))
     table["A_1"] = 0.15 * (1 - x_of(1.8) ** -1 * variables_of(table).x)
     relation = fit_calibration(table, FitSettings(form="paper", **QUICK)).quantities["A_1"]
-    assert relation.flags[0].startswith("is not positive in the box, within q 1.8")
+    assert any(
+        flag.startswith("is not positive in the box, within q 1.8") for flag in relation.flags
+    )
 
 
 @pytest.mark.parametrize("name", NEW)

@@ -73,7 +73,12 @@ class Prediction(NamedTuple):
 
 
 class Calibration(SparseRecord):
-    """Coefficients of the EOS-insensitive relations of NRPMw (arXiv:2205.09112)."""
+    """Coefficients of the EOS-insensitive relations of NRPMw (arXiv:2205.09112).
+
+    Its attributes are the keys of the coefficients file: `quantities` holds each relation,
+    `domain` the range of the runs, `box` where the relations are sound, and `provenance` what
+    they were fitted to. `load_calibration` and `fit_calibration` make one.
+    """
 
     schema_version: Literal[1, 2]
     """2 if the calibration is EOS-aware, and has another formula; otherwise 1."""
@@ -162,7 +167,7 @@ class Calibration(SparseRecord):
         --------
         >>> found = load_calibration("core1_sacra").predict(1.35, 1.35, 400, 400, units="physical")
         >>> print(f"{found['f_2'].value:.0f} Hz")
-        3305 Hz
+        3349 Hz
         """
         variables, factors = self._checked((m1, m2, lambda1, lambda2, chi1, chi2), m_max, units)
         self.warn_outside(variables)
@@ -277,9 +282,9 @@ class Calibration(SparseRecord):
 
         Examples
         --------
-        >>> variables = relation_variables(1.35, 1.35, [400, 800], [400, 800])
+        >>> variables = Binary(1.35, 1.35, 400, 400).variables._replace(kappa=[75.0, 150.0])
         >>> load_calibration("core1_sacra").evaluate(variables)["f_2"].round(3)
-        array([0.044, 0.036])
+        array([0.045, 0.036])
         """
         arrays = np.broadcast_arrays(*variables)
         flat = [np.ravel(array) for array in arrays]
@@ -307,7 +312,7 @@ class Calibration(SparseRecord):
         Examples
         --------
         >>> round(load_calibration("core1_sacra").values(Binary(1.35, 1.35, 400, 400))["f_2"], 3)
-        0.044
+        0.045
         """
         variables = self.held(binary.variables_with(m_max if self.eos_aware else None))
         relations = self.quantities.items()

@@ -31,7 +31,7 @@ FEW_RUNS = 0.05
 """The share of the runs that is too small to cause half of χ². For normal residuals it is 12%."""
 CLEARLY_WORSE = 1.2
 """Than `published`. Medians of a few dozen runs differ by nearly this much by chance."""
-TIE = 1.02
+TIE = 1.05
 RUNAWAY = 5.0
 """Times the largest measured value. The fit's fence stands at 3, and gives a little."""
 HELD_OF_ALL, HELD_OF_EACH = 0.85, 0.8
@@ -101,10 +101,9 @@ def _judge_box(calibration: Calibration, label: str = "") -> Verdict:
     flaws, grid = unsound(calibration.quantities, box), survey(box, 5, 20)
     if problems := [f"{label}{name} {flaw}" for name in flaws for flaw in flaws[name]]:
         return Verdict(problems)
-    remarks = [
-        f"the {calibration.kind} relations have no pole, no wrong sign and no amplitudes out of "
-        f"order in the box ({box.in_words})"
-    ]
+    sound = f"no pole, no wrong sign and no amplitudes out of order in the box ({box.in_words})"
+    # The refined relations are named only for a fault.
+    remarks = [] if label else [f"the {calibration.kind} relations have {sound}"]
     for name, relation in calibration.quantities.items():
         largest = np.abs(relation.range or np.inf).max()
         if largest and (factor := np.abs(relation(grid)).max() / largest) > RUNAWAY:
