@@ -42,7 +42,7 @@ from nrpmw_calib.validation.target import Subject, Target, subjects_of
 from nrpmw_calib.waveform import Waveform
 
 BINARY = Binary(1.45, 1.3, 400, 750)
-SNRS, LOUD_SNRS = (6, 10, 20), (30,)
+SNRS, LOUD_SNRS = (5, 10, 20), (30, 40)
 DYNESTY_RUNS, LIVE_POINTS = 3, 500
 TABLES = ROOT / "results" / "benchmarks"
 
@@ -104,6 +104,16 @@ def each_eos() -> None:
     rows = _catalogue()[0]
     masks = [(rows["eos"] == name).to_numpy() for name in rows["eos"][rows["f_2"].notna()].unique()]
     _show("each_eos", _left_out(masks, SNRS[1:], _evidence(rows)))
+
+
+def three_parameters() -> None:
+    """The shipped refined relations, which have seen these runs, with no freedom about them"""
+    (rows, subjects, _), shipped = _catalogue(), load_calibration(RECOMMENDED)
+    exact = {name: q.model_copy(update={"error": 0.0}) for name, q in shipped.quantities.items()}
+    prior = PaperPrior(shipped.model_copy(update={"quantities": exact}))
+    runs = with_a_peak(subjects, rows.to_dict("records"))
+    found = inject(runs, [prior], ET_D, InjectionSettings(snr=(10,)), CORES)
+    print(plain_table(table.outcome_table(table.outcomes(found))))
 
 
 def ranks_of_prior_draws(count: int, effort: float = 1.0, cores: int = CORES) -> pd.DataFrame:
@@ -186,4 +196,4 @@ def speed() -> None:
     show("TemplatePrior.transform", f"{time.process_time() - start:.2f} s", "about 1 s")
 
 
-MEASUREMENTS = (speed, flat_ranks, beside_dynesty, five_folds, each_eos)
+MEASUREMENTS = (speed, flat_ranks, beside_dynesty, five_folds, each_eos, three_parameters)

@@ -171,7 +171,8 @@ def test_the_width_grows_until_intervals_hold_on_binaries_that_scatter_more():
     choosing, judging = np.split(width.posteriors(found, left_out, predictors, random), 2, axis=1)
     inside = np.mean(abs(judging[..., len(width.KAPPA_FACTORS) // 2] - 0.5) < 0.45, axis=(1, 2))
     assert inside[0] < 0.82
-    assert inside[width.WIDTHS.index(width.chosen(choosing)[0])] == pytest.approx(0.92, abs=0.04)
+    chosen = width.chosen(choosing)[0]
+    assert np.interp(chosen, width.WIDTHS, inside) == pytest.approx(0.92, abs=0.04)
 
 
 def test_the_peak_error_is_the_scatter_that_was_planted():

@@ -35,7 +35,7 @@ def inject(
         str | None,
         Option(
             metavar="NUMBERS",
-            help="The SNRs of the post-merger, with commas between.  [default: 6,10,20]",
+            help="The SNRs of the post-merger, with commas between.  [default: 5,10,20]",
         ),
     ] = None,
     draws: Annotated[

@@ -23,7 +23,7 @@ class InjectionSettings(Section):
     enabled: bool = True
     """Recover each validation run that has a peak from noise, with our prior and the paper's."""
     snr: tuple[Annotated[float, Field(ge=1, le=100)], ...] = Field(
-        default=(6.0, 10.0, 20.0), min_length=1
+        default=(5.0, 10.0, 20.0), min_length=1
     )
     """The signal-to-noise ratios, counted from the merger on."""
     draws: int = Field(default=1, ge=1, le=1000)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
-from statistics import mean, median
+from statistics import fmean, median
 from typing import Any
 
 from nrpmw_calib.plumbing.markup import number, percent
@@ -76,11 +76,11 @@ class Outcome:
 
     @property
     def rms_error(self) -> float:
-        return math.sqrt(mean((row["kappa2T_50"] / row["kappa2T"] - 1) ** 2 for row in self.rows))
+        return math.sqrt(fmean((row["kappa2T_50"] / row["kappa2T"] - 1) ** 2 for row in self.rows))
 
     def inside(self, name: str) -> float:
         """The share of the true values that lie in the central 90% interval."""
-        return float(mean(abs(row[f"{name}_rank"] - 0.5) <= LEVEL / 2 for row in self.rows))
+        return fmean(abs(row[f"{name}_rank"] - 0.5) <= LEVEL / 2 for row in self.rows)
 
     def holds(self, name: str) -> bool:
         """Draws of the noise share a run's own error, so only runs count as independent."""

@@ -67,14 +67,22 @@ def chosen(cumulative: Floats) -> tuple[float, HeldOut | None]:
         return UNTESTED_WIDTH, None
     ranks = cumulative[..., len(KAPPA_FACTORS) // 2]
     inside = np.mean(np.abs(ranks - 0.5) < LEVEL / 2, axis=(1, 2))
-    enough = inside >= min(AIM + LEVEL / runs, inside.max())
-    best = int(np.argmax(enough))
-    ends = [
-        np.interp(((1 - LEVEL) / 2, (1 + LEVEL) / 2), each, KAPPA_FACTORS)
-        for each in cumulative[best].reshape(-1, len(KAPPA_FACTORS))
-    ]
-    half_width = float(np.median(np.diff(ends))) / 2
-    return float(WIDTHS[best]), HeldOut(n=runs, inside=inside[best], half_width=half_width)
+    aim = min(AIM + LEVEL / runs, inside.max())
+    first = int(np.argmax(inside >= aim))
+    about = slice(max(first - 1, 0), first + 1)
+    width = round(float(np.interp(aim, inside[about], WIDTHS[about])), 3)
+    half_width = np.interp(width, WIDTHS[about], [*map(_half_width, cumulative[about])])
+    return width, HeldOut(n=runs, inside=np.interp(width, WIDTHS, inside), half_width=half_width)
+
+
+def _half_width(cumulative: Floats) -> float:
+    levels, posteriors = (
+        ((1 - LEVEL) / 2, (1 + LEVEL) / 2),
+        cumulative.reshape(-1, len(KAPPA_FACTORS)),
+    )
+    return float(
+        np.median(np.diff([np.interp(levels, each, KAPPA_FACTORS) for each in posteriors])) / 2
+    )
 
 
 def peak_error(peaks: Floats) -> float:

@@ -58,6 +58,8 @@ def draw_detection(found: Sequence[Outcome]) -> Figure | None:
             axes.plot([beside] * len(values), values, ".", color=colour, alpha=0.5)
     axes.axhline(DETECTED, color=NR, linestyle="--", linewidth=1)
     axes.set_yscale("symlog", linthresh=10, linscale=0.7)
+    every = [row["ln_B"] for each in found for row in each.rows]
+    axes.set_ylim(min(*every, 0) - 1, 1.3 * max(*every, DETECTED))
     axes.set(xlabel="post-merger SNR", ylabel="ln B against noise")
     axes.yaxis.set_major_formatter(ScalarFormatter())
     axes.legend(frameon=False, loc="lower right")
