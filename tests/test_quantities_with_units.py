@@ -1,10 +1,22 @@
 """Every public argument of the model converts an astropy quantity, or refuses it."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
-from nrpmw_calib import InputError
-from nrpmw_calib.model import bilby_source, bilby_source_complete, nrpm, nrpmw
+from benchmarks.sources import TRUTH
+from nrpmw_calib import Binary, InputError, load_calibration, read_waveform
+from nrpmw_calib.adapters.bilby_variants import SOURCES, parameters_of
+from nrpmw_calib.calibration import RECOMMENDED
+from nrpmw_calib.model import (
+    PostMerger,
+    TemplatePrior,
+    bilby_source,
+    bilby_source_complete,
+    nrpm,
+    nrpmw,
+)
 from tests.helpers import BINARY
 
 u = pytest.importorskip("astropy.units")
@@ -61,3 +73,39 @@ def test_the_sources(source):
     )
     with pytest.raises(InputError, match="t_coll is in 'ms'"):
         source(*first, *rest, *VIEW, 0, 20 * u.ms, 0, **band)
+
+
+def public_calls():
+    """Each public function that takes numbers, with a plain value for every one of them."""
+    calibration, prior = load_calibration(RECOMMENDED), TemplatePrior()
+    signal, cube = nrpmw(BINARY, calibration), np.full(prior.size, 0.5)
+    stars = {"m1": 1.4, "m2": 1.3, "lambda1": 450, "lambda2": 700, "chi1": 0.1, "chi2": 0.1}
+    view = {"distance": 40, "inclination": 0.1, "phase": 0.1}
+    free = {"phi_pm": 1, "t_coll": 900, "alpha_peak": 1e-6, "slip": 1, "slip_time": 90}
+    yield Binary, stars
+    yield BINARY.variables_with, {"m_max": 2.2}
+    yield calibration.predict, stars
+    yield calibration.interval, stars | {"level": 0.9}
+    yield prior.transform, stars | {"u": cube, "m_max": 2.2}
+    yield partial(prior.draw, binary=BINARY), {"u": cube, "m_max": 2.2}
+    yield lambda **draw: PostMerger.from_draw(BINARY, draw), prior.draw(cube, BINARY)
+    yield partial(nrpmw, BINARY, REFINED), free | {"z": np.ones(1)}
+    yield partial(nrpm, BINARY), {"alpha": 0.01, "beta": 1e-6, "phi_pm": 1}
+    yield signal.time_polarizations, view | {"times": TIMES}
+    yield signal.frequency_polarizations, view | {"frequencies": FREQUENCIES}
+    band = {"minimum_frequency": 600, "maximum_frequency": 3000, "reference_frequency": 700}
+    band |= {"frequency_array": FREQUENCIES, "frequencies": FREQUENCIES, "redshift": 0.1}
+    for name, source in SOURCES.items():
+        point = {each: TRUTH.get(each, 0.0) for each in parameters_of(source)}
+        if name != "bilby_source_complete":
+            yield partial(source, calibration=calibration), point | band
+    samples = TIMES, np.exp(-15e3j * TIMES)
+    yield partial(read_waveform, samples, BINARY, time_unit="s"), {"m_max": 2.2, "resolution": 9}
+
+
+def test_no_public_argument_drops_a_unit():
+    for function, plain in public_calls():
+        function(**plain)
+        for name, value in plain.items():
+            with pytest.raises(InputError, match="is in 'A'; give it"):
+                function(**plain | {name: value * u.ampere})
