@@ -2,12 +2,13 @@
 
 import math
 import warnings
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from benchmarks.common import ET_D, NoDataError, full_gr, show
-from nrpmw_calib import OutsideDomainWarning, load_calibration
+from nrpmw_calib import Binary, OutsideDomainWarning, load_calibration
 from nrpmw_calib.model import bilby_source_complete
 from nrpmw_calib.model.pieces import Piece, spectrum_of
 from nrpmw_calib.plumbing.files import PACKAGE
@@ -92,14 +93,19 @@ def compared(target: Target, approximants: tuple[str, ...], cases: str) -> list[
     return rows
 
 
-def mismatches() -> None:
-    """Mismatch with the full-GR validation runs, from their inspiral on, with ET-D"""
+def _bilby() -> Any:
     try:
         import bilby
         import lalsimulation  # noqa: F401
     except ImportError as error:
         raise NoDataError("needs bilby and lalsimulation") from error
     bilby.core.utils.logger.setLevel("ERROR")
+    return bilby
+
+
+def mismatches() -> None:
+    """Unfaithfulness to the full-GR validation runs, from their inspiral on, with ET-D"""
+    _bilby()
     targets = [each.target(ET_D) for each in subjects_of(*full_gr(), "validation").values()]
     table = pd.DataFrame(row for each in targets for row in compared(each, APPROXIMANTS, "df"))
     show(
@@ -115,4 +121,32 @@ def mismatches() -> None:
             )
 
 
-MEASUREMENTS = (mismatches,)
+def silence(binary: Binary, **arguments: Any) -> float:
+    """In ms: how long the amplitude lies under 2% of its peak, between times above 10%."""
+    period, seconds = 2**16, binary.mass_seconds
+    frequency = np.arange(period // 12) / period
+    plus = bilby_source_complete(
+        frequency / seconds, *binary.values, 40, 0, 0, 1.0, 1500, 0,
+        minimum_frequency=0.0022 / seconds, **arguments,
+    )["plus"]  # fmt: skip
+    window = np.interp(frequency, (0.0035, 0.0045, 0.06, 0.083), (0, 1, 1, 0))
+    size = np.abs(np.fft.ifft(plus * np.sin(math.pi / 2 * window) ** 2, period // 4))
+    size = np.roll(size, period // 8 - size.argmax())[period // 16 : 3 * period // 16] / size.max()
+    loud = np.flatnonzero(size > 0.1)
+    return float(4e3 * seconds * np.sum(size[loud[0] : loud[-1]] < 0.02))
+
+
+def silences(count: int = 2866) -> None:
+    """Breaks in the complete signal, over bilby's usual prior for aligned spins"""
+    bilby = _bilby()
+    bilby.core.utils.random.seed(0)
+    drawn = bilby.gw.prior.BNSPriorDict(aligned_spin=True).sample(count)
+    drawn = pd.DataFrame(bilby.gw.conversion.generate_component_masses(drawn))
+    rows = drawn[["mass_1", "mass_2", "lambda_1", "lambda_2", "chi_1", "chi_2"]].to_numpy()
+    with warnings.catch_warnings(action="ignore", category=OutsideDomainWarning):
+        found = np.array([silence(Binary(*row), calibration="core1_sacra_v2") for row in rows])
+    show("silent for over 1 ms", f"{np.sum(found > 1)} of {count}", "0")
+    show("the longest silence", f"{found.max():.2f} ms")
+
+
+MEASUREMENTS = (mismatches, silences)

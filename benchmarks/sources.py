@@ -8,7 +8,8 @@ from scipy.special import logsumexp
 
 from benchmarks.common import NoDataError, show
 from nrpmw_calib import Binary
-from nrpmw_calib.model import bilby_source, bilby_source_complete, nrpmw
+from nrpmw_calib.adapters.arguments import CUBE, FREE
+from nrpmw_calib.model import bilby_binary_neutron_star, bilby_source, bilby_source_complete, nrpmw
 
 TRUTH = {
     "mass_1": 1.4, "mass_2": 1.3, "lambda_1": 450.0, "lambda_2": 700.0, "chi_1": 0.0, "chi_2": 0.0,
@@ -21,6 +22,8 @@ NEARBY = (
 )  # fmt: skip
 AFAR = ({"lambda_1": 500.0}, {"alpha_peak": 8e-6}, {"t_coll": 600.0}, {"t_coll": 5000.0})
 BAND = (1000.0, 4000.0)
+MEDIAN = {name: value for name, value in TRUTH.items() if name not in FREE}
+MEDIAN |= dict.fromkeys(CUBE, 0.5)
 
 
 def _bilby() -> Any:
@@ -64,9 +67,10 @@ def likelihood_errors(
     # An inspiral's band starts low enough for several bands of frequencies.
     lowest = 150.0 if source is bilby_source_complete else BAND[0]
     plain, banded, binned = (generator_of(source, 4, minimum_frequency=lowest) for _ in range(3))
+    centre = MEDIAN if source is bilby_binary_neutron_star else TRUTH
     farther = 16 if source is bilby_source_complete else 1
     truth, *points = (
-        (point := TRUTH | change) | {"luminosity_distance": farther * point["luminosity_distance"]}
+        (point := centre | change) | {"luminosity_distance": farther * point["luminosity_distance"]}
         for change in ({}, *changes)
     )
     detectors = detectors_with(plain, truth)
@@ -84,8 +88,11 @@ def likelihood_errors(
 
 def likelihoods() -> None:
     """The largest difference in ln L from the plain likelihood, for a synthetic signal"""
-    for source in (bilby_source, bilby_source_complete):
-        for where, changes in (("near the truth", NEARBY), ("far from it", AFAR)):
+    released = {"near the truth": NEARBY, "far from it": AFAR}
+    learned = {f"each u at {u}": tuple({name: u} for name in CUBE) for u in (0.55, 0.9)}
+    sources = {bilby_binary_neutron_star: learned, bilby_source: released}
+    for source, places in (sources | {bilby_source_complete: released}).items():
+        for where, changes in places.items():
             plain, multiband, binned = np.abs(likelihood_errors(source, changes))
             finer = np.abs(likelihood_errors(source, changes, epsilon=0.05)[2])
             show(f"{source.__name__}, {where}", f"ln L {plain.min():.1f} to {plain.max():.1f}")

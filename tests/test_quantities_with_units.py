@@ -103,6 +103,7 @@ def public_calls():
     yield partial(read_waveform, samples, BINARY, time_unit="s"), {"m_max": 2.2, "resolution": 9}
 
 
+@pytest.mark.filterwarnings("ignore:waveform")
 def test_no_public_argument_drops_a_unit():
     for function, plain in public_calls():
         function(**plain)

@@ -1,6 +1,5 @@
 """What people quote of a post-merger, for each sample of a bilby result."""
 
-import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -68,12 +67,10 @@ def add_post_merger(
         scatter = np.random.default_rng(seed).normal(0, peak_error_of(points[0]), len(points))
         columns["peak_frequency_with_error"] = columns["peak_frequency"] * np.exp(scatter)
     if interferometers is not None:
-        if missing := [name for name in SKY if name not in points[0]]:
-            raise InputError(f"the posterior has no {missing[0]}; {RECONSTRUCT}")
-        if setup.get("distance_marginalization") and len(points) > 1:
-            _require_distances(points)
-        network = _Network(getattr(interferometers, "interferometers", interferometers), lowest)
-        columns["post_merger_snr"] = np.array(list(map(network.snr, signals, points)))
+        _require_view(points, setup)
+        detectors = getattr(interferometers, "interferometers", interferometers)
+        each = [_snrs(signals, points, detector, lowest) for detector in detectors]
+        columns["post_merger_snr"] = np.linalg.norm(each, axis=0)
     for name, values in columns.items():
         result.posterior[name] = values
 
@@ -101,25 +98,25 @@ def _points(result: Any, setup: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
         yield point | aligned_spins(point)
 
 
-def _require_distances(points: list[dict[str, Any]]) -> None:
-    if len({point["luminosity_distance"] for point in points}) == 1:
+def _require_view(points: list[dict[str, Any]], setup: Mapping[str, Any]) -> None:
+    if missing := [name for name in SKY if name not in points[0]]:
+        raise InputError(f"the posterior has no {missing[0]}; {RECONSTRUCT}")
+    distances = {point["luminosity_distance"] for point in points}
+    if setup.get("distance_marginalization") and len(distances) == 1 < len(points):
         raise InputError(f"the distance was marginalised, and is not in the samples; {RECONSTRUCT}")
 
 
-class _Network:
-    def __init__(self, detectors: Any, lowest: float) -> None:
-        self.detectors = [(each, *_weights(each, lowest)) for each in detectors]
-
-    def snr(self, signal: PostMerger, point: Mapping[str, Any]) -> float:
-        power, view = 0.0, (point["luminosity_distance"], point["theta_jn"], 0.0)
-        for detector, frequencies, weights in self.detectors:
-            plus, cross = polarizations(signal, frequencies, *view, mirrored=False)
-            gains = [
-                detector.antenna_response(*(point[name] for name in SKY), mode)
-                for mode in ("plus", "cross")
-            ]
-            power += weights @ np.abs(gains[0] * plus + gains[1] * cross) ** 2
-        return math.sqrt(power)
+def _snrs(
+    signals: list[PostMerger], points: list[dict[str, Any]], detector: Any, lowest: float
+) -> Floats:
+    (frequencies, weights), powers = _weights(detector, lowest), []
+    for signal, point in zip(signals, points, strict=True):
+        view = point["luminosity_distance"], point["theta_jn"], 0.0
+        strains = polarizations(signal, frequencies, *view, mirrored=False)
+        sky = [point[name] for name in SKY]
+        gains = [detector.antenna_response(*sky, mode) for mode in ("plus", "cross")]
+        powers.append(weights @ np.abs(np.dot(gains, strains)) ** 2)
+    return np.asarray(np.sqrt(powers))
 
 
 def _weights(detector: Any, lowest: float) -> tuple[Floats, Floats]:

@@ -87,11 +87,11 @@ def bilby_priors(
     known = len(calibration.recalibration.directions) if calibration.recalibration else 0
     source = source or (bilby_source_reduced if known or directions else bilby_source)
     names = parameters_of(source)
-    drift = MAX_SLIPPING_ALPHA_PEAK if "slip" in names else MAX_ALPHA_PEAK
+    chirp = MAX_SLIPPING_ALPHA_PEAK if "slip" in names else MAX_ALPHA_PEAK
     priors = {
         "phi_pm": prior.Uniform(0, 2 * math.pi, boundary="periodic"),
         "t_coll": prior.Uniform(*T_COLL_RANGE),
-        "alpha_peak": prior.Uniform(-drift, drift),
+        "alpha_peak": prior.Uniform(-chirp, chirp),
         "slip": prior.Uniform(*SLIP_RANGE),
         "slip_time": prior.LogUniform(*SLIP_TIME_RANGE),
         **_directions(calibration, [name for name in ZS if name in names], directions),
@@ -178,10 +178,10 @@ def _learned(calibration: Calibration, binary: Binary | None) -> dict[str, Any]:
             f"the {calibration.kind} calibration has learned nothing of the free parameters; use "
             "a refined one, such as core1_sacra_refined"
         )
-    if drift := free.alpha_peak:
-        reach = RECALIBRATION_SIGMAS * drift.sigma
-        bounds = drift.mean - reach, drift.mean + reach
-        priors["alpha_peak"] = prior.TruncatedNormal(drift.mean, drift.sigma, *bounds)
+    if chirp := free.alpha_peak:
+        reach = RECALIBRATION_SIGMAS * chirp.sigma
+        bounds = chirp.mean - reach, chirp.mean + reach
+        priors["alpha_peak"] = prior.TruncatedNormal(chirp.mean, chirp.sigma, *bounds)
     if (phase := free.phi_pm) and phase.concentration:
         angles = np.linspace(0, 2 * math.pi, 361)
         density = np.exp(phase.concentration * (np.cos(angles - phase.mean) - 1))
