@@ -94,11 +94,11 @@ def likelihoods() -> None:
     for source, places in (sources | {bilby_source_complete: released}).items():
         for where, changes in places.items():
             plain, multiband, binned = np.abs(likelihood_errors(source, changes))
-            finer = np.abs(likelihood_errors(source, changes, epsilon=0.05)[2])
+            finer = np.abs(likelihood_errors(source, changes, epsilon=0.02)[2])
             show(f"{source.__name__}, {where}", f"ln L {plain.min():.1f} to {plain.max():.1f}")
             show("  multiband", f"{multiband.max():.1g}", "0.05")
             show("  relative binning", f"{binned.max():.2g}", "0.1")
-            show("  relative binning with epsilon=0.05", f"{finer.max():.2g}", "0.1")
+            show("  relative binning with epsilon=0.02", f"{finer.max():.2g}", "0.1")
 
 
 def _with_leak(frequency_array: np.ndarray, phase: float, **_: Any) -> dict[str, np.ndarray]:

@@ -117,6 +117,7 @@ def test_bilby_finds_the_injection(source):
         assert ratio(truth | {"recal_z_1": 2}) < 0.8 * best
 
 
+@pytest.mark.filterwarnings("ignore:relative binning's bins")
 @pytest.mark.parametrize("source", [bilby_source, bilby_source_complete])
 def test_multiband_and_relative_binning_agree_with_the_plain_likelihood(source):
     plain, multiband, binned = likelihood_errors(source)
@@ -126,6 +127,17 @@ def test_multiband_and_relative_binning_agree_with_the_plain_likelihood(source):
     _, multiband, binned = likelihood_errors(source, AFAR, epsilon=0.05)
     assert np.abs(multiband).max() < 0.05
     assert np.abs(binned).max() < 0.1
+
+
+def test_bins_too_wide_for_the_peak_are_pointed_out():
+    warn_once.cache_clear()
+    generator = generator_of(bilby_source, 1, calibration=REFINED)
+    detectors = detectors_with(generator, TRUTH)
+    binned = bilby.gw.likelihood.RelativeBinningGravitationalWaveTransient
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        binned(detectors, generator, TRUTH, epsilon=0.02).log_likelihood_ratio(TRUTH)
+    with pytest.warns(UserWarning, match="lower epsilon"):
+        binned(detectors, generator, TRUTH).log_likelihood_ratio(TRUTH | {"phase": 1.0})
 
 
 def test_relative_binning_below_the_waveforms_band_is_refused():

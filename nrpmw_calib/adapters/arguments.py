@@ -43,6 +43,8 @@ UNITS = {
     "luminosity_distance": "Mpc",
 }
 """All other parameters have none."""
+LOWEST_PEAK, WIDEST_BIN = 1500.0, 5.0
+"""In Hz. bilby lays out its bins for an inspiral, as wide as a post-merger's peak."""
 _PLAIN = frozenset((float, np.float64, int, bool, str, np.ndarray, type(None)))
 
 
@@ -116,10 +118,20 @@ def wanted_frequencies(
         )
     if "frequency_bin_edges" in arguments and not arguments.get("fiducial"):
         frequencies = np.asarray(arguments["frequency_bin_edges"], dtype=float)
-        if frequencies[0] < low:
-            raise InputError(
-                f"relative binning divides by the waveform from {frequencies[0]:g} Hz, where it is "
-                f"zero; raise the detectors' minimum_frequency to the waveform's, {low:g} Hz, or "
-                "give a lower one in the waveform arguments"
-            )
+        _check_bins(frequencies, low)
     return frequencies, (float(low), float(high))
+
+
+def _check_bins(edges: Floats, lowest: float) -> None:
+    if edges[0] < lowest:
+        raise InputError(
+            f"relative binning divides by the waveform from {edges[0]:g} Hz, where it is zero; "
+            f"raise the detectors' minimum_frequency to the waveform's, {lowest:g} Hz, or give a "
+            "lower one in the waveform arguments"
+        )
+    if np.diff(edges).max(where=edges[1:] > LOWEST_PEAK, initial=0) > WIDEST_BIN:
+        warn_once(
+            f"relative binning's bins are over {WIDEST_BIN:g} Hz wide where the post-merger peaks, "
+            "which can make its ln L wrong by several; lower epsilon until this warning ends, or "
+            "use the multiband likelihood"
+        )
