@@ -97,7 +97,8 @@ def _offsets(relation: Relation, positive: bool, level: float) -> tuple[float, f
     known = max(tail, 1 / (min(binaries, len(offsets)) + 1))
     low, middle, high = np.interp((known, 0.5, 1 - known), _ranks(len(offsets)), offsets)
     beyond = stdtrit(binaries - 1, tail) / stdtrit(binaries - 1, known) if known > tail else 1.0
-    return _further(middle, low, beyond, positive), middle, _further(middle, high, beyond, False)
+    low, high = _further(middle, low, beyond, positive), _further(middle, high, beyond, False)
+    return float(low), float(middle), float(high)
 
 
 def _further(middle: float, end: Floats | float, factor: Floats | float, by_ratio: bool) -> Floats:

@@ -225,7 +225,7 @@ class Calibration(SparseRecord):
             raise InputError(f"level is {level!r}; give a share between 0 and 1, such as 0.9")
         variables, factors = self._checked((m1, m2, lambda1, lambda2, chi1, chi2), m_max, units)
         self.warn_outside(variables)
-        found = {name: interval_of(self, name, variables, level) for name in self.quantities}
+        found = {name: interval_of(self, name, variables, float(level)) for name in self.quantities}
         return {name: Interval(*(end * factors[name] for end in found[name])) for name in found}
 
     def _checked(

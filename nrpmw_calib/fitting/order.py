@@ -41,7 +41,8 @@ def ordered(curves: Mapping[str, Curve], box: Domain) -> dict[str, Curve]:
     thetas = {name: curves[name].theta for pair in pairs for name in pair}
 
     def highest(low: str, high: str) -> float:
-        return highest_ratio(*(solver.to_coefficients(thetas[name]) for name in (low, high)), box)
+        lower, upper = (solver.to_coefficients(thetas[name]) for name in (low, high))
+        return highest_ratio(lower, upper, box)
 
     broken = [pair for pair in pairs if highest(*pair) > HIGHEST_RATIO]
     if not broken:

@@ -82,11 +82,12 @@ def relation_figure(results: Results, name: str) -> Figure:
         unused = f"this relation does not use {M_OVER_M_MAX}"
         title = f"EOS-aware: {moved if power else unused}"
 
-    curves, q_ends = _Curves(results, name, ratio), mass_ratio(np.array(box.X))
-    ratios = np.unique(np.linspace(*q_ends, 3))
+    curves = _Curves(results, name, ratio)
+    (first, last), (least, most) = mass_ratio(np.array(box.X)), np.sqrt(box.kappa2T)
+    ratios = np.unique(np.linspace(first, last, 3))
     kappas = np.unique([float(f"{each:.2g}") for each in rows["kappa2T"].quantile([0.1, 0.5, 0.9])])
-    keys = _panel(top, curves, rows, "kappa2T", np.linspace(*np.sqrt(box.kappa2T), 80) ** 2, ratios)
-    lower_keys = _panel(bottom, curves, rows, "q", np.linspace(*q_ends, 40), kappas)
+    keys = _panel(top, curves, rows, "kappa2T", np.linspace(least, most, 80) ** 2, ratios)
+    lower_keys = _panel(bottom, curves, rows, "q", np.linspace(first, last, 40), kappas)
     for band in relation.bands[:1]:
         top.fill_between(band.kappa2T, band.lower, band.upper, **BAND)
     keys += _line_keys(results, name)
@@ -122,7 +123,7 @@ def _key(figure: Figure, handles: list[Artist], top: float, column: int = 0) -> 
             sample.set(transform=figure.transFigure, clip_on=False)
         else:
             sample = Line2D([left + 0.005, left + 0.025], [y, y], lw=5, alpha=handle.get_alpha())
-            sample.set_color(np.ravel(handle.get_facecolor())[:3])  # type: ignore[attr-defined]
+            sample.set_color(tuple(np.ravel(handle.get_facecolor())[:3]))  # type: ignore[attr-defined]
         figure.add_artist(sample)
         figure.text(left + 0.04, y - 0.005, str(handle.get_label()), size=7)
 
