@@ -105,6 +105,15 @@ def test_the_shipped_relations_are_sound_and_level_off(name):
         assert np.abs(values).max() < 4 * calibration.quantities[quantity].range[1], quantity
 
 
+def test_a_steep_power_of_m_over_m_max_does_not_run_away():
+    table = synthetic_table(60).assign(**dict.fromkeys(QUANTITIES, np.nan))
+    table["M_max"] = (table["m1"] + table["m2"]) / np.random.default_rng(0).uniform(1.1, 1.3, 60)
+    table["beta_peak"] = 0.003 * variables_for(table, eos_aware=True).m_over_m_max ** -6
+    content = fit_calibration(table, FitSettings(eos_aware=True, **QUICK)).model_dump()
+    # The power itself would reach 15 times the largest value.
+    assert as_downstream(content)["beta_peak"].max() < 4 * table["beta_peak"].max()
+
+
 def test_the_errors_rise_little_for_it():
     old, new = load_calibration("core1_sacra").quantities, load_calibration(NEW[0]).quantities
     assert all(new[name].cv_error <= 1.15 * old[name].cv_error for name in QUANTITIES)

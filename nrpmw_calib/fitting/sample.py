@@ -120,14 +120,13 @@ class Sample:
         low, high = np.interp((0.05, 0.95), np.arange(len(sizes)) / max(len(sizes) - 1, 1), sizes)
         high = float(high * FENCE_FACTOR)
         posts, box = fence(self.box)
-        if self.eos_aware:
-            # A power has no pole or zero to fence off, and no star has its extremes at every κ.
-            posts = np.column_stack([posts, np.full(len(posts), self.points[:, 3].mean())])
+        anchors = np.clip(posts, self.points.min(axis=0), self.points.max(axis=0))
+        anchors[:, 3:] = posts[:, 3:]  # A power of M/M_max cannot level off; the fence bounds it.
         return self.unfenced._replace(
             limits=(float(low / FENCE_FACTOR) if self.quantity.positive else -high, high),
             box=box,
             posts=posts,
-            anchors=np.clip(posts, self.points.min(axis=0), self.points.max(axis=0)),
+            anchors=anchors,
             levelling=1 / (self.n_binaries * len(posts) * LEVEL_CHANGE**2),
         )
 
@@ -173,5 +172,5 @@ def fold_masks(groups: Integers, kappa: Floats, count: int) -> Iterator[np.ndarr
 def fence(box: Domain) -> tuple[Floats, Floats]:
     """Posts along the box's edges, and its ranges of X, Ŝ and κ, both scaled."""
     kappa = np.interp(KAPPA_POSTS, (0, 1), box.kappa2T)
-    posts = (axis.ravel() for axis in np.meshgrid(box.X, box.S_hat, kappa))
+    posts = (axis.ravel() for axis in np.meshgrid(box.X, box.S_hat, kappa, *box.ranges[3:]))
     return scaled(*posts), scaled(*np.array(box.ranges[:3])).T.copy()
