@@ -193,7 +193,7 @@ def test_a_second_run_is_refused_and_touches_nothing(manifest, tmp_path, held):
     before = state()
     for arguments in (("run", "--manifest", manifest), ("demo",)):
         printed = command(*arguments, "--results", results, expect=2)
-        assert "another run is writing here" in printed
+        assert "another workflow is writing here" in printed
     assert state() == before
     lock.release()
 

@@ -39,7 +39,7 @@ def fit_calibration(
         A table like features.csv, in its scalings and with masses in M☉: a path, a pandas table or
         a dict of its columns. Or a list of what `extract_features` returns.
     base : str or path, optional
-        The measured runs to add these to: "core1_sacra_v2", the results folder of an earlier run,
+        The measured runs to add these to: "core1_sacra_v2", an earlier results folder,
         or its base.json. A row with the id of a base run replaces it, or removes it if it is
         excluded. That, and a new run that lies far from the base's prediction, draws a warning.
     config : path, optional

@@ -9,8 +9,8 @@ from nrpmw_calib.plumbing.settings import Section
 
 class ExtractionSettings(Section):
     definitions: Literal["model", "paper"] = "model"
-    """Of beta_peak, delta_fm and gamma_fm. model: as the waveform model draws them. paper: as the
-    paper measures them, for comparison with its Table I."""
+    """How beta_peak, delta_fm and gamma_fm are measured: `model` as NRPMw draws them, or `paper` as
+    the paper measures them, for comparison with its Table I."""
     min_prominence: float = Field(default=0.03, gt=0, lt=0.5)
     """How far the amplitude must turn, as a share of A_mrg, for an extremum to be a nodal point.
     A fifth of it is enough for a pulsation that stands clear of the ripple."""

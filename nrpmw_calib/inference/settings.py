@@ -12,11 +12,11 @@ FEWEST_PEAKS = 5
 
 class PriorSettings(Section):
     enabled: bool = True
-    """Learn the joint prior of all 18 parameters, for the refined file. It needs refinement."""
+    """Put the learned prior of all 18 parameters into the refined file. It needs refinement."""
     effort: float = Field(default=1.0, ge=0.1, le=20)
     """Scales the number of samples with which each new run is weighed."""
     seed: int = Field(default=0, ge=0)
-    """Of the sampler."""
+    """The seed of the sampler."""
 
 
 class InjectionSettings(Section):
@@ -27,11 +27,11 @@ class InjectionSettings(Section):
     )
     """The signal-to-noise ratios, counted from the merger on."""
     draws: int = Field(default=1, ge=1, le=1000)
-    """Of the noise, for each run."""
+    """How many draws of the noise each run gets."""
     effort: float = Field(default=1.0, ge=0.1, le=20)
     """Scales the number of samples. At 1 a posterior takes under a second."""
     seed: int = Field(default=0, ge=0)
-    """Of the noise and the sampler."""
+    """The seed of the noise and of the sampler."""
 
     @field_validator("snr")
     @classmethod

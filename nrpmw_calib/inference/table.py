@@ -125,7 +125,7 @@ def by_model(found: Iterable[Outcome]) -> dict[str, list[Outcome]]:
 
 
 def outcome_table(found: Iterable[Outcome]) -> list[list[str]]:
-    header = ["SNR", "model", "runs", "κ inside", "half-width", "rms error", "peak inside"]
+    header = ["SNR", "model", "runs", "κ₂ᵀ inside", "half-width", "rms error", "peak inside"]
     return [[*header, "ln B", "gain"]] + [
         [
             f"{each.snr:g}",

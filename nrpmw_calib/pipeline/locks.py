@@ -18,7 +18,7 @@ def taken(path: Path, results: Path) -> FileLock:
         lock.acquire()
     except Timeout as error:
         raise InputError(
-            f"{results}: another run is writing here; wait for it, or choose another folder"
+            f"{results}: another workflow is writing here; wait for it, or choose another folder"
         ) from error
     except OSError as error:
         raise InputError(

@@ -14,11 +14,12 @@ NOISE_CURVES = ("ET-D", "CE", "aLIGO")
 
 class Detector(Section):
     noise: str = "ET-D"
-    """ET-D, CE, aLIGO, or a text file of frequency in Hz and ASD or PSD."""
+    """The noise curve: ET-D, CE, aLIGO, or a text file of the frequency in Hz and the amplitude or
+    power spectral density."""
     noise_column: int | None = Field(default=None, ge=2)
     """The noise file's column, counted from 1, if it has several curves: 4 is ET-D's total."""
     band: tuple[float, float] = (1000.0, 8000.0)
-    """In Hz."""
+    """The lowest and the highest frequency that count, in Hz."""
 
     @field_validator("band")
     @classmethod
@@ -30,9 +31,9 @@ class Detector(Section):
 
 class ValidationSettings(Section):
     cases: tuple[Case, ...] | None = Field(default=None, min_length=1)
-    """NRPM: a as it is, b with 3 free parameters, c recalibrated too. NRPMw: d and e likewise,
-    f, which is d with learned directions, and g, which is e with a tail beyond the paper's. null
-    is a to e, and f where there are directions."""
+    """Which parameters the search for the best template may vary. Case d varies NRPMw's three free
+    parameters, e adds the 13 recalibrations, f adds learned directions to d, and g adds a slip to
+    e. Cases a to c use the older model NRPM. null is a to e, and f where there are directions."""
     directions: int = Field(default=3, ge=1, le=13)
     """How many of a calibration's directions case f varies."""
     include_calibration: bool = False
@@ -40,7 +41,7 @@ class ValidationSettings(Section):
     effort: float = Field(default=1.0, gt=0, le=100)
     """Scales how many times the search for each minimum starts afresh."""
     seed: int = Field(default=0, ge=0)
-    """Of the differential evolution."""
+    """The seed of the search for the best templates."""
 
     @property
     def chosen(self) -> tuple[Case, ...]:

@@ -13,7 +13,8 @@ class SourceSettings(Section):
     core_clone: str | None = None
     """A watpy clone of CoRe. Runs that it holds are read from there and not downloaded."""
     core_radius: Literal["largest", "inf"] = "largest"
-    """The largest finite extraction radius, or rInf where a file has it."""
+    """Which extraction radius of CoRe is read: the `largest` finite one, or `inf` for the waveform
+    at infinity where a file has it."""
     cache: str = ""
     """The folder for downloads, which projects can share; if empty, one inside the results."""
 
@@ -28,14 +29,14 @@ class DownloadSettings(Section):
     ca_bundle: str | None = None
     """A PEM file of certificates to trust besides the usual ones, if a server's does not verify."""
     connections: int = Field(default=3, ge=1, le=16)
-    """At once. CoRe's own clients use three."""
+    """How many files are downloaded at once. CoRe's own clients use three."""
     connect_timeout: float = Field(default=4.0, gt=0)
-    """In seconds."""
+    """How long to wait for a connection, in seconds."""
     read_timeout: float = Field(default=60.0, gt=0)
-    """In seconds without a byte."""
+    """How long to wait for the next byte, in seconds."""
     retries: int = Field(default=4, ge=0, le=20)
-    """For each file, after its first attempt."""
+    """How often a file is tried again after its first attempt fails."""
     backoff: float = Field(default=1.0, ge=0)
     """Seconds before the first retry; each later wait doubles."""
     recheck_days: float = Field(default=30.0, ge=0)
-    """Ask whether a file changed upstream once this long has passed; 0 asks on every run."""
+    """After this many days, ask whether a file has changed upstream. 0 asks every time."""
