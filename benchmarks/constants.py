@@ -1,12 +1,14 @@
 """Which of the extraction's constants matter: each is moved by a quarter, up and down.
 
-`python -m benchmarks.constants fate nodes` moves only those of the modules named.
+All of them take about seven minutes. `python -m benchmarks.constants fate CAUTION` moves only the
+modules and constants that are named.
 """
 
 import ast
 import importlib
 import inspect
 import sys
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from functools import lru_cache
@@ -41,6 +43,8 @@ COSTLY = {
 TAPERS = MODULES["ending"]._tapers
 UNTUNED = {"STEP", "PADDING", "GUARD", "OVERSAMPLING", "LATEST_PROMPT"}
 """The grids, and what only an override meets."""
+NEAR_ONE = {"UNTOUCHED", "SPACING_GROWTH", "MIN_SPEED_UP", "CHIRP_RATIO"}
+"""Ratios, whose distance from 1 is what was chosen."""
 COMPARED = (*QUANTITIES, "t_coll")
 TOLERANCE = 0.02
 Outcome = dict[str, float]
@@ -97,8 +101,8 @@ def constants(module: str) -> Iterator[tuple[str, str, list[Any]]]:
     names = (n.id for target in targets for n in ast.walk(target) if isinstance(n, ast.Name))
     for name in (name for name in names if name not in UNTUNED):
         value = getattr(MODULES[module], name)
-        if name == "UNTOUCHED":  # A share, whose distance from 1 is what was chosen.
-            yield name, name, [1 - (1 - value) * by for by in (1.25, 0.75)]
+        if name in NEAR_ONE:
+            yield name, name, [1 + (value - 1) * by for by in (0.75, 1.25)]
         elif isinstance(value, int | float):
             yield name, name, [value * 0.75, value * 1.25]
         elif isinstance(value, tuple) and isinstance(value[0], float):
@@ -141,28 +145,39 @@ def outcome_with(case: Case, memory: dict[Any, Any], name: str = "", value: Any 
         return outcome(case)
 
 
-def differs(old: Outcome, new: Outcome) -> bool:
-    """In the status, in what is measured, or by more than the tolerance."""
-    shared = (name for name in COMPARED if name in old)
-    return old.keys() != new.keys() or any(abs(new[n] / old[n] - 1) > TOLERANCE for n in shared)
+def differences(old: Outcome, new: Outcome) -> set[str]:
+    """What comes, goes, or moves by more than the tolerance; α_peak by more than its error."""
+    limits = {name: TOLERANCE * abs(old[name]) for name in COMPARED if name in old}
+    limits["alpha_peak"] = old.get("alpha_peak_error", 0.0)
+    shared = limits.keys() & old.keys() & new.keys()
+    moved = {name for name in shared if abs(new[name] - old[name]) > limits[name]}
+    return moved | (old.keys() ^ new.keys())
 
 
 def sensitivity() -> None:
     """Runs that a constant changes by over 2%, when it is a quarter less or more"""
-    chosen = [name for name in sys.argv[1:] if name in MODULES] or MODULES
-    moves = {f"{m}.{label}": move for m in chosen for label, *move in constants(m)}
+    named = set(sys.argv[1:]) - {"constants"}
+    moves = {
+        f"{module}.{label}": (name, values)
+        for module in MODULES
+        for label, name, values in constants(module)
+        if not named or named & {module, name}
+    }
     changed = {label: np.zeros((2, 2), dtype=int) for label in moves}
+    features: dict[str, Counter[str]] = {label: Counter() for label in moves}
     totals = [0, 0]
     for case in cases():
         memory: dict[Any, Any] = {}
         usual = outcome_with(case, memory)
         totals[case.real] += 1
         for label, (name, values) in moves.items():
-            others = (outcome_with(case, memory, name, value) for value in values)
-            changed[label][int(case.real)] += [differs(usual, other) for other in others]
+            found = [differences(usual, outcome_with(case, memory, name, v)) for v in values]
+            changed[label][int(case.real)] += [bool(names) for names in found]
+            features[label].update(sorted(set().union(*found)) if case.real else ())
     show(f"{len(moves)} constants", f"of {totals[1]} real runs; of {totals[0]} spoiled copies")
     for label, (spoilt, real) in sorted(changed.items(), key=lambda item: -item[1][1].max()):
-        show(label, f"{real[0]:3} or {real[1]:3}; {spoilt[0]:3} or {spoilt[1]:3}")
+        most = ", ".join(f"{name} {runs}" for name, runs in features[label].most_common(4))
+        show(label, f"{real[0]:3} or {real[1]:3}; {spoilt[0]:3} or {spoilt[1]:3}  {most}")
 
 
 MEASUREMENTS = (sensitivity,)

@@ -16,6 +16,7 @@ from nrpmw_calib.plumbing.arrays import Floats
 BLOCK = 80.0
 """The frequency is averaged over whole periods of the modulation, and for about this long."""
 FEWEST_BLOCKS = 5
+"""With fewer, their scatter gives α_peak no error to trust. It decides which runs have one."""
 FADED = 0.1
 """Of the loudest block's amplitude. In a fainter one, noise and other modes take over."""
 BAND_OVER_CARRIER = (0.2, 0.5, 1.6, 2.0)

@@ -40,7 +40,7 @@ UNFINISHED = 0.02
 """The odds of a taper that the file ends before it falls silent."""
 UNTOUCHED = 0.96
 CAUTION = 0.7
-"""The probability that the taper starts no earlier than is said."""
+"""The probability that the taper starts no earlier than is said. It keeps a taper out of β_peak."""
 
 
 def trusted_until(signal: Signal, merger: Merger) -> float:

@@ -19,7 +19,8 @@ GLITCH_OVER_T_0 = 0.5
 """Narrower spikes and notches are glitches of the simulation."""
 CUSP_WIDTH = 6.0
 PULSATION_FREQUENCY = 0.028
-"""Smooths the broad extrema more than the merger, whose fall is steep."""
+"""Keeps ripple from moving the broad extrema t_1 to t_3, from which f_0, β_peak, Δ_fm and Γ_fm are
+measured. It smooths them more than the merger, whose fall is steep."""
 SHALLOW_SHARE = 0.2
 """Of the prominence: enough for a pulsation in a clean amplitude."""
 RIPPLE_FACTOR = 8.0

@@ -12,8 +12,10 @@ from nrpmw_calib.extraction.signal import STEP, Signal
 from nrpmw_calib.plumbing.arrays import Floats
 
 MODULATION_PERIODS = (1.25, 3.0)
-"""The fewest that show a damping, and the most over which f_0 holds still."""
+"""The fewest that show a damping, and the most over which f_0 holds still. A real modulation is no
+damped sinusoid, so Δ_fm and Γ_fm depend on the stretch that is fitted."""
 PERIOD_FREEDOM = 0.25
+"""How far from f_0 the fit may go. It keeps Δ_fm and Γ_fm from describing another oscillation."""
 DAMPING_PER_PERIOD = (0.01, 6.0)
 MIN_EXPLAINED = 0.25
 SHORTEST_TAIL = 100.0

@@ -14,9 +14,11 @@ from nrpmw_calib.waveform import Waveform
 STEP = 1.0
 """In M, like every time in this package. Frequencies are in 1/M."""
 PHYSICAL_BAND = (-0.06, -0.01, 0.075, 0.125)
-"""Closed, open, open, closed. Negative frequencies shape the amplitude's sharp minima."""
+"""Closed, open, open, closed. It keeps the grid's noise out of the sharp minima A_0 and A_2, and
+lets in the high and the negative frequencies that shape them."""
 RIPPLE_FREQUENCY = 0.04
-"""Faster changes of the amplitude are ripple: remnants pulsate at 0.02 or less."""
+"""Faster changes of the amplitude are ripple: remnants pulsate at 0.02 or less. It keeps ripple
+from moving the merger, where α_fus starts, or from passing for a nodal point."""
 REMNANT_BAND = (0.003, 0.015, 0.11, 0.15)
 """Leaves out the slow trend that integrating Ψ4 leaves behind, and keeps a ringdown."""
 HOLE_MARGIN = 8.0
