@@ -42,6 +42,8 @@ def test_a_new_parameter_setting_key_or_column_is_missed(monkeypatch):
         Parameters
         ----------
         mass : float
+            In M☉.
+        spin : float
 
         Examples
         --------

@@ -137,11 +137,12 @@ def unfaithfulness(
     Examples
     --------
     >>> import numpy as np
-    >>> from nrpmw_calib.model.template import Template
-    >>> from nrpmw_calib.sources.synthetic import toy_strain, true_values
-    >>> binary, time = Binary(1.35, 1.35, 700, 700), np.arange(-600.0, 900)
-    >>> synthetic = toy_strain(Template.from_table(true_values(binary), binary.nu), time)
-    >>> found = unfaithfulness((time, synthetic), "core1_sacra_v2", binary=binary, cases="d")
+    >>> from nrpmw_calib import Binary, read_waveform, unfaithfulness
+    >>> t = np.arange(-500.0, 1000.0)
+    >>> size = np.interp(t, [-500, 0, 50, 100, 1000], [0.15, 0.27, 0.02, 0.14, 0.05])
+    >>> phase = np.cumsum(np.interp(t, [-500, 0, 50], [0.07, 0.14, 0.235]))
+    >>> made_up = read_waveform((t, size * np.exp(-1j * phase)), Binary(1.35, 1.35, 700, 700))
+    >>> found = unfaithfulness(made_up, "core1_sacra_v2_refined", cases="d")
     >>> 0 < found["d"] < 0.5
     True
     """

@@ -58,18 +58,31 @@ class Provenance(SparseRecord):
 
 
 class Interval(NamedTuple):
-    """The ends between which a new run's value is likely to lie."""
+    """The ends between which a new run's value is likely to lie.
+
+    Attributes
+    ----------
+    low, high : array
+        In the units that `Calibration.interval` was asked for.
+    """
 
     low: Floats
     high: Floats
 
 
 class Prediction(NamedTuple):
-    """A relation's value and its error."""
+    """A relation's value and its error.
+
+    Attributes
+    ----------
+    value : array
+        In the units that `Calibration.predict` was asked for.
+    error : array
+        One standard deviation of a new run about `value`, in the same unit.
+    """
 
     value: Floats
     error: Floats
-    """One standard deviation of a new run about `value`, in the same unit."""
 
 
 class Calibration(SparseRecord):
@@ -301,6 +314,7 @@ class Calibration(SparseRecord):
         Parameters
         ----------
         binary : Binary
+            The two stars.
         m_max : float, optional
             In M☉, as for `predict`.
 

@@ -125,6 +125,7 @@ class TemplatePrior:
         u : sequence of `size` floats
             Numbers from 0 to 1.
         binary : Binary
+            The two stars.
         m_max : float, optional
             The mass of the heaviest static star, in solar masses.
 

@@ -65,7 +65,7 @@ def _entry(name: str, value: Any) -> str:
         given = [p for p in inspect.signature(value).parameters.values() if p.name != "self"]
         names = [parameter.name for parameter in given]
         items = _items(sections.get("Parameters", ""))
-        described = {each for written, _, _ in items for each in covered(written, names)}
+        described = {each for written, _, why in items if why for each in covered(written, names)}
         _require(described == set(names), f"{name} does not describe {set(names) - described}")
         parts.append(f"```text\n{name}{_signature(given)}\n```")
     for title, text in sections.items():
