@@ -1,11 +1,7 @@
 """Adding runs to a base as users do: by the workflow, by `fit`, and in CI."""
 
 import json
-import os
 import shutil
-import subprocess
-import sys
-from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -20,6 +16,7 @@ from nrpmw_calib.project.config import load_config
 from nrpmw_calib.project.outputs import Outputs
 from nrpmw_calib.report.summary import judge_doubts
 from nrpmw_calib.sources.synthetic import write_catalogue
+from tests import fork_server
 from tests.helpers import QUICK, cli
 from tests.in_process import command
 from tests.project import Project, finished_run
@@ -224,10 +221,8 @@ def test_the_job_that_init_writes_gates_a_manifest_with_no_download(project, tmp
     )
 
     def step(script):
-        search = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-        environment = os.environ | {"PATH": search, "GITHUB_STEP_SUMMARY": "summary.md"}
         shell = ["bash", "-eo", "pipefail", "-c", script]
-        return subprocess.run(shell, cwd=tmp_path, env=environment, check=False).returncode
+        return fork_server.run(shell, tmp_path, GITHUB_STEP_SUMMARY="summary.md").returncode
 
     assert (step(calibrate), step(gate)) == (0, 1)
     assert f"| {WRONG} (100%)" in (tmp_path / "summary.md").read_text()

@@ -78,11 +78,6 @@ def test_adding_and_removing_a_catalogue_run(
 
 
 def test_only_what_changed_is_redone(project, manifest, tmp_path, monkeypatch):
-    code = shutil.copytree(ROOT / "nrpmw_calib", tmp_path / "code" / "nrpmw_calib")
-    shutil.copy(ROOT / "Snakefile", code.parent)
-    for folder in ("workflow", "profiles"):
-        shutil.copytree(ROOT / folder, code.parent / folder)
-    monkeypatch.setenv("PYTHONPATH", str(code.parent))
     project.run("--until", "coefficients")
 
     dotted = ("--", "--config", "fit.folds=3")
@@ -99,6 +94,12 @@ def test_only_what_changed_is_redone(project, manifest, tmp_path, monkeypatch):
     project.run("--until", "features")
     assert "Extracting 1 runs" in project.printed
 
+    code = shutil.copytree(ROOT / "nrpmw_calib", tmp_path / "code" / "nrpmw_calib")
+    shutil.copy(ROOT / "Snakefile", code.parent)
+    for folder in ("workflow", "profiles"):
+        shutil.copytree(ROOT / folder, code.parent / folder)
+    monkeypatch.setenv("PYTHONPATH", str(code.parent))
+    assert project.run("--until", "features") == set()
     with (code / "extraction" / "nodes.py").open("a") as source:
         source.write("# Edited.\n")
     assert project.run("--until", "features") == {"extract", "check_failures"}
@@ -145,15 +146,19 @@ def test_a_stage_that_is_killed_says_so_and_leaves_no_process(project, tmp_path,
 
 
 def test_a_run_killed_in_any_stage_resumes_to_the_same_results(project, expected):
-    delays = {"extract": 1, "fit": 1, "refine": 0.5, "validate": 0.1, "report": 2}
+    delays = {"extract": 0.2, "fit": 0.3, "refine": 0.5, "validate": 0.1, "report": 2}
+    command = [*COMMAND, "run", "--config", "config.yaml"]
+    options = {"process_group": 0, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
     for stage, delay in delays.items():
-        command = [*COMMAND, "run", "--config", "config.yaml"]
-        with subprocess.Popen(command, cwd=project.folder, start_new_session=True) as process:
+        # A fork would find the figures already drawn.
+        start = subprocess.Popen if stage == "report" else fork_server.start
+        with start(command, cwd=project.folder, **options) as process:
             while stage not in project.logs():
-                assert process.poll() is None
+                assert process.poll() is None, process.stdout.read()
                 time.sleep(0.05)
             time.sleep(delay)
             os.killpg(process.pid, signal.SIGKILL)
+            process.communicate()  # Until all have died, and so given up their locks.
     project.run()
     assert project.differing_from(expected) == []
 

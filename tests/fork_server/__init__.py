@@ -1,8 +1,8 @@
 """Commands whose Pythons are forked from one that has already loaded the libraries and kernels.
 
 A run of the workflow starts three, and their imports would be most of the tests' time. Each still
-has its own process, folder, environment, open files and exit code. Tests of how processes start,
-import or die use `subprocess` itself, or change the environment, which has the same effect.
+has its own process, group, folder, environment, open files and exit code. Tests of how processes
+start or import use `subprocess` itself, or change the environment, which has the same effect.
 """
 
 import atexit
@@ -32,15 +32,23 @@ def allow():
     _usual_environment.update(_environment())
 
 
-def run(command, cwd=None):
-    """As `subprocess.run` with captured text, with this Python's programs first on the PATH."""
+def start(command, cwd=None, variables=None, **options):
+    """As `subprocess.Popen`, with this Python's programs first on the PATH."""
     folders = [Path(sys.executable).parent, os.environ["PATH"]]
     if sys.platform == "linux" and _environment() == _usual_environment:
         folders.insert(0, _stand_ins())
         if command[0] == sys.executable:
             command = [_stand_ins() / "python", *command[1:]]
-    environment = os.environ | {"PATH": os.pathsep.join(map(str, folders))}
-    return subprocess.run(command, cwd=cwd, env=environment, capture_output=True, text=True)
+    environment = os.environ | {"PATH": os.pathsep.join(map(str, folders))} | (variables or {})
+    return subprocess.Popen(command, cwd=cwd, env=environment, **options)
+
+
+def run(command, cwd=None, **variables):
+    """As `subprocess.run` with captured text. No import may depend on the variables."""
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with start(command, cwd, variables, **pipes) as process:
+        printed = process.communicate()
+    return subprocess.CompletedProcess(command, process.returncode, *printed)
 
 
 @cache
@@ -54,7 +62,8 @@ def _stand_ins():
         (folder / name).chmod(0o700)
     with socket.create_server(str(folder / "socket"), family=socket.AF_UNIX) as listener:
         server = subprocess.Popen(
-            [sys.executable, "-P", HERE / "server.py", str(listener.fileno()), folder / "python"],
+            [sys.executable, "-m", f"{__name__}.server", str(listener.fileno()), folder],
+            cwd=HERE.parents[1],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,  # Like that of its forks, which cannot seek.
             pass_fds=[listener.fileno()],

@@ -11,7 +11,7 @@ if arguments[:1] not in (["-m"], ["-c"]):
 
 listed = map(int, os.listdir("/proc/self/fd"))  # noqa: PTH208
 inherited = [number for number in listed if os.access(f"/proc/self/fd/{number}", os.F_OK)]
-request = arguments, os.getcwd(), dict(os.environ), inherited  # noqa: PTH109
+request = arguments, os.getcwd(), dict(os.environ), os.getpgrp(), inherited  # noqa: PTH109
 with socket.socket(socket.AF_UNIX) as line:
     line.connect(address)
     socket.send_fds(line, [b"."], inherited)

@@ -12,10 +12,12 @@ import socket
 import sys
 import types
 import warnings
+from pathlib import Path
 
 import nrpmw_calib
 from nrpmw_calib.pipeline.compilation import call_kernels
 from nrpmw_calib.plumbing.imports import files_behind
+from tests.fork_server import figures
 
 LIBRARIES = (
     "h5py", "lmfit", "matplotlib.backends.backend_agg", "matplotlib.backends.backend_pdf", "pandas",
@@ -53,10 +55,10 @@ def next_line(listener):
 
 
 def inherit(line):
-    """Take on the client's files, folder and environment, and return its arguments."""
+    """Take on the client's files, group, folder and environment, and return its arguments."""
     with line, line.makefile("rb") as stream:
         _, received, _, _ = socket.recv_fds(line, 1, MOST_FILES)
-        arguments, folder, environment, numbers = marshal.loads(stream.read())
+        arguments, folder, environment, group, numbers = marshal.loads(stream.read())
     # First out of the way, since one's present number may be another's future one.
     moved = [fcntl.fcntl(each, fcntl.F_DUPFD, max(numbers) + 1) for each in received]
     for each in received:
@@ -64,6 +66,7 @@ def inherit(line):
     for each, number in zip(moved, numbers, strict=True):
         os.dup2(each, number)
         os.close(each)
+    os.setpgid(0, group)
     os.chdir(folder)
     os.environ.clear()
     os.environ.update(environment)
@@ -72,8 +75,10 @@ def inherit(line):
 
 if __name__ == "__main__":
     load()
+    figures.keep_in(Path(sys.argv[2]))
+    del sys.path[0]
     line = next_line(socket.socket(fileno=int(sys.argv[1])))
-    sys.executable = sys.argv[2]
+    sys.executable = os.fspath(Path(sys.argv[2], "python"))
     option, program, *sys.argv[1:] = inherit(line)
     if option == "-m":
         for name in (program, f"{program}.__main__"):
