@@ -91,11 +91,11 @@ def report(result: bilby.result.Result, truths: dict[str, float], title: str) ->
     figure = Figure(figsize=(9, 3.5), layout="constrained")
     for axes, (name, label) in zip(figure.subplots(1, 2), LABELS.items(), strict=True):
         samples = result.posterior[name].dropna()  # A prompt collapse has no peak.
-        axes.hist(samples, 40, density=True, histtype="step", lw=2, label="posterior")
+        axes.hist(samples, 20, density=True, histtype="step", lw=2, label="posterior")
         axes.axvspan(*samples.quantile([0.05, 0.95]), alpha=0.15, label="its 90% interval")
         axes.axvline(truths[name], color="black", linestyle="--", label="the simulation's")
         axes.set(xlabel=label, ylabel="probability density")
-    axes.legend(frameon=False)
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3)
     figure.suptitle(f"{title} in the Einstein Telescope, at an SNR of {SNR:g}", size="medium")
     figure.savefig(Path(result.outdir) / "posterior.png", dpi=120)
 
@@ -107,8 +107,8 @@ def main(arguments: list[str] | None = None) -> None:
     parser.add_argument("--spins", type=float, nargs=2, default=(0, 0), help="chi1 and chi2")
     parser.add_argument("--seed", type=int, default=0, help="of the noise and the sampler")
     parser.add_argument("--no-noise", action="store_true", help="to see the model's own bias")
-    parser.add_argument("--live", type=int, default=200, help="live points")
-    parser.add_argument("--dlogz", type=float, default=0.1, help="where the sampler stops")
+    parser.add_argument("--live", type=int, default=150, help="live points")
+    parser.add_argument("--dlogz", type=float, default=0.5, help="where the sampler stops")
     parser.add_argument("--outdir", default="outdir")
     options = parser.parse_args(arguments)
     try:
@@ -129,6 +129,8 @@ def main(arguments: list[str] | None = None) -> None:
     tides = conversion.lambda_1_lambda_2_to_lambda_tilde(b.lambda1, b.lambda2, b.m1, b.m2)
     truths = {"peak_frequency_with_error": features.physical["f_2"], "lambda_tilde": tides}
     report(result, truths | {"post_merger_snr": SNR}, options.waveform.stem)
+    found = sum(d.meta_data["matched_filter_SNR"] * d.meta_data["optimal_SNR"] for d in detectors)
+    print(f"the simulation's own matched-filter SNR in this noise: {found.real / SNR:.1f}")
 
 
 if __name__ == "__main__":

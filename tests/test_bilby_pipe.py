@@ -1,4 +1,4 @@
-"""The configuration in examples/, through bilby_pipe itself as far as its likelihood."""
+"""The configuration in examples/, through bilby_pipe itself."""
 
 import shutil
 
@@ -9,8 +9,10 @@ from tests.elsewhere import answers_of
 
 SCRIPT = """
 import glob
+import bilby
 from bilby_pipe import data_analysis, data_generation, main
 from bilby_pipe.utils import parse_args
+from nrpmw_calib.model import add_post_merger
 
 sys.argv = ["bilby_pipe", "config.ini"]
 main.main()
@@ -20,10 +22,13 @@ sys.argv = ["bilby_pipe_generation", *job]
 data_generation.main()
 (dump,) = glob.glob("outdir/data/job*dump.pickle")
 
-for name, options in given.items():
+def analysis_with(*options):
     line = [complete, "--data-dump-file", dump, "--detectors", "CE", "--sampler", "dynesty"]
     parser = data_analysis.create_analysis_parser()
-    analysis = data_analysis.DataAnalysisInput(*parse_args(line + options, parser))
+    return data_analysis.DataAnalysisInput(*parse_args([*line, *options], parser))
+
+for name, options in given.items():
+    analysis = analysis_with(*options)
     likelihood, priors = analysis.get_likelihood_and_priors()
     truth = analysis.meta_data["injection_parameters"] | {"phase": 0.0}
     truth |= {"phi_pm": 0.0, "t_coll": 1000.0, "alpha_peak": 0.0} if name == "released" else {}
@@ -35,6 +40,15 @@ for name, options in given.items():
         "generation": analysis.parameter_generation.__name__,
         "sampled": set(priors),
     }
+
+bilby.core.sampler.env_package_list = lambda **_: []  # It would ask pip, which takes seconds.
+brief = "{nlive: 12, maxiter: 3, sample: unif, bound: none, check_point: False}"
+analysis_with("--sampler-kwargs", brief).run_sampler()
+result = bilby.read_in_result(*glob.glob("outdir/result/*result.hdf5"))
+add_post_merger(result, likelihood)
+answers["sample"] = {name: float(result.posterior[name][0]) for name in result.posterior.filter(
+    regex="peak_frequency|post_merger"
+)}
 """
 VARIANTS = {
     "example": [],
@@ -60,6 +74,13 @@ def test_the_likelihood_finds_the_injection(answers):
     assert truth == pytest.approx(snr**2 / 2, abs=4 * snr)
     assert truth > detuned > drawn > -1e100
     assert answers["example"]["sampled"] > {f"u_{number}" for number in range(1, 22)}
+
+
+def test_its_saved_result_gets_the_post_mergers_columns(answers):
+    assert set(answers["sample"]) == {
+        "peak_frequency", "peak_frequency_with_error", "post_merger_snr"
+    }  # fmt: skip
+    assert 0 < answers["sample"]["post_merger_snr"] < answers["example"]["snr"]
 
 
 def test_the_multiband_likelihood_agrees(answers):

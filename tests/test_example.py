@@ -28,6 +28,7 @@ def test_it_finds_the_signal_and_its_peak(start, tmp_path, capsys, monkeypatch):
     printed = capsys.readouterr().out
     median, true = map(float, re.search(r"with_error: (\d+).*truly (\d+)", printed).groups())
     assert median == pytest.approx(true, rel=0.03)
+    assert "in this noise: 10.0" in printed
     result = bilby.read_in_result(tmp_path / "post_merger_result.json")
     assert result.log_bayes_factor > 10
     assert result.posterior["peak_frequency_with_error"].median() == pytest.approx(median, abs=1)

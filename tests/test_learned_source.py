@@ -163,7 +163,7 @@ def test_any_two_neutron_stars_have_a_finite_signal(calibration):
         if calibration == RECOMMENDED:
             cube = random.random(len(CUBE)) if number % 3 else random.integers(0, 2, len(CUBE))
             tilted = [part for chi in spins for part in (abs(chi), math.pi * (chi < 0))]
-            common["inspiral"] = number % 5 == 0 and max(tides) <= 5000
+            common["inspiral"] = number % 5 == 0
             point = *masses, *tides, *tilted, *view, *cube
             strains.append(bilby_binary_neutron_star(frequencies, *point, **common)["plus"])
         assert np.isfinite(strains).all(), binary

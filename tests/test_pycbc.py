@@ -20,7 +20,7 @@ MODEL = {
     "phi_pm": 1.0, "t_coll": 1500, "alpha_peak": 1e-6, "calibration": "core1_sacra_refined",
     "recal_z_2": 0.5, "recal_f_0": 0.1, "slip": 1.0,
 }  # fmt: skip
-CUBE = {f"u_{number}": 0.3 + number / 50 for number in range(1, 22)}
+CUBE = {f"u_{number}": 0.3 + number / 50 for number in range(1, 22)} | {"redshift": 0.05}
 INSPIRAL = "IMRPhenomD_NRTidalv2"
 SPINNING = {"spin1z": 0.3, "f_lower": 40, "f_ref": 40, "f_final": 2048}
 OPTIONS = {
