@@ -218,6 +218,7 @@ def test_a_results_folder_of_the_last_release_is_a_base(now, tmp_path):
         (lambda base: base["runs"][3]["features"].update(f_2=3100.0), "runs.3.*f_2 is 3100"),
         (lambda base: base["runs"][3]["features"].pop("m1"), "m1 is not a number"),
         (lambda base: base["runs"][3].update(extraction=7), "not listed"),
+        (lambda base: base["extractions"][0]["settings"].update(a=np.nan), "damaged JSON.*NaN"),
         (lambda base: base.pop("base_version"), "this is no base"),
     ],
 )
@@ -229,10 +230,22 @@ def test_a_damaged_base_is_named(tmp_path, damage, message):
         load_base(tmp_path / "sent.json")
 
 
+def test_a_base_survives_another_programs_json(base, tmp_path):
+    def shortened(text):
+        return int(float(text)) if float(text).is_integer() else float(text)
+
+    content = json.loads(SHIPPED_FILE.read_bytes(), parse_float=shortened)
+    text = json.dumps(content, indent=1, sort_keys=True).replace("\n", "\r\n")
+    (tmp_path / "base.json").write_text(text, encoding="utf-8-sig")
+    sent = load_base(tmp_path / "base.json")
+    assert (sent.name, sent.content.runs) == (f"{tmp_path.name}/base.json", base.content.runs)
+
+
 def test_what_is_no_base_is_told_the_mend(tmp_path):
     (tmp_path / "cut.json").write_bytes(SHIPPED_FILE.read_bytes()[:5000])
     for source, message in (
         (tmp_path / "cut.json", "damaged JSON"),
+        (FEATURES, "this is no base"),
         (tmp_path, "holds neither base.json"),
         ("core1_sacra_V3", "did you mean core1_sacra_v2"),
         ("published", "the paper's runs are not shipped"),

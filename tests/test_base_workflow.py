@@ -40,7 +40,7 @@ def project(earlier, tmp_path_factory):
     theirs = pd.read_csv(earlier[0] / "data_manifest.csv").set_index("id", drop=False)
     own = pd.read_csv(write_catalogue(folder, runs=3, seed=5)).assign(id=NEW, bibkeys="New:2026ab")
     own.loc[1, ["lambda1", "lambda2"]] *= 3
-    removal = theirs.loc[[REMOVED]].assign(split="excluded")
+    removal = pd.DataFrame({"id": [REMOVED], "split": "excluded"})
     copy = theirs.loc[[COPIED]].assign(id="copy", location="copy.txt")
     pd.concat([own, removal, copy]).to_csv(folder / "data_manifest.csv", index=False)
     project = Project(folder, QUICK + "manifest: data_manifest.csv\nbase: sent.json")
@@ -207,6 +207,8 @@ def test_every_doubted_run_in_use_is_a_problem(tmp_path):
 def test_the_job_that_init_writes_gates_a_manifest_with_no_download(project, tmp_path):
     cli("init", tmp_path)
     assert load_config(tmp_path / "config.yaml").base == "core1_sacra_v2"
+    examples = set(pd.read_csv(tmp_path / "data_manifest.csv")["id"])
+    assert not examples & {run.id for run in load_base("core1_sacra_v2").content.runs}
     job = yaml.safe_load((tmp_path / ".github" / "workflows" / "calibration.yml").read_text())
     steps = [step["run"] for step in job["jobs"]["drift"]["steps"] if "run" in step]
     calibrate, gate = (step for step in steps if "pip install" not in step)

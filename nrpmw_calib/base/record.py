@@ -121,12 +121,14 @@ class Base(Record):
 
 
 def read_base(path: Path) -> Base | None:
-    """None for JSON of another kind."""
+    """None for a file of another kind."""
+    if not (text := read_text(path)).lstrip().startswith("{"):
+        return None
     try:
-        content = json.loads(read_text(path))
-    except (json.JSONDecodeError, RecursionError) as error:
+        content = json.loads(text, parse_constant=int)  # Which refuses NaN and Infinity.
+    except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: damaged JSON ({error}); get the file again") from error
-    if not isinstance(content, dict) or "base_version" not in content:
+    if "base_version" not in content:
         return None
     if isinstance(version := content["base_version"], int | float) and version > BASE_VERSION:
         raise InputError(

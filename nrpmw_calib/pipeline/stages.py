@@ -181,7 +181,9 @@ def validate(config: Config, out: Outputs, cores: int) -> None:
         load_runs(out.runs), read_features(out.features), *config.validation.splits
     )
     noise = load_noise(config.detector)
-    say(f"Validating on {len(subjects)} runs, with {noise}" if subjects else "Nothing to validate")
+    say(
+        f"Validating on {len(subjects)} run(s), with {noise}" if subjects else "Nothing to validate"
+    )
     rows = cases.validate(list(subjects.values()), calibrations, noise, config.validation, cores)
     write_table(out.unfaithfulness, cases.COLUMNS, rows)
     write_table(out.summary, summary.COLUMNS, summary.summarise(rows))
@@ -197,7 +199,7 @@ def inject(config: Config, out: Outputs, cores: int) -> None:
     features = read_features(out.features)
     subjects = subjects_of(load_runs(out.runs), features, "validation")
     runs = injections.with_a_peak(subjects, features.to_dict("records"))
-    say(f"Recovering {len(runs)} runs from noise" if runs else "Nothing to inject")
+    say(f"Recovering {len(runs)} run(s) from noise" if runs else "Nothing to inject")
     calibration = load_calibration(out.refined if config.refinement.enabled else out.coefficients)
     priors, noise = injections.priors_of(calibration), load_noise(config.detector)
     rows = injections.inject(runs, priors, noise, config.injections, cores)

@@ -27,7 +27,7 @@ LIKELY_IMPORTS = (
     "nrpmw_calib.extraction.batch",
     "pandas",
     "nrpmw_calib.fitting.relations",
-    "lmfit",
+    "nrpmw_calib.base.ordinary",
 )
 KILLED = ", perhaps for want of memory"
 

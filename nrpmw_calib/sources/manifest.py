@@ -85,7 +85,10 @@ def read_manifest(path: Source) -> list[Run]:
 def parse_run(row: Row, folder: Path) -> Run:
     if not row.text("id").isprintable() or not row.text("id"):
         raise row.error("id is empty or holds a control character; give the run a name")
-    source, split = row.choice("source", SOURCES), row.choice("split", SPLITS)
+    split = row.choice("split", SPLITS)
+    # To remove a run from a base, its id is enough.
+    only_named = split == "excluded" and not row.text("location")
+    source = row.choice("source", SOURCES, "file" if only_named else None)
     if row.guessed and source == "file":
         _check_guessed_paths(row, folder)
     optional = source != "file" or split == "excluded"
@@ -93,7 +96,7 @@ def parse_run(row: Row, folder: Path) -> Run:
     return Run(
         id=row.text("id"),
         source=source,
-        location=_location(row, source, folder),
+        location="" if only_named and source == "file" else _location(row, source, folder),
         split=split,
         eos=row.text("eos"),
         binary=None if optional and unstated else parse_binary(row),
