@@ -8,7 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nrpmw_calib.ansatz import NEEDS_M_MAX
-from nrpmw_calib.binary import BINARY_UNITS, Binary, checked_m_max, relation_variables
+from nrpmw_calib.binary import (
+    BINARY_COLUMNS,
+    Binary,
+    checked_binaries,
+    checked_m_max,
+    relation_variables,
+)
 from nrpmw_calib.calibration import RECOMMENDED, CalibrationLike, as_calibration
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.joint_prior import PARAMETERS, SIZE, Draws, binary_predictors
@@ -99,13 +105,14 @@ class TemplatePrior:
         True
         """
         cube = _checked_cube(u)
-        binary = _checked_binaries(m1, m2, lambda1, lambda2, chi1, chi2, m_max)
+        given = dict(zip(BINARY_COLUMNS, (m1, m2, lambda1, lambda2, chi1, chi2), strict=True))
+        binary = checked_binaries(**given, **{} if m_max is None else {"m_max": m_max})
         try:
-            shape = np.broadcast_shapes(cube.shape[:-1], *(each.shape for each in binary))
+            shape = np.broadcast_shapes(cube.shape[:-1], binary[0].shape)
         except ValueError:
             raise InputError(
-                f"u has the shape {cube.shape}, and the binary's arguments "
-                f"{', '.join(str(each.shape) for each in binary)}; give one value, or one a row"
+                f"u has the shape {cube.shape}, and the binary's arguments {binary[0].shape}; "
+                "give one value, or one a row"
             ) from None
         cube = np.broadcast_to(cube, (*shape, SIZE)).reshape(-1, SIZE)
         binary = [np.broadcast_to(v, shape).ravel() if v.size > 1 else v.ravel() for v in binary]
@@ -206,18 +213,3 @@ def _checked_cube(u: ArrayLike) -> Floats:
     if cube.size and not 0 <= cube.min() <= cube.max() <= 1:
         raise InputError("u is not in the unit cube; give numbers from 0 to 1")
     return cube
-
-
-def _checked_binaries(*arguments: Any) -> list[Floats]:
-    """The six of a Binary as arrays, and then M_max if it is given."""
-    units = BINARY_UNITS | {"m_max": "solMass"}
-    arrays = [
-        np.asarray(magnitude(value, unit, name), dtype=float)
-        for value, (name, unit) in zip(arguments, units.items(), strict=True)
-        if value is not None or name != "m_max"
-    ]
-    for extreme in (np.min, np.max) if all(array.size for array in arrays) else ():
-        Binary(*map(extreme, arrays[:6]))
-        for m_max in arrays[6:]:
-            checked_m_max(extreme(m_max))
-    return arrays
