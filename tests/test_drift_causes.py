@@ -7,6 +7,8 @@ import pytest
 
 from benchmarks.fitting import synthetic_table
 from nrpmw_calib import fit_calibration
+from nrpmw_calib.base.loading import load_base
+from nrpmw_calib.base.tables import table_of_base
 from nrpmw_calib.binary import BINARY_COLUMNS
 from tests.in_process import command
 
@@ -50,6 +52,14 @@ def test_each_shift_gets_its_own_run_among_many_added(traced, tmp_path):
     found = traced(TABLE[:-12], spoilt(TABLE, f_2=[IDS[-3]], A_mrg=[IDS[-9]]), keep=["new"])
     assert causes(found) == {"f_2": [IDS[-3]], "A_mrg": [IDS[-9]]}
     assert f"| {IDS[-3]} (" in drift(tmp_path, style="markdown")
+
+
+def test_one_real_run_is_the_whole_cause_of_its_shifts_however_small(traced):
+    real = table_of_base(load_base("core1_sacra_v2").content)
+    real = real[["id", "eos", *BINARY_COLUMNS, "f_2", "alpha_fus", "inv_t_0"]]
+    found = traced(real[real["id"] != "BAM:0123:R01"], spoilt(real, f_2=["BAM:0123:R01"]))
+    whole = {"runs": ["BAM:0123:R01"], "share": pytest.approx(1), "in_the_fit": False}
+    assert [each["cause"] for each in found["quantities"].values()] == [whole] * 3
 
 
 def test_removed_and_edited_runs_are_traced(traced):

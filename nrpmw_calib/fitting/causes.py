@@ -15,7 +15,7 @@ from nrpmw_calib.binary import BINARY_COLUMNS
 from nrpmw_calib.calibration import Calibration, Relation
 from nrpmw_calib.extraction.feature_table import usable_rows
 from nrpmw_calib.fitting.drift import MOST, Cause, Drift, Untraced, change_between, shared_grid
-from nrpmw_calib.fitting.estimate import plain_relation, shortage_of
+from nrpmw_calib.fitting.estimate import plain_relation, polished, shortage_of
 from nrpmw_calib.fitting.families import families, fit_together
 from nrpmw_calib.fitting.relations import declared_domain, sample_of
 from nrpmw_calib.fitting.rows import rows_for, variables_for
@@ -133,7 +133,7 @@ def _causes(
 
     @cache
     def refitted(undone: tuple[str, ...]) -> dict[str, Relation]:
-        fits = fit_together(_samples(family, change, undone))
+        fits = fit_together(_samples(family, change, undone), polished)
         return {name: plain_relation(fit) for name, fit in fits.items()}
 
     def remaining(runs: Sequence[str], name: str) -> float:

@@ -56,7 +56,7 @@ def fit_relations(samples: Family, runs: pd.DataFrame, domain: Domain) -> dict[s
     held_out, relations = held_out_residuals(samples, binary_folds(samples)), {}
     of_eos = _eos_binaries(runs)
     by_eos = _without_each(samples, of_eos.values())
-    for name, fit in fit_together(samples, _polished).items():
+    for name, fit in fit_together(samples, polished).items():
         relation, covariance = plain_relation(fit), coefficient_covariance(fit)
         errors = np.sqrt(np.abs(np.diag(covariance))).tolist()
         residuals = held_out[name][np.isfinite(held_out[name])]
@@ -116,7 +116,7 @@ def plain_relation(fit: Fit) -> Relation:
     )
 
 
-def _polished(fit: Fit) -> Fit:
+def polished(fit: Fit) -> Fit:
     """The search only finds the valley. In the paper's form, lmfit has the last word."""
     fit = replace(fit, theta=fit.on(fit.sample, solver.FINE))
     if fit.form.fenced:
