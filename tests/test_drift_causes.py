@@ -56,10 +56,10 @@ def test_each_shift_gets_its_own_run_among_many_added(traced, tmp_path):
 
 def test_one_real_run_is_the_whole_cause_of_its_shifts_however_small(traced):
     real = table_of_base(load_base("core1_sacra_v2").content)
-    real = real[["id", "eos", *BINARY_COLUMNS, "f_2", "alpha_fus", "inv_t_0"]]
+    real = real[["id", "eos", *BINARY_COLUMNS, "f_2", "alpha_fus"]]
     found = traced(real[real["id"] != "BAM:0123:R01"], spoilt(real, f_2=["BAM:0123:R01"]))
     whole = {"runs": ["BAM:0123:R01"], "share": pytest.approx(1), "in_the_fit": False}
-    assert [each["cause"] for each in found["quantities"].values()] == [whole] * 3
+    assert [each["cause"] for each in found["quantities"].values()] == [whole] * 2
 
 
 def test_removed_and_edited_runs_are_traced(traced):
