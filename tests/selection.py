@@ -10,8 +10,13 @@ SLOW_FILES = {"test_example.py"}
 SLOW_FIXTURES = {"bajes", "answers"}
 """Each starts another environment's Python: that of bajes, and that of PyCBC."""
 
-WORKFLOW_FILES = {"test_docs.py", "test_workflow.py"}
-"""They run the workflow again and again. `test_report.py` runs it once, in every environment."""
+WORKFLOW_FILES = {"test_base_workflow.py", "test_docs.py", "test_tutorial.py", "test_workflow.py"}
+WORKFLOW_TESTS = {
+    "test_a_results_folder_reruns_to_the_new_results_and_never_mixes",
+    "test_a_run_writes_every_released_file_and_column",
+    "test_every_table_that_the_workflow_writes_is_described",
+}
+"""They run the workflow again and again. The report's and injections' tests run it too."""
 SNAKEMAKE_TESTS = {
     "test_plain_snakemake_gates_on_drift_and_reports",
     "test_snakemakes_lint_finds_nothing",
@@ -20,8 +25,10 @@ SNAKEMAKE_TESTS = {
 }
 
 FIRST = (
-    "test_workflow.py", "test_report.py", "test_refinement.py", "test_docs.py", "test_release.py",
-    "test_numba_changes.py", "test_calibration_file.py", "test_fitting.py", "test_validation.py",
+    "test_workflow.py", "test_refinement.py", "test_example.py", "test_numba_changes.py",
+    "test_inject.py", "test_report.py", "test_docs.py", "test_tutorial.py", "test_base_workflow.py",
+    "test_release.py", "test_kernel_cache.py", "test_extraction.py", "test_fitting.py",
+    "test_validation.py", "test_calibration_file.py",
 )  # fmt: skip
 """The longest files, so that no worker is left alone with one at the end."""
 
@@ -43,7 +50,7 @@ def select(config, items):
     if config.getoption("versions"):
         config.hook.pytest_deselected(items=[item for item in items if not _needs_versions(item)])
         items[:] = filter(_needs_versions, items)
-    if not (config.getoption("slow") or config.getoption("file_or_dir")):
+    elif not (config.getoption("slow") or config.getoption("file_or_dir")):
         for item in items:
             if item.get_closest_marker("slow"):
                 item.add_marker(pytest.mark.skip(reason="slow: CI runs it, and so does --slow"))
@@ -54,6 +61,8 @@ def select(config, items):
 def _needs_versions(item):
     """Tests on the real data measure the method, whose code the synthetic ones also run."""
     name = getattr(item, "originalname", item.name)
+    if name in SNAKEMAKE_TESTS:
+        return True
     if item.get_closest_marker("slow") or "shared_data" in item.fixturenames:
         return False
-    return name in SNAKEMAKE_TESTS or item.path.name not in WORKFLOW_FILES
+    return name not in WORKFLOW_TESTS and item.path.name not in WORKFLOW_FILES

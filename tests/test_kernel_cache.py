@@ -89,6 +89,7 @@ def test_kernels_run_where_nothing_can_be_written(checkout):
     assert len(list(checkout.parent.glob("home/.cache/nrpmw-calib/kernels/*.kernel"))) == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "breakage",
     [
@@ -108,6 +109,7 @@ del CPUTargetOptions.__bases__[0].forceinline, CPUTargetOptions.__bases__[0].no_
     assert call(checkout, before=before, warning="cannot be kept") == "21 2.0 2"
 
 
+@pytest.mark.slow
 def test_a_kept_kernel_that_numba_cannot_load_is_compiled(checkout):
     call(checkout)
     before = "import numba; del numba.core.compiler.CompileResult._rebuild"

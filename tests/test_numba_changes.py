@@ -65,6 +65,7 @@ def test_without_vectors_or_cache_the_results_are_the_same(tmp_path):
     assert "cannot be kept" in printed
 
 
+@pytest.mark.slow
 def test_with_no_compiler_the_results_are_the_same():
     printed = assert_same_results(TOLERANCES.keys() - {"minimum"}, NUMBA_DISABLE_JIT="1")
     assert "plain Python" in printed

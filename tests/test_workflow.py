@@ -189,6 +189,7 @@ def test_bad_input_stops_before_any_work(project, manifest):
     assert not project.results.exists()
 
 
+@pytest.mark.slow
 def test_plain_snakemake_gates_on_drift_and_reports(project):
     def snakemake(*arguments):
         return fork_server.run([*SNAKEMAKE, *arguments], project.folder)
