@@ -57,7 +57,10 @@ class Outcome:
 
     @property
     def name(self) -> str:
-        return "learned prior" if self.model == LEARNED else f"paper's, {self.coefficients}"
+        if self.model == LEARNED:
+            return "learned prior"
+        own = self.coefficients != "published"
+        return "the paper's" + f", on the {self.coefficients} relations" * own
 
     @property
     def runs(self) -> int:
