@@ -11,7 +11,7 @@ import pytest
 from benchmarks.fitting import synthetic_table
 from benchmarks.fitting_intervals import shipped_rows
 from nrpmw_calib import Binary, InputError, load_calibration
-from nrpmw_calib.ansatz import DEFAULT_BOX
+from nrpmw_calib.ansatz import DEFAULT_BOX, Domain
 from nrpmw_calib.binary import BINARY_COLUMNS, Variables, x_of
 from nrpmw_calib.calibration import calibration_path, cross_validated
 from nrpmw_calib.errors import HeldAtEdgeWarning, OutsideDomainWarning
@@ -112,6 +112,13 @@ def test_a_steep_power_of_m_over_m_max_does_not_run_away():
     content = fit_calibration(table, FitSettings(eos_aware=True, **QUICK)).model_dump()
     # The power itself would reach 15 times the largest value.
     assert as_downstream(content)["beta_peak"].max() < 4 * table["beta_peak"].max()
+
+
+def test_no_spike_hides_between_the_posts_of_a_wide_box():
+    rows = shipped_rows().assign(**dict.fromkeys(QUANTITIES.keys() - {"alpha_fus"}, np.nan), eos="")
+    box = Domain(X=(0, 0.25), S_hat=(-0.3, 0.3), kappa2T=(0, 2000))
+    values = as_downstream(fit_calibration(rows, FitSettings(domain=box, **QUICK)).model_dump())
+    assert np.abs(values["alpha_fus"]).max() < 6 * rows["alpha_fus"].max()
 
 
 def test_the_errors_rise_little_for_it():

@@ -118,9 +118,9 @@ def plain_relation(fit: Fit) -> Relation:
 
 def polished(fit: Fit) -> Fit:
     """The search only finds the valley. In the paper's form, lmfit has the last word."""
-    fit = replace(fit, theta=fit.on(fit.sample, solver.FINE))
+    rough, fit = fit, replace(fit, theta=fit.on(fit.sample, solver.FINE))
     if fit.form.fenced:
-        return fit
+        return rough if fit.has_spike() else fit
     import lmfit  # It takes a second to import, which other fits need not pay.
 
     free, problem = fit.form.free, fit.form.problem(fit.sample)

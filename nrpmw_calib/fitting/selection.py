@@ -13,7 +13,8 @@ from nrpmw_calib.fitting.forms import (
 )
 from nrpmw_calib.fitting.losses import with_loss
 from nrpmw_calib.fitting.sample import Sample
-from nrpmw_calib.fitting.solver import ROUGH, linearise, solve
+from nrpmw_calib.fitting.solver import ROUGH, linearise, predict, scaled, solve
+from nrpmw_calib.fitting.soundness import survey
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.quantities import EOS_TERM
 
@@ -23,6 +24,7 @@ HIGHEST_PRICE = 0.25
 SIGMAS_TO_UNPIN = 2.0
 """The black-hole limit holds knowledge that the runs lack, and goes only for a clear gain."""
 NEGLIGIBLE_LOSS = 1e-16
+SPIKE = 2.0
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,15 @@ class Fit:
         """θ for the same terms on another sample of the same quantity."""
         return np.asarray(solve(self.theta, self.form.free, self.form.problem(other), tolerance)[0])
 
+    def has_spike(self) -> bool:
+        """A denominator can come close to zero between the fence's posts, where no runs lie."""
+        problem = self.sample.fenced
+        between, at_posts = (
+            np.abs(predict(self.theta, points)[0]).max()
+            for points in (scaled(*survey(self.sample.box, 3, 30)), problem.posts)
+        )
+        return bool(between > SPIKE * max(at_posts, problem.limits[1]))
+
 
 def fit_sample(sample: Sample) -> Fit:
     """The whole procedure, from the runs to the terms and their values."""
@@ -47,7 +58,10 @@ def fit_sample(sample: Sample) -> Fit:
             return plain
         wider = replace(form, terms=(*form.terms, EOS_TERM))
         return _select(sample, [plain, Fit(sample, wider, *best_fit(sample, wider, plain.theta))])
-    return _select(sample, _fit_candidates(sample))
+    fits = _fit_candidates(sample)
+    while (best := _select(sample, fits)).has_spike() and len(fits) > 1:
+        fits = [fit for fit in fits if fit is not best]
+    return best
 
 
 def term_price(binaries: int) -> float:
