@@ -5,15 +5,19 @@ import pytest
 
 from benchmarks.common import ET_D, extracted, full_gr
 from nrpmw_calib import load_calibration
+from nrpmw_calib.base.loading import load_base
+from nrpmw_calib.base.record import STAND_IN
 from nrpmw_calib.extraction.feature_table import usable_rows, variables_of
 from nrpmw_calib.fitting.relations import fit_calibration
 from nrpmw_calib.fitting.settings import FitSettings
 from nrpmw_calib.project.config import load_config
 from nrpmw_calib.quantities import QUANTITIES
 from nrpmw_calib.refinement import verdicts
+from nrpmw_calib.refinement.examples import Example
 from nrpmw_calib.refinement.method import Study
 from nrpmw_calib.refinement.settings import RefinementSettings
-from nrpmw_calib.refinement.stage import refine_with_stand_ins
+from nrpmw_calib.refinement.stage import refine_with_stand_ins, refined_from
+from nrpmw_calib.refinement.stand_ins import StandIn
 from nrpmw_calib.validation.cases import validate
 from nrpmw_calib.validation.settings import ValidationSettings
 from nrpmw_calib.validation.target import subjects_of
@@ -22,10 +26,10 @@ QUICK = RefinementSettings(rounds=1, folds=2)
 QUICK_FIT = FitSettings(folds=2, bootstrap=0)
 
 
-def fit_and_refine(runs, features, cores=1, fit=QUICK_FIT, settings=QUICK):
-    fitted = fit_calibration(features, fit)
+def fit_and_refine(runs, features, cores=1):
+    fitted = fit_calibration(features, QUICK_FIT)
     subjects = subjects_of(runs, features, "calibration", "validation")
-    return fitted, refine_with_stand_ins(fitted, features, subjects, ET_D, settings, cores, {})[0]
+    return fitted, refine_with_stand_ins(fitted, features, subjects, ET_D, QUICK, cores, {})[0]
 
 
 def medians(subjects, calibration, *cases):
@@ -48,8 +52,11 @@ def test_it_helps_on_real_runs_that_it_never_saw(sph, on_sph):
     subjects = subjects_of(*sph, "validation").values()
     fitted_d, fitted_e = medians(subjects, on_sph[0], "d", "e")
     d, e, f = medians(subjects, on_sph[1], "d", "e", "f")
-    assert on_sph[1].refinement.helped
-    assert d < fitted_d
+    record = on_sph[1].refinement
+    assert record.helped
+    assert record.held_out_refined < 0.8 * record.held_out_fitted
+    # Those are 44 runs. The median of these 14 is too noisy to show a gain, but shows harm.
+    assert d < 1.1 * fitted_d
     assert f < 0.6 * d
     assert e < fitted_e + 0.001
 
@@ -83,9 +90,11 @@ def test_full_gr_relations_that_know_the_eos_are_refined_too(shared_data, tmp_pa
     runs, features = full_gr()
     rows = usable_rows(features, "calibration", "validation")
     rows["split"] = np.resize(["calibration", "validation", "excluded"], len(rows))
-    fitted, refined = fit_and_refine(
-        runs, rows, fit=QUICK_FIT.model_copy(update={"eos_aware": True})
-    )
+    fitted = fit_calibration(rows, QUICK_FIT.model_copy(update={"eos_aware": True}))
+    judges = subjects_of(runs, rows, "calibration")
+    stand_ins = load_base("core1_sacra_v2").content.records(STAND_IN, StandIn, judges)
+    waveforms = {name: Example.of(each.target(ET_D)) for name, each in judges.items()}
+    refined = refined_from(fitted, rows, stand_ins, waveforms, ET_D, QUICK, 1)
     refined.save(tmp_path / "refined.json")
     assert load_calibration(tmp_path / "refined.json").eos_aware
     assert refined.refinement.helped
