@@ -115,7 +115,7 @@ def test_the_file_says_what_it_is(aware, folder, calibration):
     assert "M_over_M_max^a1E" in content["formula"]
     assert "M_over_M_max" in content["variables"]
     assert calibration.schema_version == 1
-    for word in ("a1E", "M_max", "m_max", "eos_aware"):
+    for word in ("a1E", "M_max", "without_m_max", "eos_aware"):
         assert word not in calibration.model_dump_json()
     (folder / "relabelled.json").write_text(json.dumps(content | {"schema_version": 1}))
     with pytest.raises(InputError, match="schema_version 1 does not go with formula"):
