@@ -70,7 +70,8 @@ class Plan:
         """Changes with the manifest's rows and local files."""
         # Downloads are left out: fetching changes them, and the next run would see that as news.
         downloaded = {remote.path for remote in self._remotes}
-        paths = (path for run in self.runs for path in files_of(run, self.config.sources))
+        used = (run for run in self.runs if run.split != "excluded")
+        paths = (path for run in used for path in files_of(run, self.config.sources))
         stamps = [stamp_of(path) for path in paths if path not in downloaded]
         return digest_of(self.runs, stamps, stage_digest("fetch"))
 
