@@ -67,7 +67,8 @@ def four_new_runs() -> None:
             small = run_on(folder / "small", rows, folder / f"small to {label}", *until)
             large = run_on(folder / "large", rows, folder / f"large to {label}", *until)
             show(f"to {label}", "{:.1f} s ({:.1f} s of CPU)".format(*small), f"{target} s")
-            show("  ten times the base", f"{large[0] / small[0]:.1f} times as long", "10")
+            ratios = "{:.1f} times as long ({:.1f} by CPU)".format(*np.divide(large, small))
+            show("  ten times the base", ratios, "10")
 
 
 def as_from_files() -> None:

@@ -1,7 +1,6 @@
 """Starting Snakemake on the packaged workflow, from any folder."""
 
 import os
-import re
 import signal
 import subprocess
 import sys
@@ -12,9 +11,9 @@ from typing import Any
 import yaml
 
 from nrpmw_calib.errors import InputError
-from nrpmw_calib.pipeline.worker import INHERITED, KILLED, waiting_worker
+from nrpmw_calib.pipeline.worker import INHERITED, Failure, waiting_worker
 from nrpmw_calib.plumbing.console import say
-from nrpmw_calib.plumbing.files import PACKAGE, write_text
+from nrpmw_calib.plumbing.files import PACKAGE, stamp_of, write_text
 from nrpmw_calib.project.config import Config
 from nrpmw_calib.project.outputs import Outputs
 
@@ -76,16 +75,25 @@ def run_workflow(config: Config, cores: int, until: str | None, extra: Sequence[
     # The stages speak on standard output. Snakemake's own account goes to a log.
     log = out.logs / "snakemake.log"
     write_text(log, "")
+    out.failure.unlink(missing_ok=True)
+    before = _stage_logs(out, log)
     with log.open("a", encoding="utf-8") as stream:
         code, killed = _run_with_worker(command, config, cores, stdout=sys.stderr, stderr=stream)
-    account = log.read_text(encoding="utf-8", errors="replace")
-    if stopped := re.search(r"\w+ was stopped.*", account):
-        say(f"error: {stopped[0]}{KILLED * killed}", style="red")
-    elif code and "Error in rule" not in account:
+    if out.failure.exists():
+        failure = Failure.model_validate_json(out.failure.read_bytes())
+        if failure.stopped:
+            failure.killed |= killed
+            say(f"error: {failure}", style="red")
+    elif code:
+        account = log.read_text(encoding="utf-8", errors="replace")
         say("\n".join(account.splitlines()[-LOG_LINES_SHOWN:]))
-    elif "Nothing to be done" in account:
+    elif _stage_logs(out, log) == before:
         say("Nothing to be done: every result is up to date.")
     return code
+
+
+def _stage_logs(out: Outputs, other: Path) -> dict[Path, str]:
+    return {path: stamp_of(path) for path in out.logs.glob("*.log") if path != other}
 
 
 def _run_with_worker(

@@ -17,6 +17,8 @@ from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection, Pipe
 from typing import Any
 
+from pydantic import BaseModel
+
 from nrpmw_calib.pipeline.compilation import compile_ahead
 from nrpmw_calib.plumbing.parallel import ONE_BLAS_THREAD
 
@@ -29,7 +31,18 @@ LIKELY_IMPORTS = (
     "nrpmw_calib.fitting.relations",
     "nrpmw_calib.base.ordinary",
 )
-KILLED = ", perhaps for want of memory"
+
+
+class Failure(BaseModel):
+    stage: str
+    stopped: bool = False
+    """From outside, so that the stage could not say why."""
+    killed: bool = False
+
+    def __str__(self) -> str:
+        if not self.stopped:
+            return f"{self.stage} failed; see logs/{self.stage}.log"
+        return f"{self.stage} was stopped" + ", perhaps for want of memory" * self.killed
 
 
 class Worker:
@@ -42,16 +55,15 @@ class Worker:
         self._busy = threading.Lock()
         atexit.register(self._stop)
 
-    def run(self, stage: str, settings: str, cores: int, log: str) -> str:
-        """What went wrong, if anything did."""
+    def run(self, stage: str, settings: str, cores: int, log: str) -> Failure | None:
         with self._busy:
             if not self._line or (self._process and self._process.poll() is not None):
                 self._process, self._line = _start()
             try:
                 self._line.send((stage, settings, str(cores), log))
-                return f"{stage} failed; see {log}" * bool(self._line.recv())
+                return Failure(stage=stage) if self._line.recv() else None
             except (EOFError, OSError):
-                return f"{stage} was stopped" + KILLED * (self._stop() == -signal.SIGKILL)
+                return Failure(stage=stage, stopped=True, killed=self._stop() == -signal.SIGKILL)
 
     def _stop(self) -> int | None:
         if self._line:

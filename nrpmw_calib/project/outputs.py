@@ -45,5 +45,6 @@ class Outputs:
         self.failures_checked = self.work / "failures_checked"
         self.base_packed = self.work / "base_packed"
         self.drift_checked = self.work / "drift_checked"
+        self.failure = self.work / "failure.json"
         self.lock = self.work / "lock"
         self.launch_lock = self.work / "launch_lock"

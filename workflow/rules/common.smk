@@ -4,5 +4,6 @@ worker = Worker()
 
 
 def run_stage(params, threads, log):
-    if problem := worker.run(params.stage, params.settings, threads, log[0]):
-        raise WorkflowError(problem)
+    if failure := worker.run(params.stage, params.settings, threads, log[0]):
+        out.failure.write_text(failure.model_dump_json())
+        raise WorkflowError(str(failure))
