@@ -20,7 +20,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.common import CORES, DATA, DEFAULTS, ET_D, ROOT, full_gr, show, sph, timed
-from benchmarks.release import SECOND, unpack_release
+from benchmarks.release import unpack_release
 from nrpmw_calib import Calibration, load_calibration
 from nrpmw_calib.extraction.feature_table import groups_of, usable_rows
 from nrpmw_calib.fitting.relations import fit_calibration, priors_of
@@ -184,7 +184,7 @@ def five_folds() -> None:
 def _by_the_release(rows: pd.DataFrame) -> list[Fold]:
     masks = list(_fifths(rows))
     with tempfile.TemporaryDirectory() as folder:
-        tree = unpack_release(Path(folder), SECOND)
+        tree = unpack_release(Path(folder))
         subprocess.run(
             [sys.executable, ROOT / "benchmarks" / "refinement_side.py", folder, str(CORES)],
             input=json.dumps([list(rows["id"][mask]) for mask in masks]).encode(),

@@ -1,4 +1,4 @@
-"""An earlier release, unpacked from git, to be measured beside today's code."""
+"""Release 0.2.0, unpacked from git, to be measured beside today's code."""
 
 import shutil
 import subprocess
@@ -6,13 +6,13 @@ from pathlib import Path
 
 from benchmarks.common import ROOT, NoDataError
 
-FIRST, SECOND = "dda7de2", "6f7d4a5"
+RELEASE = "6f7d4a5"
 
 
-def unpack_release(folder: Path, commit: str = FIRST) -> Path:
+def unpack_release(folder: Path) -> Path:
     """Its tree, which runs with that folder on PYTHONPATH."""
     archive = folder / "release.zip"
-    if subprocess.run(["git", "archive", "-o", archive, commit], cwd=ROOT).returncode:
-        raise NoDataError(f"needs commit {commit}; clone the repository with its history")
+    if subprocess.run(["git", "archive", "-o", archive, RELEASE], cwd=ROOT).returncode:
+        raise NoDataError(f"needs commit {RELEASE}; clone the repository with its history")
     shutil.unpack_archive(archive, folder / "release")
     return folder / "release"
