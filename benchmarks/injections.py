@@ -42,7 +42,9 @@ from nrpmw_calib.validation.target import Subject, Target, subjects_of
 from nrpmw_calib.waveform import Waveform
 
 BINARY = Binary(1.45, 1.3, 400, 750)
-SNRS, LOUD_SNRS = (5, 10, 20), (30, 40)
+HEADLINE = InjectionSettings(snr=(10,), draws=3)
+"""One unlucky draw of the noise can double the mean square error, so this SNR has several."""
+OTHERS, LOUD = InjectionSettings(snr=(5, 20)), InjectionSettings(snr=(30, 40))
 DYNESTY_RUNS, LIVE_POINTS = 3, 500
 TABLES = ROOT / "results" / "benchmarks"
 
@@ -62,7 +64,9 @@ def _evidence(rows: pd.DataFrame) -> dict[str, Evidence]:
 
 
 def _left_out(
-    masks: Iterable[np.ndarray], snrs: tuple[float, ...], evidence: Mapping[str, Evidence] | None
+    masks: Iterable[np.ndarray],
+    settings: list[InjectionSettings],
+    evidence: Mapping[str, Evidence] | None,
 ) -> list[dict]:
     """Each run, recovered with a prior from the other masks. Without `evidence`, all is redone."""
     (rows, subjects, _), shipped, found = _catalogue(), load_calibration(RECOMMENDED), []
@@ -71,7 +75,7 @@ def _left_out(
         priors = shipped.recalibration.model_copy(update={"joint": learned})
         prior = TemplatePrior(shipped.model_copy(update={"recalibration": priors}))
         runs = with_a_peak(subjects, rows[mask].to_dict("records"))
-        found += inject(runs, [prior], ET_D, InjectionSettings(snr=snrs), CORES)
+        found += [row for each in settings for row in inject(runs, [prior], ET_D, each, CORES)]
     return found
 
 
@@ -79,7 +83,8 @@ def _left_out(
 def _papers() -> list[dict]:
     rows, subjects, _ = _catalogue()
     runs, prior = with_a_peak(subjects, rows.to_dict("records")), load_calibration(PUBLISHED)
-    return inject(runs, [PaperPrior(prior)], ET_D, InjectionSettings(snr=SNRS), CORES)
+    papers = [PaperPrior(prior)]
+    return [row for each in (HEADLINE, OTHERS) for row in inject(runs, papers, ET_D, each, CORES)]
 
 
 def _show(name: str, rows: list[dict]) -> None:
@@ -96,14 +101,14 @@ def five_folds() -> None:
     """Five folds by binary, on the full-GR runs with a peak"""
     rows = _catalogue()[0]
     masks = fold_masks(groups_of(rows), rows["kappa2T"].to_numpy(), 5)
-    _show("five_folds", _left_out(masks, SNRS + LOUD_SNRS, None))
+    _show("five_folds", _left_out(masks, [HEADLINE, OTHERS, LOUD], None))
 
 
 def each_eos() -> None:
     """Each EOS left out of the prior. The runs' likelihoods are sampled once, for all"""
     rows = _catalogue()[0]
     masks = [(rows["eos"] == name).to_numpy() for name in rows["eos"][rows["f_2"].notna()].unique()]
-    _show("each_eos", _left_out(masks, SNRS[1:], _evidence(rows)))
+    _show("each_eos", _left_out(masks, [InjectionSettings(snr=(10, 20))], _evidence(rows)))
 
 
 def three_parameters() -> None:
