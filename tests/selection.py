@@ -17,6 +17,8 @@ WORKFLOW_TESTS = {
     "test_every_table_that_the_workflow_writes_is_described",
 }
 """They run the workflow again and again. The report's and injections' tests run it too."""
+MANUAL_TESTS = {"test_the_reference_is_complete_and_current"}
+"""The reference is written with the developers' versions. Old Typer drops an argument's help."""
 SNAKEMAKE_TESTS = {
     "test_plain_snakemake_gates_on_drift_and_reports",
     "test_snakemakes_lint_finds_nothing",
@@ -65,4 +67,4 @@ def _needs_versions(item):
         return True
     if item.get_closest_marker("slow") or "shared_data" in item.fixturenames:
         return False
-    return name not in WORKFLOW_TESTS and item.path.name not in WORKFLOW_FILES
+    return name not in WORKFLOW_TESTS | MANUAL_TESTS and item.path.name not in WORKFLOW_FILES
