@@ -40,7 +40,10 @@ def f_2_errors(features: pd.DataFrame, eos_aware: bool) -> tuple[int, float, flo
 def catalogues() -> None:
     """CoRe and SACRA: the error of f_2 in sample, on binaries left out, and by EOS"""
     for label, features in (("calibration rows", full_gr()[1]), ("all rows", all_calibrating())):
-        for eos_aware, target in ((False, "the last two 4.5%, 5%"), (True, "the last two 3.9%, 4.0%")):
+        for eos_aware, target in (
+            (False, "the last two 4.5%, 5%"),
+            (True, "the last two 3.9%, 4.0%"),
+        ):
             runs, *errors = f_2_errors(features, eos_aware)
             what = f"{label} ({runs} runs)" + ", EOS-aware" * eos_aware
             show(what, ", ".join(f"{error:.2%}" for error in errors), target)

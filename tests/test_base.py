@@ -145,7 +145,7 @@ def test_synthetic_runs_in_a_real_base_are_a_problem(base, now, like):
 
 def test_other_definitions_are_refused_and_other_settings_flagged(base, table):
     with pytest.raises(InputError, match=r"with extraction\.definitions: model, or choose"):
-        joined(table[:1], base, ExtractionSettings(definitions="paper"))
+        joined(table[:1].assign(definitions=""), base, ExtractionSettings(definitions="paper"))
     with pytest.raises(InputError, match="and the new runs with paper"):
         joined(table[:1].assign(definitions="paper"), base, SETTINGS)
     (problem,) = joined(table[:0], base, ExtractionSettings(min_prominence=0.1))[1].problems()
