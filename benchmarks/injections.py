@@ -45,7 +45,9 @@ BINARY = Binary(1.45, 1.3, 400, 750)
 HEADLINE = InjectionSettings(snr=(10,), draws=3)
 """One unlucky draw of the noise can double the mean square error, so this SNR has several."""
 OTHERS, LOUD = InjectionSettings(snr=(5, 20)), InjectionSettings(snr=(30, 40))
-DYNESTY_RUNS, LIVE_POINTS = 3, 500
+DYNESTY_RUNS, LIVE_POINTS = 3, 300
+WALKS = 150
+"""With its default chains, dynesty overrates ln B by up to 1 in these 22 dimensions."""
 TABLES = ROOT / "results" / "benchmarks"
 
 
@@ -167,7 +169,7 @@ def _beside_dynesty(job: tuple[Subject, float]) -> str:
     spent, likelihood = time.process_time() - start, Likelihood(data, FINE)
     sampler = dynesty.NestedSampler(
         lambda z: max(float(likelihood(model.fields(z[:, None]))[0]), -1e6), ndtri, model.size,
-        nlive=LIVE_POINTS, sample="rwalk", bound="single", rstate=random,
+        nlive=LIVE_POINTS, sample="rwalk", walks=WALKS, bound="single", rstate=random,
     )  # fmt: skip
     sampler.run_nested(print_progress=False)
     results = sampler.results

@@ -131,6 +131,13 @@ def _plain_starts(sample: Sample, form: Form) -> list[Floats]:
         # The flat start is a saddle for a ratio; this one bends, and meets the data at κ = 100.
         starts.append(flat.copy())
         starts[-1][[4, 6]] = (3 * sample.mean / flat[0] - 1, 2) if form.pinned else (1, 1)
+    x = sample.points[:, 0]
+    if form.fenced and "a1M" in form.terms and sample.measured.min() < 0 and np.ptp(x):
+        # Relative residuals bar the way from the flat start to a curve that passes through zero.
+        slope, level = np.polyfit(x, sample.measured, 1)
+        if level * (level + slope * x.max()) < 0:
+            starts.append(flat.copy())
+            starts[-1][:2] = level, slope / level
     return starts
 
 
