@@ -210,7 +210,7 @@ def test_row_order_cores_and_starts_do_not_matter():
 
 def test_a_quantity_that_changes_sign():
     table = synthetic_table(80)
-    truth = 1e-3 * (1 - 35 * variables_of(table).x)
+    truth = 1e-3 * (1 - 50 * variables_of(table).x)
     table["alpha_fus"] = truth + 5e-5 * np.random.default_rng(0).normal(size=80)
     relation = fit_one(table, "alpha_fus")
     assert truth.min() < 0 < relation.residual_floor
