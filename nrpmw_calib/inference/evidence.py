@@ -11,8 +11,7 @@ from typing import Any, Self
 import numpy as np
 from pydantic import model_validator
 
-from nrpmw_calib.inference.likelihood import FINE, ROUGH, Data, Likelihood
-from nrpmw_calib.inference.sampler import sample
+from nrpmw_calib.inference.likelihood import Data, posterior
 from nrpmw_calib.joint_prior import ALPHA_FUS_UNIT, COORDINATES, parameters_at
 from nrpmw_calib.model.peak import peak_frequencies
 from nrpmw_calib.model.template_prior import in_units_of_mass
@@ -84,8 +83,7 @@ def from_waveform(
         lives = life * np.exp(END_SCATTER * normals[-1])
         return in_units_of_mass(parameters_at(mean[:, None] + root @ normals[:-1], lives), nu)
 
-    rough, fine = (Likelihood(data.at(SNR), size, KNOWN_DISTANCE) for size in (ROUGH, FINE))
-    found = sample(lambda z: rough(fields(z)), lambda z: fine(fields(z)), COUNT + 1, random, effort)
+    found = posterior(data.at(SNR), fields, COUNT + 1, random, effort, KNOWN_DISTANCE)
     normals = found.normals[:-1]
     variances, axes = np.linalg.eigh(np.cov(normals, aweights=found.weights, ddof=0))
     pinned = variances < PINNED

@@ -1,6 +1,7 @@
 """The likelihood of the (2,2) mode in Gaussian noise, with distance, time and phase unknown."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -8,6 +9,7 @@ import numpy as np
 from scipy.special import i0e
 
 from nrpmw_calib.inference.kernel import filtered, marginalised
+from nrpmw_calib.inference.sampler import Posterior, sample
 from nrpmw_calib.plumbing.arrays import Complexes, Floats
 from nrpmw_calib.validation.kernels.fourier import bit_reversed, twiddles
 from nrpmw_calib.validation.target import Target
@@ -105,3 +107,12 @@ def _over_distance_and_phase(snr: float, reach: float) -> Floats:
     outer = np.where(from_below, below[2 * half :], above[: -2 * half])
     inner = np.where(from_below, below[: -2 * half], above[2 * half :])
     return np.asarray(outer + np.log(-np.expm1(inner - outer) / (2 * half * parts)))
+
+
+def posterior(
+    data: Data, fields: Callable[[Floats], Floats], size: int, random: np.random.Generator,
+    effort: float, distance_reach: float = DISTANCE_REACH,
+) -> Posterior:  # fmt: skip
+    """Of `size` unit normals, which `fields` turns into templates."""
+    rough, fine = (Likelihood(data, samples, distance_reach) for samples in (ROUGH, FINE))
+    return sample(lambda z: rough(fields(z)), lambda z: fine(fields(z)), size, random, effort)

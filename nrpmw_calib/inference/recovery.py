@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from nrpmw_calib.inference.likelihood import FINE, ROUGH, Data, Likelihood
+from nrpmw_calib.inference.likelihood import Data, posterior
 from nrpmw_calib.inference.models import UnknownTides
-from nrpmw_calib.inference.sampler import sample
 from nrpmw_calib.inference.table import QUANTILES
 from nrpmw_calib.model.peak import peak_frequencies
 from nrpmw_calib.plumbing.arrays import Floats
@@ -21,14 +20,7 @@ def recover(
     effort: float = 1.0,
 ) -> dict[str, float]:
     """The measured columns of injections.csv. The truths are κ₂ᵀ and M·f_2."""
-    rough, fine = Likelihood(data, ROUGH), Likelihood(data, FINE)
-    found = sample(
-        lambda normals: rough(model.fields(normals)),
-        lambda normals: fine(model.fields(normals)),
-        model.size,
-        random,
-        effort,
-    )
+    found = posterior(data, model.fields, model.size, random, effort)
     hertz = 1 / model.binary.mass_seconds
     peaks = hertz * peak_frequencies(model.fields(found.normals[:, :PEAK_SAMPLES]).T)
     weights, truth = found.weights[:PEAK_SAMPLES], hertz * f_2
