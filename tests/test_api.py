@@ -22,7 +22,7 @@ from nrpmw_calib.api.fitting import features_table
 from nrpmw_calib.api.inputs import settings_of
 from nrpmw_calib.binary import BINARY_COLUMNS
 from nrpmw_calib.extraction.feature_table import MEASURED_COLUMNS, read_features
-from nrpmw_calib.pipeline.stages import STAGES
+from nrpmw_calib.pipeline import stages
 from nrpmw_calib.project.config import load_config
 from nrpmw_calib.project.outputs import Outputs
 from nrpmw_calib.units import SOLAR_MASS_SECONDS
@@ -44,7 +44,7 @@ def workflow(pristine_catalogue, tmp_path_factory):
     settings.write_text(SETTINGS)
     config = load_config(settings, {"manifest": str(manifest), "results": str(folder)})
     for stage in ("fetch", "extract", "fit", "validate"):
-        STAGES[stage](config, Outputs(folder), 1)
+        getattr(stages, stage)(config, Outputs(folder), 1)
     return manifest, settings, Outputs(folder)
 
 

@@ -1,12 +1,12 @@
 """What each rule does: read the stage's files, call the science, write its results.
 
-Each imports only what it needs, and those imports decide which edits make it run again.
+Each function but `main` is the stage of the rule that has its name. It imports only what it
+needs, and those imports decide which edits make it run again.
 """
 
 import json
 import sys
 import traceback
-from collections.abc import Callable
 from pathlib import Path
 
 from nrpmw_calib.base.loading import load_base, load_baseline
@@ -20,14 +20,8 @@ from nrpmw_calib.project.outputs import Outputs
 from nrpmw_calib.project.run_list import load_runs, save_runs
 
 NO_BASELINE = "there is no baseline to compare with; set drift.baseline in the config"
-STAGES: dict[str, Callable[[Config, Outputs, int], None]] = {}
 
 
-def stage(function: Callable[[Config, Outputs, int], None]) -> None:
-    STAGES[function.__name__] = function
-
-
-@stage
 def fetch(config: Config, out: Outputs, cores: int) -> None:
     from nrpmw_calib.sources.downloads.fetch import fetch_runs
     from nrpmw_calib.sources.manifest import read_manifest
@@ -36,7 +30,6 @@ def fetch(config: Config, out: Outputs, cores: int) -> None:
     save_runs(out.runs, fetch_runs(runs, config.sources, config.download))
 
 
-@stage
 def extract(config: Config, out: Outputs, cores: int) -> None:
     from nrpmw_calib.base.probes import current_extraction
     from nrpmw_calib.base.union import united
@@ -53,7 +46,6 @@ def extract(config: Config, out: Outputs, cores: int) -> None:
     write_table(out.features, (*COLUMNS, *["base"] * bool(config.base)), rows)
 
 
-@stage
 def check_failures(config: Config, out: Outputs, cores: int) -> None:
     from nrpmw_calib.report.summary import read_census
 
@@ -61,7 +53,6 @@ def check_failures(config: Config, out: Outputs, cores: int) -> None:
     write_text(out.failures_checked, "")
 
 
-@stage
 def fit(config: Config, out: Outputs, cores: int) -> None:
     from nrpmw_calib.base.union import resting_on
     from nrpmw_calib.extraction.feature_table import read_features
@@ -76,7 +67,6 @@ def fit(config: Config, out: Outputs, cores: int) -> None:
     write_base(config, out, refined=False)
 
 
-@stage
 def pack_base(config: Config, out: Outputs, cores: int) -> None:
     from nrpmw_calib.pipeline.base_files import write_base
 
@@ -84,7 +74,6 @@ def pack_base(config: Config, out: Outputs, cores: int) -> None:
     write_text(out.base_packed, "")
 
 
-@stage
 def compare_base(config: Config, out: Outputs, cores: int) -> None:
     from nrpmw_calib.base.ordinary import against_base
     from nrpmw_calib.base.union import Union
@@ -97,25 +86,19 @@ def compare_base(config: Config, out: Outputs, cores: int) -> None:
     write_text(out.against_base, found.model_dump_json())
 
 
-@stage
 def match_additions(config: Config, out: Outputs, cores: int) -> None:
     from nrpmw_calib.base.additions import COLUMNS, Additions
     from nrpmw_calib.base.matching import matches
-    from nrpmw_calib.extraction.feature_table import read_features
-    from nrpmw_calib.validation.noise import load_noise
-    from nrpmw_calib.validation.target import subjects_of
+    from nrpmw_calib.pipeline.waveforms import load_split
 
     assert config.base
     added = Additions.model_validate_json(out.against_base.read_bytes()).runs
-    subjects = subjects_of(
-        load_runs(out.runs), read_features(out.features), "calibration", "validation"
-    )
-    base, noise = load_base(config.base).content, load_noise(config.detector)
+    _, subjects, noise = load_split(config, out, "calibration", "validation")
+    base = load_base(config.base).content
     found = matches(base, [subjects[run.id] for run in added], noise, config.validation, cores)
     write_table(out.additions, COLUMNS, [run.row() | found[run.id] for run in added])
 
 
-@stage
 def tabulate(config: Config, out: Outputs, cores: int) -> None:
     from nrpmw_calib.fitting.export import EXPORTS
 
@@ -124,7 +107,6 @@ def tabulate(config: Config, out: Outputs, cores: int) -> None:
         write_text(path, EXPORTS[style](calibration))
 
 
-@stage
 def fit_radii(config: Config, out: Outputs, cores: int) -> None:
     from nrpmw_calib.extraction.feature_table import read_features
     from nrpmw_calib.fitting.radii import COLUMNS, fit_radius_relations
@@ -137,21 +119,17 @@ def fit_radii(config: Config, out: Outputs, cores: int) -> None:
     write_table(out.radius_table, COLUMNS, relations.rows())
 
 
-@stage
 def refine(config: Config, out: Outputs, cores: int) -> None:
-    from nrpmw_calib.extraction.feature_table import read_features
     from nrpmw_calib.inference.evidence import Evidence
     from nrpmw_calib.inference.stage import with_priors
     from nrpmw_calib.pipeline.base_files import inherited_records, save_records
+    from nrpmw_calib.pipeline.waveforms import load_split
     from nrpmw_calib.refinement.stage import refine_with_stand_ins
     from nrpmw_calib.refinement.stand_ins import StandIn
-    from nrpmw_calib.validation.noise import load_noise
-    from nrpmw_calib.validation.target import subjects_of
 
     say("Refining the relations on the calibration runs")
-    features = read_features(out.features)
-    subjects = subjects_of(load_runs(out.runs), features, "calibration")
-    fitted, noise = load_calibration(out.coefficients), load_noise(config.detector)
+    features, subjects, noise = load_split(config, out, "calibration")
+    fitted = load_calibration(out.coefficients)
     inherited = inherited_records(config, out, out.stand_ins, StandIn)
     refined, stand_ins = refine_with_stand_ins(
         fitted, features, subjects, noise, config.refinement, cores, inherited
@@ -167,20 +145,14 @@ def refine(config: Config, out: Outputs, cores: int) -> None:
     refined.save(out.refined)
 
 
-@stage
 def validate(config: Config, out: Outputs, cores: int) -> None:
-    from nrpmw_calib.extraction.feature_table import read_features
+    from nrpmw_calib.pipeline.waveforms import load_split
     from nrpmw_calib.validation import cases, summary
-    from nrpmw_calib.validation.noise import load_noise
-    from nrpmw_calib.validation.target import subjects_of
 
     paths = [out.coefficients, *[out.refined] * config.refinement.enabled]
     loaded = [*map(load_calibration, paths), load_calibration("published")]
     calibrations: dict[str, Calibration] = {c.kind: c for c in loaded if not c.not_fitted}
-    subjects = subjects_of(
-        load_runs(out.runs), read_features(out.features), *config.validation.splits
-    )
-    noise = load_noise(config.detector)
+    _, subjects, noise = load_split(config, out, *config.validation.splits)
     say(
         f"Validating on {len(subjects)} run(s), with {noise}" if subjects else "Nothing to validate"
     )
@@ -189,38 +161,29 @@ def validate(config: Config, out: Outputs, cores: int) -> None:
     write_table(out.summary, summary.COLUMNS, summary.summarise(rows))
 
 
-@stage
 def inject(config: Config, out: Outputs, cores: int) -> None:
-    from nrpmw_calib.extraction.feature_table import read_features
     from nrpmw_calib.inference import injections, table
-    from nrpmw_calib.validation.noise import load_noise
-    from nrpmw_calib.validation.target import subjects_of
+    from nrpmw_calib.pipeline.waveforms import load_split
 
-    features = read_features(out.features)
-    subjects = subjects_of(load_runs(out.runs), features, "validation")
+    features, subjects, noise = load_split(config, out, "validation")
     runs = injections.with_a_peak(subjects, features.to_dict("records"))
     say(f"Recovering {len(runs)} run(s) from noise" if runs else "Nothing to inject")
     calibration = load_calibration(out.refined if config.refinement.enabled else out.coefficients)
-    priors, noise = injections.priors_of(calibration), load_noise(config.detector)
-    rows = injections.inject(runs, priors, noise, config.injections, cores)
+    rows = injections.inject(
+        runs, injections.priors_of(calibration), noise, config.injections, cores
+    )
     write_table(out.injections, table.COLUMNS, rows)
 
 
-@stage
 def compare_resolutions(config: Config, out: Outputs, cores: int) -> None:
-    from nrpmw_calib.extraction.feature_table import read_features
-    from nrpmw_calib.validation.noise import load_noise
+    from nrpmw_calib.pipeline.waveforms import load_split
     from nrpmw_calib.validation.resolutions import COLUMNS, resolution_floor
-    from nrpmw_calib.validation.target import subjects_of
 
-    subjects = subjects_of(
-        load_runs(out.runs), read_features(out.features), "calibration", "validation"
-    )
-    rows = resolution_floor(list(subjects.values()), load_noise(config.detector), cores)
+    _, subjects, noise = load_split(config, out, "calibration", "validation")
+    rows = resolution_floor(list(subjects.values()), noise, cores)
     write_table(out.floor, COLUMNS, rows)
 
 
-@stage
 def compare_baseline(config: Config, out: Outputs, cores: int) -> None:
     from nrpmw_calib.base.additions import Additions
     from nrpmw_calib.base.tables import tables_beside
@@ -243,7 +206,6 @@ def compare_baseline(config: Config, out: Outputs, cores: int) -> None:
     write_text(out.drift_summary, "\n".join(drift_text(drift, markdown=True) for drift in drifts))
 
 
-@stage
 def check_drift(config: Config, out: Outputs, cores: int) -> None:
     from nrpmw_calib.fitting.drift import Drift
 
@@ -258,7 +220,6 @@ def check_drift(config: Config, out: Outputs, cores: int) -> None:
     write_text(out.drift_checked, "")
 
 
-@stage
 def report(config: Config, out: Outputs, cores: int) -> None:
     from nrpmw_calib.report.findings import Findings
     from nrpmw_calib.report.page import write_report
@@ -273,7 +234,7 @@ def main(name: str, settings: str, cores: str, log: str) -> int:
     log_to(Path(log))
     config = Config.model_validate_json(settings)
     try:
-        STAGES[name](config, Outputs(Path(config.results)), int(cores))
+        globals()[name](config, Outputs(Path(config.results)), int(cores))
     except InputError as error:
         say(f"error: {error}", style="red")
         return 1
