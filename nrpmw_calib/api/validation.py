@@ -22,7 +22,6 @@ from nrpmw_calib.api.reading import Simulation
 from nrpmw_calib.binary import Binary
 from nrpmw_calib.calibration import EOS_AWARE, UNNAMED, Calibration, as_calibration
 from nrpmw_calib.errors import InputError
-from nrpmw_calib.extraction.feature_table import USABLE
 from nrpmw_calib.plumbing.markup import number, plain_table
 from nrpmw_calib.plumbing.tables import write_table
 from nrpmw_calib.project.config import Config
@@ -31,7 +30,7 @@ from nrpmw_calib.validation import cases as validation
 from nrpmw_calib.validation.noise import load_noise
 from nrpmw_calib.validation.settings import Detector
 from nrpmw_calib.validation.summary import MODELS, summarise, summary_table
-from nrpmw_calib.validation.target import Subject
+from nrpmw_calib.validation.target import Subject, usable_subjects
 
 USUAL_CASES = ("d", "e")
 Row = dict[str, Any]
@@ -188,8 +187,7 @@ def _of_manifest(manifest: Any, config: Config, cores: int) -> list[Subject]:
     wanted = [run for run in runs_of(manifest) if run.split in config.validation.splits]
     runs, features = extracted(wanted, config, cores)
     warn_of_failures(features)
-    pairs = zip(runs, features, strict=True)
-    return [Subject.of(run, row) for run, row in pairs if row["status"] in USABLE]
+    return list(usable_subjects(runs, features).values())
 
 
 def _in_memory(given: Sequence[Features | Simulation], config: Config) -> list[Subject]:

@@ -1,18 +1,15 @@
 """Validation and injections for a manifest, without Snakemake or a results folder."""
 
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 from nrpmw_calib.calibration import EOS_AWARE, Calibration
 from nrpmw_calib.errors import InputError
-from nrpmw_calib.extraction.batch import measured_row
-from nrpmw_calib.extraction.feature_table import USABLE
+from nrpmw_calib.extraction.batch import extract_runs
 from nrpmw_calib.inference import injections, table
 from nrpmw_calib.plumbing.console import warn
 from nrpmw_calib.plumbing.markup import plain_table
-from nrpmw_calib.plumbing.parallel import map_processes
 from nrpmw_calib.plumbing.tables import write_table
 from nrpmw_calib.project.config import Config
 from nrpmw_calib.report.injection_verdict import judge_injections
@@ -22,7 +19,7 @@ from nrpmw_calib.sources.manifest import manifest_warnings, read_manifest
 from nrpmw_calib.validation import cases
 from nrpmw_calib.validation.noise import load_noise
 from nrpmw_calib.validation.summary import summarise, summary_table
-from nrpmw_calib.validation.target import Subject
+from nrpmw_calib.validation.target import Subject, usable_subjects
 
 
 def validate_manifest(config: Config, calibration: Calibration, output: Path, cores: int) -> str:
@@ -72,14 +69,9 @@ class _Runs:
                 f"{config.manifest}: no row has the split validation; give some that split"
             )
         runs = fetch_runs(runs, config.sources, config.download)
-        measure = partial(measured_row, settings=config.extraction)
-        features = map_processes(measure, runs, cores, "Finding mergers")
+        features = extract_runs(runs, config.extraction, None, cores)
         Census.of(features).require_few_failures(config.max_failed_share)
-        subjects = {
-            run.id: Subject.of(run, row)
-            for run, row in zip(runs, features, strict=True)
-            if row["status"] in USABLE
-        }
+        subjects = usable_subjects(runs, features)
         eos_aware = calibration and calibration.eos_aware
         if eos_aware and subjects and not any(each.m_max for each in subjects.values()):
             raise InputError(

@@ -1,7 +1,7 @@
 """The validation cases, for many runs: the rows of unfaithfulness.csv."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import replace
 from functools import partial
 
 from nrpmw_calib.calibration import Calibration
@@ -101,7 +101,7 @@ def _nrpmw_cases(
     if t_0 > LATEST_T_0:
         raise UnphysicalError
     if t_0 > target.horizon:  # Or the search would move the first minimum to the horizon.
-        target = _Lengthened(**{f.name: getattr(target, f.name) for f in fields(target)}, t_0=t_0)
+        target = replace(target, shortest_horizon=1.01 * t_0)
         search = Search(Comparison(target), settings.effort, settings.seed)
     space = NrpmwSpace.of(target, calibration, recalibrated=False)
     yield "d", _cells(space, inner := search.minimise(space))
@@ -114,17 +114,6 @@ def _nrpmw_cases(
     if "g" in wanted:
         wider = recalibrated.slipping()
         yield "g", _cells(wider, search.minimise(wider, without_slip))
-
-
-@dataclass(frozen=True, kw_only=True)
-class _Lengthened(Target):
-    """With room for a template whose first minimum comes after the waveform has ended."""
-
-    t_0: float
-
-    @property
-    def horizon(self) -> float:
-        return 1.01 * self.t_0
 
 
 def _cells(space: Space, minimum: Minimum) -> Row:

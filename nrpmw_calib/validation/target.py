@@ -1,7 +1,7 @@
 """An NR waveform from its merger on, as the models are compared with it."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -11,7 +11,7 @@ import pandas as pd
 
 from nrpmw_calib.binary import Binary
 from nrpmw_calib.errors import InputError
-from nrpmw_calib.extraction.feature_table import usable_rows
+from nrpmw_calib.extraction.feature_table import USABLE, usable_rows
 from nrpmw_calib.model.pieces import Piece, spectrum_of
 from nrpmw_calib.plumbing.arrays import Complexes, Floats
 from nrpmw_calib.sources.formats.readers import read_run
@@ -46,6 +46,7 @@ class Target:
     """From merger: where the file tapers off or stops dead, if that and no collapse ends it."""
     match: float = 1.0
     """Of a stand-in to the run's waveform. A grid counts the rest as lost to every template."""
+    shortest_horizon: float = SHORTEST_HORIZON
 
     def __post_init__(self) -> None:
         if not (self.waveform.time[0] <= self.t_mrg and self.duration > 0):
@@ -71,7 +72,7 @@ class Target:
     @property
     def horizon(self) -> float:
         """Templates end by this time: beyond the data, they could only lose overlap."""
-        return max(self.duration, SHORTEST_HORIZON)
+        return max(self.duration, self.shortest_horizon)
 
     @cached_property
     def piece(self) -> Piece:
@@ -153,5 +154,10 @@ def taper_start(features: Mapping[Any, Any]) -> float:
 
 def subjects_of(runs: list[Run], features: pd.DataFrame, *splits: str) -> dict[str, Subject]:
     """The runs of these splits that have a merger, by id and in the manifest's order."""
-    rows = {row["id"]: row for row in usable_rows(features, *splits).to_dict("records")}
-    return {run.id: Subject.of(run, rows[run.id]) for run in runs if run.id in rows}
+    return usable_subjects(runs, usable_rows(features, *splits).to_dict("records"))
+
+
+def usable_subjects(runs: list[Run], rows: Iterable[Mapping[Any, Any]]) -> dict[str, Subject]:
+    """Those that have a merger in these rows of features.csv."""
+    usable = {row["id"]: row for row in rows if row["status"] in USABLE}
+    return {run.id: Subject.of(run, usable[run.id]) for run in runs if run.id in usable}
