@@ -221,11 +221,11 @@ def check_drift(config: Config, out: Outputs, cores: int) -> None:
 
 
 def report(config: Config, out: Outputs, cores: int) -> None:
-    from nrpmw_calib.report.findings import Findings
     from nrpmw_calib.report.page import write_report
+    from nrpmw_calib.report.results import Results
 
     say("Drawing the report")
-    write_report(Findings(config), cores)
+    write_report(Results(config), cores)
 
 
 def main(name: str, settings: str, cores: str, log: str) -> int:

@@ -33,7 +33,8 @@ class Findings:
     def __init__(self, config: Config, until: str | None = None) -> None:
         self.config, self.whole = config, not until
         self.out = out = Outputs(Path(config.results))
-        self.runs, self.census = load_runs(out.runs), summary.read_census(out.features)
+        self.runs = {run.id: run for run in load_runs(out.runs)}
+        self.census = summary.read_census(out.features)
         self.union = Union.model_validate_json(out.union.read_bytes()) if config.base else None
         self.fitted: Calibration | None = None
         self.news: News | None = None
@@ -56,7 +57,8 @@ class Findings:
     @cached_property
     def unvalidated(self) -> bool:
         """As is usual with a base and a few runs of one's own, and so no fault of theirs."""
-        return bool(self.config.base) and all(run.split != "validation" for run in self.runs)
+        splits = {run.split for run in self.runs.values()}
+        return bool(self.config.base) and "validation" not in splits
 
     @cached_property
     def verdict(self) -> Verdict:
@@ -79,7 +81,7 @@ class Findings:
 
     @cached_property
     def warnings(self) -> list[str]:
-        used = [run for run in self.runs if run.split != "excluded"]
+        used = [run for run in self.runs.values() if run.split != "excluded"]
         counted = {
             "failed; features.csv gives the reasons": len(self.census.failures),
             "had their metadata repaired; see the repairs column": sum(
@@ -88,7 +90,7 @@ class Findings:
             "have values set by an override": sum(bool(run.overrides) for run in used),
         }
         warnings = [f"{count} run(s) {what}" for what, count in counted.items() if count]
-        warnings += manifest_warnings(self.runs)
+        warnings += manifest_warnings(list(self.runs.values()))
         if added := self.news or self.union:
             warnings += added.warnings(refined=bool(self.refined))
         if not (self.whole and self.fitted):
@@ -100,7 +102,7 @@ class Findings:
                 "without all 13 relations, only the published coefficients were validated"
             )
         validated = {row["id"] for row in self.scores}
-        runs = [run for run in self.runs if run.id in validated]
+        runs = [run for run in self.runs.values() if run.id in validated]
         warnings += summary.scoring_warnings(self.scores, runs, self.fitted, self.config)
         if (refinement := self.refined and self.refined.refinement) and not refinement.helped:
             warnings.append(refinement.verdict)

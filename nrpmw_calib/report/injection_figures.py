@@ -17,15 +17,8 @@ MOST_SNRS = 4
 
 
 def intervals_figure(results: Results) -> Figure | None:
-    return draw_intervals(outcomes(results.injections))
-
-
-def detection_figure(results: Results) -> Figure | None:
-    return draw_detection(outcomes(results.injections))
-
-
-def draw_intervals(found: Sequence[Outcome]) -> Figure | None:
     """A row for each SNR: two P–P plots, and recovered against true κ₂ᵀ."""
+    found = outcomes(results.injections)
     if not (snrs := sorted({each.snr for each in found})[-MOST_SNRS:]):
         return None
     figure = new_figure(12, 0.4 + 3.3 * len(snrs))
@@ -41,7 +34,8 @@ def draw_intervals(found: Sequence[Outcome]) -> Figure | None:
     return figure
 
 
-def draw_detection(found: Sequence[Outcome]) -> Figure | None:
+def detection_figure(results: Results) -> Figure | None:
+    found = outcomes(results.injections)
     if len({each.snr for each in found}) < 2:
         return None
     figure = new_figure(12, 3.6)

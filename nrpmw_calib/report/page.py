@@ -15,7 +15,7 @@ from nrpmw_calib.report import directions, drift_text, frequency_drift, summary
 from nrpmw_calib.report.citations import bases_of, citation_keys, citations_text
 from nrpmw_calib.report.diagnostics import diagnostics
 from nrpmw_calib.report.figures import OVERVIEW, draw_figures
-from nrpmw_calib.report.findings import NOT_VALIDATED, Findings
+from nrpmw_calib.report.findings import NOT_VALIDATED
 from nrpmw_calib.report.results import Results
 from nrpmw_calib.report.sheets import TEMPLATES
 from nrpmw_calib.validation.summary import summarise, summary_table
@@ -24,9 +24,8 @@ MOST_DIAGNOSTICS = 1000
 """Keeps the page under 25 MB. Failures and outliers come first."""
 
 
-def write_report(findings: Findings, cores: int) -> None:
-    results, out = Results.of(findings), findings.out
-    rows = _run_rows(results)
+def write_report(results: Results, cores: int) -> None:
+    out, rows = results.out, _run_rows(results)
     readable = [row for row in rows if row["sha256"] and row["id"] in results.runs]
     readable.sort(key=lambda row: not (row["status"] == "failed" or row["outlier_in"]))
     drawn = ("status", "sha256", *MEASURED_COLUMNS)
@@ -43,13 +42,13 @@ def write_report(findings: Findings, cores: int) -> None:
         counts=Counter(
             (row["split"] if row["status"] in USABLE else row["status"]) for row in rows
         ),
-        verdict=findings.verdict,
-        not_validated=NOT_VALIDATED * findings.unvalidated,
+        verdict=results.verdict,
+        not_validated=NOT_VALIDATED * results.unvalidated,
         chirp_findings=frequency_drift.findings(results.features),
         overlays=frequency_drift.overlays(results, pictured),
-        warnings=findings.warnings,
-        news=findings.news,
-        drift=findings.drift,
+        warnings=results.warnings,
+        news=results.news,
+        drift=results.drift,
         drift_text=drift_text,
         bases=bases_of(results),
         relation_table=summary.relation_table(results.fitted),

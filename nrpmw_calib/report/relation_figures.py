@@ -16,7 +16,6 @@ from nrpmw_calib.calibration import PUBLISHED, as_calibration, interval_of
 from nrpmw_calib.extraction.feature_table import groups_of, usable_rows, variables_of
 from nrpmw_calib.fitting.coverage import narrowing
 from nrpmw_calib.fitting.relations import residual_table
-from nrpmw_calib.fitting.rows import rows_for
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.quantities import EOS_TERM, QUANTITIES
 from nrpmw_calib.report.results import Results
@@ -54,10 +53,6 @@ def _label(axes: Axes, x: str = "", y: str = "", title: str = "", size: int = 10
     axes.set_title(title, y=1, size=size)
 
 
-def _fitted_rows(results: Results) -> pd.DataFrame:
-    return rows_for(results.features, results.fitted.eos_aware)
-
-
 def _m_over_m_max(rows: pd.DataFrame) -> pd.Series:
     return (rows["m1"] + rows["m2"]) / rows["M_max"]
 
@@ -65,7 +60,7 @@ def _m_over_m_max(rows: pd.DataFrame) -> pd.Series:
 def relation_figure(results: Results, name: str) -> Figure:
     """Over the whole box: against κ with its residuals beneath, and against q."""
     relation, box = results.fitted.quantities[name], results.fitted.box or results.fitted.domain
-    rows = _fitted_rows(results).dropna(subset=name)
+    rows = results.fitted_rows.dropna(subset=name)
     rows = rows.assign(value=rows[name], residual=residual_table({name: relation}, rows)[name])
     rows = rows.assign(q=mass_ratio(variables_of(rows).x), binary=groups_of(rows))
     figure = _figure(6.6, 6.9, (0.95, 1.8, 0.52, 0.3 if relation.eos_aware else 0.1), hspace=0.06)
@@ -91,7 +86,8 @@ def relation_figure(results: Results, name: str) -> Figure:
     for band in relation.bands[:1]:
         top.fill_between(band.kappa2T, band.lower, band.upper, **BAND)
     keys += _line_keys(results, name)
-    eos_keys = _residuals_by_eos(middle, rows, eos_styles(results.calibration_rows["eos"]))
+    styles = eos_styles(usable_rows(results.features, "calibration")["eos"])
+    eos_keys = _residuals_by_eos(middle, rows, styles)
     middle.axhline(0, color=NR, linewidth=0.7)
     _ring_added(middle, results, rows, rows["kappa2T"], rows["residual"])
     for axes in (top, middle):
@@ -240,7 +236,7 @@ def _residuals_by_eos(axes: Axes, rows: pd.DataFrame, styles: dict[str, Any]) ->
 
 def residual_figure(results: Results) -> Figure:
     relations = results.fitted.quantities
-    rows = _fitted_rows(results)
+    rows = results.fitted_rows
     residuals, lines = residual_table(relations, rows), -(-len(relations) // 5)
     figure = _figure(12, 0.4 + 2.1 * lines, (0.1, 0.1, 0.6, 0.35), wspace=0.06, hspace=0.42)
     sigmas = np.linspace(-4, 4, 200)
@@ -287,7 +283,7 @@ def radius_figure(results: Results) -> Figure | None:
 
 
 def coverage_figure(results: Results) -> Figure:
-    domain, rows = results.fitted.domain, _fitted_rows(results)
+    domain, rows = results.fitted.domain, results.fitted_rows
     ratio = np.linspace(1, max(mass_ratio(domain.X[1]), 1.05), 25)
     kappa = np.linspace(domain.kappa2T[0], domain.kappa2T[1] + 1, 40)
     kappas, ratios = np.meshgrid(kappa, ratio)

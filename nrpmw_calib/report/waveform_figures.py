@@ -8,7 +8,6 @@ from matplotlib.figure import Figure
 
 from nrpmw_calib.binary import BINARY_COLUMNS, Binary
 from nrpmw_calib.errors import InputError
-from nrpmw_calib.fitting.rows import rows_for
 from nrpmw_calib.model import PostMerger, nrpmw
 from nrpmw_calib.model.pieces import spectrum_of
 from nrpmw_calib.model.template import COMPONENTS, Template
@@ -140,7 +139,7 @@ def recalibration_figure(results: Results) -> Figure | None:
 
 def _example(results: Results, recalibration: dict[str, float] | None = None) -> PostMerger | None:
     """The fitted model for the calibration binary of median κ."""
-    rows = rows_for(results.features, results.fitted.eos_aware)
+    rows = results.fitted_rows
     row = rows.sort_values("kappa2T", kind="stable").iloc[len(rows) // 2]
     binary = Binary(*row[list(BINARY_COLUMNS)])
     m_max = float(row["M_max"]) if results.fitted.eos_aware else None
