@@ -5,8 +5,6 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from nrpmw_calib.api.inputs import PathLike
 from nrpmw_calib.sources.manifest import Run
 from nrpmw_calib.waveform import Waveform
@@ -16,13 +14,10 @@ if TYPE_CHECKING:
 
 
 def draw(run: Run, waveform: Waveform, row: Mapping[str, Any], path: PathLike | None) -> "Figure":
-    from nrpmw_calib.report.diagnostics import waveform_figure
+    from nrpmw_calib.report.diagnostics import run_figure
     from nrpmw_calib.report.style import save_figure
 
-    assert run.binary is not None
-    title = f"{run.id}: {row['status']}" if row else run.id
-    with np.errstate(all="ignore"):
-        figure = waveform_figure(waveform, run.binary.nu, row, title, synthetic=run.synthetic)
+    figure = run_figure(run, waveform, row)
     if path is not None:
         save_figure(figure, Path(path))
 

@@ -17,6 +17,7 @@ from nrpmw_calib.sources.doubts import DOUBTFUL
 from nrpmw_calib.sources.downloads.fetch import fetch_runs
 from nrpmw_calib.sources.formats.layout import LayoutError, Options
 from nrpmw_calib.sources.formats.patterns import segments_of
+from nrpmw_calib.sources.formats.readers import read_run
 from nrpmw_calib.sources.manifest import Run, parse_run, read_manifest
 
 NOMINAL_MASS = 1.35
@@ -73,7 +74,7 @@ def _option(column: str) -> str:
 
 
 def inspect_run(run: Run, config: Config, output: Path | None) -> str:
-    from nrpmw_calib.report.diagnostics import diagnostic_figure
+    from nrpmw_calib.report.diagnostics import run_figure
     from nrpmw_calib.report.style import save_figure
 
     (run,) = fetch_runs([run], config.sources, config.download)
@@ -81,7 +82,7 @@ def inspect_run(run: Run, config: Config, output: Path | None) -> str:
         raise InputError(f"{run.id}: {run.failure or run.reason}")
     row = measured_row(run, config.extraction)
     output = output or Path(re.sub(r"[^\w-]+", "_", run.id)[:100] + ".png")
-    save_figure(diagnostic_figure(run, row), output)
+    save_figure(run_figure(run, read_run(run).waveform, row), output)
     if row.get("doubts"):
         warn(f"{run.id}: {DOUBTFUL}: {row['doubts']}")
     table = [["status", row["status"]], ["reason", row["reason"] or "none"]]

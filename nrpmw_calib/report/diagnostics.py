@@ -37,19 +37,10 @@ class Diagnostic(BaseModel):
     """Averaged over short blocks, from the first minimum to the end."""
 
 
-def waveform_figure(
-    waveform: Waveform, nu: float, row: Mapping[str, Any], title: str, *, synthetic: bool = False
-) -> Figure:
+def run_figure(run: Run, waveform: Waveform, row: Mapping[str, Any]) -> Figure:
     """`row` holds the columns of features.csv. Without a merger all is drawn, to show why."""
-    return Sheet(title, _panels(Signal.from_waveform(waveform), nu, row), synthetic).figure()
-
-
-def diagnostic_figure(run: Run, row: Mapping[str, Any]) -> Figure:
-    assert run.binary is not None
-    title = f"{run.id}: {row['status']}"
-    return waveform_figure(
-        read_run(run).waveform, run.binary.nu, row, title, synthetic=run.synthetic
-    )
+    with np.errstate(all="ignore"):
+        return _sheet(run, Signal.from_waveform(waveform), row).figure()
 
 
 def diagnostics(jobs: Sequence[Job], cache: Path, cores: int) -> dict[str, Diagnostic]:
@@ -73,13 +64,10 @@ def _cached(path: Path) -> Diagnostic | None:
 
 def _draw(task: tuple[Job, Path]) -> None:
     (run, row), path = task
-    assert run.binary is not None
     try:
         with np.errstate(all="ignore"):
             signal = Signal.from_waveform(read_run(run).waveform)
-            panels = _panels(signal, run.binary.nu, row)
-            image = Sheet(f"{run.id}: {row['status']}", panels, run.synthetic).data_uri()
-            drawn = Diagnostic(image=image)
+            drawn = Diagnostic(image=_sheet(run, signal, row).data_uri())
             if row["t_end"] > row["t_0"]:
                 start, end = row["t_mrg"] + row["t_0"], row["t_mrg"] + row["t_end"]
                 time, frequency, _ = frequency_track(signal, start, end, TRACK_BLOCK)
@@ -87,6 +75,12 @@ def _draw(task: tuple[Job, Path]) -> None:
     except (InputError, ArithmeticError, IndexError, ValueError):
         drawn = Diagnostic()  # The run has failed, and its row says why.
     write_text(path, drawn.model_dump_json())
+
+
+def _sheet(run: Run, signal: Signal, row: Mapping[str, Any]) -> Sheet:
+    assert run.binary is not None
+    title = f"{run.id}: {row['status']}" if row else run.id
+    return Sheet(title, _panels(signal, run.binary.nu, row), run.synthetic)
 
 
 def _panels(signal: Signal, nu: float, row: Mapping[str, Any]) -> list[Panel]:

@@ -62,14 +62,12 @@ def save_figure(figure: Figure, path: Path) -> None:
         figure.savefig(temporary, dpi=150, metadata=_FORMATS[suffix])
 
 
-def as_data_uri(figure: Figure, dpi: int, colours: int | None = None) -> str:
-    """A PNG. A palette of a few `colours` makes a line drawing a quarter of the size."""
+def as_data_uri(figure: Figure, dpi: int) -> str:
+    """A PNG."""
     figure.set_dpi(dpi)
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
     picture = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
-    if colours:
-        picture = picture.quantize(colours, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
     buffer = io.BytesIO()
     picture.save(buffer, "PNG")
     return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
