@@ -15,7 +15,8 @@ from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.plumbing.settings import Record
 from nrpmw_calib.quantities import QUANTITIES
 
-PARAMETERS = (*QUANTITIES, "phi_pm", "t_coll", "alpha_peak", "slip", "slip_time")
+UNCALIBRATED = ("phi_pm", "t_coll", "alpha_peak", "slip", "slip_time")
+PARAMETERS = (*QUANTITIES, *UNCALIBRATED)
 """In the order of a Template's fields."""
 COORDINATES = (
     "ln_A_mrg", "logit_A_0", "ln_A_1", "logit_A_2", "ln_A_3", "ln_f_mrg", "ln_f_tail", "ln_f_0",

@@ -11,8 +11,6 @@ from nrpmw_calib.calibration.loading import (
     load_calibration,
 )
 from nrpmw_calib.calibration.record import (
-    EOS_AWARE_SCHEMA_VERSION,
-    SCHEMA_VERSION,
     Calibration,
     Interval,
     Prediction,
@@ -24,10 +22,8 @@ from nrpmw_calib.relation import Band, Relation
 
 __all__ = [
     "EOS_AWARE",
-    "EOS_AWARE_SCHEMA_VERSION",
     "PUBLISHED",
     "RECOMMENDED",
-    "SCHEMA_VERSION",
     "SHIPPED",
     "UNNAMED",
     "Band",

@@ -34,7 +34,6 @@ from nrpmw_calib.quantities import EOS_TERM, QUANTITIES
 from nrpmw_calib.relation import Relation, SparseRecord
 from nrpmw_calib.units import magnitude
 
-SCHEMA_VERSION = 1
 EOS_AWARE_SCHEMA_VERSION: Final = 2
 BLOCK = 8192
 """So many binaries fit into a processor's cache, which makes a million several times as fast."""

@@ -11,13 +11,12 @@ from numpy.typing import ArrayLike
 
 from nrpmw_calib.binary import Binary
 from nrpmw_calib.errors import InputError
-from nrpmw_calib.joint_prior import PARAMETERS
+from nrpmw_calib.joint_prior import PARAMETERS, UNCALIBRATED
 from nrpmw_calib.model.fourier_sums import Frequencies
 from nrpmw_calib.model.peak import peak_frequencies
 from nrpmw_calib.model.pieces import Band, Piece, Sampler, samples_of, spectra, strain_of
 from nrpmw_calib.model.template import COMPONENTS, Template, geometric
 from nrpmw_calib.plumbing.arrays import Complexes, Floats
-from nrpmw_calib.quantities import QUANTITIES
 from nrpmw_calib.units import MEGAPARSEC_METRES, SOLAR_MASS_METRES, magnitude
 
 _UNITS = dict.fromkeys(PARAMETERS, "") | {"phi_pm": "rad", "slip": "rad"}
@@ -76,7 +75,7 @@ class PostMerger:
             values = {name: float(unitless(draw[name], name)) for name in PARAMETERS}
         except TypeError:
             raise InputError("the draw holds arrays; give one number for each name") from None
-        free = (values[name] for name in PARAMETERS[len(QUANTITIES) :])
+        free = (values[name] for name in UNCALIBRATED)
         return cls(binary, Template(*geometric(values, binary.nu), *free))
 
     def component(self, name: str) -> "PostMerger":

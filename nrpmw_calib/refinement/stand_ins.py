@@ -9,6 +9,7 @@ import pandas as pd
 from pydantic import Field, field_validator
 
 from nrpmw_calib.binary import BINARY_COLUMNS, Binary
+from nrpmw_calib.joint_prior import PARAMETERS, UNCALIBRATED
 from nrpmw_calib.model.pieces import spectrum_of, strain_of
 from nrpmw_calib.model.template import Template
 from nrpmw_calib.plumbing.arrays import Floats
@@ -22,7 +23,6 @@ from nrpmw_calib.validation.spaces import NrpmwSpace
 from nrpmw_calib.validation.target import SHORTEST_HORIZON, Target
 from nrpmw_calib.waveform import MIN_SAMPLES, Waveform
 
-KEYS = (*QUANTITIES, "phi_pm", "t_coll", "alpha_peak", "slip", "slip_time")
 POSITIVE_KEYS = (*(name for name in QUANTITIES if QUANTITIES[name].positive), "t_coll", "slip_time")
 AMPLITUDES = [name for name, quantity in QUANTITIES.items() if quantity.unit == "m"]
 RANGES = {
@@ -62,7 +62,7 @@ class StandIn(Record):
     @field_validator("template")
     @classmethod
     def _is_a_signal(cls, template: dict[str, float]) -> dict[str, float]:
-        if missing := [key for key in KEYS if key not in template]:
+        if missing := [key for key in PARAMETERS if key not in template]:
             raise ValueError(f"the template lacks {', '.join(missing)}")
         if wrong := [key for key in POSITIVE_KEYS if template[key] <= 0]:
             raise ValueError(f"{wrong[0]} is {template[wrong[0]]:.3g}, and must be positive")
@@ -80,24 +80,24 @@ class StandIn(Record):
         found = space.columns(best.point, best.phi_pm)
         found |= {name: found[name] / loudness for name in AMPLITUDES}
         return cls(
-            template={key: _rounded(found[key]) for key in KEYS},
+            template={key: _rounded(found[key]) for key in PARAMETERS},
             duration=_rounded(target.duration),
             unfaithfulness=_rounded(best.unfaithfulness),
             noise=str(target.noise),
         )
 
     def signal(self, nu: float) -> Template:
-        free = {key: self.template[key] for key in KEYS[len(QUANTITIES) :]}
+        free = {key: self.template[key] for key in UNCALIBRATED}
         return Template.from_table(self.template, nu, **free)
 
-    def target(self, binary: Binary, noise: Noise, m_max: float | None = None) -> Target:
+    def target(self, binary: Binary, noise: Noise) -> Target:
         """To learn from, under any noise, and never to score by. Its merger is at time 0."""
         signal = self.signal(binary.nu)
         end = max(self.duration, min(signal.t_coll, SHORTEST_HORIZON))
         time = np.linspace(0, end, max(round(end), MIN_SAMPLES))
         strain = strain_of(signal.pieces().values(), np.minimum(time, end * (1 - 1e-9)))
         waveform, match = Waveform(time, strain), 1 - self.unfaithfulness
-        return Target(binary, waveform, 0.0, noise, m_max=m_max, match=match)
+        return Target(binary, waveform, 0.0, noise, match=match)
 
 
 def examples_of(

@@ -11,6 +11,7 @@ import numpy as np
 from nrpmw_calib import ansatz
 from nrpmw_calib.binary import AnyVariables
 from nrpmw_calib.calibration import Calibration
+from nrpmw_calib.fitting.losses import HUBER_SIGMAS
 from nrpmw_calib.fitting.sample import unconstrained_terms
 from nrpmw_calib.fitting.statistics import robust_sigma
 from nrpmw_calib.intervals import coordinates
@@ -32,7 +33,6 @@ TERMS = {
     EOS_TERM: ((0, 0, 0, 1), 1.0),
 }
 """By its counterpart in the ansatz: a term's powers, and its prior width over the scatter."""
-HUBER_SIGMAS = 1.345
 REWEIGHTINGS = 10
 
 

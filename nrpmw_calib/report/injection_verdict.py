@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from nrpmw_calib.calibration import PUBLISHED, Calibration
 from nrpmw_calib.inference.settings import FEWEST_PEAKS
-from nrpmw_calib.inference.table import LEARNED, Row, detection_snr, outcomes, recovered
+from nrpmw_calib.inference.table import DETECTED, LEARNED, Row, detection_snr, outcomes, recovered
 from nrpmw_calib.report.verdict import Verdict
 
 NAMES = {"kappa2T": "kappa2T", "peak_frequency": "the peak frequency"}
@@ -50,5 +50,5 @@ def judge_injections(rows: Sequence[Row]) -> Verdict:
         found += f" run{'s' * (runs > 1)} can tell" + ", which is not far" * (runs < FEW_RUNS)
         verdict.remarks.append(found)
     if reached := detection_snr(ours):
-        verdict.remarks.append(f"the median ln B reaches 5 at an SNR of {reached:.1f}")
+        verdict.remarks.append(f"the median ln B reaches {DETECTED:g} at an SNR of {reached:.1f}")
     return verdict

@@ -17,6 +17,7 @@ from nrpmw_calib.extraction.feature_table import groups_of, usable_rows, variabl
 from nrpmw_calib.fitting.coverage import narrowing
 from nrpmw_calib.fitting.relations import residual_table
 from nrpmw_calib.plumbing.arrays import Floats
+from nrpmw_calib.priors import Z_90
 from nrpmw_calib.quantities import EOS_TERM, QUANTITIES
 from nrpmw_calib.report.results import Results
 from nrpmw_calib.report.style import COLOURS, GREY, NR, SERIES, eos_styles, plain
@@ -26,7 +27,6 @@ M_OVER_M_MAX = r"$M/M_\mathrm{max}$"
 MOST_EOS_IN_LEGEND = 30
 LONGEST_NAME = 8
 KEY_STEP = 0.018
-NINETY = 1.645
 KAPPA_TICKS = (0, 30, 100, 250, 500, 1000, 2000, 5000)
 """On an axis that runs with √κ, since most runs lie at its low end."""
 CURVE_COLOURS = (SERIES[0], SERIES[1], SERIES[3])
@@ -263,7 +263,7 @@ def radius_figure(results: Results) -> Figure | None:
     for number, relation in enumerate(relations, start=1):
         axes = figure.add_subplot(lines, 4, number)
         ends = np.array([min(relation.measured), max(relation.measured)])
-        width = NINETY * np.sqrt(relation.chi2 / relation.n)
+        width = Z_90 * np.sqrt(relation.chi2 / relation.n)
         axes.fill_between(
             ends, ends * (1 - width), ends * (1 + width), color=GREY, alpha=0.2, linewidth=0
         )

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from statistics import median
 from typing import Any, NamedTuple
 
@@ -17,6 +18,7 @@ from nrpmw_calib.calibration import (
     remarks_on,
 )
 from nrpmw_calib.fitting.soundness import survey, unsound
+from nrpmw_calib.plumbing.listing import some_of
 from nrpmw_calib.plumbing.tables import Source, read_table
 from nrpmw_calib.sources.manifest import parse_binary, parse_m_max
 from nrpmw_calib.sources.maximum_masses import known_m_max
@@ -37,7 +39,7 @@ RUNAWAY = 5.0
 HELD_OF_ALL, HELD_OF_EACH = 0.85, 0.8
 """The least shares of values that 90% intervals should hold."""
 SELDOM = 0.005
-MOST_NAMED = 12
+_named = partial(some_of, most=12)
 PASSES = "Passes its checks."
 FAILS = "Needs attention."
 
@@ -228,8 +230,3 @@ def _residuals(fitted: Calibration, runs: Sequence[_Run]) -> dict[str, dict[str,
             found = relation.residuals(_variables(shown), measured).tolist()
             residuals[name] = dict(zip((run.id for run in shown), found, strict=True))
     return residuals
-
-
-def _named(runs: Sequence[str]) -> str:
-    more = len(runs) - MOST_NAMED
-    return ", ".join(runs[:MOST_NAMED]) + f" and {more} more" * (more > 0)

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from nrpmw_calib.binary import BINARY_COLUMNS, Binary
 from nrpmw_calib.errors import InputError
+from nrpmw_calib.joint_prior import UNCALIBRATED
 from nrpmw_calib.model import PostMerger, nrpmw
 from nrpmw_calib.model.pieces import spectrum_of
 from nrpmw_calib.model.template import COMPONENTS, Template
@@ -20,7 +21,6 @@ from nrpmw_calib.validation.summary import GOOD, MODELS, PAPER
 from nrpmw_calib.validation.target import Subject
 
 EXAMPLE: dict[str, Any] = {"t_coll": 750.0, "phi_pm": np.pi / 2, "alpha_peak": 2e-6}
-FREE = ("phi_pm", "t_coll", "alpha_peak", "slip", "slip_time")
 DISTANCE = 40.0
 DRAWS = 4
 
@@ -90,7 +90,7 @@ def spectra_figure(results: Results) -> Figure | None:
         )
         for (case, rows), colour in zip(by_case.items(), SERIES, strict=False):
             best = rows[row["id"]]
-            free = {name: best[name] for name in FREE if best[name] is not None}
+            free = {name: best[name] for name in UNCALIBRATED if best[name] is not None}
             pieces = Template.from_table(best, binary.nu, **free).pieces().values()
             spectrum = spectrum_of(pieces, comparison.frequency)
             size = np.abs(spectrum) / comparison.norm(spectrum) / peak

@@ -7,6 +7,7 @@ from nrpmw_calib.plumbing.lanes import WIDTH
 from nrpmw_calib.validation.kernels.linear import NUISANCES, least, linearise
 from nrpmw_calib.validation.kernels.overlap import Grid, unfaithfulness
 from nrpmw_calib.validation.kernels.templates import Model
+from nrpmw_calib.validation.spaces import COLLAPSE
 
 FIRST_NUDGE, NUDGE_RANGE = 3e-4, (1e-5, 0.03)
 """The steps of the numerical derivatives, as shares of a parameter's range."""
@@ -15,7 +16,7 @@ EFFECT = 0.01
 FIRST_DAMPING = 0.05
 DAMPINGS = np.array([1 / 6, 1.0, 6.0])
 """Each iteration tries these multiples of a point's damping."""
-COLLAPSE, LEAPS = 13, (5, 30)
+LEAPS = (5, 30)
 """A jump has no derivative, so t_coll would creep. Its step is also tried so many times longer."""
 IDLE = 2
 """A point has arrived after this many iterations in a row that gain less than the tolerance."""

@@ -7,6 +7,7 @@ from pathlib import Path
 from statistics import mean, median
 from typing import Any
 
+from nrpmw_calib.joint_prior import UNCALIBRATED
 from nrpmw_calib.plumbing.markup import number, percent
 from nrpmw_calib.plumbing.tables import read_table
 from nrpmw_calib.quantities import QUANTITIES
@@ -71,10 +72,7 @@ def summarise(rows: Iterable[Mapping[str, Any]]) -> list[dict[str, Any]]:
 
 def read_unfaithfulness(path: Path, unscored: bool = False) -> list[dict[str, Any]]:
     """With `unscored`, also the rows of runs that got no template, and so have no figure."""
-    numeric = (
-        "unfaithfulness", *QUANTITIES, "phi_pm", "t_coll", "alpha_peak", "slip", "slip_time",
-        "t_mrg", "directions",
-    )  # fmt: skip
+    numeric = ("unfaithfulness", *QUANTITIES, *UNCALIBRATED, "t_mrg", "directions")
     return [
         row.cells
         | {column: row.number(column) for column in numeric}
