@@ -1,6 +1,5 @@
 """What a calibration says beyond its relations: their priors, and how they were refined."""
 
-from collections.abc import Mapping
 from typing import Literal
 
 import numpy as np
@@ -140,15 +139,6 @@ class Priors(Record):
     """The learned distribution of all 18 parameters, which TemplatePrior draws from."""
     joint_with_m_max: JointPrior | None = None
     """The same for a known M_max, from the runs that have one."""
-
-    @classmethod
-    def of(cls, errors: Mapping[str, float], correlation: Floats) -> "Priors":
-        return cls(
-            names=list(errors),
-            sigma=list(errors.values()),
-            bounds=[recalibration_bounds(name, error) for name, error in errors.items()],
-            correlation=correlation.tolist(),
-        )
 
 
 class Refinement(Record):

@@ -51,16 +51,14 @@ def load_base(source: str | os.PathLike[str]) -> NamedBase:
 def load_baseline(source: str) -> tuple[Calibration, Base | None]:
     """A calibration to compare with. A base, or a results folder, brings its runs along."""
     path = Path(source)
-    if source not in SHIPPED and path.is_dir():
-        base = load_base(source).content
-        return base.fitted, base
-    try:
-        return load_calibration(source), None
-    except InputError:
-        if path.is_file() and '"base_version"' in read_text(path):
-            base = load_base(source).content
-            return base.fitted, base
-        raise
+    if source in SHIPPED or not path.is_dir():
+        try:
+            return load_calibration(source), None
+        except InputError:
+            if not (path.is_file() and '"base_version"' in read_text(path)):
+                raise
+    base = load_base(source).content
+    return base.fitted, base
 
 
 @lru_cache(maxsize=4)

@@ -22,7 +22,7 @@ from nrpmw_calib.fitting.settings import FitSettings
 from nrpmw_calib.fitting.soundness import flagged
 from nrpmw_calib.fitting.statistics import correlation_matrix
 from nrpmw_calib.plumbing.parallel import map_processes
-from nrpmw_calib.priors import Priors
+from nrpmw_calib.priors import Priors, recalibration_bounds
 from nrpmw_calib.quantities import QUANTITIES
 
 
@@ -100,8 +100,12 @@ def residual_table(relations: dict[str, Relation], rows: pd.DataFrame) -> pd.Dat
 
 
 def priors_of(relations: dict[str, Relation], rows: pd.DataFrame) -> Priors:
-    errors = {name: relation.error for name, relation in relations.items()}
-    return Priors.of(errors, correlation_matrix(residual_table(relations, rows)))
+    return Priors(
+        names=list(relations),
+        sigma=[relation.error for relation in relations.values()],
+        bounds=[recalibration_bounds(name, fit.error) for name, fit in relations.items()],
+        correlation=correlation_matrix(residual_table(relations, rows)).tolist(),
+    )
 
 
 def _too_few_m_max(rows: pd.DataFrame, without: pd.DataFrame) -> str:
