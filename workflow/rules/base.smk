@@ -10,12 +10,10 @@ rule compare_base:
         out.logs / "compare_base.log",
     threads: CORES
     resources:
-        mem_mb=lambda wildcards, threads: 500 + 500 * threads,
+        mem_mb=memory,
         runtime=30,
     params:
-        stage="compare_base",
-        settings=plan.settings("base", "drift"),
-        fingerprint=plan.fingerprint("compare_base", "base"),
+        **stage("compare_base", ["base", "drift"], files=["base"]),
     run:
         run_stage(params, threads, log)
 
@@ -32,12 +30,10 @@ rule match_additions:
         out.logs / "match_additions.log",
     threads: CORES
     resources:
-        mem_mb=lambda wildcards, threads: 500 + 500 * threads,
+        mem_mb=memory,
         runtime=30,
     params:
-        stage="match_additions",
-        settings=plan.settings("base", "detector", "validation"),
-        fingerprint=plan.fingerprint("match_additions", "base", "detector"),
+        **stage("match_additions", ["base", "detector", "validation"], files=["base", "detector"]),
     run:
         run_stage(params, threads, log)
 
@@ -62,8 +58,6 @@ rule pack_base:
         mem_mb=500,
         runtime=10,
     params:
-        stage="pack_base",
-        settings=plan.settings("base", "refinement"),
-        fingerprint=plan.fingerprint("pack_base", "base"),
+        **stage("pack_base", ["base", "refinement"], files=["base"]),
     run:
         run_stage(params, threads, log)

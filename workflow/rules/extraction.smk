@@ -10,12 +10,10 @@ rule extract:
         out.logs / "extract.log",
     threads: CORES
     resources:
-        mem_mb=lambda wildcards, threads: 500 + 500 * threads,
+        mem_mb=memory,
         runtime=60,
     params:
-        stage="extract",
-        settings=plan.settings("extraction", "base"),
-        fingerprint=plan.fingerprint("extract", "base"),
+        **stage("extract", ["extraction", "base"], files=["base"]),
     run:
         run_stage(params, threads, log)
 

@@ -10,12 +10,10 @@ rule fit:
         out.logs / "fit.log",
     threads: CORES
     resources:
-        mem_mb=lambda wildcards, threads: 500 + 500 * threads,
+        mem_mb=memory,
         runtime=60,
     params:
-        stage="fit",
-        settings=plan.settings("fit", "base"),
-        fingerprint=plan.fingerprint("fit", "base"),
+        **stage("fit", ["fit", "base"], files=["base"]),
     run:
         run_stage(params, threads, log)
 
@@ -34,9 +32,7 @@ rule tabulate:
         mem_mb=500,
         runtime=10,
     params:
-        stage="tabulate",
-        settings=plan.settings(),
-        fingerprint=plan.fingerprint("tabulate"),
+        **stage("tabulate", []),
     run:
         run_stage(params, threads, log)
 
@@ -56,9 +52,7 @@ rule fit_radii:
         mem_mb=1000,
         runtime=10,
     params:
-        stage="fit_radii",
-        settings=plan.settings("radii"),
-        fingerprint=plan.fingerprint("fit_radii", "radii"),
+        **stage("fit_radii", ["radii"], files=["radii"]),
     run:
         run_stage(params, threads, log)
 
@@ -75,12 +69,10 @@ rule compare_baseline:
         out.logs / "compare_baseline.log",
     threads: CORES
     resources:
-        mem_mb=lambda wildcards, threads: 500 + 500 * threads,
+        mem_mb=memory,
         runtime=10,
     params:
-        stage="compare_baseline",
-        settings=plan.settings("drift", "base"),
-        fingerprint=plan.fingerprint("compare_baseline", "base", "drift"),
+        **stage("compare_baseline", ["drift", "base"], files=["base", "drift"]),
     run:
         run_stage(params, threads, log)
 

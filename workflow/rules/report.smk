@@ -21,20 +21,22 @@ rule report:
         out.logs / "report.log",
     threads: CORES
     resources:
-        mem_mb=lambda wildcards, threads: 500 + 500 * threads,
+        mem_mb=memory,
         runtime=30,
     params:
-        stage="report",
-        settings=plan.settings(
-            "detector",
-            "extraction",
-            "validation",
-            "refinement",
-            "prior",
-            "injections",
-            "drift",
-            "base",
+        **stage(
+            "report",
+            [
+                "detector",
+                "extraction",
+                "validation",
+                "refinement",
+                "prior",
+                "injections",
+                "drift",
+                "base",
+            ],
+            files=["base"],
         ),
-        fingerprint=plan.fingerprint("report", "base"),
     run:
         run_stage(params, threads, log)

@@ -12,12 +12,10 @@ rule refine:
         out.logs / "refine.log",
     threads: CORES
     resources:
-        mem_mb=lambda wildcards, threads: 500 + 500 * threads,
+        mem_mb=memory,
         runtime=120,
     params:
-        stage="refine",
-        settings=plan.settings("detector", "refinement", "prior", "base"),
-        fingerprint=plan.fingerprint("refine", "base", "detector"),
+        **stage("refine", ["detector", "refinement", "prior", "base"], files=["base", "detector"]),
     run:
         run_stage(params, threads, log)
 
@@ -36,12 +34,10 @@ rule validate:
         out.logs / "validate.log",
     threads: CORES
     resources:
-        mem_mb=lambda wildcards, threads: 500 + 500 * threads,
+        mem_mb=memory,
         runtime=120,
     params:
-        stage="validate",
-        settings=plan.settings("detector", "validation", "refinement"),
-        fingerprint=plan.fingerprint("validate", "detector"),
+        **stage("validate", ["detector", "validation", "refinement"], files=["detector"]),
     run:
         run_stage(params, threads, log)
 
@@ -59,12 +55,10 @@ rule inject:
         out.logs / "inject.log",
     threads: CORES
     resources:
-        mem_mb=lambda wildcards, threads: 500 + 500 * threads,
+        mem_mb=memory,
         runtime=120,
     params:
-        stage="inject",
-        settings=plan.settings("detector", "injections", "refinement"),
-        fingerprint=plan.fingerprint("inject", "detector"),
+        **stage("inject", ["detector", "injections", "refinement"], files=["detector"]),
     run:
         run_stage(params, threads, log)
 
@@ -81,11 +75,9 @@ rule compare_resolutions:
         out.logs / "compare_resolutions.log",
     threads: CORES
     resources:
-        mem_mb=lambda wildcards, threads: 500 + 500 * threads,
+        mem_mb=memory,
         runtime=30,
     params:
-        stage="compare_resolutions",
-        settings=plan.settings("detector"),
-        fingerprint=plan.fingerprint("compare_resolutions", "detector"),
+        **stage("compare_resolutions", ["detector"], files=["detector"]),
     run:
         run_stage(params, threads, log)
