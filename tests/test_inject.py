@@ -118,6 +118,14 @@ def test_the_verdict_allows_for_how_few_the_runs_are():
     assert not loud.problems and "at an SNR of 40 the 90% intervals" in loud.remarks[0]
 
 
+@pytest.mark.parametrize(
+    ("snrs", "words"), [((4, 10), "SNR of 6.0"), ((10, 20), "SNR of 6.0, by extrapolation")]
+)
+def test_the_threshold_of_detection_is_where_ln_b_is_five(snrs, words):
+    rows = [rows_with([0.5], snr)[0] | {"ln_B": snr**2 / 2 - 13} for snr in snrs]
+    assert judge_injections(rows).remarks[-1].endswith(words)
+
+
 def test_the_workflow_learns_a_prior_passes_it_on_and_tests_it(tmp_path):
     quick = QUICK.replace("prior: {enabled: false}", "prior: {effort: 0.1}")
     quick = quick.replace("injections: {enabled: false}", "injections: {effort: 0.1, snr: [6, 10]}")

@@ -50,5 +50,7 @@ def judge_injections(rows: Sequence[Row]) -> Verdict:
         found += f" run{'s' * (runs > 1)} can tell" + ", which is not far" * (runs < FEW_RUNS)
         verdict.remarks.append(found)
     if reached := detection_snr(ours):
-        verdict.remarks.append(f"the median ln B reaches {DETECTED:g} at an SNR of {reached:.1f}")
+        found = f"the median ln B reaches {DETECTED:g} at an SNR of {reached:.1f}"
+        tried = ours[0].snr <= reached <= ours[-1].snr
+        verdict.remarks.append(found + ", by extrapolation" * (not tried))
     return verdict
