@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import stats
 from scipy.special import ndtri
 
-from benchmarks.common import CORES, ET_D, ROOT, full_gr, show
+from benchmarks.common import CORES, ET_D, ROOT, full_gr, show, timed
 from nrpmw_calib import Binary, load_calibration
 from nrpmw_calib.calibration import PUBLISHED, RECOMMENDED
 from nrpmw_calib.extraction.feature_table import groups_of
@@ -45,9 +45,7 @@ BINARY = Binary(1.45, 1.3, 400, 750)
 HEADLINE = InjectionSettings(snr=(10,), draws=3)
 """One unlucky draw of the noise can double the mean square error, so this SNR has several."""
 OTHERS, LOUD = InjectionSettings(snr=(5, 20)), InjectionSettings(snr=(30, 40))
-DYNESTY_RUNS, LIVE_POINTS = 3, 300
-WALKS = 150
-"""With its default chains, dynesty overrates ln B by up to 1 in these 22 dimensions."""
+DYNESTY_RUNS, LIVE_POINTS = 3, 500
 TABLES = ROOT / "results" / "benchmarks"
 
 
@@ -169,7 +167,7 @@ def _beside_dynesty(job: tuple[Subject, float]) -> str:
     spent, likelihood = time.process_time() - start, Likelihood(data, FINE)
     sampler = dynesty.NestedSampler(
         lambda z: max(float(likelihood(model.fields(z[:, None]))[0]), -1e6), ndtri, model.size,
-        nlive=LIVE_POINTS, sample="rwalk", walks=WALKS, bound="single", rstate=random,
+        nlive=LIVE_POINTS, sample="rwalk", bound="single", rstate=random,
     )  # fmt: skip
     sampler.run_nested(print_progress=False)
     results = sampler.results
@@ -194,13 +192,13 @@ def beside_dynesty() -> None:
 
 
 def speed() -> None:
-    """A million draws, each for another binary"""
+    """A million draws"""
     prior, random = TemplatePrior(), np.random.default_rng(0)
     cube, masses = random.random((10**6, prior.size)), random.uniform(1.25, 1.5, (2, 10**6))
-    prior.transform(cube[:1], 1.4, 1.3, 500, 700)
-    start = time.process_time()
     prior.transform(cube, *masses, 500, 700)
-    show("TemplatePrior.transform", f"{time.process_time() - start:.2f} s", "about 1 s")
+    for label, given in (("one binary", (1.4, 1.3)), ("a binary each", masses)):
+        seconds = timed(partial(prior.transform, cube, *given, 500, 700))[1]
+        show(f"TemplatePrior.transform, {label}", f"{seconds:.2f} s", "about 1 s")
 
 
 MEASUREMENTS = (speed, flat_ranks, beside_dynesty, five_folds, each_eos, three_parameters)

@@ -55,7 +55,7 @@ def shared_runs() -> None:
     """The 166 full-GR runs from files to report, with the defaults; the first time, it compiles"""
     manifest = real_data().resolve() / "catalogues" / "data_manifest.csv"
     with tempfile.TemporaryDirectory() as folder:
-        show("to the report", run(Path(folder), "--manifest", str(manifest)), "about 60 s")
+        show("to the report", run(Path(folder), "--manifest", str(manifest)))
 
 
 def eight_hundred() -> None:

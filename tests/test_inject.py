@@ -114,6 +114,9 @@ def test_the_verdict_allows_for_how_few_the_runs_are():
     [problem] = judge_injections(rows_with(many, 10)).problems
     assert "kappa2T do not hold" in problem and "67% of 30 runs" in problem
     assert not judge_injections(rows_with(np.linspace(0, 1, 30), 10)).problems
+    # 14 of 20 happens to 1.1%: too often to fail, and too seldom to say that they hold.
+    unsure = judge_injections(rows_with([0.5] * 14 + [0.99] * 6, 10))
+    assert not unsure.problems and ["may not hold" in each for each in unsure.remarks] == [True]
     loud = judge_injections(rows_with(many, 40))
     assert not loud.problems and "at an SNR of 40 the 90% intervals" in loud.remarks[0]
 

@@ -77,6 +77,7 @@ def test_adding_and_removing_a_catalogue_run(
     assert project.differing_from(expected) == []
 
 
+@pytest.mark.slow
 def test_only_what_changed_is_redone(project, manifest, tmp_path, monkeypatch):
     project.run("--until", "coefficients")
 
@@ -106,6 +107,7 @@ def test_only_what_changed_is_redone(project, manifest, tmp_path, monkeypatch):
     assert "Extracting 18 runs" in project.printed
 
 
+@pytest.mark.slow
 def test_another_path_to_python_redoes_nothing(project, tmp_path, monkeypatch):
     project.run("--until", "features")
     (tmp_path / "moved").symlink_to(sys.prefix)
@@ -114,6 +116,7 @@ def test_another_path_to_python_redoes_nothing(project, tmp_path, monkeypatch):
     assert project.run("--until", "features") == set()
 
 
+@pytest.mark.slow
 def test_without_snakemakes_records_a_change_is_still_seen(project, manifest):
     project.run("--until", "features")
     shutil.rmtree(project.results / ".snakemake")
@@ -122,6 +125,7 @@ def test_without_snakemakes_records_a_change_is_still_seen(project, manifest):
     assert len(pd.read_csv(project.results / "features.csv")) == 5
 
 
+@pytest.mark.slow
 def test_spawned_workers_give_the_same_results(project, expected, tmp_path, monkeypatch):
     """As on macOS, where they inherit nothing. A fork would end the run."""
     (site := tmp_path / "site").mkdir()
@@ -134,6 +138,7 @@ def test_spawned_workers_give_the_same_results(project, expected, tmp_path, monk
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the stage is killed as it forks")
+@pytest.mark.slow
 def test_a_stage_that_is_killed_says_so_and_leaves_no_process(project, tmp_path, monkeypatch):
     (site := tmp_path / "site").mkdir()
     (site / "sitecustomize.py").write_text(
@@ -145,6 +150,7 @@ def test_a_stage_that_is_killed_says_so_and_leaves_no_process(project, tmp_path,
     assert "extract was stopped, perhaps for want of memory" in project.printed
 
 
+@pytest.mark.slow
 def test_a_run_killed_in_any_stage_resumes_to_the_same_results(project, expected):
     delays = {"extract": 0.2, "fit": 0.3, "refine": 0.5, "validate": 0.1, "report": 2}
     command = [*COMMAND, "run", "--config", "config.yaml"]

@@ -24,8 +24,6 @@ COLUMNS = ("id", "model", "coefficients", *NUMBERS, "noise", "synthetic")
 LEVEL = 0.9
 DETECTED = 5.0
 """The ln B at which a signal counts as found."""
-BY_CHANCE = 0.01
-"""Intervals fail if true 90% intervals would hold so few runs less often than this."""
 
 Row = Mapping[str, Any]
 
@@ -85,11 +83,11 @@ class Outcome:
         """The share of the true values that lie in the central 90% interval."""
         return fmean(abs(row[f"{name}_rank"] - 0.5) <= LEVEL / 2 for row in self.rows)
 
-    def holds(self, name: str) -> bool:
-        """Draws of the noise share a run's own error, so only runs count as independent."""
+    def chance(self, name: str) -> float:
+        """That true 90% intervals hold so few. Draws of the noise share their run's own error."""
         from scipy.special import bdtr
 
-        return bool(bdtr(round(self.inside(name) * self.runs), self.runs, LEVEL) >= BY_CHANCE)
+        return float(bdtr(round(self.inside(name) * self.runs), self.runs, LEVEL))
 
 
 def outcomes(rows: Iterable[Row]) -> list[Outcome]:

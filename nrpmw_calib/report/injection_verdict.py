@@ -10,6 +10,8 @@ from nrpmw_calib.report.verdict import Verdict
 NAMES = {"kappa2T": "kappa2T", "peak_frequency": "the peak frequency"}
 LOUDEST_PROMISED = 15.0
 """Above this SNR, what no template can match begins to tell. A miss there is a limit to state."""
+FAILING, DOUBTFUL = 0.01, 0.05
+"""Of the chance that true 90% intervals would hold so few of the runs."""
 FEW_RUNS = 10
 
 
@@ -39,12 +41,15 @@ def judge_injections(rows: Sequence[Row]) -> Verdict:
         return verdict
     prior = "the learned prior" if ours[0].model == LEARNED else "the paper's 16 parameters"
     for each in ours:
-        for name in (name for name in NAMES if not each.holds(name)):
-            (verdict.problems if each.snr <= LOUDEST_PROMISED else verdict.remarks).append(
-                f"at an SNR of {each.snr:g} the 90% intervals of {NAMES[name]} do not hold: with "
-                f"{prior} they contain the truth for {each.inside(name):.0%} of {each.runs} runs"
+        for name in (name for name in NAMES if each.chance(name) < DOUBTFUL):
+            fails = each.chance(name) < FAILING
+            serious = fails and each.snr <= LOUDEST_PROMISED
+            (verdict.problems if serious else verdict.remarks).append(
+                f"at an SNR of {each.snr:g} the 90% intervals of {NAMES[name]} "
+                f"{'do' if fails else 'may'} not hold: with {prior} they contain the truth for "
+                f"{each.inside(name):.0%} of {each.runs} runs"
             )
-    if held := [each for each in ours if all(map(each.holds, NAMES))]:
+    if held := [each for each in ours if min(map(each.chance, NAMES)) >= DOUBTFUL]:
         runs, snrs = held[0].runs, ", ".join(f"{each.snr:g}" for each in held)
         found = f"with {prior}, the posteriors' 90% intervals hold at SNR {snrs}, as far as {runs}"
         found += f" run{'s' * (runs > 1)} can tell" + ", which is not far" * (runs < FEW_RUNS)
