@@ -8,7 +8,7 @@ import pytest
 
 from benchmarks.sources import TRUTH, detectors_with, generator_of
 from nrpmw_calib import Binary, InputError, load_calibration
-from nrpmw_calib.adapters.arguments import CUBE, FREE
+from nrpmw_calib.adapters.arguments import CUBE, FREE, warn_once
 from nrpmw_calib.adapters.bilby_variants import parameters_of
 from nrpmw_calib.calibration import RECOMMENDED
 from nrpmw_calib.model import (
@@ -69,6 +69,20 @@ def test_a_redshift_stretches_the_signal_and_changes_nothing_else(m_max):
 
     np.testing.assert_allclose(plus(1.2, redshift=0.2), plus(1), rtol=1e-5)
     assert not np.allclose(plus(1.2), plus(1), rtol=0.01, atol=0)
+
+
+@pytest.mark.parametrize("view", [{"redshift": 0.2}, {"luminosity_distance": 1000.0}])
+def test_a_sampled_redshift_reaches_the_prior_or_is_warned_of(view):
+    replaced = ("mass_1", "mass_2", "luminosity_distance")
+    point = {name: value for name, value in POINT.items() if name not in replaced}
+    point |= {"mass_1_source": 1.4, "mass_2_source": 1.3} | view
+    converted = bilby_conversion(point)[0]
+    seen = POINT | {name: converted[name] for name in replaced}
+    source = pickle.loads(pickle.dumps(bilby_source_with(bilby_binary_neutron_star, "redshift")))
+    assert np.array_equal(plus_of(point, source), plus_of(seen, redshift=converted["redshift"]))
+    warn_once.cache_clear()
+    with pytest.warns(UserWarning, match="does not take the sampled redshift"):
+        assert not np.array_equal(plus_of(point), plus_of(point, source))
 
 
 def test_the_inspiral_is_switched_on_and_off():

@@ -71,11 +71,20 @@ def warn_of_dropped(received: Mapping[str, Any]) -> None:
             f"this source does not take {', '.join(dropped)}, so that has no effect; leave it out, "
             "or use a source whose signature names it"
         )
+    if CUBE[0] in received and "redshift" not in received and _redshifted(sampled):
+        warn_once(
+            "the learned prior needs the stars' own masses, and this source does not take the "
+            'sampled redshift; use bilby_source_with(source, "redshift")'
+        )
     for star in "12":
         size, chi = sampled.get(f"a_{star}", 0.0), sampled.get(f"chi_{star}")
         in_plane = sampled.get(f"chi_{star}_in_plane", 0.0)
         if chi is not None and max(abs(in_plane), size - abs(chi)) > NEGLIGIBLE_SPIN:
             warn_once(f"{_tilted(star)}. This source ignores it")
+
+
+def _redshifted(sampled: Mapping[str, Any]) -> bool:
+    return "redshift" in sampled or any(name.endswith("_source") for name in sampled)
 
 
 def _tilted(star: str) -> str:

@@ -28,6 +28,7 @@ SOURCES: dict[str, Source] = {
     )
 }
 SEPARATOR = "__"
+ADDABLE = (*OPTIONAL, "redshift")
 
 
 def bilby_source_with(source: Source, *names: str) -> Source:
@@ -38,8 +39,8 @@ def bilby_source_with(source: Source, *names: str) -> Source:
     source : function
         One of our bilby sources.
     *names : str
-        Any of `m_max`, `slip`, `slip_time` and the `recal_` parameters. The learned prior of
-        `bilby_binary_neutron_star` sets all but the first.
+        Any of `m_max`, `slip`, `slip_time` and the `recal_` parameters. For
+        `bilby_binary_neutron_star`, whose learned prior sets the others, `m_max` and `redshift`.
 
     Returns
     -------
@@ -53,11 +54,11 @@ def bilby_source_with(source: Source, *names: str) -> Source:
     'bilby_binary_neutron_star__m_max'
     """
     base, earlier = base_of(source), source.__name__.split(SEPARATOR)[1:]
-    allowed = ("m_max",) if SOURCES[base] is bilby_binary_neutron_star else OPTIONAL
+    allowed = ("m_max", "redshift") if SOURCES[base] is bilby_binary_neutron_star else OPTIONAL
     if unknown := [name for name in names if name not in allowed]:
         raise InputError(f"no parameter is named {unknown[0]!r}; use {', '.join(allowed)}")
     present = parameters_of(SOURCES[base])
-    added = tuple(name for name in OPTIONAL if name in (*earlier, *names) and name not in present)
+    added = tuple(name for name in ADDABLE if name in (*earlier, *names) and name not in present)
     return _variant(base, added) if added else SOURCES[base]
 
 
@@ -95,6 +96,6 @@ def _variant(base: str, added: tuple[str, ...]) -> Source:
 def __getattr__(name: str) -> Source:
     """Worker processes and saved results find a source by its module and its name."""
     base, *added = name.split(SEPARATOR)
-    if base in SOURCES and added and set(added) <= set(OPTIONAL):
+    if base in SOURCES and added and set(added) <= set(ADDABLE):
         return bilby_source_with(SOURCES[base], *added)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
