@@ -106,6 +106,13 @@ def test_case_f_moves_the_relations_along_the_first_directions(validate, kinds):
         assert "cases" in validate("published", "--cases", wrong, expect=2)[1]
 
 
+def test_the_cases_of_a_config_are_not_passed_over_in_silence(validate, tmp_path):
+    (tmp_path / "own.yaml").write_text("validation:\n  cases: [a]\n")
+    table, printed = validate("fitted", "--config", "own.yaml")
+    assert "".join(table["case"]) == "de" and "validation.cases is for the workflow" in printed
+    assert "validation.cases" not in validate("fitted", "--config", "own.yaml", "--cases", "d")[1]
+
+
 def test_runs_without_m_max_are_counted_and_named(validate, tmp_path):
     stated = (("known", "SLy", ""), ("stated", "mine", 2.4), ("nameless", "mine", ""))
     rows = [f"{ROW.format(name, 'toy', eos)},{m_max}" for name, eos, m_max in stated]

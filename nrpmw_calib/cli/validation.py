@@ -60,6 +60,7 @@ def validate(
     from nrpmw_calib.pipeline.validation import validate_manifest
 
     calibration = load_calibration(coefficients)
+    by_default = cases is None
     if cases is None:
         learned = calibration.recalibration and calibration.recalibration.directions
         cases = "d,e,f" if learned or directions is not None else "d,e"
@@ -70,6 +71,8 @@ def validate(
     }
     validation = chosen | {"include_calibration": include_calibration or None}
     settings = settings_from(config, manifest=manifest, validation=validation)
+    if by_default and settings_from(config, manifest=manifest).validation.cases:
+        warn(f"{config}: validation.cases is for the workflow; give --cases, or these are {cases}")
     if directions is not None and "f" not in settings.validation.chosen:
         warn("--directions applies to case f alone, which --cases leaves out")
     refuse_to_overwrite(output, Path(settings.manifest), calibration_path(coefficients), config)
