@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -90,3 +91,40 @@ def test_the_table_inspect_and_python_show_it(tmp_path):
     assert (
         "warning: reset: the numbers are probably wrong" in CliRunner().invoke(app, command).output
     )
+
+
+ON_AXIS = np.sqrt(5 / (4 * np.pi))
+
+
+@pytest.mark.parametrize(
+    ("factor", "row", "doubt"),
+    [
+        (ON_AXIS, {}, "too quiet.*polarisations"),
+        (ON_AXIS, {"components": "real"}, "too quiet"),
+        (1, {"components": "polarisations"}, "too loud"),
+        (1, {"amplitude_scale": 1.35}, "too loud"),
+        (1, {}, ""),
+        (ON_AXIS, {"components": "polarisations"}, ""),
+        (0.8, {}, ""),
+    ],
+)
+def test_a_wrong_scale_that_no_header_shows(shared_data, factor, row, doubt):
+    time, *parts = np.loadtxt(shared_data / "as_written/clean.txt")[:, :3].T
+    simulation = read_waveform((time, *(factor * part for part in parts)), BINARY, **row)
+    with pytest.warns(DoubtWarning, match=doubt) if doubt else nullcontext():
+        found = extract_features(simulation)
+    assert bool(found["doubts"]) == bool(doubt)
+    assert ("quadrupole formula" in found["notes"]) == (factor == 0.8)
+
+
+def test_a_wrong_scale_warns_when_the_samples_are_measured_at_once():
+    with pytest.warns(DoubtWarning, match="too quiet"):
+        extract_features((TIME, ON_AXIS * STRAIN), BINARY)
+
+
+@pytest.mark.parametrize(("inspiral", "doubted"), [(200, True), (300, False)])
+def test_psi4_that_starts_just_before_the_merger(inspiral, doubted):
+    kept = -inspiral <= TIME
+    simulation = read_waveform((TIME[kept], PSI4[kept]), BINARY, **AS_PSI4)
+    with pytest.warns(DoubtWarning, match="more of the inspiral") if doubted else nullcontext():
+        assert bool(extract_features(simulation)["doubts"]) == doubted

@@ -164,7 +164,8 @@ def extract_features(
     chosen = settings_of(config, extraction=settings)
     if simulation := one_simulation(source, binary):
         features = features_of(simulation, chosen)
-        if binary is None:  # Or else it was read just now, with that warning.
+        # With a binary it was read just now, and warned of what reading shows.
+        if binary is None or features["doubts"] != simulation.doubts:
             warn_of_doubts([features], stacklevel=3)
         return features
     if isinstance(source, list | tuple):

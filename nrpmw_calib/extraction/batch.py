@@ -12,6 +12,7 @@ import numpy as np
 from nrpmw_calib.binary import BINARY_COLUMNS
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.extraction.features import extract_features
+from nrpmw_calib.extraction.inspiral import inspiral_notes
 from nrpmw_calib.extraction.settings import ExtractionSettings
 from nrpmw_calib.plumbing.console import say
 from nrpmw_calib.plumbing.files import digest_of, write_text
@@ -65,21 +66,27 @@ def measure(run: Run, settings: ExtractionSettings) -> Row:
 def measure_reading(run: Run, reading: Reading, settings: ExtractionSettings) -> Row:
     """Of a waveform that has been read, and may have no file."""
     assert run.binary is not None
-    row: Row = {"radius": reading.radius, "notes": reading.note}
-    row |= {"doubts": doubts_among(reading.notes), "definitions": settings.definitions}
+    nu, row = run.binary.nu, {"radius": reading.radius, "definitions": settings.definitions}
     try:
         with np.errstate(all="ignore"):
-            features = extract_features(reading.waveform, run.binary.nu, settings, run.overrides)
+            features = extract_features(reading.waveform, nu, settings, run.overrides)
     except InputError as error:
         reason = str(error)
     except (ArithmeticError, IndexError, ValueError) as error:
         # One waveform beyond all foresight must not cost the other 800 their results.
         reason = f"no features can be read from it ({error}); look at it with inspect or plot()"
     else:
-        return row | {"status": features.status, "reason": features.reason, **features.values}
-    if row["doubts"]:
-        reason += f". A likely cause: {row['doubts']}"
-    return row | {"status": "failed", "reason": f"{run.path or run.id}: {reason}"}
+        found = features.values
+        notes = [*reading.notes, *inspiral_notes(reading.waveform, found["t_mrg"], nu, run.layout)]
+        return row | _noted(notes) | {"status": features.status, "reason": features.reason, **found}
+    if doubts := doubts_among(reading.notes):
+        reason += f". A likely cause: {doubts}"
+    failure = {"status": "failed", "reason": f"{run.path or run.id}: {reason}"}
+    return row | _noted(reading.notes) | failure
+
+
+def _noted(notes: Sequence[str]) -> Row:
+    return {"notes": "; ".join(notes), "doubts": doubts_among(notes)}
 
 
 def _key(run: Run, context: str) -> str:
