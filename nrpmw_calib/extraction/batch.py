@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -66,7 +66,8 @@ def measure(run: Run, settings: ExtractionSettings) -> Row:
 def measure_reading(run: Run, reading: Reading, settings: ExtractionSettings) -> Row:
     """Of a waveform that has been read, and may have no file."""
     assert run.binary is not None
-    nu, row = run.binary.nu, {"radius": reading.radius, "definitions": settings.definitions}
+    nu = run.binary.nu
+    row: Row = {"radius": reading.radius, "definitions": settings.definitions}
     try:
         with np.errstate(all="ignore"):
             features = extract_features(reading.waveform, nu, settings, run.overrides)
@@ -76,17 +77,17 @@ def measure_reading(run: Run, reading: Reading, settings: ExtractionSettings) ->
         # One waveform beyond all foresight must not cost the other 800 their results.
         reason = f"no features can be read from it ({error}); look at it with inspect or plot()"
     else:
-        found = features.values
-        notes = [*reading.notes, *inspiral_notes(reading.waveform, found["t_mrg"], nu, run.layout)]
-        return row | _noted(notes) | {"status": features.status, "reason": features.reason, **found}
+        added = inspiral_notes(reading.waveform, features.values["t_mrg"], nu, run.layout)
+        row |= _noted(replace(reading, notes=(*reading.notes, *added)))
+        return row | {"status": features.status, "reason": features.reason, **features.values}
     if doubts := doubts_among(reading.notes):
         reason += f". A likely cause: {doubts}"
     failure = {"status": "failed", "reason": f"{run.path or run.id}: {reason}"}
-    return row | _noted(reading.notes) | failure
+    return row | _noted(reading) | failure
 
 
-def _noted(notes: Sequence[str]) -> Row:
-    return {"notes": "; ".join(notes), "doubts": doubts_among(notes)}
+def _noted(reading: Reading) -> Row:
+    return {"notes": reading.note, "doubts": doubts_among(reading.notes)}
 
 
 def _key(run: Run, context: str) -> str:
