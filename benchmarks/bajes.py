@@ -15,11 +15,11 @@ from benchmarks.common import ET_D, show
 from benchmarks.waveform import cpu_seconds, seconds
 from nrpmw_calib import Binary, load_calibration
 from nrpmw_calib.model import nrpmw
-from nrpmw_calib.units import SOLAR_MASS_METRES
+from nrpmw_calib.sources.waveform import Waveform
+from nrpmw_calib.stars.units import SOLAR_MASS_METRES
 from nrpmw_calib.validation.kernels.overlap import unfaithfulness
 from nrpmw_calib.validation.spaces import NrpmwSpace
 from nrpmw_calib.validation.target import Target
-from nrpmw_calib.waveform import Waveform
 
 SOURCES = 150
 REPEATS = 10

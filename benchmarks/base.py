@@ -13,12 +13,12 @@ from nrpmw_calib.base.loading import SHIPPED_BASE, SHIPPED_FILE, load_base
 from nrpmw_calib.base.ordinary import additions_to
 from nrpmw_calib.base.record import Base
 from nrpmw_calib.base.tables import table_of_base
-from nrpmw_calib.binary import BINARY_COLUMNS
 from nrpmw_calib.calibration import load_calibration
-from nrpmw_calib.extraction.feature_table import groups_of, usable_rows
+from nrpmw_calib.calibration.quantities import QUANTITIES
+from nrpmw_calib.fitting.feature_table import groups_of, usable_rows
 from nrpmw_calib.fitting.relations import fit_calibration
 from nrpmw_calib.fitting.sample import fold_masks
-from nrpmw_calib.quantities import QUANTITIES
+from nrpmw_calib.stars.binary import BINARY_COLUMNS
 
 FOUR = ("BAM:0053:R01", "BAM:0123:R01", "SACRA:B_125_125", "THC:0031:R01")
 TO_COEFFICIENTS = ("--until", "coefficients")

@@ -11,11 +11,11 @@ from typing import TypeVar
 import pandas as pd
 
 from nrpmw_calib.extraction.batch import extract_runs
-from nrpmw_calib.extraction.feature_table import COLUMNS, read_features
+from nrpmw_calib.fitting.feature_table import COLUMNS, read_features
 from nrpmw_calib.plumbing.tables import write_table
-from nrpmw_calib.project.config import Config
 from nrpmw_calib.sources.downloads.locate import located
 from nrpmw_calib.sources.manifest import Run, read_manifest
+from nrpmw_calib.stages.config import Config
 from nrpmw_calib.validation.noise import load_noise
 
 Result = TypeVar("Result")

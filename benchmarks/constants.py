@@ -19,13 +19,13 @@ import numpy as np
 
 from benchmarks.common import DEFAULTS, real_data, show
 from benchmarks.extraction_full_gr import CUTS, cut
+from nrpmw_calib.calibration.quantities import QUANTITIES
 from nrpmw_calib.extraction.features import extract_features
 from nrpmw_calib.extraction.signal import Signal
-from nrpmw_calib.quantities import QUANTITIES
 from nrpmw_calib.sources.downloads.locate import located
 from nrpmw_calib.sources.formats.readers import read_run
 from nrpmw_calib.sources.manifest import read_manifest
-from nrpmw_calib.waveform import Waveform
+from nrpmw_calib.sources.waveform import Waveform
 
 MODULES = {
     name: importlib.import_module(f"nrpmw_calib.extraction.{name}")

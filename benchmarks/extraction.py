@@ -9,12 +9,12 @@ import pandas as pd
 from scipy.interpolate import CubicSpline, make_interp_spline
 
 from benchmarks.common import extracted, real_data, show, sph
+from nrpmw_calib.calibration.quantities import QUANTITIES
 from nrpmw_calib.extraction.features import extract_features
-from nrpmw_calib.quantities import QUANTITIES
 from nrpmw_calib.sources.formats.readers import read_run
 from nrpmw_calib.sources.synthetic import write_catalogue
-from nrpmw_calib.units import SOLAR_MASS_SECONDS
-from nrpmw_calib.waveform import Waveform
+from nrpmw_calib.sources.waveform import Waveform
+from nrpmw_calib.stars.units import SOLAR_MASS_SECONDS
 
 Samples = tuple[np.ndarray, np.ndarray]
 NAMES = list(QUANTITIES)

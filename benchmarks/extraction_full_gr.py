@@ -8,14 +8,14 @@ import pandas as pd
 
 from benchmarks.common import CORES, DEFAULTS, full_gr, real_data, show
 from nrpmw_calib import InputError, load_calibration
-from nrpmw_calib.extraction.feature_table import usable_rows, variables_of
+from nrpmw_calib.calibration.quantities import QUANTITIES
 from nrpmw_calib.extraction.features import extract_features
 from nrpmw_calib.extraction.settings import ExtractionSettings
+from nrpmw_calib.fitting.feature_table import usable_rows, variables_of
 from nrpmw_calib.fitting.relations import fit_calibration
-from nrpmw_calib.quantities import QUANTITIES
 from nrpmw_calib.report.frequency_drift import concordance, drifting, findings
 from nrpmw_calib.sources.formats.readers import read_run
-from nrpmw_calib.waveform import Waveform
+from nrpmw_calib.sources.waveform import Waveform
 
 LONG, EARLY = 800.0, 1000.0
 TOLERANCES = {"f_2": 0.06, "A_1": 0.1, "A_3": 0.1}

@@ -6,15 +6,15 @@ import pandas as pd
 from benchmarks.common import CORES, real_data, show, sph, timed
 from benchmarks.fitting_full_gr import catalogues, left_out, other_variables
 from benchmarks.fitting_intervals import against_release, intervals, soundness
-from nrpmw_calib.ansatz import evaluate
-from nrpmw_calib.binary import BINARY_COLUMNS, Variables
-from nrpmw_calib.extraction.feature_table import COLUMNS, TEXT_COLUMNS, read_features
+from nrpmw_calib.calibration.ansatz import evaluate
+from nrpmw_calib.calibration.quantities import COEFFICIENT_NAMES, QUANTITIES
+from nrpmw_calib.fitting.feature_table import COLUMNS, TEXT_COLUMNS, read_features
 from nrpmw_calib.fitting.relations import declared_domain, fit_calibration, sample_of
 from nrpmw_calib.fitting.selection import fit_sample
 from nrpmw_calib.fitting.settings import FitSettings
 from nrpmw_calib.fitting.uncertainty import bootstrap_bands
-from nrpmw_calib.quantities import COEFFICIENT_NAMES, QUANTITIES
 from nrpmw_calib.sources.synthetic import RELATIONS, draw_binary, scattered, true_values
+from nrpmw_calib.stars.binary import BINARY_COLUMNS, Variables
 
 REFITTED_CHI2 = {"A_mrg": 0.126, "f_mrg": 0.218, "f_2": 0.501, "inv_t_0": 1.42, "A_0": 45.5}
 """What an independent least-squares fit with Table I's terms reached on the full-GR table."""

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.common import CORES, ET_D, full_gr, real_data, show
-from nrpmw_calib.extraction.feature_table import groups_of
 from nrpmw_calib.fitting.families import binary_folds, held_out_residuals
+from nrpmw_calib.fitting.feature_table import groups_of
 from nrpmw_calib.fitting.relations import declared_domain, fit_calibration, refitted, sample_of
 from nrpmw_calib.fitting.rows import rows_for, variables_for
 from nrpmw_calib.fitting.sample import fold_masks

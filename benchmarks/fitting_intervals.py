@@ -7,14 +7,14 @@ import pandas as pd
 
 from benchmarks.common import CORES, ROOT, show
 from nrpmw_calib import load_calibration
-from nrpmw_calib.ansatz import DEFAULT_BOX
-from nrpmw_calib.binary import mass_ratio
 from nrpmw_calib.calibration import SHIPPED, interval_of
-from nrpmw_calib.extraction.feature_table import groups_of, read_features, usable_rows, variables_of
+from nrpmw_calib.calibration.ansatz import DEFAULT_BOX
+from nrpmw_calib.calibration.quantities import AMPLITUDE_ORDER, QUANTITIES
+from nrpmw_calib.fitting.feature_table import groups_of, read_features, usable_rows, variables_of
 from nrpmw_calib.fitting.relations import fit_calibration
 from nrpmw_calib.fitting.sample import fold_masks
 from nrpmw_calib.fitting.settings import FitSettings
-from nrpmw_calib.quantities import AMPLITUDE_ORDER, QUANTITIES
+from nrpmw_calib.stars.binary import mass_ratio
 
 FEATURES = ROOT / "results" / "reference" / "core1_sacra_v2_features.csv"
 UNEQUAL = 1.4

@@ -13,24 +13,9 @@ from scipy.special import ndtri
 from benchmarks.common import CORES, ET_D, ROOT, full_gr, show, timed
 from nrpmw_calib import Binary, load_calibration
 from nrpmw_calib.calibration import PUBLISHED, RECOMMENDED
-from nrpmw_calib.extraction.feature_table import groups_of
+from nrpmw_calib.fitting.feature_table import groups_of
 from nrpmw_calib.fitting.rows import rows_for
 from nrpmw_calib.fitting.sample import fold_masks
-from nrpmw_calib.inference import table
-from nrpmw_calib.inference.evidence import SNR, Evidence
-from nrpmw_calib.inference.injections import inject, with_a_peak
-from nrpmw_calib.inference.learning import gather_evidence, joint_prior
-from nrpmw_calib.inference.likelihood import (
-    DISTANCE_REACH,
-    FINE,
-    SEGMENT,
-    TIME_REACH,
-    Data,
-    Likelihood,
-)
-from nrpmw_calib.inference.models import PaperPrior, UnknownTides
-from nrpmw_calib.inference.recovery import recover
-from nrpmw_calib.inference.settings import InjectionSettings
 from nrpmw_calib.model.peak import peak_frequencies
 from nrpmw_calib.model.pieces import spectrum_of, strain_of
 from nrpmw_calib.model.template import Template
@@ -38,8 +23,23 @@ from nrpmw_calib.model.template_prior import TemplatePrior
 from nrpmw_calib.plumbing.markup import plain_table
 from nrpmw_calib.plumbing.parallel import map_processes
 from nrpmw_calib.plumbing.tables import write_table
+from nrpmw_calib.sources.waveform import Waveform
+from nrpmw_calib.training.prior.evidence import SNR, Evidence
+from nrpmw_calib.training.prior.learning import gather_evidence, joint_prior
+from nrpmw_calib.validation.inference import table
+from nrpmw_calib.validation.inference.injections import inject, with_a_peak
+from nrpmw_calib.validation.inference.likelihood import (
+    DISTANCE_REACH,
+    FINE,
+    SEGMENT,
+    TIME_REACH,
+    Data,
+    Likelihood,
+)
+from nrpmw_calib.validation.inference.models import PaperPrior, UnknownTides
+from nrpmw_calib.validation.inference.recovery import recover
+from nrpmw_calib.validation.inference.settings import InjectionSettings
 from nrpmw_calib.validation.target import Subject, Target, subjects_of
-from nrpmw_calib.waveform import Waveform
 
 BINARY = Binary(1.45, 1.3, 400, 750)
 HEADLINE = InjectionSettings(snr=(10,), draws=3)

@@ -38,7 +38,9 @@ class WholeRun:
         phase = np.unwrap(np.angle(strain(start + ramp + np.arange(-20.0, 21))))
         self.lowest = 1.15 * (phase[0] - phase[-1]) / (80 * math.pi * self.binary.mass_seconds)
         self.frequencies = np.arange(0, HIGHEST + STEP, STEP)
-        level = np.interp(self.frequencies, *np.loadtxt(PACKAGE / "data" / "ET-D.txt").T)
+        level = np.interp(
+            self.frequencies, *np.loadtxt(PACKAGE / "validation" / "data" / "ET-D.txt").T
+        )
         self.whitening = (self.frequencies >= self.lowest) / level
         piece = Piece(tapered, start, time[-1], NR_BAND)
         self.white = spectrum_of([piece], self.frequencies * self.binary.mass_seconds) / level

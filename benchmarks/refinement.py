@@ -22,20 +22,24 @@ import pandas as pd
 from benchmarks.common import CORES, DATA, DEFAULTS, ET_D, ROOT, full_gr, show, sph, timed
 from benchmarks.release import unpack_release
 from nrpmw_calib import Calibration, load_calibration
-from nrpmw_calib.extraction.feature_table import groups_of, usable_rows
+from nrpmw_calib.calibration.priors import Z_90
+from nrpmw_calib.fitting.feature_table import groups_of, usable_rows
 from nrpmw_calib.fitting.relations import fit_calibration, priors_of
 from nrpmw_calib.fitting.rows import m_max_of
 from nrpmw_calib.fitting.sample import fold_masks
 from nrpmw_calib.model.pieces import spectrum_of
 from nrpmw_calib.model.template import UnphysicalError
 from nrpmw_calib.plumbing.parallel import map_processes
-from nrpmw_calib.priors import Z_90
-from nrpmw_calib.refinement.examples import Example, Runs
-from nrpmw_calib.refinement.method import Study
-from nrpmw_calib.refinement.records import recorded_relations
-from nrpmw_calib.refinement.stage import read_waveforms, refine_with_stand_ins, refined_from
-from nrpmw_calib.refinement.stand_ins import StandIn
 from nrpmw_calib.report.directions import findings, meaning
+from nrpmw_calib.training.refinement.examples import Example, Runs
+from nrpmw_calib.training.refinement.method import Study
+from nrpmw_calib.training.refinement.records import recorded_relations
+from nrpmw_calib.training.refinement.stage import (
+    read_waveforms,
+    refine_with_stand_ins,
+    refined_from,
+)
+from nrpmw_calib.training.refinement.stand_ins import StandIn
 from nrpmw_calib.validation.exact import Comparison
 from nrpmw_calib.validation.search import Search
 from nrpmw_calib.validation.spaces import NrpmwSpace, directions_of

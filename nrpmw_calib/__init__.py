@@ -13,9 +13,9 @@ import importlib
 from typing import TYPE_CHECKING
 
 from nrpmw_calib._version import __version__
-from nrpmw_calib.binary import Binary
 from nrpmw_calib.calibration import Calibration, Prediction, load_calibration
 from nrpmw_calib.errors import InputError, OutsideDomainWarning
+from nrpmw_calib.stars.binary import Binary
 
 __all__ = [
     "Binary",
@@ -40,16 +40,16 @@ _STAGES = {
 """They need SciPy, pandas and numba, so each is loaded from its module when first asked for."""
 
 if TYPE_CHECKING:
-    from nrpmw_calib.api.features import extract_features
-    from nrpmw_calib.api.fitting import fit_calibration
-    from nrpmw_calib.api.reading import read_waveform
-    from nrpmw_calib.api.validation import unfaithfulness
+    from nrpmw_calib.stages.features import extract_features
+    from nrpmw_calib.stages.fitting import fit_calibration
+    from nrpmw_calib.stages.reading import read_waveform
+    from nrpmw_calib.stages.validation import unfaithfulness
 else:
 
     def __getattr__(name: str) -> object:
         if name not in _STAGES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(importlib.import_module(f"{__name__}.api.{_STAGES[name]}"), name)
+        return getattr(importlib.import_module(f"{__name__}.stages.{_STAGES[name]}"), name)
 
     def __dir__() -> list[str]:
         return sorted({*globals(), *_STAGES})

@@ -6,7 +6,7 @@ import numpy as np
 from nrpmw_calib import Binary
 from nrpmw_calib.model.template import Template
 from nrpmw_calib.sources.synthetic import toy_strain, true_values
-from nrpmw_calib.waveform import Waveform
+from nrpmw_calib.sources.waveform import Waveform
 from tests import fork_server
 
 BINARY = Binary(1.35, 1.35, 700, 700)

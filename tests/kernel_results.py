@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from nrpmw_calib import fit_calibration, load_calibration
-from nrpmw_calib.inference.likelihood import ROUGH, Data, Likelihood
 from nrpmw_calib.model import nrpmw
 from nrpmw_calib.model.peak import peak_frequencies
 from nrpmw_calib.validation.exact import Comparison
+from nrpmw_calib.validation.inference.likelihood import ROUGH, Data, Likelihood
 from nrpmw_calib.validation.kernels.overlap import unfaithfulness
 from nrpmw_calib.validation.noise import load_noise
 from nrpmw_calib.validation.search import Search

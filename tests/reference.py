@@ -94,7 +94,7 @@ def unfaithfulness(p, time, nr_strain, t_mrg, mass):
     """
     seconds, duration = mass * 4.925491e-6, time[-1] - t_mrg
     hertz = np.linspace(1000, 8000, int(7000 * 2.2 * max(duration, 1500) * seconds))
-    asd = np.interp(hertz, *np.loadtxt(ROOT / "nrpmw_calib" / "data" / "ET-D.txt").T)
+    asd = np.interp(hertz, *np.loadtxt(ROOT / "nrpmw_calib" / "validation" / "data" / "ET-D.txt").T)
     asd[[0, -1]] *= np.sqrt(2)  # The trapezoidal rule.
     nr = transform(CubicSpline(time - t_mrg, nr_strain), [0, duration], hertz * seconds, 8.0) / asd
     f = hertz * seconds

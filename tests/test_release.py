@@ -16,13 +16,13 @@ import yaml
 
 from benchmarks.common import ROOT
 from nrpmw_calib import __version__, load_calibration
-from nrpmw_calib.extraction.feature_table import read_features
+from nrpmw_calib.fitting.feature_table import read_features
 from nrpmw_calib.fitting.relations import fit_calibration
 from nrpmw_calib.fitting.settings import FitSettings
-from nrpmw_calib.project.config import Config, load_config
 from nrpmw_calib.sources.downloads.fetch import fetch_runs
 from nrpmw_calib.sources.downloads.settings import SourceSettings
 from nrpmw_calib.sources.manifest import Run, read_manifest
+from nrpmw_calib.stages.config import Config, load_config
 from tests.in_process import command
 from tests.project import Project, finished_run
 

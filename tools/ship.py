@@ -15,9 +15,9 @@ from nrpmw_calib import Calibration
 from nrpmw_calib.base.loading import SHIPPED_BASE, SHIPPED_FILE, load_base
 from nrpmw_calib.cli.options import ALL_CORES
 from nrpmw_calib.pipeline.launch import run_workflow
+from nrpmw_calib.pipeline.outputs import Outputs
 from nrpmw_calib.plumbing.files import PACKAGE, atomic_path
-from nrpmw_calib.project.config import load_config
-from nrpmw_calib.project.outputs import Outputs
+from nrpmw_calib.stages.config import load_config
 
 FEATURES = ROOT / "results" / "reference" / f"{SHIPPED_BASE}_features.csv"
 CATALOGUES = {"BAM": "core", "THC": "core", "SACRA": "sacra"}
@@ -66,8 +66,8 @@ def ship(folder: Path) -> None:
     runs = [
         run.model_copy(update={"source": CATALOGUES[run.id.split(":")[0]]}) for run in base.runs
     ]
-    fitted.save(PACKAGE / "data" / f"{SHIPPED_BASE}.json")
-    refined.save(PACKAGE / "data" / f"{SHIPPED_BASE}_refined.json")
+    fitted.save(PACKAGE / "calibration" / "data" / f"{SHIPPED_BASE}.json")
+    refined.save(PACKAGE / "calibration" / "data" / f"{SHIPPED_BASE}_refined.json")
     base.model_copy(update={"fitted": fitted, "refined": refined, "runs": runs}).save(SHIPPED_FILE)
     with atomic_path(FEATURES) as temporary:
         shutil.copyfile(out.features, temporary)

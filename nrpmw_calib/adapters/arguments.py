@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from nrpmw_calib.adapters.lal_inspiral import PN_ORDERS, is_lal_option
+from nrpmw_calib.calibration.joint_prior import SIZE
+from nrpmw_calib.calibration.quantities import QUANTITIES
 from nrpmw_calib.errors import InputError
-from nrpmw_calib.joint_prior import SIZE
 from nrpmw_calib.plumbing.arrays import Floats
-from nrpmw_calib.quantities import QUANTITIES
-from nrpmw_calib.units import magnitude
+from nrpmw_calib.stars.units import magnitude
 
 FREE = ("phi_pm", "t_coll", "alpha_peak")
 DELTAS = {f"recal_{name}": name for name in QUANTITIES}

@@ -13,7 +13,7 @@ from nrpmw_calib.errors import InputError
 from nrpmw_calib.model.peak import peak_frequencies
 from nrpmw_calib.model.post_merger import PostMerger, polarizations, template_of
 from nrpmw_calib.plumbing.arrays import Floats
-from nrpmw_calib.units import magnitude
+from nrpmw_calib.stars.units import magnitude
 
 RESOLUTION = 2.0
 """In Hz. A post-merger's power changes little over it, so finer noise weights are summed."""

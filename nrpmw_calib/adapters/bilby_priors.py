@@ -10,14 +10,18 @@ from nrpmw_calib.adapters.arguments import CUBE, DELTAS, ZS
 from nrpmw_calib.adapters.bilby_saving import teach_bilby_to_save
 from nrpmw_calib.adapters.bilby_sources import bilby_source, bilby_source_reduced
 from nrpmw_calib.adapters.bilby_variants import Source, parameters_of
-from nrpmw_calib.ansatz import EosDomain
-from nrpmw_calib.binary import Binary
 from nrpmw_calib.calibration import (
     RECOMMENDED,
     UNNAMED,
     Calibration,
     CalibrationLike,
     as_calibration,
+)
+from nrpmw_calib.calibration.ansatz import EosDomain
+from nrpmw_calib.calibration.priors import (
+    RECALIBRATION_SIGMAS,
+    FreeParameters,
+    recalibration_bounds,
 )
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.model.template import (
@@ -28,7 +32,7 @@ from nrpmw_calib.model.template import (
 )
 from nrpmw_calib.model.template_prior import TemplatePrior
 from nrpmw_calib.plumbing.arrays import Floats
-from nrpmw_calib.priors import RECALIBRATION_SIGMAS, FreeParameters, recalibration_bounds
+from nrpmw_calib.stars.binary import Binary
 
 DIRECTIONS = 3
 T_COLL_RANGE = (10.0, 7500.0)

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from nrpmw_calib.binary import Binary
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.model.fourier_sums import plain_sums
 from nrpmw_calib.model.post_merger import projection
 from nrpmw_calib.plumbing.arrays import Complexes, Floats
-from nrpmw_calib.units import MEGAPARSEC_METRES, SOLAR_MASS_METRES
+from nrpmw_calib.stars.binary import Binary
+from nrpmw_calib.stars.units import MEGAPARSEC_METRES, SOLAR_MASS_METRES
 
 APPROXIMANT = "IMRPhenomXAS_NRTidalv3"
 MINIMUM_FREQUENCY, REFERENCE_FREQUENCY = 20.0, 50.0

@@ -13,13 +13,13 @@ from nrpmw_calib.adapters.arguments import (
     CutPriorWarning,
     warn_once,
 )
-from nrpmw_calib.binary import Binary
 from nrpmw_calib.calibration import RECOMMENDED, Calibration, as_calibration
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.model.post_merger import PostMerger
 from nrpmw_calib.model.template import UnphysicalError
 from nrpmw_calib.model.template_prior import TemplatePrior
 from nrpmw_calib.model.waveforms import nrpmw
+from nrpmw_calib.stars.binary import Binary
 
 BINARY = ("mass_1", "mass_2", "lambda_1", "lambda_2", "chi_1", "chi_2")
 _latest_prior: TemplatePrior | None = None

@@ -23,7 +23,7 @@ from nrpmw_calib.adapters.signals import FailedWaveformError, signal_of
 from nrpmw_calib.model.joining import joined_spectrum
 from nrpmw_calib.model.post_merger import PostMerger, polarizations, projection, template_of
 from nrpmw_calib.plumbing.arrays import Complexes, Floats
-from nrpmw_calib.units import SOLAR_MASS_METRES
+from nrpmw_calib.stars.units import SOLAR_MASS_METRES
 
 Polarizations = dict[str, Complexes]
 

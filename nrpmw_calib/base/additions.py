@@ -4,8 +4,8 @@ from typing import Literal
 
 from pydantic import BaseModel
 
+from nrpmw_calib.calibration.quantities import QUANTITIES
 from nrpmw_calib.fitting.drift import Drift
-from nrpmw_calib.quantities import QUANTITIES
 
 COLUMNS = (
     "id", "split", "status", *(f"pull_{name}" for name in QUANTITIES), "unfaithfulness",

@@ -8,8 +8,8 @@ from pydantic import BaseModel
 
 from nrpmw_calib.base.loading import NamedBase
 from nrpmw_calib.base.record import Extraction
+from nrpmw_calib.calibration.quantities import QUANTITIES
 from nrpmw_calib.errors import InputError
-from nrpmw_calib.quantities import QUANTITIES
 
 SAME = 1e-3
 """Relative. Far above what another machine or SciPy changes, and far below any relation's error."""

@@ -112,7 +112,7 @@ def _shipped(name: str) -> NamedBase:
 
 def _from_earlier_release(folder: Path) -> NamedBase:
     """Releases up to 0.2.0 wrote no base, and so nothing that could stand in for a waveform."""
-    from nrpmw_calib.extraction.feature_table import read_features, usable_rows
+    from nrpmw_calib.fitting.feature_table import read_features, usable_rows
 
     features, coefficients, refinement = (folder / name for name in _EARLIER_FILES)
     if missing := [path.name for path in (features, coefficients) if not path.exists()]:

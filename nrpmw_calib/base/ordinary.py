@@ -23,15 +23,15 @@ from nrpmw_calib.base.loading import NamedBase
 from nrpmw_calib.base.record import Base, Row
 from nrpmw_calib.base.tables import table_of_base
 from nrpmw_calib.base.union import Union
-from nrpmw_calib.binary import BINARY_COLUMNS, relation_variables
 from nrpmw_calib.calibration import Calibration
+from nrpmw_calib.calibration.quantities import QUANTITIES
 from nrpmw_calib.errors import OutsideDomainWarning
 from nrpmw_calib.fitting.causes import with_causes
 from nrpmw_calib.fitting.drift import compare
 from nrpmw_calib.fitting.settings import DriftSettings
 from nrpmw_calib.plumbing.arrays import Floats
-from nrpmw_calib.quantities import QUANTITIES
-from nrpmw_calib.sources.maximum_masses import known_m_max
+from nrpmw_calib.stars.binary import BINARY_COLUMNS, relation_variables
+from nrpmw_calib.stars.maximum_masses import known_m_max
 
 ORDINARY = 2.0
 """The joint pull below which a mistake would explain a run."""

@@ -11,11 +11,11 @@ import numpy as np
 
 from nrpmw_calib._version import __version__
 from nrpmw_calib.base.record import Extraction
+from nrpmw_calib.calibration.quantities import QUANTITIES
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.extraction.features import extract_features
 from nrpmw_calib.extraction.settings import ExtractionSettings
-from nrpmw_calib.quantities import QUANTITIES
-from nrpmw_calib.waveform import Waveform
+from nrpmw_calib.sources.waveform import Waveform
 
 PROBES = {
     "long-lived": {"f_2": 0.034, "bounce": 95.0, "depth": 0.5, "collapse": math.inf},

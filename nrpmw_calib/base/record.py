@@ -7,13 +7,13 @@ from typing import Any, Final, Literal, Self, TypeVar
 
 from pydantic import Field, ValidationError, field_validator, model_validator
 
-from nrpmw_calib.binary import BINARY_COLUMNS, Binary
 from nrpmw_calib.calibration import Calibration
+from nrpmw_calib.calibration.quantities import QUANTITIES
 from nrpmw_calib.errors import InputError, describe_invalid
 from nrpmw_calib.plumbing.files import write_text
 from nrpmw_calib.plumbing.settings import Record
 from nrpmw_calib.plumbing.text import read_text
-from nrpmw_calib.quantities import QUANTITIES
+from nrpmw_calib.stars.binary import BINARY_COLUMNS, Binary
 
 BASE_VERSION: Final = 1
 STAND_IN = "stand_in"

@@ -13,8 +13,8 @@ from nrpmw_calib.base.record import Base, Extraction
 from nrpmw_calib.base.union import Union, united
 from nrpmw_calib.calibration import SHIPPED
 from nrpmw_calib.errors import InputError
-from nrpmw_calib.extraction.feature_table import features_from, read_features
 from nrpmw_calib.extraction.settings import ExtractionSettings
+from nrpmw_calib.fitting.feature_table import features_from, read_features
 
 
 def table_of_base(base: Base) -> pd.DataFrame:

@@ -13,10 +13,10 @@ from nrpmw_calib.base.agreement import (
 )
 from nrpmw_calib.base.loading import NamedBase
 from nrpmw_calib.base.record import STAND_IN, BaseRun, Extraction, Row
-from nrpmw_calib.binary import BINARY_COLUMNS, Binary
 from nrpmw_calib.calibration import Calibration
 from nrpmw_calib.plumbing.listing import some_of
 from nrpmw_calib.sources.manifest import Run, leak_warnings
+from nrpmw_calib.stars.binary import BINARY_COLUMNS, Binary
 
 USABLE = ("ok", "prompt_collapse")
 

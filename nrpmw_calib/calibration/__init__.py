@@ -17,8 +17,8 @@ from nrpmw_calib.calibration.record import (
     Provenance,
     interval_of,
 )
+from nrpmw_calib.calibration.relation import Band, Relation
 from nrpmw_calib.calibration.wording import EOS_AWARE, cross_validated, faults_of, remarks_on
-from nrpmw_calib.relation import Band, Relation
 
 __all__ = [
     "EOS_AWARE",

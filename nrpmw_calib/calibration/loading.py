@@ -38,7 +38,7 @@ def calibration_path(source: str | os.PathLike[str]) -> Path:
     """The file that a shipped calibration's name, or a path, stands for."""
     name = str(source)
     if name in SHIPPED:
-        return PACKAGE / "data" / f"{name}.json"
+        return PACKAGE / "calibration" / "data" / f"{name}.json"
     path = Path(source)
     if name == path.name and not os.access(path, os.F_OK):
         stem = name.casefold().removesuffix(".json")

@@ -11,16 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, field_validator, model_validator
 
-from nrpmw_calib import ansatz, intervals
-from nrpmw_calib.ansatz import AnyDomain, EosDomain, evaluate
-from nrpmw_calib.binary import (
-    BINARY_COLUMNS,
-    AnyVariables,
-    Binary,
-    as_variables,
-    checked_binaries,
-    relation_variables,
-)
+from nrpmw_calib.calibration import ansatz, intervals
+from nrpmw_calib.calibration.ansatz import AnyDomain, EosDomain, evaluate
+from nrpmw_calib.calibration.priors import Priors, Refinement
+from nrpmw_calib.calibration.quantities import EOS_TERM, QUANTITIES
+from nrpmw_calib.calibration.relation import Relation, SparseRecord
 from nrpmw_calib.calibration.wording import described, faults_of, remarks_on
 from nrpmw_calib.errors import (
     HeldAtEdgeWarning,
@@ -29,10 +24,15 @@ from nrpmw_calib.errors import (
 )
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.plumbing.files import write_text
-from nrpmw_calib.priors import Priors, Refinement
-from nrpmw_calib.quantities import EOS_TERM, QUANTITIES
-from nrpmw_calib.relation import Relation, SparseRecord
-from nrpmw_calib.units import magnitude
+from nrpmw_calib.stars.binary import (
+    BINARY_COLUMNS,
+    AnyVariables,
+    Binary,
+    as_variables,
+    checked_binaries,
+    relation_variables,
+)
+from nrpmw_calib.stars.units import magnitude
 
 EOS_AWARE_SCHEMA_VERSION: Final = 2
 BLOCK = 8192

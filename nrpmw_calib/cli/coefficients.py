@@ -66,11 +66,11 @@ def fit(
 
     The table may hold any of the 13 quantities. No waveform is needed.
     """
-    from nrpmw_calib.api.fitting import fit_on_base
-    from nrpmw_calib.api.inputs import source_of
-    from nrpmw_calib.extraction.feature_table import read_features
+    from nrpmw_calib.fitting.feature_table import read_features
     from nrpmw_calib.report.summary import SYNTHETIC, judge_doubts, relation_table
     from nrpmw_calib.report.verdict import judge_relations
+    from nrpmw_calib.stages.fitting import fit_on_base
+    from nrpmw_calib.stages.inputs import source_of
 
     settings = settings_from(config, base=base, fit={"form": form, "eos_aware": eos_aware})
     named = Path(settings.base) if settings.base else None
@@ -129,8 +129,8 @@ def drift(
     found = compare(before, after, settings_from(config).drift)
     if features or found.shifted:
         from nrpmw_calib.base.tables import tables_beside
-        from nrpmw_calib.extraction.feature_table import read_features
         from nrpmw_calib.fitting.causes import with_causes
+        from nrpmw_calib.fitting.feature_table import read_features
 
         tables = [*map(read_features, features or ()), *tables_beside(new, old)]
         found = with_causes(found, before, after, tables, cores)

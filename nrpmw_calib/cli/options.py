@@ -9,7 +9,7 @@ from typer import Option
 from nrpmw_calib.base.loading import SHIPPED_BASE
 from nrpmw_calib.calibration import SHIPPED
 from nrpmw_calib.errors import InputError
-from nrpmw_calib.project.config import USUAL_MANIFEST, Config, load_config
+from nrpmw_calib.stages.config import USUAL_MANIFEST, Config, load_config
 
 DRIFTED, BAD_INPUT = 1, 2
 FILE_OR_NAME = f"a coefficients file, or one of {', '.join(SHIPPED)}"

@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 from nrpmw_calib.cli.options import ALL_CORES, BaseName, ConfigFile, Cores, Manifest, examples
 from nrpmw_calib.plumbing.console import say
-from nrpmw_calib.project.config import Config, load_config
+from nrpmw_calib.stages.config import Config, load_config
 
 Until = StrEnum("Until", ["features", "coefficients"])
 LastStage = Annotated[Until | None, Option(help="Stop after this stage.")]

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from nrpmw_calib.binary import BINARY_COLUMNS
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.extraction.features import extract_features
 from nrpmw_calib.extraction.inspiral import inspiral_notes
@@ -22,6 +21,7 @@ from nrpmw_calib.sources.doubts import doubts_among
 from nrpmw_calib.sources.formats.readers import Reading, read_run
 from nrpmw_calib.sources.formats.run_files import run_sha256, run_stamp
 from nrpmw_calib.sources.manifest import Run
+from nrpmw_calib.stars.binary import BINARY_COLUMNS
 
 Row = dict[str, Any]
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from nrpmw_calib.calibration.quantities import QUANTITIES
 from nrpmw_calib.extraction.fate import Fate
 from nrpmw_calib.extraction.merger import Merger, check_plausible, find_merger, merger_at
 from nrpmw_calib.extraction.nodes import SPACING_OVER_T_0, Node, find_nodes
@@ -11,8 +12,7 @@ from nrpmw_calib.extraction.reasons import Reason, UnseenError, Why
 from nrpmw_calib.extraction.remnant import Remnant
 from nrpmw_calib.extraction.settings import ExtractionSettings
 from nrpmw_calib.extraction.signal import Signal
-from nrpmw_calib.quantities import QUANTITIES
-from nrpmw_calib.waveform import Waveform
+from nrpmw_calib.sources.waveform import Waveform
 
 NODE_NAMES = ("first minimum", "first maximum")
 LATE_FIRST_MINIMUM = 100.0

@@ -5,7 +5,7 @@ import numpy as np
 from nrpmw_calib.sources.doubts import Doubt
 from nrpmw_calib.sources.formats.layout import Layout
 from nrpmw_calib.sources.formats.strain import END_TAPER
-from nrpmw_calib.waveform import Waveform
+from nrpmw_calib.sources.waveform import Waveform
 
 LAST_ORBITS = 160.0
 TOO_QUIET, QUIET, TOO_LOUD = 0.65, 0.85, 1.25

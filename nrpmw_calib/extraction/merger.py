@@ -10,7 +10,7 @@ from nrpmw_calib.errors import InputError
 from nrpmw_calib.extraction.reasons import Why
 from nrpmw_calib.extraction.settings import ExtractionSettings
 from nrpmw_calib.extraction.signal import STEP, Signal, smooth
-from nrpmw_calib.waveform import Waveform
+from nrpmw_calib.sources.waveform import Waveform
 
 RUN_UP = 80.0
 """Junk radiation, a bounce or a collapse can be higher than the merger, but not for this long."""

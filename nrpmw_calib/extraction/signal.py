@@ -9,7 +9,7 @@ from scipy import fft
 from scipy.ndimage import maximum_filter1d
 
 from nrpmw_calib.plumbing.arrays import Complexes, Floats
-from nrpmw_calib.waveform import Waveform
+from nrpmw_calib.sources.waveform import Waveform
 
 STEP = 1.0
 """In M, like every time in this package. Frequencies are in 1/M."""

@@ -11,19 +11,19 @@ from functools import cache, partial
 import numpy as np
 import pandas as pd
 
-from nrpmw_calib.binary import BINARY_COLUMNS
 from nrpmw_calib.calibration import Calibration, Relation
-from nrpmw_calib.extraction.feature_table import usable_rows
+from nrpmw_calib.calibration.quantities import QUANTITIES
 from nrpmw_calib.fitting.drift import MOST, Cause, Drift, Untraced, change_between, shared_grid
 from nrpmw_calib.fitting.estimate import plain_relation, polished, shortage_of
 from nrpmw_calib.fitting.families import families, fit_together
+from nrpmw_calib.fitting.feature_table import usable_rows
 from nrpmw_calib.fitting.relations import declared_domain, sample_of
 from nrpmw_calib.fitting.rows import rows_for, variables_for
 from nrpmw_calib.fitting.sample import Sample
 from nrpmw_calib.fitting.settings import FitSettings
 from nrpmw_calib.fitting.statistics import rms
 from nrpmw_calib.plumbing.parallel import map_processes
-from nrpmw_calib.quantities import QUANTITIES
+from nrpmw_calib.stars.binary import BINARY_COLUMNS
 
 TRIED_IF_DRIFTED, TRIED_OTHERWISE = 8, 4
 """The runs tried for a relation, however many have changed, so that the time stays bounded."""

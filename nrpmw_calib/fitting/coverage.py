@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from nrpmw_calib.binary import AnyVariables
 from nrpmw_calib.calibration import Calibration, Relation
-from nrpmw_calib.extraction.feature_table import groups_of
+from nrpmw_calib.calibration.quantities import TERM_NAMES
 from nrpmw_calib.fitting import solver
+from nrpmw_calib.fitting.feature_table import groups_of
 from nrpmw_calib.fitting.rows import variables_for
 from nrpmw_calib.plumbing.arrays import Floats
-from nrpmw_calib.quantities import TERM_NAMES
+from nrpmw_calib.stars.binary import AnyVariables
 
 
 def narrowing(calibration: Calibration, rows: pd.DataFrame, candidates: AnyVariables) -> Floats:

@@ -9,12 +9,12 @@ from itertools import zip_longest
 import numpy as np
 from pydantic import BaseModel
 
-from nrpmw_calib.ansatz import Domain
-from nrpmw_calib.binary import AnyVariables, as_variables
 from nrpmw_calib.calibration import Calibration, Relation
+from nrpmw_calib.calibration.ansatz import Domain
+from nrpmw_calib.calibration.quantities import QUANTITIES, TERM_NAMES
 from nrpmw_calib.fitting.settings import DriftSettings
 from nrpmw_calib.plumbing.arrays import Floats
-from nrpmw_calib.quantities import QUANTITIES, TERM_NAMES
+from nrpmw_calib.stars.binary import AnyVariables, as_variables
 
 SMALLEST_ERROR_CHANGE = 0.002
 NEGLIGIBLE_SHIFT = 1e-4

@@ -6,19 +6,19 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from nrpmw_calib.ansatz import Domain
 from nrpmw_calib.calibration import Relation
-from nrpmw_calib.extraction.feature_table import groups_of
+from nrpmw_calib.calibration.ansatz import Domain
+from nrpmw_calib.calibration.intervals import scatter_of
+from nrpmw_calib.calibration.quantities import BLACK_HOLE_TERMS
 from nrpmw_calib.fitting import solver
 from nrpmw_calib.fitting.families import Family, binary_folds, fit_together, held_out_residuals
+from nrpmw_calib.fitting.feature_table import groups_of
 from nrpmw_calib.fitting.forms import paper_form
 from nrpmw_calib.fitting.sample import Sample
 from nrpmw_calib.fitting.selection import Fit, fit_sample
 from nrpmw_calib.fitting.statistics import kl_from_normal, rms, robust_sigma
 from nrpmw_calib.fitting.uncertainty import bootstrap_bands, coefficient_covariance
-from nrpmw_calib.intervals import scatter_of
 from nrpmw_calib.plumbing.arrays import Floats, Integers
-from nrpmw_calib.quantities import BLACK_HOLE_TERMS
 
 SPARE_BINARIES = 3
 """Beyond one for each of the paper form's terms, so that cross-validation has some to hold out."""

@@ -8,13 +8,12 @@ import re
 from collections.abc import Callable
 from pprint import pformat
 
-from nrpmw_calib import ansatz
-from nrpmw_calib.calibration import EOS_AWARE, Calibration, cross_validated
+from nrpmw_calib.calibration import EOS_AWARE, Calibration, ansatz, cross_validated
+from nrpmw_calib.calibration.priors import recalibration_bounds
+from nrpmw_calib.calibration.quantities import COEFFICIENT_NAMES, EOS_SCALE, QUANTITIES, TERM_NAMES
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.plumbing.markup import NOTHING, markdown_table, markdown_text, number, percent
 from nrpmw_calib.plumbing.tables import table_text
-from nrpmw_calib.priors import recalibration_bounds
-from nrpmw_calib.quantities import COEFFICIENT_NAMES, EOS_SCALE, QUANTITIES, TERM_NAMES
 
 SYNTHETIC = "SYNTHETIC: fitted to made-up waveforms, and not for use."
 LEGEND = (

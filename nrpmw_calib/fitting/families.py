@@ -10,11 +10,11 @@ from typing import TypeVar
 
 import numpy as np
 
+from nrpmw_calib.calibration.quantities import AMPLITUDE_ORDER, TERM_NAMES
 from nrpmw_calib.fitting.order import Curve, ordered
 from nrpmw_calib.fitting.sample import Sample
 from nrpmw_calib.fitting.selection import Fit, fit_sample
 from nrpmw_calib.plumbing.arrays import Floats, Integers
-from nrpmw_calib.quantities import AMPLITUDE_ORDER, TERM_NAMES
 
 Family = Mapping[str, Sample]
 Member = TypeVar("Member")

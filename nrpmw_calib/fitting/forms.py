@@ -7,12 +7,16 @@ from itertools import product
 
 import numpy as np
 
-from nrpmw_calib import ansatz
-from nrpmw_calib.calibration import load_calibration
+from nrpmw_calib.calibration import ansatz, load_calibration
+from nrpmw_calib.calibration.quantities import (
+    BLACK_HOLE_TERMS,
+    COEFFICIENT_NAMES,
+    EOS_TERM,
+    TERM_NAMES,
+)
 from nrpmw_calib.fitting.sample import Sample
 from nrpmw_calib.fitting.solver import ROUGH, Problem, solve, to_coefficients, to_theta
 from nrpmw_calib.plumbing.arrays import Floats, Integers
-from nrpmw_calib.quantities import BLACK_HOLE_TERMS, COEFFICIENT_NAMES, EOS_TERM, TERM_NAMES
 
 TIDAL_TERMS = ((), ("a1T",), ("a3T",), ("a1T", "a3T"), ("a1T", "a2T", "a3T"))
 BINARIES_PER_TERM = 3

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nrpmw_calib.ansatz import Domain
+from nrpmw_calib.calibration.ansatz import Domain
+from nrpmw_calib.calibration.quantities import AMPLITUDE_ORDER
 from nrpmw_calib.fitting import solver
 from nrpmw_calib.fitting.soundness import highest_ratio, survey
 from nrpmw_calib.plumbing.arrays import Floats, Integers
-from nrpmw_calib.quantities import AMPLITUDE_ORDER
 
 AIMED_RATIO, HIGHEST_RATIO = 0.95, 0.98
 """Of a minimum to its maximum: what the refit aims under, and what is never passed."""

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
-from nrpmw_calib.extraction.feature_table import usable_rows
+from nrpmw_calib.fitting.feature_table import usable_rows
 from nrpmw_calib.plumbing.arrays import Floats
-from nrpmw_calib.sources.radii import RADIUS_COLUMNS, Radii
-from nrpmw_calib.units import SOLAR_MASS_METRES, SOLAR_MASS_SECONDS
+from nrpmw_calib.stars.radii import RADIUS_COLUMNS, Radii
+from nrpmw_calib.stars.units import SOLAR_MASS_METRES, SOLAR_MASS_SECONDS
 
 SPARE_RUNS = 3
 

@@ -7,23 +7,22 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from nrpmw_calib import ansatz
 from nrpmw_calib._version import __version__
-from nrpmw_calib.ansatz import Domain
-from nrpmw_calib.binary import BINARY_COLUMNS, as_variables
-from nrpmw_calib.calibration import Calibration, Provenance, Relation
+from nrpmw_calib.calibration import Calibration, Provenance, Relation, ansatz
+from nrpmw_calib.calibration.ansatz import Domain
+from nrpmw_calib.calibration.priors import Priors, recalibration_bounds
+from nrpmw_calib.calibration.quantities import QUANTITIES
 from nrpmw_calib.errors import InputError
-from nrpmw_calib.extraction.feature_table import groups_of, usable_rows
 from nrpmw_calib.fitting.estimate import fit_relations, plain_relation, shortage_of
 from nrpmw_calib.fitting.families import families, fit_together
+from nrpmw_calib.fitting.feature_table import groups_of, usable_rows
 from nrpmw_calib.fitting.rows import rows_for, variables_for
 from nrpmw_calib.fitting.sample import Sample
 from nrpmw_calib.fitting.settings import FitSettings
 from nrpmw_calib.fitting.soundness import flagged
 from nrpmw_calib.fitting.statistics import correlation_matrix
 from nrpmw_calib.plumbing.parallel import map_processes
-from nrpmw_calib.priors import Priors, recalibration_bounds
-from nrpmw_calib.quantities import QUANTITIES
+from nrpmw_calib.stars.binary import BINARY_COLUMNS, as_variables
 
 
 def fit_calibration(table: pd.DataFrame, settings: FitSettings, cores: int = 1) -> Calibration:

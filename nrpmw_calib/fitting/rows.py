@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from nrpmw_calib.binary import AnyVariables, EosVariables
-from nrpmw_calib.extraction.feature_table import usable_rows, variables_of
+from nrpmw_calib.fitting.feature_table import usable_rows, variables_of
 from nrpmw_calib.plumbing.arrays import Floats
-from nrpmw_calib.sources.maximum_masses import known_m_max
+from nrpmw_calib.stars.binary import AnyVariables, EosVariables
+from nrpmw_calib.stars.maximum_masses import known_m_max
 
 
 def m_max_of(rows: pd.DataFrame) -> Floats:

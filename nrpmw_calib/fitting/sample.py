@@ -6,13 +6,13 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from nrpmw_calib.ansatz import Domain, relative_residual
-from nrpmw_calib.binary import AnyVariables, EosVariables, as_variables
+from nrpmw_calib.calibration.ansatz import Domain, relative_residual
+from nrpmw_calib.calibration.quantities import COEFFICIENT_NAMES, EOS_TERM, Quantity
 from nrpmw_calib.fitting.settings import FitSettings
 from nrpmw_calib.fitting.solver import Problem, predict, scaled
 from nrpmw_calib.fitting.statistics import median
 from nrpmw_calib.plumbing.arrays import Floats, Integers
-from nrpmw_calib.quantities import COEFFICIENT_NAMES, EOS_TERM, Quantity
+from nrpmw_calib.stars.binary import AnyVariables, EosVariables, as_variables
 
 FLOOR_OVER_MEDIAN = 0.5
 FENCE_FACTOR = 3.0

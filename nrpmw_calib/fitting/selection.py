@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from nrpmw_calib.calibration.quantities import EOS_TERM
 from nrpmw_calib.fitting.forms import (
     Form,
     best_fit,
@@ -16,7 +17,6 @@ from nrpmw_calib.fitting.sample import Sample
 from nrpmw_calib.fitting.solver import ROUGH, linearise, predict, scaled, solve
 from nrpmw_calib.fitting.soundness import survey
 from nrpmw_calib.plumbing.arrays import Floats
-from nrpmw_calib.quantities import EOS_TERM
 
 INNER_FOLDS = 5
 SMALL_SAMPLE = 300

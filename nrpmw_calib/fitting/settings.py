@@ -4,9 +4,9 @@ from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
-from nrpmw_calib.ansatz import Domain
+from nrpmw_calib.calibration.ansatz import Domain
+from nrpmw_calib.calibration.quantities import QUANTITIES
 from nrpmw_calib.plumbing.settings import Section
-from nrpmw_calib.quantities import QUANTITIES
 
 
 class FitSettings(Section):

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nrpmw_calib.calibration.quantities import TERM_NAMES
 from nrpmw_calib.plumbing.arrays import Floats, Integers
 from nrpmw_calib.plumbing.jit import inlined, kernel
-from nrpmw_calib.quantities import TERM_NAMES
 
 TYPICAL_X, TYPICAL_SPIN, TYPICAL_KAPPA = 0.1, 0.1, 100.0
 RIDGE = 1e-7

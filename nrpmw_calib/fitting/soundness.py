@@ -5,12 +5,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from nrpmw_calib import ansatz
-from nrpmw_calib.ansatz import Domain
-from nrpmw_calib.binary import AnyVariables, as_variables, mass_ratio
+from nrpmw_calib.calibration import ansatz
+from nrpmw_calib.calibration.ansatz import Domain
+from nrpmw_calib.calibration.quantities import AMPLITUDE_ORDER, QUANTITIES
+from nrpmw_calib.calibration.relation import Relation
 from nrpmw_calib.plumbing.arrays import Floats
-from nrpmw_calib.quantities import AMPLITUDE_ORDER, QUANTITIES
-from nrpmw_calib.relation import Relation
+from nrpmw_calib.stars.binary import AnyVariables, as_variables, mass_ratio
 
 OVERFIT_RATIO = 2.0
 FINE = (25, 80)

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from nrpmw_calib.ansatz import Domain
-from nrpmw_calib.binary import EosVariables
+from nrpmw_calib.calibration.ansatz import Domain
+from nrpmw_calib.calibration.quantities import EOS_TERM, TERM_NAMES
+from nrpmw_calib.calibration.relation import Band
 from nrpmw_calib.fitting.selection import Fit
 from nrpmw_calib.fitting.solver import (
     ROUGH,
@@ -16,8 +17,7 @@ from nrpmw_calib.fitting.solver import (
     solve,
 )
 from nrpmw_calib.plumbing.arrays import Floats
-from nrpmw_calib.quantities import EOS_TERM, TERM_NAMES
-from nrpmw_calib.relation import Band
+from nrpmw_calib.stars.binary import EosVariables
 
 BAND_POINTS = 25
 FIRST_ORDER = ("a0", "a1M", "a1S", "a1T", "a3T", EOS_TERM)

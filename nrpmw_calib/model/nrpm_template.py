@@ -12,10 +12,10 @@ from itertools import accumulate
 
 import numpy as np
 
-from nrpmw_calib.binary import Binary
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.model.pieces import Piece, Tail
 from nrpmw_calib.plumbing.arrays import Complexes, Floats
+from nrpmw_calib.stars.binary import Binary
 
 PROMPT_COLLAPSE_KAPPA = 60.0
 ERRORS = {

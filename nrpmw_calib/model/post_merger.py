@@ -9,15 +9,15 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nrpmw_calib.binary import Binary
+from nrpmw_calib.calibration.joint_prior import PARAMETERS, UNCALIBRATED
 from nrpmw_calib.errors import InputError
-from nrpmw_calib.joint_prior import PARAMETERS, UNCALIBRATED
 from nrpmw_calib.model.fourier_sums import Frequencies
 from nrpmw_calib.model.peak import peak_frequencies
 from nrpmw_calib.model.pieces import Band, Piece, Sampler, samples_of, spectra, strain_of
 from nrpmw_calib.model.template import COMPONENTS, Template, geometric
 from nrpmw_calib.plumbing.arrays import Complexes, Floats
-from nrpmw_calib.units import MEGAPARSEC_METRES, SOLAR_MASS_METRES, magnitude
+from nrpmw_calib.stars.binary import Binary
+from nrpmw_calib.stars.units import MEGAPARSEC_METRES, SOLAR_MASS_METRES, magnitude
 
 _UNITS = dict.fromkeys(PARAMETERS, "") | {"phi_pm": "rad", "slip": "rad"}
 

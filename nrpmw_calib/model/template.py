@@ -8,11 +8,11 @@ from operator import attrgetter
 
 import numpy as np
 
+from nrpmw_calib.calibration.quantities import QUANTITIES
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.model.pieces import Piece, Samples, Tail, too_long
 from nrpmw_calib.model.wavelets import sampled, stretches, wavelet
 from nrpmw_calib.plumbing.arrays import Floats
-from nrpmw_calib.quantities import QUANTITIES
 
 COMPONENTS = ("fusion", "bounce", "pulsation", "peak")
 SHORTEST_CLOSED_FORM = 3000.0

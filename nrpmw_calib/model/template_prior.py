@@ -7,20 +7,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nrpmw_calib.ansatz import NEEDS_M_MAX
-from nrpmw_calib.binary import (
+from nrpmw_calib.calibration import RECOMMENDED, CalibrationLike, as_calibration
+from nrpmw_calib.calibration.ansatz import NEEDS_M_MAX
+from nrpmw_calib.calibration.joint_prior import PARAMETERS, SIZE, Draws, binary_predictors
+from nrpmw_calib.calibration.quantities import QUANTITIES
+from nrpmw_calib.errors import InputError
+from nrpmw_calib.plumbing.arrays import Floats
+from nrpmw_calib.stars.binary import (
     BINARY_COLUMNS,
     Binary,
     checked_binaries,
     checked_m_max,
     relation_variables,
 )
-from nrpmw_calib.calibration import RECOMMENDED, CalibrationLike, as_calibration
-from nrpmw_calib.errors import InputError
-from nrpmw_calib.joint_prior import PARAMETERS, SIZE, Draws, binary_predictors
-from nrpmw_calib.plumbing.arrays import Floats
-from nrpmw_calib.quantities import QUANTITIES
-from nrpmw_calib.units import magnitude
+from nrpmw_calib.stars.units import magnitude
 
 EDGE = 1e-9
 """The cube's faces are moved in by this much, as they would stand for infinite numbers."""

@@ -5,14 +5,14 @@ from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
-from nrpmw_calib.binary import Binary
 from nrpmw_calib.calibration import RECOMMENDED, Calibration, CalibrationLike, as_calibration
+from nrpmw_calib.calibration.quantities import QUANTITIES
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.model.nrpm_template import ERRORS, NrpmTemplate, nrpm_relations
 from nrpmw_calib.model.post_merger import PostMerger, unitless
 from nrpmw_calib.model.template import DEFAULT_SLIP_TIME, Template, geometric
-from nrpmw_calib.quantities import QUANTITIES
-from nrpmw_calib.units import magnitude
+from nrpmw_calib.stars.binary import Binary
+from nrpmw_calib.stars.units import magnitude
 
 
 def nrpmw(

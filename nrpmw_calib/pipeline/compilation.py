@@ -25,9 +25,9 @@ def call_kernels() -> None:
     """Only the arguments' types matter. Extraction and the fit, which come first, are left out."""
     import numpy as np
 
-    from nrpmw_calib.inference.likelihood import Data, Likelihood
     from nrpmw_calib.model import wavelets
     from nrpmw_calib.model.peak import peak_frequencies
+    from nrpmw_calib.validation.inference.likelihood import Data, Likelihood
     from nrpmw_calib.validation.kernels.evolution import evolve
     from nrpmw_calib.validation.kernels.fourier import twiddles
     from nrpmw_calib.validation.kernels.overlap import Grid

@@ -5,13 +5,11 @@ from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from nrpmw_calib.binary import BINARY_COLUMNS
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.extraction.batch import measured_row
-from nrpmw_calib.extraction.feature_table import MEASURED_COLUMNS
+from nrpmw_calib.fitting.feature_table import MEASURED_COLUMNS
 from nrpmw_calib.plumbing.console import warn
 from nrpmw_calib.plumbing.markup import plain_table
-from nrpmw_calib.project.config import Config
 from nrpmw_calib.report.summary import SYNTHETIC
 from nrpmw_calib.sources.doubts import DOUBTFUL
 from nrpmw_calib.sources.downloads.fetch import fetch_runs
@@ -19,6 +17,8 @@ from nrpmw_calib.sources.formats.layout import LayoutError, Options
 from nrpmw_calib.sources.formats.patterns import segments_of
 from nrpmw_calib.sources.formats.readers import read_run
 from nrpmw_calib.sources.manifest import Run, parse_run, read_manifest
+from nrpmw_calib.stages.config import Config
+from nrpmw_calib.stars.binary import BINARY_COLUMNS
 
 NOMINAL_MASS = 1.35
 MASSES = {"m1", "m2"}

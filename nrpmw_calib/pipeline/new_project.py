@@ -6,7 +6,7 @@ from nrpmw_calib.base.loading import SHIPPED_BASE
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.pipeline.launch import workflow_root
 from nrpmw_calib.plumbing.files import write_text
-from nrpmw_calib.project.config import commented_defaults
+from nrpmw_calib.stages.config import commented_defaults
 
 EXAMPLE_MANIFEST = """\
 id,source,location,split,eos,m1,m2,lambda1,lambda2,chi1,chi2,time_unit,reason

@@ -12,12 +12,12 @@ from pathlib import Path
 from nrpmw_calib.base.loading import load_base, load_baseline
 from nrpmw_calib.calibration import Calibration, load_calibration
 from nrpmw_calib.errors import InputError
+from nrpmw_calib.pipeline.outputs import Outputs
+from nrpmw_calib.pipeline.run_list import load_runs, save_runs
 from nrpmw_calib.plumbing.console import console, log_to, say, tolerate_any_terminal
 from nrpmw_calib.plumbing.files import write_text
 from nrpmw_calib.plumbing.tables import write_table
-from nrpmw_calib.project.config import Config
-from nrpmw_calib.project.outputs import Outputs
-from nrpmw_calib.project.run_list import load_runs, save_runs
+from nrpmw_calib.stages.config import Config
 
 NO_BASELINE = "there is no baseline to compare with; set drift.baseline in the config"
 
@@ -34,7 +34,7 @@ def extract(config: Config, out: Outputs, cores: int) -> None:
     from nrpmw_calib.base.probes import current_extraction
     from nrpmw_calib.base.union import united
     from nrpmw_calib.extraction.batch import extract_runs
-    from nrpmw_calib.extraction.feature_table import COLUMNS
+    from nrpmw_calib.fitting.feature_table import COLUMNS
 
     runs, extraction = load_runs(out.runs), current_extraction(config.extraction)
     rows = extract_runs(runs, config.extraction, out.feature_cache, cores) if runs else []
@@ -55,7 +55,7 @@ def check_failures(config: Config, out: Outputs, cores: int) -> None:
 
 def fit(config: Config, out: Outputs, cores: int) -> None:
     from nrpmw_calib.base.union import resting_on
-    from nrpmw_calib.extraction.feature_table import read_features
+    from nrpmw_calib.fitting.feature_table import read_features
     from nrpmw_calib.fitting.relations import fit_calibration
     from nrpmw_calib.pipeline.base_files import write_base
 
@@ -77,7 +77,7 @@ def pack_base(config: Config, out: Outputs, cores: int) -> None:
 def compare_base(config: Config, out: Outputs, cores: int) -> None:
     from nrpmw_calib.base.ordinary import against_base
     from nrpmw_calib.base.union import Union
-    from nrpmw_calib.extraction.feature_table import read_features
+    from nrpmw_calib.fitting.feature_table import read_features
 
     assert config.base
     base, union = load_base(config.base), Union.model_validate_json(out.union.read_bytes())
@@ -108,9 +108,9 @@ def tabulate(config: Config, out: Outputs, cores: int) -> None:
 
 
 def fit_radii(config: Config, out: Outputs, cores: int) -> None:
-    from nrpmw_calib.extraction.feature_table import read_features
+    from nrpmw_calib.fitting.feature_table import read_features
     from nrpmw_calib.fitting.radii import COLUMNS, fit_radius_relations
-    from nrpmw_calib.sources.radii import read_radii
+    from nrpmw_calib.stars.radii import read_radii
 
     relations = fit_radius_relations(read_features(out.features), read_radii(config.radii))
     # Worded here, so that a run with nothing to do can repeat them without loading lmfit.
@@ -120,12 +120,12 @@ def fit_radii(config: Config, out: Outputs, cores: int) -> None:
 
 
 def refine(config: Config, out: Outputs, cores: int) -> None:
-    from nrpmw_calib.inference.evidence import Evidence
-    from nrpmw_calib.inference.stage import with_priors
     from nrpmw_calib.pipeline.base_files import inherited_records, save_records
     from nrpmw_calib.pipeline.waveforms import load_split
-    from nrpmw_calib.refinement.stage import refine_with_stand_ins
-    from nrpmw_calib.refinement.stand_ins import StandIn
+    from nrpmw_calib.training.prior.evidence import Evidence
+    from nrpmw_calib.training.prior.stage import with_priors
+    from nrpmw_calib.training.refinement.stage import refine_with_stand_ins
+    from nrpmw_calib.training.refinement.stand_ins import StandIn
 
     say("Refining the relations on the calibration runs")
     features, subjects, noise = load_split(config, out, "calibration")
@@ -162,8 +162,8 @@ def validate(config: Config, out: Outputs, cores: int) -> None:
 
 
 def inject(config: Config, out: Outputs, cores: int) -> None:
-    from nrpmw_calib.inference import injections, table
     from nrpmw_calib.pipeline.waveforms import load_split
+    from nrpmw_calib.validation.inference import injections, table
 
     features, subjects, noise = load_split(config, out, "validation")
     runs = injections.with_a_peak(subjects, features.to_dict("records"))
@@ -187,9 +187,9 @@ def compare_resolutions(config: Config, out: Outputs, cores: int) -> None:
 def compare_baseline(config: Config, out: Outputs, cores: int) -> None:
     from nrpmw_calib.base.additions import Additions
     from nrpmw_calib.base.tables import tables_beside
-    from nrpmw_calib.extraction.feature_table import read_features
     from nrpmw_calib.fitting.causes import with_causes
     from nrpmw_calib.fitting.drift import compare
+    from nrpmw_calib.fitting.feature_table import read_features
     from nrpmw_calib.report.drift_text import drift_text
 
     drifts = []

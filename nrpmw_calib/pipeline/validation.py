@@ -7,16 +7,16 @@ from typing import Any
 from nrpmw_calib.calibration import EOS_AWARE, Calibration
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.extraction.batch import extract_runs
-from nrpmw_calib.inference import injections, table
 from nrpmw_calib.plumbing.console import warn
 from nrpmw_calib.plumbing.markup import plain_table
 from nrpmw_calib.plumbing.tables import write_table
-from nrpmw_calib.project.config import Config
 from nrpmw_calib.report.injection_verdict import judge_injections
 from nrpmw_calib.report.summary import SYNTHETIC, Census, scoring_warnings
 from nrpmw_calib.sources.downloads.fetch import fetch_runs
 from nrpmw_calib.sources.manifest import manifest_warnings, read_manifest
+from nrpmw_calib.stages.config import Config
 from nrpmw_calib.validation import cases
+from nrpmw_calib.validation.inference import injections, table
 from nrpmw_calib.validation.noise import load_noise
 from nrpmw_calib.validation.summary import summarise, summary_table
 from nrpmw_calib.validation.target import Subject, usable_subjects

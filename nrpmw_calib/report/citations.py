@@ -4,7 +4,7 @@ import re
 
 from nrpmw_calib.base.loading import load_base
 from nrpmw_calib.base.record import Ancestor
-from nrpmw_calib.extraction.feature_table import USABLE
+from nrpmw_calib.fitting.feature_table import USABLE
 from nrpmw_calib.report.results import Results
 
 MODEL_KEY = "Breschi:2022xnc"

@@ -11,9 +11,9 @@ from pydantic import BaseModel, ValidationError
 
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.extraction.chirp import frequency_track
-from nrpmw_calib.extraction.feature_table import MEASURED_COLUMNS
 from nrpmw_calib.extraction.signal import Signal
 from nrpmw_calib.extraction.spectrum import amplitude_spectrum
+from nrpmw_calib.fitting.feature_table import MEASURED_COLUMNS
 from nrpmw_calib.plumbing.files import digest_of, write_text
 from nrpmw_calib.plumbing.imports import code_fingerprint
 from nrpmw_calib.plumbing.parallel import map_processes
@@ -21,7 +21,7 @@ from nrpmw_calib.report.sheets import MARK, Curve, Mark, Panel, Rule, Sheet
 from nrpmw_calib.report.style import SERIES
 from nrpmw_calib.sources.formats.readers import read_run
 from nrpmw_calib.sources.manifest import Run
-from nrpmw_calib.waveform import Waveform
+from nrpmw_calib.sources.waveform import Waveform
 
 SHOWN_BEFORE, FIRST_BOUNCES, SHOWN_AFTER_COLLAPSE = 80.0, 450.0, 200.0
 TRACK_BLOCK = 30.0

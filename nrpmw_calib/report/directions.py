@@ -4,8 +4,7 @@ import math
 from collections.abc import Mapping
 
 from nrpmw_calib.calibration import Calibration
-from nrpmw_calib.model.template import MAX_ALPHA_PEAK
-from nrpmw_calib.priors import (
+from nrpmw_calib.calibration.priors import (
     TRUSTED_COVERAGE,
     CollapseTime,
     DriftSpread,
@@ -15,6 +14,7 @@ from nrpmw_calib.priors import (
     PromptCollapse,
     Trend,
 )
+from nrpmw_calib.model.template import MAX_ALPHA_PEAK
 
 LEADING = 5
 MOST_NAMED, NAMED_SHARE = 3, 0.3

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from nrpmw_calib.extraction.feature_table import groups_of, usable_rows
+from nrpmw_calib.fitting.feature_table import groups_of, usable_rows
 from nrpmw_calib.model.template import MAX_ALPHA_PEAK
 from nrpmw_calib.report.diagnostics import TRACK_BLOCK, Diagnostic
 from nrpmw_calib.report.results import Results

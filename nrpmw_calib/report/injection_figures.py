@@ -8,9 +8,15 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter, ScalarFormatter
 from scipy.special import betaincinv
 
-from nrpmw_calib.inference.table import DETECTED, Outcome, by_model, detection_snr, outcomes
 from nrpmw_calib.report.results import Results
 from nrpmw_calib.report.style import COLOURS, GREY, NR, new_figure
+from nrpmw_calib.validation.inference.table import (
+    DETECTED,
+    Outcome,
+    by_model,
+    detection_snr,
+    outcomes,
+)
 
 TITLES = {"kappa2T": "$\\kappa_2^T$", "peak_frequency": "the peak frequency"}
 MOST_SNRS = 4

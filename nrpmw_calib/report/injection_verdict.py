@@ -3,9 +3,16 @@
 from collections.abc import Sequence
 
 from nrpmw_calib.calibration import PUBLISHED, Calibration
-from nrpmw_calib.inference.settings import FEWEST_PEAKS
-from nrpmw_calib.inference.table import DETECTED, LEARNED, Row, detection_snr, outcomes, recovered
 from nrpmw_calib.report.verdict import Verdict
+from nrpmw_calib.training.prior.settings import FEWEST_PEAKS
+from nrpmw_calib.validation.inference.table import (
+    DETECTED,
+    LEARNED,
+    Row,
+    detection_snr,
+    outcomes,
+    recovered,
+)
 
 NAMES = {"kappa2T": "kappa2T", "peak_frequency": "the peak frequency"}
 LOUDEST_PROMISED = 15.0

@@ -6,9 +6,8 @@ from typing import Any
 
 from nrpmw_calib._version import __version__
 from nrpmw_calib.calibration import EOS_AWARE
-from nrpmw_calib.extraction.feature_table import MEASURED_COLUMNS, USABLE
 from nrpmw_calib.fitting.export import coefficient_table
-from nrpmw_calib.inference.table import outcome_table, outcomes
+from nrpmw_calib.fitting.feature_table import MEASURED_COLUMNS, USABLE
 from nrpmw_calib.plumbing.files import write_text
 from nrpmw_calib.plumbing.markup import number, percent
 from nrpmw_calib.report import directions, drift_text, frequency_drift, summary
@@ -18,6 +17,7 @@ from nrpmw_calib.report.figures import OVERVIEW, draw_figures
 from nrpmw_calib.report.findings import NOT_VALIDATED
 from nrpmw_calib.report.results import Results
 from nrpmw_calib.report.sheets import TEMPLATES
+from nrpmw_calib.validation.inference.table import outcome_table, outcomes
 from nrpmw_calib.validation.summary import summarise, summary_table
 
 MOST_DIAGNOSTICS = 1000

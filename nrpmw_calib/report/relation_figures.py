@@ -11,16 +11,16 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from nrpmw_calib.binary import AnyVariables, as_variables, mass_ratio, x_of
 from nrpmw_calib.calibration import PUBLISHED, as_calibration, interval_of
-from nrpmw_calib.extraction.feature_table import groups_of, usable_rows, variables_of
+from nrpmw_calib.calibration.priors import Z_90
+from nrpmw_calib.calibration.quantities import EOS_TERM, QUANTITIES
 from nrpmw_calib.fitting.coverage import narrowing
+from nrpmw_calib.fitting.feature_table import groups_of, usable_rows, variables_of
 from nrpmw_calib.fitting.relations import residual_table
 from nrpmw_calib.plumbing.arrays import Floats
-from nrpmw_calib.priors import Z_90
-from nrpmw_calib.quantities import EOS_TERM, QUANTITIES
 from nrpmw_calib.report.results import Results
 from nrpmw_calib.report.style import COLOURS, GREY, NR, SERIES, eos_styles, plain
+from nrpmw_calib.stars.binary import AnyVariables, as_variables, mass_ratio, x_of
 
 KAPPA = r"$\kappa_2^\mathrm{T}$"
 M_OVER_M_MAX = r"$M/M_\mathrm{max}$"

@@ -6,12 +6,12 @@ from typing import Any
 import pandas as pd
 
 from nrpmw_calib.calibration import Calibration
-from nrpmw_calib.extraction.feature_table import read_features
+from nrpmw_calib.fitting.feature_table import read_features
 from nrpmw_calib.fitting.radii import RadiusRelations
 from nrpmw_calib.fitting.rows import rows_for
 from nrpmw_calib.plumbing.tables import read_table
-from nrpmw_calib.project.config import Config
 from nrpmw_calib.report.findings import Findings
+from nrpmw_calib.stages.config import Config
 
 
 class Results(Findings):

@@ -6,15 +6,15 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from nrpmw_calib.binary import BINARY_COLUMNS, Binary
+from nrpmw_calib.calibration.joint_prior import UNCALIBRATED
+from nrpmw_calib.calibration.quantities import QUANTITIES
 from nrpmw_calib.errors import InputError
-from nrpmw_calib.joint_prior import UNCALIBRATED
 from nrpmw_calib.model import PostMerger, nrpmw
 from nrpmw_calib.model.pieces import spectrum_of
 from nrpmw_calib.model.template import COMPONENTS, Template
-from nrpmw_calib.quantities import QUANTITIES
 from nrpmw_calib.report.results import Results
 from nrpmw_calib.report.style import COLOURS, GREY, NR, SERIES, new_figure, plain
+from nrpmw_calib.stars.binary import BINARY_COLUMNS, Binary
 from nrpmw_calib.validation.exact import Comparison
 from nrpmw_calib.validation.noise import load_noise
 from nrpmw_calib.validation.summary import GOOD, MODELS, PAPER

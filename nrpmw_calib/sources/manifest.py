@@ -6,17 +6,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from nrpmw_calib.binary import BINARY_COLUMNS, M_MAX_RANGE, Binary, binary_groups
+from nrpmw_calib.calibration.quantities import NODAL_TIMES, QUANTITIES
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.plumbing.tables import GUESSED, MISSING, Row, Source, read_table
-from nrpmw_calib.quantities import NODAL_TIMES, QUANTITIES
 from nrpmw_calib.sources.formats.layout import LAYOUT_COLUMNS, full_path, parse_layout
 from nrpmw_calib.sources.formats.layout import Layout as Layout
 from nrpmw_calib.sources.formats.patterns import segments_of
+from nrpmw_calib.stars.binary import BINARY_COLUMNS, Binary, binary_groups
+from nrpmw_calib.stars.rows import SPLITS, is_yes, parse_binary, parse_m_max
 
 SOURCES = ("core", "sacra", "file")
-SPLITS = ("calibration", "validation", "excluded")
-MASS_RANGE = (0.5, 3.5)
 
 REQUIRED_COLUMNS = ("id", "source", "split")
 COLUMNS = ("id", "source", "location", "split", "eos", *BINARY_COLUMNS)
@@ -111,29 +110,6 @@ def parse_run(row: Row, folder: Path) -> Run:
         physics=row.text("physics"),
         guessed=row.guessed,
     )
-
-
-def parse_binary(row: Row) -> Binary:
-    values = [row.required_number(column) for column in BINARY_COLUMNS]
-    for column, mass in zip(("m1", "m2"), values, strict=False):
-        if not MASS_RANGE[0] <= mass <= MASS_RANGE[1]:
-            raise row.error(f"{column} is {mass:g}, no neutron star's mass; give it in M☉")
-    try:
-        return Binary(*values)
-    except InputError as error:
-        raise row.error(str(error)) from error
-
-
-def parse_m_max(row: Row) -> float | None:
-    m_max = row.number("M_max")
-    if m_max is not None and not M_MAX_RANGE[0] <= m_max <= M_MAX_RANGE[1]:
-        raise row.error(f"M_max is {m_max:g}; give the heaviest static star's mass in M☉")
-    return m_max
-
-
-def is_yes(row: Row, column: str) -> bool:
-    yes, no = ("yes", "true", "1"), ("no", "false", "0")
-    return row.choice(column, yes + no, "no") in yes
 
 
 def manifest_warnings(runs: Sequence[Run]) -> list[str]:

@@ -10,15 +10,15 @@ from pathlib import Path
 
 import numpy as np
 
-from nrpmw_calib.ansatz import evaluate
-from nrpmw_calib.binary import BINARY_COLUMNS, Binary
+from nrpmw_calib.calibration.ansatz import evaluate
+from nrpmw_calib.calibration.quantities import COEFFICIENT_NAMES, QUANTITIES
 from nrpmw_calib.model.pieces import strain_of
 from nrpmw_calib.model.template import Template
 from nrpmw_calib.plumbing.arrays import Complexes, Floats
 from nrpmw_calib.plumbing.files import write_text
 from nrpmw_calib.plumbing.tables import write_table
-from nrpmw_calib.quantities import COEFFICIENT_NAMES, QUANTITIES
 from nrpmw_calib.sources.manifest import COLUMNS
+from nrpmw_calib.stars.binary import BINARY_COLUMNS, Binary
 
 # The coefficients of each true relation, and the scatter of a binary about it.
 RELATIONS = {

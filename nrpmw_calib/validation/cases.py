@@ -5,12 +5,12 @@ from dataclasses import replace
 from functools import partial
 
 from nrpmw_calib.calibration import Calibration
+from nrpmw_calib.calibration.quantities import QUANTITIES
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.model.nrpm_template import NrpmTemplate, nrpm_relations
 from nrpmw_calib.model.pieces import spectrum_of
 from nrpmw_calib.model.template import Template, UnphysicalError
 from nrpmw_calib.plumbing.parallel import map_processes
-from nrpmw_calib.quantities import QUANTITIES
 from nrpmw_calib.validation.caveats import Caveat, Notes, notes_on
 from nrpmw_calib.validation.exact import Comparison
 from nrpmw_calib.validation.noise import Noise

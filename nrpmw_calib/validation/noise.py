@@ -8,8 +8,8 @@ import numpy as np
 
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.plumbing.arrays import Floats
-from nrpmw_calib.plumbing.columns import read_columns
 from nrpmw_calib.plumbing.files import PACKAGE
+from nrpmw_calib.sources.formats.columns import read_columns
 from nrpmw_calib.sources.formats.run_files import plain_name
 from nrpmw_calib.validation.settings import NOISE_CURVES, Detector
 
@@ -49,7 +49,11 @@ class Noise:
 
 def load_noise(detector: Detector) -> Noise:
     built_in = detector.noise in NOISE_CURVES
-    path = PACKAGE / "data" / f"{detector.noise}.txt" if built_in else Path(detector.noise)
+    path = (
+        PACKAGE / "validation" / "data" / f"{detector.noise}.txt"
+        if built_in
+        else Path(detector.noise)
+    )
     frequency, level = _curve(path, detector)
     band = max(detector.band[0], float(frequency[0])), min(detector.band[1], float(frequency[-1]))
     if band[1] - band[0] < (detector.band[1] - detector.band[0]) / 4:

@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 from functools import partial
 
-from nrpmw_calib.binary import binary_groups
 from nrpmw_calib.plumbing.parallel import map_processes
+from nrpmw_calib.stars.binary import binary_groups
 from nrpmw_calib.validation.exact import Comparison
 from nrpmw_calib.validation.noise import Noise
 from nrpmw_calib.validation.target import Subject

@@ -6,6 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from nrpmw_calib.calibration import Calibration
+from nrpmw_calib.calibration.priors import (
+    RECALIBRATION_SIGMAS,
+    SMALLEST_RECALIBRATION,
+    recalibration_bounds,
+)
+from nrpmw_calib.calibration.quantities import QUANTITIES
 from nrpmw_calib.model import nrpm_template
 from nrpmw_calib.model.nrpm_template import NrpmTemplate
 from nrpmw_calib.model.template import (
@@ -16,12 +22,6 @@ from nrpmw_calib.model.template import (
     Template,
 )
 from nrpmw_calib.plumbing.arrays import Floats
-from nrpmw_calib.priors import (
-    RECALIBRATION_SIGMAS,
-    SMALLEST_RECALIBRATION,
-    recalibration_bounds,
-)
-from nrpmw_calib.quantities import QUANTITIES
 from nrpmw_calib.validation.kernels import templates
 from nrpmw_calib.validation.target import Target
 

@@ -7,10 +7,10 @@ from pathlib import Path
 from statistics import mean, median
 from typing import Any
 
-from nrpmw_calib.joint_prior import UNCALIBRATED
+from nrpmw_calib.calibration.joint_prior import UNCALIBRATED
+from nrpmw_calib.calibration.quantities import QUANTITIES
 from nrpmw_calib.plumbing.markup import number, percent
 from nrpmw_calib.plumbing.tables import read_table
-from nrpmw_calib.quantities import QUANTITIES
 
 GOOD = 0.1
 MODELS = {

@@ -9,18 +9,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nrpmw_calib.binary import Binary
 from nrpmw_calib.errors import InputError
-from nrpmw_calib.extraction.feature_table import USABLE, usable_rows
+from nrpmw_calib.fitting.feature_table import USABLE, usable_rows
 from nrpmw_calib.model.pieces import Piece, spectrum_of
 from nrpmw_calib.plumbing.arrays import Complexes, Floats
 from nrpmw_calib.sources.formats.readers import read_run
 from nrpmw_calib.sources.manifest import Run
-from nrpmw_calib.sources.maximum_masses import known_m_max
+from nrpmw_calib.sources.waveform import MIN_SAMPLES, Waveform
+from nrpmw_calib.stars.binary import Binary
+from nrpmw_calib.stars.maximum_masses import known_m_max
 from nrpmw_calib.validation.kernels.fourier import bit_reversed, twiddles
 from nrpmw_calib.validation.kernels.overlap import Grid
 from nrpmw_calib.validation.noise import Noise
-from nrpmw_calib.waveform import MIN_SAMPLES, Waveform
 
 SHORTEST_HORIZON = 250.0
 """In M. Leaves room for the latest t_0 even where the file ends at a prompt collapse."""

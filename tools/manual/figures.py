@@ -9,15 +9,15 @@ from matplotlib.figure import Figure
 
 from nrpmw_calib import Binary, extract_features, load_calibration, read_waveform, unfaithfulness
 from nrpmw_calib.base.loading import SHIPPED_BASE, load_base
-from nrpmw_calib.binary import BINARY_COLUMNS
 from nrpmw_calib.calibration import RECOMMENDED
-from nrpmw_calib.extraction.feature_table import variables_of
+from nrpmw_calib.fitting.feature_table import variables_of
 from nrpmw_calib.model import PostMerger, TemplatePrior
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.report.style import NR, SERIES, new_figure, save_figure
 from nrpmw_calib.sources.manifest import read_manifest
 from nrpmw_calib.sources.synthetic import write_catalogue
-from nrpmw_calib.units import SOLAR_MASS_METRES
+from nrpmw_calib.stars.binary import BINARY_COLUMNS
+from nrpmw_calib.stars.units import SOLAR_MASS_METRES
 from tools.manual import DOCS
 
 BLUE, ORANGE, _, _, RED, _ = SERIES

@@ -9,14 +9,13 @@ from pydantic import BaseModel
 
 from nrpmw_calib import load_calibration
 from nrpmw_calib.base import additions
-from nrpmw_calib.extraction import feature_table
-from nrpmw_calib.fitting import radii
+from nrpmw_calib.calibration.quantities import QUANTITIES
+from nrpmw_calib.fitting import feature_table, radii
 from nrpmw_calib.fitting.export import to_csv
-from nrpmw_calib.inference import table as injections
-from nrpmw_calib.project.outputs import Outputs
-from nrpmw_calib.quantities import QUANTITIES
+from nrpmw_calib.pipeline.outputs import Outputs
 from nrpmw_calib.sources.manifest import KNOWN_COLUMNS
 from nrpmw_calib.validation import cases, resolutions, summary
+from nrpmw_calib.validation.inference import table as injections
 from tools.manual.markdown import UndocumentedError, code, covered, prose, table
 
 MEANINGS = yaml.safe_load(Path(__file__).with_name("meanings.yaml").read_text("utf-8"))

@@ -9,7 +9,7 @@ import typer
 
 from nrpmw_calib.cli import app
 from nrpmw_calib.plumbing.settings import Section
-from nrpmw_calib.project.config import Config
+from nrpmw_calib.stages.config import Config
 from tools.manual.markdown import UndocumentedError, paragraphs, prose, table
 
 

@@ -8,12 +8,12 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from nrpmw_calib.base.record import Base
 from nrpmw_calib.calibration import Calibration
+from nrpmw_calib.calibration.joint_prior import JointPrior
 from nrpmw_calib.fitting.drift import Drift
 from nrpmw_calib.fitting.export import json_schema
-from nrpmw_calib.inference.evidence import Evidence
-from nrpmw_calib.joint_prior import JointPrior
 from nrpmw_calib.plumbing.files import write_text
-from nrpmw_calib.refinement.stand_ins import StandIn
+from nrpmw_calib.training.prior.evidence import Evidence
+from nrpmw_calib.training.refinement.stand_ins import StandIn
 from tools.manual import DOCS, docstrings, formats, interface
 
 NOTICE = "<!-- `make docs` writes this page from the code and tools/manual. Edit those. -->\n"

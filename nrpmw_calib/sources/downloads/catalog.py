@@ -7,7 +7,6 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from nrpmw_calib.binary import BINARY_COLUMNS
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.plumbing.console import warn
 from nrpmw_calib.plumbing.listing import some_of
@@ -18,6 +17,7 @@ from nrpmw_calib.sources.downloads.connection import OFFLINE_ADVICE, DownloadErr
 from nrpmw_calib.sources.downloads.download import Downloader
 from nrpmw_calib.sources.downloads.settings import DownloadSettings
 from nrpmw_calib.sources.manifest import COLUMNS, Run, parse_run, read_rows
+from nrpmw_calib.stars.binary import BINARY_COLUMNS
 
 CATALOGUE_COLUMNS = (*COLUMNS, "reason", "repairs", "bibkeys")
 NUMERIC_COLUMNS = (*BINARY_COLUMNS, "amplitude_scale", "omega_0", "resolution")

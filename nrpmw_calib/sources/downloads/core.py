@@ -7,10 +7,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from nrpmw_calib.binary import Binary
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.plumbing.tables import MISSING
 from nrpmw_calib.plumbing.text import read_text
+from nrpmw_calib.stars.binary import Binary
 
 INDEX = "core_database_index/json/DB_NR.json"
 EOS_SPELLINGS = {"sly": "SLy", "sly4": "SLy4"}

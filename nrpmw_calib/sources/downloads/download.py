@@ -9,7 +9,6 @@ import h5py
 import requests
 from filelock import FileLock
 
-from nrpmw_calib.plumbing.columns import read_columns
 from nrpmw_calib.plumbing.console import warn
 from nrpmw_calib.plumbing.files import sha256_of, stamp_of, write_text
 from nrpmw_calib.plumbing.text import MEGABYTE
@@ -24,6 +23,7 @@ from nrpmw_calib.sources.downloads.connection import (
     host_of,
 )
 from nrpmw_calib.sources.downloads.settings import DownloadSettings
+from nrpmw_calib.sources.formats.columns import read_columns
 
 MAX_BYTES = 5000 * MEGABYTE
 LONGEST_WAIT = 300.0

@@ -1,7 +1,7 @@
 """SACRA (Kiuchi et al., arXiv:1907.03790): its models, and the addresses that they may have."""
 
-from nrpmw_calib.binary import Binary
 from nrpmw_calib.errors import InputError
+from nrpmw_calib.stars.binary import Binary
 
 BIBKEYS = "Kawaguchi:2018gvj Kiuchi:2017pte Kiuchi:2019kzt"
 FINEST = 182

@@ -8,7 +8,7 @@ import numpy as np
 from nrpmw_calib.sources.doubts import Doubt
 from nrpmw_calib.sources.formats.layout import Layout, LayoutError
 from nrpmw_calib.sources.formats.segment import Segment
-from nrpmw_calib.waveform import Waveform
+from nrpmw_calib.sources.waveform import Waveform
 
 FAINTEST_STRAIN = 0.06
 """Of r·h22/M at its peak. r·Ψ4 stays under it, and so does strain that lacks a factor."""

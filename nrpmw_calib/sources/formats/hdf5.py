@@ -13,9 +13,9 @@ import numpy as np
 
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.plumbing.arrays import Floats
-from nrpmw_calib.plumbing.columns import MAX_SAMPLES
 from nrpmw_calib.plumbing.listing import some_of
 from nrpmw_calib.plumbing.packing import DamagedError
+from nrpmw_calib.sources.formats.columns import MAX_SAMPLES
 from nrpmw_calib.sources.formats.headers import names_polarisations
 from nrpmw_calib.sources.formats.layout import Layout, LayoutError
 from nrpmw_calib.sources.formats.lvcnr import is_lvcnr, read_lvcnr

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.interpolate import BSpline, splrep
 
 from nrpmw_calib.errors import InputError
-from nrpmw_calib.plumbing.columns import MAX_SAMPLES
+from nrpmw_calib.sources.formats.columns import MAX_SAMPLES
 from nrpmw_calib.sources.formats.layout import Layout, LayoutError
 from nrpmw_calib.sources.formats.segment import Segment
 

@@ -5,7 +5,7 @@ import numpy as np
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.sources.doubts import Doubt
 from nrpmw_calib.sources.formats.rounded_times import last_digit
-from nrpmw_calib.waveform import Waveform
+from nrpmw_calib.sources.waveform import Waveform
 
 COARSEST_DIGIT = 0.2
 """In M. Times that are rounded to 0.37 M move A_0 by 13%."""

@@ -20,8 +20,8 @@ from nrpmw_calib.sources.formats.strain import (
     lowest_frequency,
 )
 from nrpmw_calib.sources.manifest import Run
-from nrpmw_calib.units import SOLAR_MASS_SECONDS
-from nrpmw_calib.waveform import SHORTEST_HOLE, Waveform
+from nrpmw_calib.sources.waveform import SHORTEST_HOLE, Waveform
+from nrpmw_calib.stars.units import SOLAR_MASS_SECONDS
 
 DURATION_RANGE = (100.0, 500_000.0)
 """In M: from a fraction of an orbit to several seconds."""

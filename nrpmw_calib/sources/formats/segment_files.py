@@ -8,10 +8,10 @@ from pathlib import Path
 import h5py
 
 from nrpmw_calib.errors import InputError
-from nrpmw_calib.plumbing.columns import MAX_BYTES, MAX_SAMPLES, NoRowsError
 from nrpmw_calib.plumbing.listing import some_of
 from nrpmw_calib.plumbing.packing import DamagedError, is_packed, read_bytes
 from nrpmw_calib.plumbing.text import check_file
+from nrpmw_calib.sources.formats.columns import MAX_BYTES, MAX_SAMPLES, NoRowsError
 from nrpmw_calib.sources.formats.hdf5 import SIGNATURE, check_unlocked, read_hdf5
 from nrpmw_calib.sources.formats.layout import Layout, LayoutError
 from nrpmw_calib.sources.formats.patterns import is_pattern

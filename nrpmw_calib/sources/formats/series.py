@@ -7,10 +7,10 @@ import numpy as np
 
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.plumbing.arrays import Complexes, Floats
-from nrpmw_calib.plumbing.restarts import Joined, join_restarts
 from nrpmw_calib.sources.doubts import Doubt
 from nrpmw_calib.sources.formats.components import complex_values
 from nrpmw_calib.sources.formats.layout import Layout, LayoutError
+from nrpmw_calib.sources.formats.restarts import Joined, join_restarts
 from nrpmw_calib.sources.formats.rounded_times import unrounded
 from nrpmw_calib.sources.formats.run_files import parts_of
 from nrpmw_calib.sources.formats.segment import (

@@ -4,9 +4,9 @@ import numpy as np
 from scipy import fft
 
 from nrpmw_calib.plumbing.arrays import Complexes, Floats
-from nrpmw_calib.plumbing.columns import MAX_SAMPLES
+from nrpmw_calib.sources.formats.columns import MAX_SAMPLES
 from nrpmw_calib.sources.formats.layout import LayoutError
-from nrpmw_calib.waveform import MIN_SAMPLES, Waveform
+from nrpmw_calib.sources.waveform import MIN_SAMPLES, Waveform
 
 END_TAPER = 80.0
 """In M. Without it, the edges of a file or of a hole ring through the whole integral."""

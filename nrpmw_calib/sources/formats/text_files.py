@@ -4,9 +4,9 @@ import re
 from pathlib import Path
 
 from nrpmw_calib.errors import InputError
-from nrpmw_calib.plumbing.columns import Columns, parse_columns
 from nrpmw_calib.plumbing.listing import some_of
 from nrpmw_calib.plumbing.text import decode
+from nrpmw_calib.sources.formats.columns import Columns, parse_columns
 from nrpmw_calib.sources.formats.headers import choose_columns, column_names, names_polarisations
 from nrpmw_calib.sources.formats.layout import Layout
 from nrpmw_calib.sources.formats.segment import Segment, counted, parse_name

@@ -1,1 +1,0 @@
-"""Posteriors of waveforms in noise: to learn the prior of the templates, and to judge it."""

@@ -1,0 +1,1 @@
+"""The stars: units, a binary, and equations of state."""

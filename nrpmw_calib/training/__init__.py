@@ -1,0 +1,1 @@
+"""Learning from the waveforms themselves: the refined relations, and the prior."""

@@ -1,0 +1,70 @@
+"""What the calibration runs show of α_peak, φ_PM and t_coll."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from scipy.stats import vonmises
+
+from nrpmw_calib.calibration.priors import DriftSpread, FreeParameters, PhaseSpread
+from nrpmw_calib.model.pieces import FADED
+from nrpmw_calib.model.template import MAX_ALPHA_PEAK, Template
+from nrpmw_calib.plumbing.arrays import Floats
+from nrpmw_calib.training.refinement.collapse import collapse_time, prompt_collapse
+from nrpmw_calib.training.refinement.stand_ins import StandIn
+
+FEWEST_RUNS = 5
+RAYLEIGH_95 = 3.0
+"""Uniform phases give n·R² above this one time in twenty, where R is their mean's length."""
+MOST_CONCENTRATED = 1e4
+SHORTEST_TAIL = 200.0
+"""In M. Over a shorter one, the edge of the paper's prior turns the phase by under 0.4 radians."""
+
+
+def free_parameters(rows: pd.DataFrame, stand_ins: Mapping[str, StandIn]) -> FreeParameters:
+    """The collapse is that of all rows, with or without a stand-in."""
+    remnants = rows["id"][rows["status"] == "ok"]
+    signals = [stand_ins[name].signal(nu=0.25) for name in remnants if name in stand_ins]
+    chirps = [plain_chirp(each) for each in signals if each.t_coll > each.t_3 + SHORTEST_TAIL]
+    return FreeParameters(
+        alpha_peak=drift_spread(np.array(chirps)),
+        phi_pm=phase_spread(np.array([each.phi_pm for each in signals if each.t_coll > each.t_1])),
+        prompt_collapse=prompt_collapse(rows),
+        t_coll=collapse_time(rows),
+    )
+
+
+def plain_chirp(signal: Template) -> float:
+    """The α_peak with which a tail that cannot slip follows this one's phase where it is loud."""
+    age = np.linspace(0, min(signal.t_coll - signal.t_3, FADED / signal.beta_peak), 200)
+    phase = signal.alpha_peak * age**2 - signal.slip * np.expm1(-age / signal.slip_time)
+    return float(np.polyfit(age, phase, 2, w=np.exp(-signal.beta_peak * age))[0])
+
+
+def drift_spread(alpha_peak: Floats) -> DriftSpread | None:
+    if len(alpha_peak) < FEWEST_RUNS:
+        return None
+    low, high = np.quantile(alpha_peak, (0.05, 0.95)).tolist()
+    return DriftSpread(
+        n=len(alpha_peak),
+        mean=float(alpha_peak.mean()),
+        sigma=float(alpha_peak.std(ddof=1)),
+        interval=(low, high),
+        inside_paper_prior=float(np.mean(np.abs(alpha_peak) <= MAX_ALPHA_PEAK)),
+    )
+
+
+def phase_spread(phi_pm: Floats) -> PhaseSpread | None:
+    if len(phi_pm) < FEWEST_RUNS:
+        return None
+    resultant = np.exp(1j * phi_pm).mean()
+    mean = float(np.angle(resultant) % (2 * np.pi))
+    reach = float(np.quantile(np.abs(np.angle(np.exp(1j * (phi_pm - mean)))), 0.9))
+    clustered = len(phi_pm) * abs(resultant) ** 2 > RAYLEIGH_95
+    concentration = min(vonmises.fit(phi_pm, fscale=1)[0], MOST_CONCENTRATED) if clustered else 0
+    return PhaseSpread(
+        n=len(phi_pm),
+        mean=mean,
+        concentration=float(concentration),
+        interval=(mean - reach, mean + reach),
+    )

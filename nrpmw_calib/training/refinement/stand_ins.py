@@ -1,0 +1,123 @@
+"""A run's best template of case (g), which stands in for its waveform where that is not at hand."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, field_validator
+
+from nrpmw_calib.calibration.joint_prior import PARAMETERS, UNCALIBRATED
+from nrpmw_calib.calibration.quantities import QUANTITIES
+from nrpmw_calib.model.pieces import spectrum_of, strain_of
+from nrpmw_calib.model.template import Template
+from nrpmw_calib.plumbing.arrays import Floats
+from nrpmw_calib.plumbing.settings import Record
+from nrpmw_calib.sources.waveform import MIN_SAMPLES, Waveform
+from nrpmw_calib.stars.binary import BINARY_COLUMNS, Binary
+from nrpmw_calib.training.refinement.examples import Example
+from nrpmw_calib.validation.exact import Comparison
+from nrpmw_calib.validation.noise import Noise
+from nrpmw_calib.validation.search import Search
+from nrpmw_calib.validation.spaces import NrpmwSpace
+from nrpmw_calib.validation.target import SHORTEST_HORIZON, Target
+
+POSITIVE_KEYS = (*(name for name in QUANTITIES if QUANTITIES[name].positive), "t_coll", "slip_time")
+AMPLITUDES = [name for name, quantity in QUANTITIES.items() if quantity.unit == "m"]
+RANGES = {
+    "A_mrg": (0.1, 0.4),
+    "A_0": (0.001, 0.15),
+    "A_1": (0.02, 0.3),
+    "A_2": (0.003, 0.25),
+    "A_3": (0.01, 0.25),
+    "f_mrg": (0.04, 0.16),
+    "f_2": (0.018, 0.06),
+    "f_0": (0.003, 0.025),
+    "inv_t_0": (0.007, 0.035),
+    "beta_peak": (1e-4, 0.012),
+    "alpha_fus": (-3e-4, 2e-3),
+    "delta_fm": (1e-4, 0.025),
+    "gamma_fm": (1e-4, 0.05),
+}
+"""Where the search looks, in Table I's scaling. A measured value outside widens its range."""
+REACH = {"A_mrg": 0.1, "f_mrg": 0.12, "f_2": 0.15, "inv_t_0": 0.4}
+"""Where one of these is measured, the search keeps within this share of it."""
+EFFORT = 1.0
+DIGITS = 7
+
+
+class StandIn(Record):
+    """What is kept of a run's waveform. It depends on that run alone, and on no calibration."""
+
+    template: dict[str, float]
+    """The 18 numbers of case (g), named and scaled as in unfaithfulness.csv, and as loud as NR."""
+    duration: float = Field(gt=0, le=1e6)
+    """How much of the waveform was compared, from merger and over M."""
+    unfaithfulness: float = Field(ge=0, le=1)
+    """Of the template to the waveform."""
+    noise: str
+    """The curve and band under which it was fitted."""
+
+    @field_validator("template")
+    @classmethod
+    def _is_a_signal(cls, template: dict[str, float]) -> dict[str, float]:
+        if missing := [key for key in PARAMETERS if key not in template]:
+            raise ValueError(f"the template lacks {', '.join(missing)}")
+        if wrong := [key for key in POSITIVE_KEYS if template[key] <= 0]:
+            raise ValueError(f"{wrong[0]} is {template[wrong[0]]:.3g}, and must be positive")
+        return template
+
+    @classmethod
+    def of(cls, target: Target, features: Mapping[Any, Any]) -> "StandIn":
+        """From a waveform and its row of features.csv."""
+        ends = np.array([_range(name, features[name]) for name in QUANTITIES]).T
+        low, high = (NrpmwSpace.at(target, end) for end in ends)
+        space, comparison = replace(low, high=high.high).slipping(), Comparison(target)
+        best = Search(comparison, EFFORT, seed=0).minimise(space)
+        pieces = space.template(best.point, best.phi_pm).pieces().values()
+        loudness = comparison.norm(spectrum_of(pieces, comparison.frequency)) / comparison.own_norm
+        found = space.columns(best.point, best.phi_pm)
+        found |= {name: found[name] / loudness for name in AMPLITUDES}
+        return cls(
+            template={key: _rounded(found[key]) for key in PARAMETERS},
+            duration=_rounded(target.duration),
+            unfaithfulness=_rounded(best.unfaithfulness),
+            noise=str(target.noise),
+        )
+
+    def signal(self, nu: float) -> Template:
+        free = {key: self.template[key] for key in UNCALIBRATED}
+        return Template.from_table(self.template, nu, **free)
+
+    def target(self, binary: Binary, noise: Noise) -> Target:
+        """To learn from, under any noise, and never to score by. Its merger is at time 0."""
+        signal = self.signal(binary.nu)
+        end = max(self.duration, min(signal.t_coll, SHORTEST_HORIZON))
+        time = np.linspace(0, end, max(round(end), MIN_SAMPLES))
+        strain = strain_of(signal.pieces().values(), np.minimum(time, end * (1 - 1e-9)))
+        waveform, match = Waveform(time, strain), 1 - self.unfaithfulness
+        return Target(binary, waveform, 0.0, noise, match=match)
+
+
+def examples_of(
+    rows: pd.DataFrame, stand_ins: Mapping[str, StandIn], noise: Noise
+) -> dict[str, Example]:
+    """For the rows of a feature table that have a stand-in."""
+    return {
+        name: Example.of(stand_ins[name].target(Binary(*binary), noise))
+        for name, binary in zip(rows["id"], rows[list(BINARY_COLUMNS)].to_numpy(), strict=True)
+        if name in stand_ins
+    }
+
+
+def _range(name: str, measured: float) -> Floats:
+    if pd.isna(measured):
+        return np.array(RANGES[name])
+    if name in REACH:
+        return measured * (1 + np.array([-1, 1]) * REACH[name])
+    return np.array([min(RANGES[name][0], measured), max(RANGES[name][1], 1.5 * measured)])
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.{DIGITS}g}")

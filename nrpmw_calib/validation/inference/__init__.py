@@ -1,0 +1,1 @@
+"""Posteriors of waveforms in noise, and the injections that test their intervals."""
