@@ -7,20 +7,25 @@ FEATURES := results/reference/$(SHIPPED)_features.csv
 # Python compiles a module when it is first imported, and most never are. It must keep the result.
 unexport PYTHONDONTWRITEBYTECODE
 INSTALL := bash .ci/install
+PINS := .ci/pins
 PYTEST := -m pytest --numprocesses $(CORES) --dist loadfile
 
 .PHONY: install demo lint test test-lowest test-newest bench bajes pycbc pipe drift baseline shipped \
-	docs site wheel-check
+	docs site wheel-check pins
 
 install: .venv/developing
 
-.venv/running: pyproject.toml
+# Renews the versions that make and CI install. Run `.ci/run` before you commit them.
+pins:
+	bash .ci/pin
+
+.venv/running: pyproject.toml $(PINS)/main.txt
 	$(PYTHON) -c 'import sys; sys.exit("Python 3.11 or newer is needed: make PYTHON=python3.12" if sys.version_info < (3, 11) else 0)'
-	$(INSTALL) $(PYTHON) .venv --editable .
+	$(INSTALL) $(PYTHON) .venv main --editable .
 	touch $@
 
 .venv/developing: .venv/running
-	$(INSTALL) $(PYTHON) .venv --editable '.[dev]'
+	$(INSTALL) $(PYTHON) .venv main --editable '.[dev]'
 	touch $@
 
 # The tools that we are tested against need older NumPy or SciPy than we do, each its own.
@@ -28,17 +33,16 @@ bajes: .venv-bajes/installed
 pycbc: .venv-pycbc/installed
 pipe: .venv-pipe/installed
 
-.venv-bajes/installed:
-	$(INSTALL) $(PYTHON) $(@D) bajes==1.3.0 'scipy<1.12' 'numpy<2' 'astropy<7' matplotlib
+.venv-bajes/installed: $(PINS)/bajes.txt
+	$(INSTALL) $(PYTHON) $(@D) bajes --requirement $(PINS)/bajes.in
 	touch $@
 
-# PyCBC imports six, and does not ask for it.
-.venv-pycbc/installed: pyproject.toml
-	$(INSTALL) $(PYTHON) $(@D) pycbc==2.11.0 six --editable .
+.venv-pycbc/installed: pyproject.toml $(PINS)/pycbc.txt
+	$(INSTALL) $(PYTHON) $(@D) pycbc --requirement $(PINS)/pycbc.in --editable .
 	touch $@
 
-.venv-pipe/installed: pyproject.toml
-	$(INSTALL) $(PYTHON) $(@D) --editable '.[pipe]'
+.venv-pipe/installed: pyproject.toml $(PINS)/pipe.txt
+	$(INSTALL) $(PYTHON) $(@D) pipe --editable '.[pipe]'
 	touch $@
 
 # First the real calibration, from the shipped base; then every stage, from made-up waveforms.
@@ -61,13 +65,11 @@ test: lint
 
 # Those versions have wheels for Python 3.11.
 test-lowest:
-	mkdir -p build
-	$(PYTHON) .ci/lowest.py > build/lowest.txt
-	$(INSTALL) $(PYTHON) .venv-lowest --constraint build/lowest.txt --editable '.[test]'
+	$(INSTALL) $(PYTHON) .venv-lowest lowest --editable '.[test]'
 	.venv-lowest/bin/python $(PYTEST)
 
 test-newest:
-	$(INSTALL) "$$(bash .ci/newest-python)" .venv-newest --upgrade --editable '.[test]'
+	$(INSTALL) "$$(bash .ci/newest-python)" .venv-newest newest --upgrade --editable '.[test]'
 	.venv-newest/bin/python $(PYTEST)
 
 bench: install bajes
@@ -95,7 +97,7 @@ docs: .venv/running
 	$(BIN)/python -m tools.manual
 
 .venv/documenting: .venv/running
-	$(INSTALL) $(PYTHON) .venv --editable '.[docs]'
+	$(INSTALL) $(PYTHON) .venv main --editable '.[docs]'
 	touch $@
 
 # Any warning, such as a broken link, fails the build.

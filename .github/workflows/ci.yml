@@ -26,21 +26,15 @@ jobs:
       - name: Drift of the demo and of the shipped calibration
         run: make --silent drift >> "$GITHUB_STEP_SUMMARY"
 
-  versions:
+  lowest:
     runs-on: ubuntu-latest
     timeout-minutes: 60
-    strategy:
-      fail-fast: false
-      matrix:
-        include:
-          - { python: "3.11", target: test-lowest }
-          - { python: "3.14", target: test-newest }
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
         with:
-          python-version: ${{ matrix.python }}
+          python-version: "3.11"
       - run: pipx install uv
-      - run: make ${{ matrix.target }}
+      - run: make test-lowest
         env:
           PYTEST_ADDOPTS: --versions

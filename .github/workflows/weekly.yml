@@ -22,7 +22,7 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: "3.14"
-      - run: bash .ci/install python .venv-newest --upgrade --editable '.[test]'
+      - run: bash .ci/install python .venv-newest newest --upgrade --editable '.[test]'
       - if: matrix.numba == 'candidate'
         run: .venv-newest/bin/python -m pip install --upgrade --pre numba llvmlite
       - run: .venv-newest/bin/python -m pip freeze
