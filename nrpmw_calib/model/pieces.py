@@ -150,7 +150,7 @@ def _tail_spectrum(piece: Piece, frequency: Floats) -> Complexes:
     integral = _endless_wavelet(rate, tail.drift)
     if tail.decay * (length := piece.end - tail.start) < FADED:
         beyond = _endless_wavelet(rate - 2j * tail.drift * length, tail.drift)
-        integral -= np.exp(1j * tail.drift * length**2 - rate * length) * beyond
+        integral = integral - np.exp(1j * tail.drift * length**2 - rate * length) * beyond
     first = piece.strain(np.array([tail.start])).conj()
     return np.asarray(first * np.exp(-2j * np.pi * tail.start * frequency) * integral)
 

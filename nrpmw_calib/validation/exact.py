@@ -23,7 +23,7 @@ class Comparison:
         self.frequency, self.weights = target.frequencies(period)
         self.spectrum = target.spectrum(self.frequency)
         self.own_norm = self.norm(self.spectrum)
-        self.spectrum /= self.own_norm
+        self.spectrum = self.spectrum / self.own_norm
 
     def norm(self, spectrum: Complexes) -> float:
         return float(np.sqrt(self._product(spectrum, spectrum).real))
@@ -52,7 +52,7 @@ class Comparison:
         parts = np.array(
             [spectrum_of(part, self.frequency) for part in ([pieces["fusion"]], later)]
         )
-        parts /= np.hypot(self.norm(parts[0]), self.norm(parts[1]))
+        parts = parts / np.hypot(self.norm(parts[0]), self.norm(parts[1]))
         c = self._product(parts[0], parts[1])
 
         def over_phi_pm(z: Complexes) -> Floats:
