@@ -1,0 +1,69 @@
+"""The command that compares a calibration with its baseline."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from nrpmw_calib.base.loading import load_baseline
+from nrpmw_calib.cli.options import (
+    ALL_CORES,
+    DRIFTED,
+    FILE_OR_NAME,
+    ConfigFile,
+    Cores,
+    examples,
+    settings_from,
+)
+
+Style = StrEnum("Style", ["text", "markdown", "json"])
+
+app = typer.Typer()
+
+
+@app.command(
+    epilog=examples(
+        "drift baseline.json results/coefficients.json", "drift old.json new.json --format markdown"
+    )
+)
+def drift(
+    old: Annotated[str, Argument(help=f"The baseline: a results folder, a base, {FILE_OR_NAME}.")],
+    new: Annotated[str, Argument(help="The calibration to judge, in any of the same forms.")],
+    style: Annotated[
+        Style, Option("--format", help="Write for a terminal, a CI summary or a program.")
+    ] = Style.text,
+    features: Annotated[
+        list[Path] | None,
+        Option(
+            metavar="CSV",
+            help="The features of either calibration, by which shifts are traced to runs. Give it "
+            "once for each table. A features.csv beside the coefficients is found without this.",
+        ),
+    ] = None,
+    config: ConfigFile = None,
+    cores: Cores = ALL_CORES,
+) -> None:
+    """Say how far the relations have moved, and why.
+
+    The exit code is 0 if all are within tolerance, 1 if one has drifted, and 2 for unusable input.
+    """
+    from nrpmw_calib.fitting.drift import compare
+    from nrpmw_calib.report.drift_text import drift_text
+
+    before, after = load_baseline(old)[0], load_baseline(new)[0]
+    found = compare(before, after, settings_from(config).drift)
+    if features or found.shifted:
+        from nrpmw_calib.base.tables import tables_beside
+        from nrpmw_calib.fitting.causes import with_causes
+        from nrpmw_calib.fitting.feature_table import read_features
+
+        tables = [*map(read_features, features or ()), *tables_beside(new, old)]
+        found = with_causes(found, before, after, tables, cores)
+    print(
+        found.model_dump_json(indent=1)
+        if style == "json"
+        else drift_text(found, style == "markdown").rstrip()
+    )
+    raise typer.Exit(DRIFTED if found.drifted else 0)
