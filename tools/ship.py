@@ -15,8 +15,8 @@ from nrpmw_calib import Calibration
 from nrpmw_calib.base.loading import SHIPPED_BASE, SHIPPED_FILE, load_base
 from nrpmw_calib.cli.options import ALL_CORES
 from nrpmw_calib.pipeline.launch import run_workflow
-from nrpmw_calib.pipeline.outputs import Outputs
 from nrpmw_calib.plumbing.files import PACKAGE, atomic_path
+from nrpmw_calib.report.outputs import Outputs
 from nrpmw_calib.stages.config import load_config
 
 FEATURES = ROOT / "results" / "reference" / f"{SHIPPED_BASE}_features.csv"

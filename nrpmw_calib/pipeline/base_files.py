@@ -15,10 +15,10 @@ from nrpmw_calib.base.record import Extraction, Kept
 from nrpmw_calib.base.union import Union
 from nrpmw_calib.calibration import load_calibration
 from nrpmw_calib.fitting.feature_table import read_features, usable_rows
-from nrpmw_calib.pipeline.outputs import Outputs
-from nrpmw_calib.pipeline.run_list import load_runs
 from nrpmw_calib.plumbing.files import write_text
 from nrpmw_calib.plumbing.settings import Record
+from nrpmw_calib.report.outputs import Outputs
+from nrpmw_calib.sources.run_list import load_runs
 from nrpmw_calib.stages.config import Config
 
 

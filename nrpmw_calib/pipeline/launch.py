@@ -11,10 +11,10 @@ from typing import Any
 import yaml
 
 from nrpmw_calib.errors import InputError
-from nrpmw_calib.pipeline.outputs import Outputs
 from nrpmw_calib.pipeline.worker import INHERITED, Failure, waiting_worker
 from nrpmw_calib.plumbing.console import say
 from nrpmw_calib.plumbing.files import PACKAGE, stamp_of, write_text
+from nrpmw_calib.report.outputs import Outputs
 from nrpmw_calib.stages.config import Config
 
 LOG_LINES_SHOWN = 12

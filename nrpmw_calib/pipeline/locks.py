@@ -7,7 +7,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from nrpmw_calib.errors import InputError
-from nrpmw_calib.pipeline.outputs import Outputs
+from nrpmw_calib.report.outputs import Outputs
 
 
 def taken(path: Path, results: Path) -> FileLock:

@@ -9,8 +9,8 @@ from itertools import count
 from pathlib import Path
 
 from nrpmw_calib._version import __version__
-from nrpmw_calib.pipeline.outputs import Outputs
 from nrpmw_calib.plumbing.files import write_text
+from nrpmw_calib.report.outputs import Outputs
 
 RECORDS_ID = Path(".snakemake") / "nrpmw-calib-id"
 

@@ -10,13 +10,13 @@ from nrpmw_calib.base.agreement import require_same_definitions
 from nrpmw_calib.base.loading import SHIPPED_BASES, load_base, load_baseline
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.pipeline.locks import taken
-from nrpmw_calib.pipeline.outputs import Outputs
 from nrpmw_calib.pipeline.ownership import is_accounted_for, take_over
-from nrpmw_calib.pipeline.run_list import unchanged_since_saved
 from nrpmw_calib.pipeline.stage_code import stage_digest
 from nrpmw_calib.plumbing.files import digest_of, stamp_of, write_text
+from nrpmw_calib.report.outputs import Outputs
 from nrpmw_calib.sources.downloads.locate import all_remotes, files_of
 from nrpmw_calib.sources.manifest import read_manifest
+from nrpmw_calib.sources.run_list import unchanged_since_saved
 from nrpmw_calib.stages.config import Config, load_config
 from nrpmw_calib.stars.radii import read_radii
 from nrpmw_calib.validation.noise import load_noise

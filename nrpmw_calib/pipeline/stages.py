@@ -12,11 +12,11 @@ from pathlib import Path
 from nrpmw_calib.base.loading import load_base, load_baseline
 from nrpmw_calib.calibration import Calibration, load_calibration
 from nrpmw_calib.errors import InputError
-from nrpmw_calib.pipeline.outputs import Outputs
-from nrpmw_calib.pipeline.run_list import load_runs, save_runs
 from nrpmw_calib.plumbing.console import console, log_to, say, tolerate_any_terminal
 from nrpmw_calib.plumbing.files import write_text
 from nrpmw_calib.plumbing.tables import write_table
+from nrpmw_calib.report.outputs import Outputs
+from nrpmw_calib.sources.run_list import load_runs, save_runs
 from nrpmw_calib.stages.config import Config
 
 NO_BASELINE = "there is no baseline to compare with; set drift.baseline in the config"

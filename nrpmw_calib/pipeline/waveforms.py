@@ -3,8 +3,8 @@
 import pandas as pd
 
 from nrpmw_calib.fitting.feature_table import read_features
-from nrpmw_calib.pipeline.outputs import Outputs
-from nrpmw_calib.pipeline.run_list import load_runs
+from nrpmw_calib.report.outputs import Outputs
+from nrpmw_calib.sources.run_list import load_runs
 from nrpmw_calib.stages.config import Config
 from nrpmw_calib.validation.noise import Noise, load_noise
 from nrpmw_calib.validation.target import Subject, subjects_of

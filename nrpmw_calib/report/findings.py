@@ -11,16 +11,16 @@ from typing import Any
 from nrpmw_calib.base.union import Union
 from nrpmw_calib.calibration import EOS_AWARE, Calibration, load_calibration
 from nrpmw_calib.fitting.drift import Drift
-from nrpmw_calib.pipeline.outputs import Outputs
-from nrpmw_calib.pipeline.run_list import load_runs
 from nrpmw_calib.plumbing.markup import plain_table
 from nrpmw_calib.report import summary
 from nrpmw_calib.report.drift_text import movers
 from nrpmw_calib.report.injection_verdict import judge_injections, judge_prior
 from nrpmw_calib.report.news import News
+from nrpmw_calib.report.outputs import Outputs
+from nrpmw_calib.report.settings import ReportSettings
 from nrpmw_calib.report.verdict import Verdict, judge_refined, judge_relations, judge_validation
 from nrpmw_calib.sources.manifest import manifest_warnings
-from nrpmw_calib.stages.config import Config
+from nrpmw_calib.sources.run_list import load_runs
 from nrpmw_calib.validation.inference.table import outcome_table, outcomes, read_injections
 from nrpmw_calib.validation.summary import read_unfaithfulness, summarise, summary_table
 
@@ -30,7 +30,7 @@ NOT_VALIDATED = "The relations pass their checks, but nothing was validated."
 class Findings:
     """Of the stages up to `until`. Later files may be left from before, and are not read."""
 
-    def __init__(self, config: Config, until: str | None = None) -> None:
+    def __init__(self, config: ReportSettings, until: str | None = None) -> None:
         self.config, self.whole = config, not until
         self.out = out = Outputs(Path(config.results))
         self.runs = {run.id: run for run in load_runs(out.runs)}

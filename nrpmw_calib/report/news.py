@@ -4,11 +4,11 @@ from dataclasses import dataclass, field
 
 from nrpmw_calib.base.additions import FAR_IF_SHARP, FAR_OTHERWISE, SHARP, Addition, Additions
 from nrpmw_calib.base.union import Union
-from nrpmw_calib.pipeline.outputs import Outputs
 from nrpmw_calib.plumbing.listing import some_of
 from nrpmw_calib.plumbing.markup import NOTHING, number, plain_table
 from nrpmw_calib.plumbing.tables import read_table
 from nrpmw_calib.report.drift_text import drift_notes, movers
+from nrpmw_calib.report.outputs import Outputs
 from nrpmw_calib.report.verdict import Verdict
 
 MOST_SHOWN = 8

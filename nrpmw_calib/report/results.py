@@ -11,7 +11,7 @@ from nrpmw_calib.fitting.radii import RadiusRelations
 from nrpmw_calib.fitting.rows import rows_for
 from nrpmw_calib.plumbing.tables import read_table
 from nrpmw_calib.report.findings import Findings
-from nrpmw_calib.stages.config import Config
+from nrpmw_calib.report.settings import ReportSettings
 
 
 class Results(Findings):
@@ -19,7 +19,7 @@ class Results(Findings):
 
     fitted: Calibration
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: ReportSettings) -> None:
         super().__init__(config)
         self.features = read_features(self.out.features)
         self.unfaithfulness = [row for row in self.scores if row["unfaithfulness"] is not None]

@@ -11,10 +11,10 @@ from nrpmw_calib.calibration import Calibration, load_calibration
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.plumbing.markup import number, percent
 from nrpmw_calib.plumbing.tables import Source, read_table
+from nrpmw_calib.report.settings import ReportSettings
 from nrpmw_calib.report.verdict import Verdict
 from nrpmw_calib.sources.doubts import DOUBTFUL
 from nrpmw_calib.sources.manifest import Run
-from nrpmw_calib.stages.config import Config
 from nrpmw_calib.validation.caveats import caveats
 from nrpmw_calib.validation.noise import load_noise
 
@@ -80,7 +80,7 @@ def scoring_warnings(
     rows: Sequence[Mapping[str, Any]],
     runs: Sequence[Run],
     calibration: Calibration | None,
-    config: Config,
+    config: ReportSettings,
 ) -> list[str]:
     """About the rows of unfaithfulness.csv, and the runs that a calibration was to be scored on."""
     warnings = []

@@ -12,7 +12,7 @@ from nrpmw_calib.base.loading import load_base
 from nrpmw_calib.base.record import STAND_IN
 from nrpmw_calib.pipeline import stages
 from nrpmw_calib.pipeline.locks import launching, taken
-from nrpmw_calib.pipeline.outputs import Outputs
+from nrpmw_calib.report.outputs import Outputs
 from nrpmw_calib.report.summary import judge_doubts
 from nrpmw_calib.sources.synthetic import write_catalogue
 from nrpmw_calib.stages.config import load_config

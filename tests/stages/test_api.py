@@ -20,7 +20,7 @@ from nrpmw_calib import (
 )
 from nrpmw_calib.fitting.feature_table import MEASURED_COLUMNS, read_features
 from nrpmw_calib.pipeline import stages
-from nrpmw_calib.pipeline.outputs import Outputs
+from nrpmw_calib.report.outputs import Outputs
 from nrpmw_calib.stages.config import load_config
 from nrpmw_calib.stages.fitting import features_table
 from nrpmw_calib.stages.inputs import settings_of

@@ -12,7 +12,7 @@ from nrpmw_calib.base import additions
 from nrpmw_calib.calibration.quantities import QUANTITIES
 from nrpmw_calib.fitting import feature_table, radii
 from nrpmw_calib.fitting.export import to_csv
-from nrpmw_calib.pipeline.outputs import Outputs
+from nrpmw_calib.report.outputs import Outputs
 from nrpmw_calib.sources.manifest import KNOWN_COLUMNS
 from nrpmw_calib.validation import cases, resolutions, summary
 from nrpmw_calib.validation.inference import table as injections
