@@ -18,8 +18,8 @@ jobs:
       matrix:
         numba: [released, candidate]
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v7
+      - uses: actions/setup-python@v7
         with:
           python-version: "3.14"
       - run: bash .ci/install python .venv-newest newest --upgrade --editable '.[test]'
