@@ -51,7 +51,8 @@ class Disagreement(BaseModel):
 
 def require_same_definitions(base: NamedBase, definitions: str) -> None:
     for extraction in base.content.extractions:
-        if (theirs := (extraction.settings or {}).get("definitions", definitions)) != definitions:
+        theirs = (extraction.settings or {}).get("definitions", definitions)
+        if theirs != definitions:
             raise InputError(
                 f"the base {base.name} was measured with extraction.definitions: {theirs}, and "
                 f"the new runs with {definitions}, so their beta_peak, delta_fm and gamma_fm mean "

@@ -77,18 +77,21 @@ def _load(source: str, stamps: str) -> NamedBase:
     file = path / BASE_FILE if path.is_dir() else path
     if not file.exists():
         return _from_earlier_release(path)
-    if not (content := read_base(file)):
+    content = read_base(file)
+    if not content:
         raise InputError(
             f"{file}: this is no base, as it holds no runs; give an earlier results folder, or "
             f"its {BASE_FILE}"
         )
-    if (fitted := path / "coefficients.json").exists() and not _same_fit(content, fitted):
+    fitted = path / "coefficients.json"
+    if fitted.exists() and not _same_fit(content, fitted):
         raise InputError(
             f"{path}: {BASE_FILE} is not that of {fitted.name}; run that folder's manifest again, "
             f"or give {file} itself"
         )
     # Every results folder has a file of that name, so the name alone would say nothing.
-    name = "/".join(path.resolve().parts[-2 if path.name == BASE_FILE else -1 :])
+    resolved = path.resolve()
+    name = f"{resolved.parent.name}/{resolved.name}" if path.name == BASE_FILE else resolved.name
     return NamedBase(name, sha256_of(file), content)
 
 

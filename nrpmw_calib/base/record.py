@@ -1,23 +1,32 @@
 """base.json: a calibration and the figures measured on its runs, with no sample of a waveform."""
 
 import json
+import math
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any, Final, Literal, Self, TypeVar
 
 from pydantic import Field, ValidationError, field_validator, model_validator
 
+from nrpmw_calib.base.earlier_test import EarlierTest
 from nrpmw_calib.calibration import Calibration
-from nrpmw_calib.calibration.quantities import QUANTITIES
+from nrpmw_calib.calibration.quantities import NODAL_TIMES, QUANTITIES
 from nrpmw_calib.errors import InputError, describe_invalid
 from nrpmw_calib.plumbing.files import write_text
 from nrpmw_calib.plumbing.settings import Record
 from nrpmw_calib.plumbing.text import read_text
 from nrpmw_calib.stars.binary import BINARY_COLUMNS, Binary
+from nrpmw_calib.stars.rows import MASS_RANGE
 
 BASE_VERSION: Final = 1
 STAND_IN = "stand_in"
 """The kind of record that takes a waveform's place in refinement."""
+
+USABLE = ("ok", "prompt_collapse")
+NUMBERS = {*QUANTITIES, *NODAL_TIMES, "t_mrg", "t_end", "alpha_peak", "alpha_peak_error"}
+NUMBERS |= {"resolution", "M_max"}
+TEXTS = {"id", "eos", "reason", "override", "repairs", "notes", "doubts", "radius", "bibkeys"}
+TEXTS |= {"sha256", "physics", "definitions"}
 
 Kept = TypeVar("Kept", bound=Record)
 Row = dict[str, Any]
@@ -48,15 +57,25 @@ class BaseRun(Record):
     @field_validator("features")
     @classmethod
     def _usable(cls, features: Row) -> Row:
-        if not (isinstance(features.get("id"), str) and features["id"].isprintable()):
-            raise ValueError("the run has no id")
-        if features.get("status") not in ("ok", "prompt_collapse"):
-            raise ValueError("status is neither ok nor prompt_collapse")
-        for name in (*BINARY_COLUMNS, *QUANTITIES.keys() & features.keys()):
-            if not isinstance(value := features.get(name), float):
+        for name in (*BINARY_COLUMNS, *features.keys() & NUMBERS):
+            if not isinstance(features.get(name), float):
                 raise ValueError(f"{name} is not a number")
-            if name in QUANTITIES and not -(not QUANTITIES[name].positive) <= value <= 1:
-                raise ValueError(f"{name} is {value:g}, which no waveform shows")
+        for name in features.keys() & TEXTS:
+            if not isinstance(features[name], str):
+                raise ValueError(f"{name} is not text")
+        if not isinstance(features.get("synthetic", False), bool):
+            raise ValueError("synthetic is neither true nor false")
+        if not (features.get("id", "").strip() and features["id"].isprintable()):
+            raise ValueError("the run has no id")
+        if features.get("status") not in USABLE:
+            raise ValueError("status is neither ok nor prompt_collapse")
+        for name in features.keys() & QUANTITIES.keys():
+            lowest = 0 if QUANTITIES[name].positive else -1
+            if not lowest <= features[name] <= 1:
+                raise ValueError(f"{name} is {features[name]:g}, which no waveform shows")
+        for name in ("m1", "m2"):
+            if not MASS_RANGE[0] <= features[name] <= MASS_RANGE[1]:
+                raise ValueError(f"{name} is {features[name]:g}, no neutron star's mass")
         Binary(*(features[name] for name in BINARY_COLUMNS))
         return features
 
@@ -81,6 +100,10 @@ class Base(Record):
     extractions: list[Extraction] = Field(min_length=1)
     fitted: Calibration
     refined: Calibration | None = None
+    test: EarlierTest | None = None
+    """How this calibration, or the latest before it that was tested, did on validation runs."""
+    removed: list[str] = []
+    """The ids of the ancestors' runs that it no longer holds."""
     runs: list[BaseRun] = Field(min_length=1)
 
     @model_validator(mode="after")
@@ -122,7 +145,8 @@ class Base(Record):
 
 def read_base(path: Path) -> Base | None:
     """None for a file of another kind."""
-    if not (text := read_text(path)).lstrip().startswith("{"):
+    text = read_text(path)
+    if not text.lstrip().startswith("{"):
         return None
     try:
         content = json.loads(text, parse_constant=int)  # Which refuses NaN and Infinity.
@@ -130,7 +154,8 @@ def read_base(path: Path) -> Base | None:
         raise InputError(f"{path}: damaged JSON ({error}); get the file again") from error
     if "base_version" not in content:
         return None
-    if isinstance(version := content["base_version"], int | float) and version > BASE_VERSION:
+    version = content["base_version"]
+    if isinstance(version, int | float) and version > BASE_VERSION:
         raise InputError(
             f"{path}: base_version {version} is newer than this release reads ({BASE_VERSION}); "
             "upgrade nrpmw-calib"
@@ -149,5 +174,9 @@ def filled_cells(row: Row) -> Row:
     return {
         column: value
         for column, value in row.items()
-        if column not in unkept and value not in (None, "") and value == value
+        if column not in unkept and not _is_empty(value)
     }
+
+
+def _is_empty(cell: object) -> bool:
+    return cell is None or cell == "" or (isinstance(cell, float) and math.isnan(cell))

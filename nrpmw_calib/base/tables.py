@@ -10,6 +10,7 @@ from nrpmw_calib.base.agreement import require_same_definitions
 from nrpmw_calib.base.loading import SHIPPED_BASES, NamedBase, load_base, load_baseline
 from nrpmw_calib.base.probes import current_extraction
 from nrpmw_calib.base.record import Base, Extraction
+from nrpmw_calib.base.removals import check_removals
 from nrpmw_calib.base.union import Union, united
 from nrpmw_calib.calibration import SHIPPED
 from nrpmw_calib.errors import InputError
@@ -28,8 +29,16 @@ def joined(
     for definitions in sorted({*table["definitions"]} - {""}):
         require_same_definitions(base, definitions)
         settings = settings.model_copy(update={"definitions": definitions})
+    check_removals(_removals_in(table), base)
     rows, union = united(table.to_dict("records"), base, current_extraction(settings), {})
     return features_from(rows), union
+
+
+def _removals_in(table: pd.DataFrame) -> list[str]:
+    """The excluded rows with no binary, unless the workflow wrote them, and so has checked them."""
+    excluded = (table["split"] == "excluded") | (table["status"] == "excluded")
+    written = (table["split"] == table["status"]) & (table["reason"] != "")
+    return list(table["id"][excluded & table["m1"].isna() & ~written])
 
 
 def extraction_beside(table: Path | None) -> ExtractionSettings | None:

@@ -13,12 +13,12 @@ from nrpmw_calib.base.agreement import (
 )
 from nrpmw_calib.base.loading import NamedBase
 from nrpmw_calib.base.record import STAND_IN, BaseRun, Extraction, Row
+from nrpmw_calib.base.record import USABLE as USABLE
+from nrpmw_calib.base.removals import other_spellings
 from nrpmw_calib.calibration import Calibration
 from nrpmw_calib.plumbing.listing import some_of
 from nrpmw_calib.sources.manifest import Run, leak_warnings
 from nrpmw_calib.stars.binary import BINARY_COLUMNS, Binary
-
-USABLE = ("ok", "prompt_collapse")
 
 
 class Union(BaseModel):
@@ -37,7 +37,7 @@ class Union(BaseModel):
     duplicates: dict[str, str] = {}
     """The rows that are not counted, each with the run that has the same file."""
     misspelt: dict[str, str] = {}
-    """The excluded rows that remove nothing, each with a like id of the base."""
+    """The excluded rows that describe a run of their own, each with a like id of the base."""
     without_stand_in: int = 0
     """How many of the kept runs have none."""
     leaks: list[str] = []
@@ -48,7 +48,7 @@ class Union(BaseModel):
 
     @property
     def headline(self) -> str:
-        new = f"{len(self.added) or 'No'} new run{'s' * (len(self.added) != 1)}"
+        new = "1 new run" if len(self.added) == 1 else f"{len(self.added) or 'No'} new runs"
         return f"{new}, and {len(self.kept)} from the base {self.base}"
 
     def __str__(self) -> str:
@@ -78,24 +78,25 @@ class Union(BaseModel):
         ]
 
     def warnings(self, refined: bool = False) -> list[str]:
-        lost = (
-            f"{len(self.lost)} run(s) of the base are left out, since the rows that replace them "
-            f"failed: {some_of(self.lost)}; mend those rows, or delete them to keep the base's"
-        )
-        unrefined = (
-            f"{self.without_stand_in} run(s) of the base have no stand-in for their waveforms, so "
-            "refinement cannot use them; run the base's own manifest again, as far as its report"
-        )
-        return [
-            *[unrefined] * (refined and self.without_stand_in > 0),
-            *[lost] * bool(self.lost),
-            *self.leaks,
-            *(
-                f"{run} is excluded, but the base has no run of that id; did you mean {meant}?"
-                for run, meant in self.misspelt.items()
-            ),
-            *(str(found) for found in self.disagreements if not found.serious),
+        warnings = []
+        if refined and self.without_stand_in:
+            warnings.append(
+                f"{self.without_stand_in} run(s) of the base have no stand-in for their waveforms, "
+                "so refinement cannot use them; run the base's own manifest again, as far as its "
+                "report"
+            )
+        if self.lost:
+            warnings.append(
+                f"{len(self.lost)} run(s) of the base are left out, since the rows that replace "
+                f"them failed: {some_of(self.lost)}; mend those rows, or delete them to keep the "
+                "base's"
+            )
+        warnings += self.leaks
+        warnings += [
+            f"{run} is excluded, but the base has no run of that id; did you mean {meant}?"
+            for run, meant in self.misspelt.items()
         ]
+        return warnings + [str(found) for found in self.disagreements if not found.serious]
 
 
 def united(
@@ -113,30 +114,35 @@ def united(
     union.without_stand_in = sum(STAND_IN not in run.records for run in kept)
     seen = {_file_of(run): run.features for run in theirs.values()}
     counted = {_file_of(run): run.features for run in kept}
-    unsure, validated = own_ids - datasets.keys(), []
+    of_unknown_part = own_ids - datasets.keys()
+    validated = []
 
     # A row that replaces a run goes first, so that it is its copy that is not counted.
     for row in sorted(own, key=lambda row: (row["id"] not in theirs, row["id"])):
-        name, file = row["id"], (row.get("sha256"), datasets.get(row["id"], ""))
+        name = row["id"]
+        file = (row.get("sha256"), datasets.get(name, ""))
+        twin = _twin(row, counted.get(file), of_unknown_part)
         if row["split"] == "excluded" or row["status"] == "excluded":
-            if name in theirs:
-                union.removed.append(name)
-            elif meant := _like(name, union.kept):
-                union.misspelt[name] = meant
+            outcome = union.removed
+            meant = other_spellings(name, union.kept)
+            if name not in theirs and len(meant) == 1:
+                union.misspelt[name] = meant[0]
         elif row["status"] not in USABLE:
-            union.lost += [name] * (name in theirs)
-        elif row["split"] == "calibration" and (twin := _twin(row, counted.get(file), unsure)):
+            outcome = union.lost
+        elif row["split"] == "calibration" and twin:
+            outcome = union.removed
             union.duplicates[name] = twin
-            union.removed += [name] * (name in theirs)
         else:
             if row["split"] == "calibration":
+                outcome = union.replaced
                 counted.setdefault(file, row)
-                union.replaced += [name] * (name in theirs)
             else:
+                outcome = union.moved_to_validation
                 validated.append((row, file))
-                union.moved_to_validation += [name] * (name in theirs)
-            if not (file[0] and _same_binary(row, seen.get(file))):
+            if not (row.get("sha256") and _same_binary(row, seen.get(file))):
                 union.added.append(name)
+        if name in theirs:
+            outcome.append(name)
 
     rows = [_uncounted(row, union.duplicates.get(row["id"])) for row in own]
     used = [row for row in rows if row["status"] in USABLE and row["split"] == "calibration"]
@@ -145,7 +151,10 @@ def united(
     union.disagreements = _disagreements(base, kept, rows, now)
     kinds = {bool(row["synthetic"]) for row in base_rows}
     strangers = [row["id"] for row in used if kinds and bool(row["synthetic"]) not in kinds]
-    (union.real_in_synthetic if True in kinds else union.synthetic_in_real).extend(strangers)
+    if True in kinds:
+        union.real_in_synthetic = strangers
+    else:
+        union.synthetic_in_real = strangers
     return rows + base_rows, union
 
 
@@ -169,16 +178,6 @@ def _twin(row: Row, other: Row | None, of_unknown_part: set[str]) -> str:
     # and not only in what is scaled by the stated ν.
     apart = other["id"] in of_unknown_part and differing(row, other) - {"f_mrg", "alpha_fus"}
     return "" if apart else other["id"]
-
-
-def _like(name: str, ids: Sequence[str]) -> str:
-    """The one id that differs from `name` only in case and punctuation, or in its ending."""
-
-    def plain(text: str) -> str:
-        return "".join(filter(str.isalnum, text.casefold()))
-
-    starting = [other for other in ids if plain(other).startswith(plain(name))]
-    return starting[0] if len(starting) == 1 else ""
 
 
 def _uncounted(row: Row, twin: str | None) -> Row:

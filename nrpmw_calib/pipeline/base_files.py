@@ -9,6 +9,7 @@ import json
 from collections.abc import Mapping
 from pathlib import Path
 
+from nrpmw_calib.base.earlier_test import record_of_test
 from nrpmw_calib.base.loading import load_base
 from nrpmw_calib.base.packing import packed
 from nrpmw_calib.base.record import Extraction, Kept
@@ -20,6 +21,7 @@ from nrpmw_calib.plumbing.settings import Record
 from nrpmw_calib.report.outputs import Outputs
 from nrpmw_calib.sources.run_list import load_runs
 from nrpmw_calib.stages.config import Config
+from nrpmw_calib.validation.summary import read_unfaithfulness
 
 
 def inherited_records(
@@ -36,15 +38,18 @@ def save_records(path: Path, records: Mapping[str, Record]) -> None:
     write_text(path, json.dumps({name: r.model_dump(mode="json") for name, r in records.items()}))
 
 
-def write_base(config: Config, out: Outputs, refined: bool) -> None:
-    """Until refinement has run, its files and all records are those of an earlier run."""
+def write_base(config: Config, out: Outputs, refined: bool, validated: bool = False) -> None:
+    """Until refinement and validation have run, their files are those of an earlier run."""
     records = sorted(out.records.glob("[!.]*.json")) if refined else []
+    fitted = load_calibration(out.coefficients)
+    test = record_of_test(fitted, read_unfaithfulness(out.unfaithfulness)) if validated else None
     packed(
         usable_rows(read_features(out.features), "calibration").to_dict("records"),
         load_runs(out.runs),
         Extraction.model_validate_json(out.extraction.read_bytes()),
         load_base(config.base) if config.base else None,
-        load_calibration(out.coefficients),
+        fitted,
         load_calibration(out.refined) if refined else None,
         {path.stem: json.loads(path.read_bytes()) for path in records},
+        test,
     ).save(out.base)

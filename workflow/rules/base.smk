@@ -47,6 +47,7 @@ rule pack_base:
         out.coefficients,
         refined,
         records,
+        out.unfaithfulness,
     output:
         out.base,
         out.base_packed,
