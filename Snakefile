@@ -1,5 +1,5 @@
 # From a manifest of simulations to NRPMw's coefficients, their validation and a report.
-# Rules only name files and settings. The work is in nrpmw_calib/pipeline/stages.py.
+# Rules only name files and settings. Each has a function in nrpmw_calib/pipeline/rules.py.
 # No rule names a conda environment or a container: every rule runs the package that this file
 # imports, so a second environment could only disagree with the first.
 

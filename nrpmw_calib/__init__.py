@@ -35,21 +35,22 @@ _STAGES = {
     "read_waveform": "reading",
     "extract_features": "features",
     "fit_calibration": "fitting",
-    "unfaithfulness": "validation",
+    "unfaithfulness": "unfaithfulness",
 }
 """They need SciPy, pandas and numba, so each is loaded from its module when first asked for."""
 
 if TYPE_CHECKING:
-    from nrpmw_calib.stages.features import extract_features
-    from nrpmw_calib.stages.fitting import fit_calibration
-    from nrpmw_calib.stages.reading import read_waveform
-    from nrpmw_calib.stages.validation import unfaithfulness
+    from nrpmw_calib.stages.notebook.features import extract_features
+    from nrpmw_calib.stages.notebook.fitting import fit_calibration
+    from nrpmw_calib.stages.notebook.reading import read_waveform
+    from nrpmw_calib.stages.notebook.unfaithfulness import unfaithfulness
 else:
 
     def __getattr__(name: str) -> object:
         if name not in _STAGES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(importlib.import_module(f"{__name__}.stages.{_STAGES[name]}"), name)
+        module = importlib.import_module(f"{__name__}.stages.notebook.{_STAGES[name]}")
+        return getattr(module, name)
 
     def __dir__() -> list[str]:
         return sorted({*globals(), *_STAGES})

@@ -49,18 +49,11 @@ def drift(
 
     The exit code is 0 if all are within tolerance, 1 if one has drifted, and 2 for unusable input.
     """
-    from nrpmw_calib.fitting.drift import compare
     from nrpmw_calib.report.drift_text import drift_text
+    from nrpmw_calib.stages.drift import measure_drift
 
     before, after = load_baseline(old)[0], load_baseline(new)[0]
-    found = compare(before, after, settings_from(config).drift)
-    if features or found.shifted:
-        from nrpmw_calib.base.tables import tables_beside
-        from nrpmw_calib.fitting.causes import with_causes
-        from nrpmw_calib.fitting.feature_table import read_features
-
-        tables = [*map(read_features, features or ()), *tables_beside(new, old)]
-        found = with_causes(found, before, after, tables, cores)
+    found = measure_drift(before, after, features or [], [new, old], settings_from(config), cores)
     print(
         found.model_dump_json(indent=1)
         if style == "json"

@@ -64,8 +64,8 @@ def fit(
     from nrpmw_calib.fitting.feature_table import read_features
     from nrpmw_calib.report.summary import SYNTHETIC, judge_doubts, relation_table
     from nrpmw_calib.report.verdict import judge_relations
-    from nrpmw_calib.stages.fitting import fit_on_base
-    from nrpmw_calib.stages.inputs import source_of
+    from nrpmw_calib.stages.additions import fit_on_base
+    from nrpmw_calib.stages.notebook.inputs import source_of
 
     settings = settings_from(config, base=base, fit={"form": form, "eos_aware": eos_aware})
     named = Path(settings.base) if settings.base else None

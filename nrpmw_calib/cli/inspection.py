@@ -69,13 +69,21 @@ def inspect(
     The figure has its amplitude, frequency and spectrum, with the nodal points marked. The options
     for a file mean what the manifest's columns of the same names do.
     """
-    from nrpmw_calib.pipeline import inspection
+    from nrpmw_calib.stages import inspection
 
     options = {
-        "m1": m1, "m2": m2, "time_unit": time_unit, "amplitude_unit": amplitude_unit,
-        "amplitude_scale": amplitude_scale, "content": content, "components": components,
-        "omega_0": omega_0, "radius": radius, "dataset": dataset, "imaginary_part": imaginary_part,
-    }  # fmt: skip
+        "m1": m1,
+        "m2": m2,
+        "time_unit": time_unit,
+        "amplitude_unit": amplitude_unit,
+        "amplitude_scale": amplitude_scale,
+        "content": content,
+        "components": components,
+        "omega_0": omega_0,
+        "radius": radius,
+        "dataset": dataset,
+        "imaginary_part": imaginary_part,
+    }
     cells = {column: str(value) for column, value in options.items() if value is not None}
     settings = settings_from(config, manifest=manifest)
     print(inspection.inspect(run, settings, manifest is not None, cells, output))

@@ -73,18 +73,19 @@ def fetch(
     ] = False,
 ) -> None:
     """Download a manifest's CoRe and SACRA runs."""
-    from nrpmw_calib.sources.downloads.fetch import estimate, fetch_runs
-    from nrpmw_calib.sources.manifest import read_manifest
+    from nrpmw_calib.sources.downloads.fetch import estimate
+    from nrpmw_calib.stages import sources
 
     settings = settings_from(
         config, manifest=manifest, download={"recheck_days": 0 if recheck else None}
     )
-    runs = read_manifest(Path(settings.manifest))
+    runs = sources.listed_runs(settings)
     if dry_run:
         print(estimate(runs, settings.sources, settings.download))
         return
-    failed = [run for run in fetch_runs(runs, settings.sources, settings.download) if run.failure]
+    failed = [run for run in sources.fetch(runs, settings) if run.failure]
     for failure in failed:
         warn(f"{failure.id}: {failure.failure}")
     print(f"{len(failed)} of {len(runs)} runs failed. Downloads are in {settings.sources.cache}")
-    raise typer.Exit(bool(failed))
+    if failed:
+        raise typer.Exit(1)

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 from typer import Option
 
-from nrpmw_calib.calibration import calibration_path, load_calibration
+from nrpmw_calib.calibration import Calibration, calibration_path, load_calibration
 from nrpmw_calib.cli.options import (
     ALL_CORES,
     Coefficients,
@@ -17,7 +17,10 @@ from nrpmw_calib.cli.options import (
     refuse_to_overwrite,
     settings_from,
 )
+from nrpmw_calib.errors import InputError
 from nrpmw_calib.plumbing.console import warn
+from nrpmw_calib.plumbing.markup import plain_table
+from nrpmw_calib.plumbing.tables import write_table
 
 app = typer.Typer()
 
@@ -57,26 +60,39 @@ def validate(
 
     The measure is the unfaithfulness, which is 0 for a perfect match.
     """
-    from nrpmw_calib.pipeline.validation import validate_manifest
+    from nrpmw_calib.cli.scored_runs import ScoredRuns
+    from nrpmw_calib.stages import validation
+    from nrpmw_calib.validation.cases import COLUMNS
+    from nrpmw_calib.validation.summary import summarise, summary_table
 
     calibration = load_calibration(coefficients)
-    by_default = cases is None
-    if cases is None:
-        learned = calibration.recalibration and calibration.recalibration.directions
-        cases = "d,e,f" if learned or directions is not None else "d,e"
-    chosen = {
-        "cases": cases.lower().replace(",", " ").split(),
+    letters = _usual_cases(calibration, directions) if cases is None else cases
+    options = {
+        "cases": letters.lower().replace(",", " ").split(),
         "seed": seed,
         "directions": directions,
+        "include_calibration": include_calibration or None,
     }
-    validation = chosen | {"include_calibration": include_calibration or None}
-    settings = settings_from(config, manifest=manifest, validation=validation)
-    if by_default and settings_from(config, manifest=manifest).validation.cases:
-        warn(f"{config}: validation.cases is for the workflow; give --cases, or these are {cases}")
+    settings = settings_from(config, manifest=manifest, validation=options)
+    if cases is None and settings_from(config, manifest=manifest).validation.cases:
+        warn(
+            f"{config}: validation.cases is for the workflow; give --cases, or these are {letters}"
+        )
     if directions is not None and "f" not in settings.validation.chosen:
         warn("--directions applies to case f alone, which --cases leaves out")
     refuse_to_overwrite(output, Path(settings.manifest), calibration_path(coefficients), config)
-    print(validate_manifest(settings, calibration, output, cores))
+    validation.check_before_validating(calibration, settings)
+
+    runs = ScoredRuns.measured(settings, settings.validation.splits, cores)
+    rows = validation.validate(list(runs.subjects.values()), [calibration], settings, cores)
+    write_table(output, COLUMNS, rows)
+    runs.introduce(rows, calibration if validation.uses_nrpmw(settings) else None, settings)
+    print(plain_table(summary_table(summarise(rows))))
+
+
+def _usual_cases(calibration: Calibration, directions: int | None) -> str:
+    has_directions = calibration.recalibration and calibration.recalibration.directions
+    return "d,e,f" if has_directions or directions is not None else "d,e"
 
 
 @app.command(
@@ -107,11 +123,29 @@ def inject(
 
     This shows whether the 90% intervals of the posteriors hold the truth as often as they should.
     """
-    from nrpmw_calib.pipeline.validation import inject_manifest
+    from nrpmw_calib.cli.scored_runs import ScoredRuns
+    from nrpmw_calib.report.injection_verdict import judge_injections
+    from nrpmw_calib.stages import injections
+    from nrpmw_calib.stages.validation import require_maximum_masses
+    from nrpmw_calib.validation.inference.table import COLUMNS, outcome_table, outcomes
 
     calibration = load_calibration(coefficients)
     ratios = None if snr is None else snr.replace(",", " ").split()
-    injections = {"snr": ratios, "draws": draws, "seed": seed}
-    settings = settings_from(config, manifest=manifest, injections=injections)
+    options = {"snr": ratios, "draws": draws, "seed": seed}
+    settings = settings_from(config, manifest=manifest, injections=options)
     refuse_to_overwrite(output, Path(settings.manifest), calibration_path(coefficients), config)
-    print(inject_manifest(settings, calibration, output, cores))
+    injections.check_before_injecting(calibration, settings)
+
+    runs = ScoredRuns.measured(settings, ("validation",), cores)
+    require_maximum_masses(list(runs.subjects.values()), [calibration])
+    rows = injections.inject(runs.subjects, runs.features, calibration, settings, cores)
+    if not rows:
+        raise InputError(
+            f"{settings.manifest}: no validation run has a peak to recover; give the split "
+            "validation to a run whose remnant outlives its first bounce"
+        )
+    write_table(output, COLUMNS, rows)
+    runs.introduce([], calibration, settings)
+    print(plain_table(outcome_table(outcomes(rows))))
+    if problems := judge_injections(rows).about_relations():
+        print(problems)

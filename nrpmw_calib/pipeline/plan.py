@@ -11,18 +11,21 @@ from nrpmw_calib.base.loading import SHIPPED_BASES, load_base, load_baseline
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.pipeline.locks import taken
 from nrpmw_calib.pipeline.ownership import is_accounted_for, take_over
-from nrpmw_calib.pipeline.stage_code import stage_digest
 from nrpmw_calib.plumbing.files import digest_of, stamp_of, write_text
+from nrpmw_calib.plumbing.imports import function_fingerprint
 from nrpmw_calib.report.outputs import Outputs
 from nrpmw_calib.sources.downloads.locate import all_remotes, files_of
-from nrpmw_calib.sources.manifest import read_manifest
 from nrpmw_calib.sources.run_list import unchanged_since_saved
 from nrpmw_calib.stages.config import Config, load_config
+from nrpmw_calib.stages.sources import listed_runs
 from nrpmw_calib.stars.radii import read_radii
 from nrpmw_calib.validation.noise import load_noise
 
 if TYPE_CHECKING:
     from filelock import FileLock
+
+RULES = Path(__file__).with_name("rules.py")
+"""Snakemake does not watch imported code, so each rule has a fingerprint of its own."""
 
 
 class Plan:
@@ -30,7 +33,7 @@ class Plan:
 
     def __init__(self, config: Config) -> None:
         self.config = config
-        self.runs = read_manifest(Path(config.manifest)) if config.manifest else []
+        self.runs = listed_runs(config)
         noise = load_noise(config.detector)
         baseline = config.drift.baseline
         if config.sources.core_clone and not Path(config.sources.core_clone).is_dir():
@@ -64,7 +67,7 @@ class Plan:
 
     def fingerprint(self, stage: str, *keys: str) -> str:
         """Of a stage's code, and of the content of the files that its settings name."""
-        return digest_of(stage_digest(stage), [self._contents[key] for key in keys])
+        return digest_of(function_fingerprint(RULES, stage), [self._contents[key] for key in keys])
 
     def sources_fingerprint(self) -> str:
         """Changes with the manifest's rows and local files."""
@@ -73,14 +76,14 @@ class Plan:
         used = (run for run in self.runs if run.split != "excluded")
         paths = (path for run in used for path in files_of(run, self.config.sources))
         stamps = [stamp_of(path) for path in paths if path not in downloaded]
-        return digest_of(self.runs, stamps, stage_digest("fetch"))
+        return digest_of(self.runs, stamps, function_fingerprint(RULES, "fetch"))
 
     def fetch_token(self, may_write: bool) -> list[Path]:
         """A file, if there is one, that is renewed whenever the workflow must start over."""
         if may_write and self.out.work.parent.exists() and self._must_start_over():
             self._take_folder()
             write_text(self.out.fetch_token, str(time.time_ns()))
-        return [self.out.fetch_token] * self.out.fetch_token.exists()
+        return [self.out.fetch_token] if self.out.fetch_token.exists() else []
 
     def _must_start_over(self) -> bool:
         days = self.config.download.recheck_days

@@ -12,24 +12,29 @@ import signal
 import subprocess
 import sys
 import threading
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection, Pipe
+from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel
 
+from nrpmw_calib.errors import InputError
 from nrpmw_calib.pipeline.compilation import compile_ahead
+from nrpmw_calib.plumbing.console import console, log_to, say, tolerate_any_terminal
 from nrpmw_calib.plumbing.parallel import ONE_BLAS_THREAD
 
 INHERITED = "NRPMW_CALIB_WORKER"
 """The variable that tells Snakemake of a worker that is waiting for it."""
 LIKELY_IMPORTS = (
+    "nrpmw_calib.pipeline.rules",
     "nrpmw_calib.sources.downloads.fetch",
-    "nrpmw_calib.extraction.batch",
+    "nrpmw_calib.stages.extraction",
     "pandas",
-    "nrpmw_calib.fitting.relations",
-    "nrpmw_calib.base.ordinary",
+    "nrpmw_calib.stages.fitting",
+    "nrpmw_calib.stages.additions",
 )
 
 
@@ -42,7 +47,9 @@ class Failure(BaseModel):
     def __str__(self) -> str:
         if not self.stopped:
             return f"{self.stage} failed; see logs/{self.stage}.log"
-        return f"{self.stage} was stopped" + ", perhaps for want of memory" * self.killed
+        if self.killed:
+            return f"{self.stage} was stopped, perhaps for want of memory"
+        return f"{self.stage} was stopped"
 
 
 class Worker:
@@ -60,8 +67,9 @@ class Worker:
             if not self._line or (self._process and self._process.poll() is not None):
                 self._process, self._line = _start()
             try:
-                self._line.send((stage, settings, str(cores), log))
-                return Failure(stage=stage) if self._line.recv() else None
+                self._line.send((stage, settings, cores, log))
+                succeeded = self._line.recv()
+                return None if succeeded else Failure(stage=stage)
             except (EOFError, OSError):
                 return Failure(stage=stage, stopped=True, killed=self._stop() == -signal.SIGKILL)
 
@@ -96,17 +104,36 @@ def _serve(line: Connection) -> None:
     # Imports make many objects and no garbage, so frequent collections only slow them.
     gc.set_threshold(50_000)
     with suppress(EOFError, ConnectionError, KeyboardInterrupt):
-        from nrpmw_calib.pipeline.stages import main
-
         for name in LIKELY_IMPORTS:
             if not line.poll():
                 importlib.import_module(name)
         while True:
             stage, settings, cores, log = line.recv()
-            if int(cores) > 1:
+            if cores > 1:
                 compile_ahead()
-            line.send(main(stage, settings, cores, log))
+            line.send(_run_rule(stage, settings, cores, log))
     gc.freeze()  # Spares the exit a search through all of them.
+
+
+def _run_rule(name: str, settings: str, cores: int, log: str) -> bool:
+    """Whether it succeeded. If not, it has said why."""
+    from nrpmw_calib.pipeline import rules
+    from nrpmw_calib.report.outputs import Outputs
+    from nrpmw_calib.stages.config import Config
+
+    tolerate_any_terminal()
+    console.file = sys.stdout  # Standard error is Snakemake's.
+    log_to(Path(log))
+    config = Config.model_validate_json(settings)
+    try:
+        getattr(rules, name)(config, Outputs(Path(config.results)), cores)
+    except InputError as error:
+        say(f"error: {error}", style="red")
+        return False
+    except Exception:
+        say(f"{traceback.format_exc()}This is a fault in nrpmw-calib, not in your input.")
+        return False
+    return True
 
 
 if __name__ == "__main__":

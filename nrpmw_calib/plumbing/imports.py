@@ -41,6 +41,24 @@ def code_fingerprint(*names: str) -> str:
     return digest_of([_content_of(path) for path in sorted(paths)])
 
 
+def function_fingerprint(module: Path, name: str) -> str:
+    """Of one function and all that it or its module imports, but of no other function there."""
+    statements = [
+        statement
+        for statement in _tree_of(module).body
+        if not isinstance(statement, ast.FunctionDef) or statement.name == name
+    ]
+    if not any(isinstance(statement, ast.FunctionDef) for statement in statements):
+        raise KeyError(name)
+    imported = [each for statement in statements for each in imported_by(statement)]
+    return digest_of([*map(ast.unparse, statements)], code_fingerprint(*imported))
+
+
+@cache
+def _tree_of(module: Path) -> ast.Module:
+    return ast.parse(module.read_bytes())
+
+
 @cache
 def _module_of(name: str) -> Path | None:
     package, *parts = name.split(".")

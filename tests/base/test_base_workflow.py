@@ -10,7 +10,7 @@ import yaml
 from nrpmw_calib import InputError, fit_calibration, load_calibration
 from nrpmw_calib.base.loading import load_base
 from nrpmw_calib.base.record import STAND_IN
-from nrpmw_calib.pipeline import stages
+from nrpmw_calib.pipeline import rules
 from nrpmw_calib.pipeline.locks import launching, taken
 from nrpmw_calib.report.outputs import Outputs
 from nrpmw_calib.report.summary import judge_doubts
@@ -142,9 +142,9 @@ def test_failures_are_counted_among_the_manifests_rows_alone(earlier, manifest, 
     paths = {"manifest": str(manifest), "base": str(earlier[1]), "results": str(tmp_path / "out")}
     config, out = load_config(None, paths), Outputs(tmp_path / "out")
     for stage in ("fetch", "extract"):
-        getattr(stages, stage)(config, out, 1)
+        getattr(rules, stage)(config, out, 1)
     with pytest.raises(InputError, match="1 of 1 runs failed"):
-        stages.check_failures(config, out, 1)
+        rules.check_failures(config, out, 1)
 
 
 def test_a_base_that_cannot_serve_stops_the_run_before_any_work(earlier, tmp_path):

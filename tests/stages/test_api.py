@@ -19,11 +19,11 @@ from nrpmw_calib import (
     unfaithfulness,
 )
 from nrpmw_calib.fitting.feature_table import MEASURED_COLUMNS, read_features
-from nrpmw_calib.pipeline import stages
+from nrpmw_calib.pipeline import rules
 from nrpmw_calib.report.outputs import Outputs
 from nrpmw_calib.stages.config import load_config
-from nrpmw_calib.stages.fitting import features_table
-from nrpmw_calib.stages.inputs import settings_of
+from nrpmw_calib.stages.notebook.fitting import features_table
+from nrpmw_calib.stages.notebook.inputs import settings_of
 from nrpmw_calib.stars.binary import BINARY_COLUMNS
 from nrpmw_calib.stars.units import SOLAR_MASS_SECONDS
 from tests.helpers import BINARY, toy_samples, toy_template
@@ -44,7 +44,7 @@ def workflow(pristine_catalogue, tmp_path_factory):
     settings.write_text(SETTINGS)
     config = load_config(settings, {"manifest": str(manifest), "results": str(folder)})
     for stage in ("fetch", "extract", "fit", "validate"):
-        getattr(stages, stage)(config, Outputs(folder), 1)
+        getattr(rules, stage)(config, Outputs(folder), 1)
     return manifest, settings, Outputs(folder)
 
 
@@ -138,7 +138,7 @@ def test_eos_aware_coefficients_need_the_runs_m_max(workflow):
     table["M_max"] = np.resize([2.0, 2.4], len(table))
     aware = fit_calibration(table, eos_aware=True, folds=2, bootstrap=0)
     unknown, known = (read_waveform((TIME, STRAIN), BINARY, m_max=each) for each in (None, 2.2))
-    with pytest.raises(InputError, match="no run's M_max is known"):
+    with pytest.raises(InputError, match="no M_max is known"):
         unfaithfulness(unknown, aware, cases="d")
     with pytest.warns(UserWarning, match="1 run.* no known M_max.*: waveform_0"):
         found = unfaithfulness([unknown, known], aware, cases="d")

@@ -10,9 +10,9 @@ from pydantic import BaseModel
 import nrpmw_calib
 import nrpmw_calib.model
 from nrpmw_calib.calibration import Interval
-from nrpmw_calib.stages.features import Features
-from nrpmw_calib.stages.reading import Simulation
-from nrpmw_calib.stages.validation import Unfaithfulness
+from nrpmw_calib.stages.notebook.features import Features
+from nrpmw_calib.stages.notebook.reading import Simulation
+from nrpmw_calib.stages.notebook.unfaithfulness import Unfaithfulness
 from tools.manual.markdown import UndocumentedError, code, covered, paragraphs, prose, table
 
 EXPORTED = {

@@ -12,8 +12,9 @@ import pandas as pd
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.fitting.feature_table import MEASURED_COLUMNS
 from nrpmw_calib.plumbing.tables import Records, Source
-from nrpmw_calib.sources.manifest import KNOWN_COLUMNS, Run, manifest_warnings, read_manifest
+from nrpmw_calib.sources.manifest import KNOWN_COLUMNS, Run, manifest_warnings
 from nrpmw_calib.stages.config import Config, load_config
+from nrpmw_calib.stages.sources import listed_runs
 from nrpmw_calib.stars.binary import BINARY_UNITS
 from nrpmw_calib.stars.units import magnitude
 
@@ -59,14 +60,15 @@ def source_of(table: Table) -> Source:
     rows = table.astype(object).where(table.notna(), None).to_numpy().tolist()
     known = {name.casefold() for name in (*KNOWN_COLUMNS, *MEASURED_COLUMNS)}
     for place, name in enumerate(names):
-        for row in rows if str(name).casefold() in known else ():
-            row[place] = plain(name, row[place])
+        if str(name).casefold() in known:
+            for row in rows:
+                row[place] = plain(name, row[place])
     return Records("the table", names, rows, labels)
 
 
-def runs_of(manifest: Table) -> list[Run]:
+def runs_of(manifest: Table, config: Config) -> list[Run]:
     """In a pandas table, paths are relative to the current folder."""
-    runs = read_manifest(source_of(manifest))
+    runs = listed_runs(config, source_of(manifest))
     for warning in manifest_warnings(runs):
         warnings.warn(warning, stacklevel=4)
     return runs

@@ -12,7 +12,7 @@ import pandas as pd
 
 from nrpmw_calib.calibration.quantities import QUANTITIES
 from nrpmw_calib.errors import InputError
-from nrpmw_calib.extraction.batch import extract_runs, feature_row, measure_reading
+from nrpmw_calib.extraction.batch import feature_row, measure_reading
 from nrpmw_calib.fitting.feature_table import (
     COLUMNS,
     MEASURED_COLUMNS,
@@ -22,18 +22,18 @@ from nrpmw_calib.fitting.feature_table import (
 from nrpmw_calib.plumbing.listing import some_of
 from nrpmw_calib.plumbing.markup import number, plain_table
 from nrpmw_calib.sources.doubts import DOUBTFUL, DoubtWarning
-from nrpmw_calib.sources.downloads.fetch import fetch_runs
-from nrpmw_calib.sources.manifest import Run
 from nrpmw_calib.stages.config import Config
-from nrpmw_calib.stages.inputs import (
+from nrpmw_calib.stages.extraction import extract
+from nrpmw_calib.stages.notebook.inputs import (
     PathLike,
     Table,
     checked_cores,
     runs_of,
     settings_of,
 )
-from nrpmw_calib.stages.plotting import draw
-from nrpmw_calib.stages.reading import Simulation, read_waveform
+from nrpmw_calib.stages.notebook.plotting import draw
+from nrpmw_calib.stages.notebook.reading import Simulation, read_waveform
+from nrpmw_calib.stages.sources import fetch
 from nrpmw_calib.stars.binary import Binary
 
 if TYPE_CHECKING:
@@ -171,7 +171,8 @@ def extract_features(
     if isinstance(source, list | tuple):
         runs = (each.simulation if isinstance(each, Features) else each for each in source)
         return table_of(_row_of(run, chosen) for run in runs)
-    return table_of(extracted(runs_of(source), chosen, cores)[1])
+    fetched = fetch(runs_of(source, chosen), chosen)
+    return table_of(extract(fetched, chosen, checked_cores(cores)))
 
 
 def one_simulation(source: Any, binary: Binary | None) -> Simulation | None:
@@ -197,14 +198,6 @@ def features_of(simulation: Simulation, config: Config) -> Features:
     return Features(simulation, row)
 
 
-def extracted(
-    runs: list[Run], config: Config, cores: int
-) -> tuple[list[Run], list[dict[str, Any]]]:
-    """The runs, located, and their rows of features.csv."""
-    runs = fetch_runs(runs, config.sources, config.download)
-    return runs, extract_runs(runs, config.extraction, None, checked_cores(cores))
-
-
 def table_of(rows: Iterable[Mapping[str, Any]]) -> pd.DataFrame:
     """Runs that were given no id, or the same one, are numbered."""
     copies = [dict(row) for row in rows]
@@ -216,7 +209,7 @@ def table_of(rows: Iterable[Mapping[str, Any]]) -> pd.DataFrame:
 
 def distinct(ids: list[str]) -> list[str]:
     counts = Counter(ids)
-    return [name + f"_{place}" * (counts[name] > 1) for place, name in enumerate(ids)]
+    return [f"{name}_{place}" if counts[name] > 1 else name for place, name in enumerate(ids)]
 
 
 def warn_of_failures(rows: Sequence[Mapping[str, Any]]) -> None:

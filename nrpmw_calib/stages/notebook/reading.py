@@ -15,9 +15,9 @@ from nrpmw_calib.sources.formats.layout import LAYOUT_COLUMNS, Options
 from nrpmw_calib.sources.formats.run_files import run_sha256
 from nrpmw_calib.sources.formats.segment import Segment
 from nrpmw_calib.sources.manifest import Run, manifest_warnings, parse_run
-from nrpmw_calib.stages.inputs import PathLike, plain
-from nrpmw_calib.stages.plotting import draw
-from nrpmw_calib.stages.samples import columns_of
+from nrpmw_calib.stages.notebook.inputs import PathLike, plain
+from nrpmw_calib.stages.notebook.plotting import draw
+from nrpmw_calib.stages.notebook.samples import columns_of
 from nrpmw_calib.stars.binary import BINARY_COLUMNS, Binary
 
 if TYPE_CHECKING:
@@ -78,12 +78,11 @@ class Simulation:
     @property
     def title(self) -> str:
         """The id and the binary, in one line."""
-        binary, eos = self.binary, f", {self.run.eos}" * bool(self.run.eos)
-        return (
-            "SYNTHETIC " * self.run.synthetic
-            + f"{self.run.id}: {binary.m1:.4g} + {binary.m2:.4g} M☉, "
-            + f"κ₂ᵀ = {binary.kappa2T:.4g}{eos}"
-        )
+        binary = self.binary
+        title = f"{self.run.id}: {binary.m1:.4g} + {binary.m2:.4g} M☉, κ₂ᵀ = {binary.kappa2T:.4g}"
+        if self.run.eos:
+            title += f", {self.run.eos}"
+        return f"SYNTHETIC {title}" if self.run.synthetic else title
 
     def plot(self, path: PathLike | None = None) -> "Figure":
         """Draw the whole waveform with nothing marked, which shows why an extraction fails.
@@ -101,7 +100,10 @@ class Simulation:
 
     def __repr__(self) -> str:
         span = f"{len(self.time)} samples from t/M = {self.time[0]:.6g} to {self.time[-1]:.6g}"
-        return f"{self.title}\n{span}" + f"\nnotes: {self.notes}" * bool(self.notes)
+        lines = [self.title, span]
+        if self.notes:
+            lines.append(f"notes: {self.notes}")
+        return "\n".join(lines)
 
 
 def read_waveform(source: Any, binary: Binary, **columns: Any) -> Simulation:

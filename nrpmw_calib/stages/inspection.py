@@ -12,12 +12,12 @@ from nrpmw_calib.plumbing.console import warn
 from nrpmw_calib.plumbing.markup import plain_table
 from nrpmw_calib.report.summary import SYNTHETIC
 from nrpmw_calib.sources.doubts import DOUBTFUL
-from nrpmw_calib.sources.downloads.fetch import fetch_runs
 from nrpmw_calib.sources.formats.layout import LayoutError, Options
 from nrpmw_calib.sources.formats.patterns import segments_of
 from nrpmw_calib.sources.formats.readers import read_run
-from nrpmw_calib.sources.manifest import Run, parse_run, read_manifest
+from nrpmw_calib.sources.manifest import Run, parse_run
 from nrpmw_calib.stages.config import Config
+from nrpmw_calib.stages.sources import fetch, listed_runs
 from nrpmw_calib.stars.binary import BINARY_COLUMNS
 
 NOMINAL_MASS = 1.35
@@ -28,7 +28,7 @@ def inspect(
     name: str, config: Config, manifest_given: bool, cells: Mapping[str, str], output: Path | None
 ) -> str:
     """Draw the manifest's run of that id, or else the file of that name, with these cells."""
-    if run := _in_manifest(name, Path(config.manifest), manifest_given):
+    if run := _in_manifest(name, config, manifest_given):
         if cells:
             warn(f"the manifest's row counts, and not {', '.join(map(_option, cells))}")
         return inspect_run(run, config, output)
@@ -44,10 +44,11 @@ def inspect(
         raise
 
 
-def _in_manifest(name: str, manifest: Path, manifest_given: bool) -> Run | None:
+def _in_manifest(name: str, config: Config, manifest_given: bool) -> Run | None:
+    manifest = Path(config.manifest)
     is_file = any(path.is_file() for path in segments_of(Path(name)))
     if manifest_given or (manifest.exists() and not is_file):
-        for run in read_manifest(manifest):
+        for run in listed_runs(config):
             if name == run.id or (
                 run.source == "file" and Path(run.location).resolve() == Path(name).resolve()
             ):
@@ -77,7 +78,7 @@ def inspect_run(run: Run, config: Config, output: Path | None) -> str:
     from nrpmw_calib.report.diagnostics import run_figure
     from nrpmw_calib.report.style import save_figure
 
-    (run,) = fetch_runs([run], config.sources, config.download)
+    (run,) = fetch([run], config)
     if run.failure or not run.binary or not run.path:
         raise InputError(f"{run.id}: {run.failure or run.reason}")
     row = measured_row(run, config.extraction)
@@ -88,4 +89,5 @@ def inspect_run(run: Run, config: Config, output: Path | None) -> str:
     table = [["status", row["status"]], ["reason", row["reason"] or "none"]]
     table += [[name, row[name]] for name in ("radius", "notes") if row.get(name)]
     table += [[name, f"{row[name]:.6g}"] for name in MEASURED_COLUMNS if name in row]
-    return f"{SYNTHETIC}\n" * run.synthetic + f"{plain_table(table)}\nDrew {output}"
+    found = f"{plain_table(table)}\nDrew {output}"
+    return f"{SYNTHETIC}\n{found}" if run.synthetic else found

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from nrpmw_calib.sources.manifest import Run
 from nrpmw_calib.sources.waveform import Waveform
-from nrpmw_calib.stages.inputs import PathLike
+from nrpmw_calib.stages.notebook.inputs import PathLike
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -33,7 +33,7 @@ def columns_of(samples: Any, layout: Layout) -> tuple[Floats, Layout]:
     if _has_unit(time):
         time, layout = magnitude(time, "s", "the time"), replace(layout, time_unit="s")
     if layout.components == "amplitude_phase" and len(parts) == 2:
-        parts[1] = magnitude(parts[1], "rad" * _has_unit(parts[1]), "the phase")
+        parts[1] = magnitude(parts[1], "rad" if _has_unit(parts[1]) else "", "the phase")
     if _has_unit(parts[0]) and layout.content == "strain":
         layout = replace(layout, amplitude_unit="Msun")
         for n in range(1 if layout.components == "amplitude_phase" else len(parts)):
@@ -65,4 +65,7 @@ def _real_columns(samples: Any) -> Floats:
     is_complex = [bool(part.imag.any()) for part in parts]
     if is_complex[0] or (len(parts) == 3 and any(is_complex)):
         raise InputError(f"a complex array stands where a real one belongs; {SAMPLES}")
-    return np.column_stack([part.real for part in parts] + [parts[1].imag] * is_complex[1])
+    columns = [part.real for part in parts]
+    if is_complex[1]:
+        columns.append(parts[1].imag)
+    return np.column_stack(columns)

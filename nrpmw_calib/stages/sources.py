@@ -1,0 +1,24 @@
+"""The first stage: which runs there are, and where their files lie."""
+
+from pathlib import Path
+
+from nrpmw_calib.plumbing.tables import Source
+from nrpmw_calib.sources.manifest import Run, read_manifest
+from nrpmw_calib.stages.config import Config
+
+
+def listed_runs(config: Config, manifest: Source | None = None) -> list[Run]:
+    """The rows of this manifest, or else of the config's. A base needs no manifest."""
+    if manifest is not None:
+        return read_manifest(manifest)
+    if config.manifest:
+        return read_manifest(Path(config.manifest))
+    return []
+
+
+def fetch(runs: list[Run], config: Config) -> list[Run]:
+    """The runs with the paths of their files, which are downloaded if they are missing or due."""
+    # Imported here, since a workflow with nothing to do only lists the runs.
+    from nrpmw_calib.sources.downloads.fetch import fetch_runs
+
+    return fetch_runs(runs, config.sources, config.download)
