@@ -2,7 +2,6 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
@@ -12,6 +11,7 @@ import numpy as np
 
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.plumbing.arrays import Floats
+from nrpmw_calib.plumbing.notation import NO_ROW, Notation, cells_of, notation_of, numbers_of
 from nrpmw_calib.plumbing.text import MEGABYTE, read_text
 from nrpmw_calib.sources.formats import cut_numbers
 
@@ -23,20 +23,7 @@ ROWS_THAT_SET_THE_WIDTH, ROWS_THAT_SET_THE_FORMAT = 25, 200
 BLOCK = 2000
 """So many lines are parsed at once. Only a block with a fault is gone through line by line."""
 
-_SEPARATORS = str.maketrans(';,"|dD', "    ee")
-_DECIMAL_COMMAS = str.maketrans(';,"|dD', " .  ee")
-_NO_ROW = re.compile(r'[\s,;|]*(?:$|#(?!DIV/0!|N/A|NUM!|REF!|VALUE!)|[%!]|"(?![ \t]*[-+.\d]))')
 _DECIMAL = re.compile(r"[-+]?\d*\.\d")
-_BARE_EXPONENT = re.compile(r"(\.\d+)([-+]\d{3})(?!\S)")
-"""Fortran leaves out the letter when the exponent has three digits."""
-_TOUCHING = re.compile(r"(e[-+]\d\d)(?=-\d*\.)", re.I)
-"""In columns of a fixed width, a minus sign may take the only space."""
-_NOT_A_NUMBER = re.compile(
-    r"\*{3,}|nan(?:\(\w*\)|[qs])|1\.#(?:[qs]nan|ind|inf)\w*|#(?:N/A|(?:DIV/0|NUM|REF|VALUE)!)", re.I
-)
-"""As Fortran, some C libraries and spreadsheets write it."""
-
-_Normaliser = Callable[[str], str]
 
 
 class NoRowsError(InputError):
@@ -90,7 +77,7 @@ def parse_columns(path: Path, text: str) -> Columns:
     header = [line for n, line in enumerate(lines[:top]) if line.strip() and n not in damaged]
     places, comments = [], []
     for place, line in enumerate(islice(lines, top, None), start=top):
-        if line[:1].isdigit() or line[:1] == "-" or not _NO_ROW.match(line):
+        if line[:1].isdigit() or line[:1] == "-" or not NO_ROW.match(line):
             places.append(place)
         elif line.strip():
             comments.append(line)
@@ -104,7 +91,7 @@ def parse_columns(path: Path, text: str) -> Columns:
 
     def last_cells(row: int, rows_above: int = ROWS_THAT_SET_THE_FORMAT) -> tuple[str, list[str]]:
         recent = rows[max(row - rows_above, 0) : row + 1]
-        *above, cell = (_cells(lines[place], normalise)[-1] for place in recent)
+        *above, cell = (cells_of(lines[place], normalise)[-1] for place in recent)
         return cell, above
 
     odd = [row for row in _suspects(values, rows) if cut_numbers.stands_out(*last_cells(row, 1))]
@@ -122,12 +109,12 @@ def parse_columns(path: Path, text: str) -> Columns:
     )
 
 
-def _first_row(path: Path, lines: list[str]) -> tuple[int, int, _Normaliser]:
+def _first_row(path: Path, lines: list[str]) -> tuple[int, int, Notation]:
     """Its place, and the width and notation that most of the first rows have."""
-    rows: list[tuple[int, int, _Normaliser]] = []
+    rows: list[tuple[int, int, Notation]] = []
     for place, line in enumerate(lines[: MAX_LINES_ABOVE_NUMBERS + ROWS_THAT_SET_THE_WIDTH]):
-        normalise = _notation(line.partition("#")[0])
-        if not _NO_ROW.match(line) and (width := len(_numbers(line, normalise))) >= 2:
+        normalise = notation_of(line.partition("#")[0])
+        if not NO_ROW.match(line) and (width := len(numbers_of(line, normalise))) >= 2:
             rows.append((place, width, normalise))
         if len(rows) == ROWS_THAT_SET_THE_WIDTH:
             break
@@ -137,47 +124,20 @@ def _first_row(path: Path, lines: list[str]) -> tuple[int, int, _Normaliser]:
             "text in them"
         )
     width, normalise = Counter(row[1:] for row in rows).most_common(1)[0][0]
-    top = next(place for place, *_ in rows if len(_numbers(lines[place], normalise)) == width)
+    top = next(place for place, *_ in rows if len(numbers_of(lines[place], normalise)) == width)
     return top, width, normalise
 
 
-def _notation(line: str) -> _Normaliser:
-    """What turns lines like this one into plain numbers with spaces between."""
-    cells = re.split(r'\s*[;|]\s*|"\s*,\s*"|\s+', line.strip())
-    commas_inside_cells = all(cell.count(",") <= 1 and cell.strip(",") == cell for cell in cells)
-    return _with_decimal_commas if len(cells) > 1 and commas_inside_cells else _with_points
-
-
-def _with_points(text: str) -> str:
-    return text.translate(_SEPARATORS)
-
-
-def _with_decimal_commas(text: str) -> str:
-    return text.replace('","', " ").translate(_DECIMAL_COMMAS)
-
-
-def _cells(line: str, normalise: _Normaliser) -> list[str]:
-    line = _NOT_A_NUMBER.sub("nan", line).partition("#")[0]
-    return _BARE_EXPONENT.sub(r"\1e\2", _TOUCHING.sub(r"\1 ", normalise(line))).split()
-
-
-def _numbers(line: str, normalise: _Normaliser) -> list[float]:
-    try:
-        return [float(cell) for cell in _cells(line, normalise)]
-    except ValueError:
-        return []
-
-
-def _was_a_row(line: str, normalise: _Normaliser) -> bool:
+def _was_a_row(line: str, normalise: Notation) -> bool:
     """Whether a line above the first sound row is the wreck of one, and no title."""
-    cells = [] if _NO_ROW.match(line) else _cells(line, normalise)
+    cells = [] if NO_ROW.match(line) else cells_of(line, normalise)
     decimals = [bool(_DECIMAL.match(cell)) for cell in cells]
     wordless = not any(re.search(r"[^\W\d_]{2}", cell) for cell in cells)
     begins_so = bool(cells) and bool(re.match(r"[-+.]*\d|\0", cells[0]))
     return 2 * sum(decimals) > len(cells) or (begins_so and (wordless or decimals[0]))
 
 
-def _parse(lines: list[str], width: int, normalise: _Normaliser) -> tuple[Floats, np.ndarray]:
+def _parse(lines: list[str], width: int, normalise: Notation) -> tuple[Floats, np.ndarray]:
     """A row for each line, and which of them could be read."""
     values, sound = np.empty((len(lines), width)), np.ones(len(lines), dtype=bool)
     for start in range(0, len(lines), BLOCK):
@@ -189,7 +149,7 @@ def _parse(lines: list[str], width: int, normalise: _Normaliser) -> tuple[Floats
                 values[start : start + BLOCK] = parsed
                 continue
         for row, line in enumerate(block, start=start):
-            numbers = _numbers(line, normalise)
+            numbers = numbers_of(line, normalise)
             sound[row] = len(numbers) == width
             values[row] = numbers if sound[row] else np.nan
     return values, sound
