@@ -16,6 +16,7 @@ from nrpmw_calib._version import __version__
 from nrpmw_calib.calibration import Calibration, Prediction, load_calibration
 from nrpmw_calib.errors import InputError, OutsideDomainWarning
 from nrpmw_calib.stars.binary import Binary
+from nrpmw_calib.stars.eos_library import load_eos
 
 __all__ = [
     "Binary",
@@ -27,6 +28,7 @@ __all__ = [
     "extract_features",
     "fit_calibration",
     "load_calibration",
+    "load_eos",
     "read_waveform",
     "unfaithfulness",
 ]

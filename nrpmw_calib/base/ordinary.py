@@ -31,7 +31,7 @@ from nrpmw_calib.fitting.drift import compare
 from nrpmw_calib.fitting.settings import DriftSettings
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.stars.binary import BINARY_COLUMNS, relation_variables
-from nrpmw_calib.stars.maximum_masses import known_m_max
+from nrpmw_calib.stars.eos_library import known_m_max
 
 ORDINARY = 2.0
 """The joint pull below which a mistake would explain a run."""

@@ -89,3 +89,6 @@ QUANTITIES = {quantity.name: quantity for quantity in (
              "a2T a4T b2T b4T"),
 )}
 # fmt: on
+
+MEASURED_COLUMNS = ("t_mrg", *NODAL_TIMES, *QUANTITIES, "t_end", "alpha_peak", "alpha_peak_error")
+"""All that is read off a waveform."""

@@ -7,7 +7,7 @@ import typer
 from typer import Option
 
 from nrpmw_calib._version import __version__
-from nrpmw_calib.cli import drift, export, fit, inspection, sources, validation, workflow
+from nrpmw_calib.cli import drift, eos, export, fit, inspection, sources, validation, workflow
 from nrpmw_calib.cli.options import BAD_INPUT, examples
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.plumbing.console import say, tolerate_any_terminal
@@ -18,7 +18,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for group in (workflow, sources, fit, drift, export, validation, inspection):
+for group in (workflow, sources, eos, fit, drift, export, validation, inspection):
     app.add_typer(group.app)
 
 

@@ -41,7 +41,7 @@ def catalog(
     ] = False,
     config: ConfigFile = None,
 ) -> None:
-    """List the CoRe and SACRA runs in a manifest. Rows that it has already stay as they are."""
+    """List the CoRe and SACRA runs in a manifest. Its rows stay, but for a wrong Λ."""
     from nrpmw_calib.sources.downloads import catalog, core
     from nrpmw_calib.sources.downloads.finest import coarser_runs
     from nrpmw_calib.sources.manifest import manifest_warnings, read_manifest
@@ -49,13 +49,13 @@ def catalog(
     settings = settings_from(config, download={"core_url": core_url})
     entries = core.read_index(index) if index else catalog.fetch_index(settings.download)
     coarser = partial(coarser_runs, sources=settings.sources, download=settings.download)
-    runs = catalog.catalogue_runs(entries)
+    runs = catalog.catalogue_runs(entries, settings.library)
     print(
         catalog.update_manifest(
-            output, runs, overwrite=overwrite, coarser=coarser if finest else None
+            output, runs, overwrite=overwrite, coarser=coarser if finest else None, library=settings.library
         )
     )
-    for warning in manifest_warnings(read_manifest(output)):
+    for warning in manifest_warnings(read_manifest(output, settings.library)):
         warn(warning)
 
 

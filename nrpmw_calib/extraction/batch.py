@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from nrpmw_calib.calibration.quantities import MEASURED_COLUMNS
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.extraction.features import extract_features
 from nrpmw_calib.extraction.inspiral import inspiral_notes
@@ -114,7 +115,8 @@ def _extract_and_cache(job: tuple[Run, Path], settings: ExtractionSettings) -> R
 
 
 def feature_row(run: Run, measured: Row) -> Row:
-    row: Row = {name: getattr(run, name) for name in ("id", "split", "eos", "repairs", "bibkeys")}
+    row: Row = {name: value for name, value in run.further.items() if name not in MEASURED_COLUMNS}
+    row |= {name: getattr(run, name) for name in ("id", "split", "eos", "repairs", "bibkeys")}
     row |= {"M_max": run.m_max, "physics": run.physics}
     row |= {"resolution": run.resolution, "synthetic": run.synthetic}
     if run.binary:
@@ -128,4 +130,7 @@ def feature_row(run: Run, measured: Row) -> Row:
             f"{name}={'' if value is None else value}" for name, value in run.overrides.items()
         )
         row["override"] = f"{'; '.join(values)} ({run.reason})"
-    return row | measured
+    notes = (measured.get("notes"), *run.notes, *run.doubts)
+    doubts = (measured.get("doubts"), *run.doubts)
+    found = {"notes": "; ".join(filter(None, notes)), "doubts": "; ".join(filter(None, doubts))}
+    return row | measured | found

@@ -6,7 +6,7 @@ import pandas as pd
 from nrpmw_calib.fitting.feature_table import usable_rows, variables_of
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.stars.binary import AnyVariables, EosVariables
-from nrpmw_calib.stars.maximum_masses import known_m_max
+from nrpmw_calib.stars.eos_library import known_m_max
 
 
 def m_max_of(rows: pd.DataFrame) -> Floats:

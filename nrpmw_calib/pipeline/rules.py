@@ -27,16 +27,15 @@ def fetch(config: Config, out: Outputs, cores: int) -> None:
 
 def extract(config: Config, out: Outputs, cores: int) -> None:
     from nrpmw_calib.base.probes import current_extraction
-    from nrpmw_calib.fitting.feature_table import COLUMNS
+    from nrpmw_calib.fitting.feature_table import columns_for
     from nrpmw_calib.stages import extraction
 
     runs = load_runs(out.runs)
     rows = extraction.extract(runs, config, cores, out.feature_cache)
-    columns = list(COLUMNS)
     if config.base:
         rows, union = extraction.join_to_base(rows, runs, config)
-        columns.append("base")
         write_text(out.union, union.model_dump_json())
+    columns = [*columns_for(rows), "base"] if config.base else columns_for(rows)
     write_text(out.extraction, current_extraction(config.extraction).model_dump_json())
     write_table(out.features, columns, rows)
 

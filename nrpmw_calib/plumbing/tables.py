@@ -4,7 +4,7 @@ import csv
 import io
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -19,6 +19,7 @@ GUESSED = "is not UTF-8, and was read as Windows-1252; if an accent looks wrong,
 
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+_LIMIT = re.compile(r"[<>≤≥≲≳]=?\s*[+-]?[.\d]")
 _FORMULA = re.compile(r"'*\s*[=+\-@]")
 
 
@@ -71,6 +72,11 @@ class Row:
             raise self.error(
                 f"{column} is '{cell}', where '{grouped[1]}' could mark decimals or thousands; "
                 "use one decimal mark throughout, and no thousands separator"
+            )
+        if _LIMIT.match(cell):
+            raise self.error(
+                f"{column} is '{cell}', which is a limit and no value; empty the cell to leave the "
+                "run out, or write your best estimate"
             )
         if not _NUMBER.fullmatch(cell) or math.isinf(value := float(cell.replace(",", "."))):
             raise self.error(
@@ -136,6 +142,19 @@ def read_table(
             )
         rows.append(row)
     return rows
+
+
+def further_numbers(rows: Sequence[Row], known: Collection[str], wanted: Sequence[str]) -> list[str]:
+    """The columns beyond the `known` ones that are `wanted`, or that hold nothing but numbers."""
+
+    def numeric(column: str) -> bool:
+        try:
+            return bool([row for row in rows if row.number(column) is not None])
+        except InputError:
+            return False
+
+    others = (column for column in rows[0].cells if column not in known)
+    return [column for column in others if column in wanted or numeric(column)]
 
 
 def table_text(columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> str:

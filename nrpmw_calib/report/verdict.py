@@ -20,7 +20,7 @@ from nrpmw_calib.fitting.soundness import survey, unsound
 from nrpmw_calib.plumbing.listing import some_of
 from nrpmw_calib.plumbing.tables import Source, read_table
 from nrpmw_calib.stars.binary import AnyVariables, as_variables
-from nrpmw_calib.stars.maximum_masses import known_m_max
+from nrpmw_calib.stars.eos_library import known_m_max
 from nrpmw_calib.stars.rows import parse_binary, parse_m_max
 from nrpmw_calib.validation.caveats import without_template
 from nrpmw_calib.validation.summary import PAPER

@@ -3,12 +3,15 @@
 import difflib
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from nrpmw_calib.calibration.quantities import NODAL_TIMES, QUANTITIES
+from nrpmw_calib.calibration.declaration import ERROR_COLUMNS
+from nrpmw_calib.stars.eos_library import BUILT_IN, EosLibrary
+from nrpmw_calib.stars.tides import checked_tides
 from nrpmw_calib.errors import InputError
-from nrpmw_calib.plumbing.tables import GUESSED, MISSING, Row, Source, read_table
+from nrpmw_calib.plumbing.tables import GUESSED, MISSING, Row, Source, further_numbers, read_table
 from nrpmw_calib.sources.formats.layout import LAYOUT_COLUMNS, full_path, parse_layout
 from nrpmw_calib.sources.formats.layout import Layout as Layout
 from nrpmw_calib.sources.formats.patterns import segments_of
@@ -56,24 +59,40 @@ class Run:
     """Why it could not be."""
     guessed: bool = False
     """Whether the manifest's code page was."""
+    notes: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
+    """Why the row's own entries are probably wrong."""
+    further: dict[str, float] = field(default_factory=dict)
+    """The numbers in columns of the user's own, which go on into the features."""
 
 
-def read_rows(path: Source) -> list[Row]:
-    return read_table(path, REQUIRED_COLUMNS, KNOWN_COLUMNS, ragged=True)
+def read_rows(path: Source, own_columns: Sequence[str] = ()) -> list[Row]:
+    return read_table(path, REQUIRED_COLUMNS, (*own_columns, *KNOWN_COLUMNS), ragged=True)
 
 
-def read_manifest(path: Source) -> list[Run]:
-    """Paths are relative to its folder, or to the current one if it is in memory."""
-    rows = read_rows(path)
+def read_manifest(
+    path: Source, library: EosLibrary = BUILT_IN, own_columns: Sequence[str] = ()
+) -> list[Run]:
+    """Paths are relative to its folder, or to the current one if it is in memory.
+
+    `own_columns` must hold numbers, if the manifest has them.
+    """
+    own_columns = (*own_columns, *ERROR_COLUMNS)
+    rows = read_rows(path, own_columns)
     if not rows:
         raise InputError(f"{path}: the manifest has no rows; add one for each run")
-    for column in sorted(rows[0].cells.keys() - set(KNOWN_COLUMNS)):
+    for column in sorted(rows[0].cells.keys() - {*KNOWN_COLUMNS, *own_columns}):
         # A misspelt unit column would leave its default in force without a word.
         for meant in difflib.get_close_matches(column.lower(), _SPELL_CHECKED, n=1, cutoff=0.86):
             if meant not in rows[0].cells:
                 raise InputError(f"{path}: the column '{column}' is unknown; rename it to {meant}")
     folder = path.absolute().parent if isinstance(path, Path) else Path.cwd()
-    runs = [parse_run(row, folder) for row in rows]
+    further = further_numbers(rows, KNOWN_COLUMNS, own_columns)
+    runs = []
+    for row in rows:
+        numbers = {column: row.number(column) for column in further}
+        stated = {column: value for column, value in numbers.items() if value is not None}
+        runs.append(replace(parse_run(row, folder, library), further=stated))
     first: dict[str, Row] = {}
     for row in rows:
         if first.setdefault(row.text("id"), row) is not row:
@@ -81,7 +100,7 @@ def read_manifest(path: Source) -> list[Run]:
     return runs
 
 
-def parse_run(row: Row, folder: Path) -> Run:
+def parse_run(row: Row, folder: Path, library: EosLibrary = BUILT_IN) -> Run:
     if not row.text("id").isprintable() or not row.text("id"):
         raise row.error("id is empty or holds a control character; give the run a name")
     split = row.choice("split", SPLITS)
@@ -92,13 +111,16 @@ def parse_run(row: Row, folder: Path) -> Run:
         _check_guessed_paths(row, folder)
     optional = source != "file" or split == "excluded"
     unstated = all(row.text(column).casefold() in MISSING for column in BINARY_COLUMNS)
-    return Run(
+    if split == "excluded" and not library.find(row.text("eos")):
+        # It is never used, so it need not say what its Λ would be.
+        unstated |= row.number("lambda1") is None and row.number("lambda2") is None
+    run = Run(
         id=row.text("id"),
         source=source,
         location="" if only_named and source == "file" else _location(row, source, folder),
         split=split,
         eos=row.text("eos"),
-        binary=None if optional and unstated else parse_binary(row),
+        binary=None if optional and unstated else parse_binary(row, library),
         layout=parse_layout(row, source, folder),
         overrides=_overrides(row),
         reason=row.text("reason"),
@@ -106,9 +128,25 @@ def parse_run(row: Row, folder: Path) -> Run:
         resolution=row.number("resolution"),
         bibkeys=row.text("bibkeys"),
         synthetic=is_yes(row, "synthetic"),
-        m_max=parse_m_max(row),
+        m_max=parse_m_max(row, library),
         physics=row.text("physics"),
         guessed=row.guessed,
+    )
+    return with_checked_tides(run, library)
+
+
+def with_checked_tides(run: Run, library: EosLibrary) -> Run:
+    if not run.binary:
+        return run
+    checked = checked_tides(run.binary, run.eos, library, from_catalogue=run.source != "file")
+    own_eos = library.find_own(run.eos)
+    return replace(
+        run,
+        binary=checked.binary,
+        repairs="; ".join(filter(None, (run.repairs, checked.repair))),
+        notes=run.notes + checked.notes,
+        doubts=run.doubts + checked.doubts,
+        m_max=run.m_max or (own_eos.m_max if own_eos else None),
     )
 
 
@@ -118,7 +156,7 @@ def manifest_warnings(runs: Sequence[Run]) -> list[str]:
     warnings = [
         f"{run.id}: the heavier star has the larger Λ; check that lambda1 belongs to m1"
         for run, binary in used
-        if binary.lambdas_look_swapped
+        if binary.lambdas_look_swapped and not run.doubts
     ]
     if any(run.guessed for run in runs):
         warnings.append(f"the manifest {GUESSED}")

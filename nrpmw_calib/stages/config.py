@@ -11,6 +11,8 @@ import yaml
 from pydantic import Field, ValidationError, field_validator
 
 from nrpmw_calib.calibration import SHIPPED
+from nrpmw_calib.calibration.declaration import Declaration, Declarations
+from nrpmw_calib.stars.eos_library import EosLibrary
 from nrpmw_calib.errors import InputError, describe_invalid
 from nrpmw_calib.extraction.settings import ExtractionSettings
 from nrpmw_calib.fitting.settings import DriftSettings, FitSettings
@@ -39,14 +41,21 @@ class Config(Section):
     """The table of runs. Paths in this file are relative to it. With a base it has no default,
     and may be null."""
     base: str | None = Field(default=None, min_length=1)
-    """The measured runs that the manifest adds to: core1_sacra_v2, an earlier results folder,
+    """The measured runs that the manifest adds to: core1_sacra_v3, an earlier results folder,
     or its base.json. With null, the manifest's runs are fitted alone."""
     results: str = Field(default="results", min_length=1)
     """The folder for everything that the workflow writes."""
     max_failed_share: float = Field(default=0.2, ge=0, le=1)
     """The workflow fails if more than this share of the runs that are not excluded fail."""
+    eos: dict[str, str] = {}
+    """Your own equations of state, as `name: file`. Each wins over a built-in one of its name."""
+    lambda_from_eos: bool = False
+    """Take every Λ of the manifest or table from its EOS, where that is known."""
     radii: str | None = None
-    """A table of eos, R14_km and R18_km that adds to the built-in radii."""
+    """A table of eos, R14_km, R18_km and perhaps R16_km, for an EOS of which you have no file."""
+    quantities: Declarations = {}
+    """Columns of your own that get a relation too: a list of names, or for each name its label,
+    unit, mass_power, nu_power and variables."""
     sources: SourceSettings = SourceSettings()
     download: DownloadSettings = DownloadSettings()
     extraction: ExtractionSettings = ExtractionSettings()
@@ -62,6 +71,20 @@ class Config(Section):
     @classmethod
     def _empty_if_null(cls, manifest: object) -> object:
         return "" if manifest is None else manifest
+
+    @field_validator("eos", mode="before")
+    @classmethod
+    def _named_once(cls, files: object) -> object:
+        if not isinstance(files, Mapping):
+            return {} if files is None else files
+        names = [str(name).strip() for name in files]
+        if "" in names or len({name.casefold() for name in names}) < len(names):
+            raise ValueError("a name is empty, or stands twice in other letter case; keep one")
+        return dict(zip(names, files.values(), strict=True))
+
+    @property
+    def library(self) -> EosLibrary:
+        return EosLibrary(self.eos, self.lambda_from_eos)
 
 
 def load_config(path: Path | None, overrides: Mapping[str, Any] | None = None) -> Config:
@@ -118,7 +141,9 @@ def _read_yaml(path: Path) -> dict[str, Any]:
         return {}
     try:
         content = yaml.load(read_text(path, MEGABYTE), _StrictLoader)
-    except yaml.YAMLError as error:
+    except RecursionError:
+        raise InputError(f"{path}: nested too deeply; settings lie at most three deep") from None
+    except (yaml.YAMLError, ValueError) as error:  # An impossible date gives the second.
         mark = getattr(error, "problem_mark", None)
         place = f", line {mark.line + 1}" if mark else ""
         problem = getattr(error, "problem", error)
@@ -158,7 +183,7 @@ def _anchored(values: Mapping[str, Any], folder: Path, prefix: str = "") -> dict
         name = f"{prefix}{key}"
         if isinstance(value, Mapping) and not prefix:
             anchored[key] = _anchored(value, folder, f"{name}.")
-        elif name in PATH_KEYS and isinstance(value, str) and value:
+        elif (name in PATH_KEYS or prefix == "eos.") and isinstance(value, str) and value:
             names = _BUILT_IN.get(name, ())
             built_in = [known for known in names if known.casefold() == value.casefold()]
             anchored[key] = (
@@ -176,11 +201,21 @@ def _merged(base: dict[str, Any], overrides: dict[str, Any]) -> dict[str, Any]:
     }
 
 
+def _section_at(parents: list[str]) -> type[Section] | None:
+    if not parents:
+        return Config
+    if parents[0] == "quantities":
+        return Declaration
+    default = getattr(Config(), parents[0])
+    return type(default) if len(parents) == 1 and isinstance(default, Section) else None
+
+
 def _explain(error: ValidationError) -> str:
     for problem in error.errors():
-        if problem["type"] in ("extra_forbidden", "invalid_key") and len(problem["loc"]) <= 2:
-            *parents, key = map(str, problem["loc"])
-            section = type(getattr(Config(), parents[0])) if parents else Config
+        if problem["type"] not in ("extra_forbidden", "invalid_key"):
+            continue
+        *parents, key = map(str, problem["loc"])
+        if section := _section_at(parents):
             known = list(section.model_fields)
             close = difflib.get_close_matches(key.lower(), known, n=1)
             advice = (

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from nrpmw_calib.calibration.declaration import columns_of
 from nrpmw_calib.plumbing.tables import Source
 from nrpmw_calib.sources.manifest import Run, read_manifest
 from nrpmw_calib.stages.config import Config
@@ -9,11 +10,10 @@ from nrpmw_calib.stages.config import Config
 
 def listed_runs(config: Config, manifest: Source | None = None) -> list[Run]:
     """The rows of this manifest, or else of the config's. A base needs no manifest."""
-    if manifest is not None:
-        return read_manifest(manifest)
-    if config.manifest:
-        return read_manifest(Path(config.manifest))
-    return []
+    if manifest is None and not config.manifest:
+        return []
+    source = Path(config.manifest) if manifest is None else manifest
+    return read_manifest(source, config.library, columns_of(config.quantities))
 
 
 def fetch(runs: list[Run], config: Config) -> list[Run]:
@@ -21,4 +21,4 @@ def fetch(runs: list[Run], config: Config) -> list[Run]:
     # Imported here, since a workflow with nothing to do only lists the runs.
     from nrpmw_calib.sources.downloads.fetch import fetch_runs
 
-    return fetch_runs(runs, config.sources, config.download)
+    return fetch_runs(runs, config.sources, config.download, config.library)

@@ -184,7 +184,7 @@ def _stars(values: Floats) -> Stars:
 
 
 def _is_universal(stars: Stars) -> bool:
-    """Whether M/R follows from Λ by the fit of Yagi and Yunes (arXiv:1608.02582), as for any EOS."""
+    """Whether M/R follows from Λ as for any EOS, by Yagi and Yunes (arXiv:1608.02582)."""
     ordinary = (stars.deformability > 10) & (stars.deformability < 5000) & (stars.radius > 0)
     if ordinary.sum() < 3:
         return False

@@ -5,7 +5,7 @@ from enum import StrEnum
 from typing import TYPE_CHECKING, Any
 
 from nrpmw_calib.sources.manifest import Run
-from nrpmw_calib.stars.maximum_masses import known_m_max
+from nrpmw_calib.stars.eos_library import known_m_max
 
 if TYPE_CHECKING:  # A run with nothing to do prints its warnings without loading the kernels.
     from nrpmw_calib.validation.target import Target

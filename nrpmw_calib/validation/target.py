@@ -17,7 +17,7 @@ from nrpmw_calib.sources.formats.readers import read_run
 from nrpmw_calib.sources.manifest import Run
 from nrpmw_calib.sources.waveform import MIN_SAMPLES, Waveform
 from nrpmw_calib.stars.binary import Binary
-from nrpmw_calib.stars.maximum_masses import known_m_max
+from nrpmw_calib.stars.eos_library import known_m_max
 from nrpmw_calib.validation.kernels.fourier import bit_reversed, twiddles
 from nrpmw_calib.validation.kernels.overlap import Grid
 from nrpmw_calib.validation.noise import Noise

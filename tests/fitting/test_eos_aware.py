@@ -19,7 +19,7 @@ from nrpmw_calib.calibration.quantities import QUANTITIES
 from nrpmw_calib.fitting.drift import compare
 from nrpmw_calib.fitting.export import EXPORTS, json_schema
 from nrpmw_calib.fitting.settings import DriftSettings
-from nrpmw_calib.stars.maximum_masses import known_m_max
+from nrpmw_calib.stars.eos_library import known_m_max
 from tests.in_process import command
 
 POWER = 0.4

@@ -1,4 +1,4 @@
-"""Writing the manifest of the public catalogues, or extending one without touching its rows."""
+"""Writing the manifest of the public catalogues, or extending one and keeping its edits."""
 
 import math
 import tempfile
@@ -11,12 +11,13 @@ from nrpmw_calib.errors import InputError
 from nrpmw_calib.plumbing.console import warn
 from nrpmw_calib.plumbing.listing import some_of
 from nrpmw_calib.plumbing.tables import GUESSED, Row, write_table
-from nrpmw_calib.sources.downloads import core, sacra
+from nrpmw_calib.sources.downloads import audit, core, sacra
 from nrpmw_calib.sources.downloads.cache import Remote
 from nrpmw_calib.sources.downloads.connection import OFFLINE_ADVICE, DownloadError
 from nrpmw_calib.sources.downloads.download import Downloader
 from nrpmw_calib.sources.downloads.settings import DownloadSettings
-from nrpmw_calib.sources.manifest import COLUMNS, Run, parse_run, read_rows
+from nrpmw_calib.sources.manifest import COLUMNS, Run, parse_run, read_rows, with_checked_tides
+from nrpmw_calib.stars.eos_library import BUILT_IN, EosLibrary
 from nrpmw_calib.stars.binary import BINARY_COLUMNS
 
 CATALOGUE_COLUMNS = (*COLUMNS, "reason", "repairs", "bibkeys")
@@ -32,6 +33,8 @@ class Changes:
     vanished: list[str]
     dropped: list[str]
     """Runs, old or new, that were excluded for a finer one."""
+    mended: list[str]
+    """Old rows whose wrong Λ was replaced."""
 
     def __str__(self) -> str:
         splits = Counter(run.split for run in self.added)
@@ -39,6 +42,8 @@ class Changes:
         lists = {
             "New": [run.id for run in self.added] if self.kept else [],
             "Metadata repaired": [run.id for run in self.added if run.repairs],
+            "Λ repaired in old rows": self.mended,
+            "Metadata at odds with each other": [run.id for run in self.added if run.doubts],
             "Kept, although the catalogue has other values": self.differing,
             "Kept, although the index no longer lists them": self.vanished,
             "Excluded for a finer run": self.dropped,
@@ -62,14 +67,14 @@ def fetch_index(settings: DownloadSettings) -> list[core.Metadata]:
         return core.read_index(remote.path)
 
 
-def catalogue_runs(index: list[core.Metadata]) -> list[Run]:
+def catalogue_runs(index: list[core.Metadata], library: EosLibrary = BUILT_IN) -> list[Run]:
     runs = [_core_run(key, entry) for entry in index for key in core.run_keys(entry)]
     for model, binary in sacra.MODELS.items():
         eos = model.partition("_")[0]
         runs.append(
             Run(f"SACRA:{model}", "sacra", model, "calibration", eos, binary, bibkeys=sacra.BIBKEYS)
         )
-    return runs
+    return [with_checked_tides(run, library) for run in runs]
 
 
 def update_manifest(
@@ -78,23 +83,32 @@ def update_manifest(
     *,
     overwrite: bool = False,
     coarser: Callable[[Sequence[Run]], Mapping[str, str]] | None = None,
+    library: EosLibrary = BUILT_IN,
 ) -> Changes:
     """`coarser` is shown every run, and gives the reason for each id that is to be excluded."""
     rows = read_rows(path) if path.exists() and not overwrite else []
     if rows and rows[0].guessed:
         warn(f"{path} {GUESSED}")
-    existing = [parse_run(row, path.parent) for row in rows]
+    existing = [parse_run(row, path.parent, library) for row in rows]
+    mended = [
+        run.id
+        for run, row in zip(existing, rows, strict=True)
+        if run.source != "file" and run.repairs != row.text("repairs")
+    ]
     offered = {_identity(run): run for run in catalogue}
     taken = {*map(_identity, existing), *(run.id for run in existing)}
     added = [run for run in catalogue if _identity(run) not in taken and run.id not in taken]
     listed = [(run, offered.get(_identity(run))) for run in existing if run.source != "file"]
     reasons = coarser([*existing, *added]) if coarser else {}
     added = [_excluded(run, reasons[run.id]) if run.id in reasons else run for run in added]
-    if added or reasons:
+    if added or reasons or mended:
         kept = [_kept_cells(row) for row in rows]
         for cells, run in zip(kept, existing, strict=True):
             if run.id in reasons:
                 cells.update(split="excluded", reason=_excluded(run, reasons[run.id]).reason)
+            if run.id in mended and run.binary:
+                tides = {"lambda1": run.binary.lambda1, "lambda2": run.binary.lambda2}
+                cells.update(tides, repairs=run.repairs)
         columns = dict.fromkeys([*(rows[0].cells if rows else ()), *CATALOGUE_COLUMNS])
         write_table(path, list(columns), [*kept, *map(_new_cells, added)])
     return Changes(
@@ -103,6 +117,7 @@ def update_manifest(
         differing=[run.id for run, new in listed if new and _differs(run, new)],
         vanished=[run.id for run, new in listed if run.source == "core" and not new],
         dropped=list(reasons),
+        mended=mended,
     )
 
 
@@ -124,9 +139,17 @@ def _core_run(key: str, entry: core.Metadata) -> Run:
         return Run(key, "core", key, "excluded", reason=str(error))
     split = core.default_split(key, found)
     return Run(
-        key, "core", key, split, found.eos, found.binary,
-        reason=found.exclusion, repairs=found.repairs, bibkeys=found.bibkeys,
-    )  # fmt: skip
+        id=key,
+        source="core",
+        location=key,
+        split=split,
+        eos=found.eos,
+        binary=found.binary,
+        reason=found.exclusion,
+        repairs=found.repairs,
+        bibkeys=found.bibkeys,
+        doubts=tuple(audit.contradictions(entry, found)),
+    )
 
 
 def _identity(run: Run) -> object:
@@ -138,7 +161,7 @@ def _new_cells(run: Run) -> dict[str, object]:
     return {column: getattr(run, column, None) for column in CATALOGUE_COLUMNS} | binary
 
 
-def _kept_cells(row: Row) -> dict[str, str]:
+def _kept_cells(row: Row) -> dict[str, object]:
     """The new rows have decimal points, so the old ones get them too."""
     return {
         column: cell.replace(",", ".") if column in NUMERIC_COLUMNS else cell

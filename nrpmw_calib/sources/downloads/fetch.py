@@ -13,6 +13,7 @@ from nrpmw_calib.sources.downloads.download import Downloader
 from nrpmw_calib.sources.downloads.locate import all_remotes, located, remotes_of
 from nrpmw_calib.sources.downloads.settings import DownloadSettings, SourceSettings
 from nrpmw_calib.sources.manifest import Run
+from nrpmw_calib.stars.eos_library import BUILT_IN, EosLibrary
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,10 @@ class Estimate:
 
 
 def fetch_runs(
-    runs: Sequence[Run], sources: SourceSettings, settings: DownloadSettings
+    runs: Sequence[Run],
+    sources: SourceSettings,
+    settings: DownloadSettings,
+    library: EosLibrary = BUILT_IN,
 ) -> list[Run]:
     """The runs, located. One that cannot be had carries its failure, and the others go on."""
     remotes = all_remotes(runs, sources, settings)
@@ -39,7 +43,7 @@ def fetch_runs(
     for run in runs:
         own = [errors[remote] for remote in remotes_of(run, sources, settings) if remote in errors]
         failure = f"not downloaded: {own[-1]}" if own else ""
-        fetched.append(located(replace(run, failure=failure), sources))
+        fetched.append(located(replace(run, failure=failure), sources, library))
     if outages := sorted({str(e) for e in errors.values() if isinstance(e, UnreachableError)}):
         message = f"{'; '.join(outages)}. {OFFLINE_ADVICE}"
         if all(run.failure or run.split == "excluded" for run in fetched):

@@ -5,11 +5,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from nrpmw_calib.errors import InputError
-from nrpmw_calib.sources.downloads import core, sacra
+from nrpmw_calib.sources.downloads import audit, core, sacra
 from nrpmw_calib.sources.downloads.cache import Remote
 from nrpmw_calib.sources.downloads.settings import DownloadSettings, SourceSettings
 from nrpmw_calib.sources.formats.run_files import waveform_files
-from nrpmw_calib.sources.manifest import Run
+from nrpmw_calib.sources.manifest import Run, with_checked_tides
+from nrpmw_calib.stars.eos_library import BUILT_IN, EosLibrary
 
 SMALLEST_HDF5 = 512
 """In bytes. A clone made without Git LFS holds shorter pointers in place of the data."""
@@ -45,7 +46,7 @@ def all_remotes(
     return list(dict.fromkeys(r for run in runs for r in remotes_of(run, sources, download)))
 
 
-def located(run: Run, sources: SourceSettings) -> Run:
+def located(run: Run, sources: SourceSettings, library: EosLibrary = BUILT_IN) -> Run:
     """With its file's path, and with what the manifest leaves to the catalogue filled in."""
     if run.split == "excluded" or run.failure:
         return run
@@ -55,10 +56,14 @@ def located(run: Run, sources: SourceSettings) -> Run:
     run = replace(run, path=str(waveform))
     try:
         if run.source == "sacra":
-            return _with_sacra_model(run)
-        return _with_core_metadata(run, metadata[0], sources)
+            completed = _with_sacra_model(run)
+        else:
+            completed = _with_core_metadata(run, metadata[0], sources)
     except InputError as error:
         return replace(run, failure=str(error))
+    if run.binary and run.eos:  # Then it was checked with the manifest.
+        return completed
+    return with_checked_tides(completed, library)
 
 
 def _in_clone(run: Run, sources: SourceSettings) -> Path | None:
@@ -106,6 +111,9 @@ def _with_core_metadata(run: Run, path: Path, sources: SourceSettings) -> Run:
             return run
         raise InputError(f"{path}: {error}") from error
     run = replace(run, eos=run.eos or described.eos)
+    if run.binary and (edits := audit.differences(run.binary, run.eos, described)):
+        return replace(run, notes=(*run.notes, *edits))
+    run = replace(run, doubts=(*run.doubts, *audit.contradictions(metadata, described)))
     if run.binary not in (None, described.binary):
         return run
     if run.binary is None and described.exclusion:
