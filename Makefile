@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 CORES ?= $(shell getconf _NPROCESSORS_ONLN)
 BASELINE := results/reference/coefficients.json
-SHIPPED := core1_sacra_v2
+SHIPPED := core1_sacra_v3
 FEATURES := results/reference/$(SHIPPED)_features.csv
 # Python compiles a module when it is first imported, and most never are. It must keep the result.
 unexport PYTHONDONTWRITEBYTECODE

@@ -41,6 +41,8 @@ onsuccess:
     asked = workflow.dag_settings
     if set(asked.targets) <= {"all"} and not (asked.until or asked.omit_from):
         logger.info(str(Findings(plan.config)))
+    elif out.outdated_note():
+        logger.warning(out.outdated_note())
 
 
 # A target names every result, as Snakemake would not miss one that was only a step on the way.
@@ -59,6 +61,7 @@ rule all:
         additions,
         out.citations,
         out.report,
+        out.a_figure,
         out.tables.values(),
         out.base,
         out.base_packed,

@@ -3,7 +3,7 @@
 manifest: data_manifest.csv
 results: results
 # To add a manifest of your own to the measured runs, with no download:
-# base: core1_sacra_v2
+# base: core1_sacra_v3
 
 # Some public runs stop at merger, and some addresses are unconfirmed, so allow more than usual.
 max_failed_share: 0.5

@@ -48,11 +48,19 @@ def bajes_parameters(
     binary: Binary, phi_pm: float = 0.0, t_coll: float = 1000.0, alpha_peak: float = 0.0
 ) -> dict[str, float]:
     return {
-        "mtot": binary.mass, "q": binary.m1 / binary.m2, "s1z": binary.chi1, "s2z": binary.chi2,
-        "lambda1": binary.lambda1, "lambda2": binary.lambda2, "distance": DISTANCE, "seglen": 4,
-        "phi_ref": 0, "NRPMw_phi_pm": phi_pm, "NRPMw_t_coll": t_coll,
+        "mtot": binary.mass,
+        "q": binary.m1 / binary.m2,
+        "s1z": binary.chi1,
+        "s2z": binary.chi2,
+        "lambda1": binary.lambda1,
+        "lambda2": binary.lambda2,
+        "distance": DISTANCE,
+        "seglen": 4,
+        "phi_ref": 0,
+        "NRPMw_phi_pm": phi_pm,
+        "NRPMw_t_coll": t_coll,
         "NRPMw_df_2": alpha_peak / math.pi,
-    }  # fmt: skip
+    }
 
 
 def random_sources(count: int) -> Iterator[tuple[Binary, dict[str, float]]]:

@@ -30,10 +30,19 @@ from nrpmw_calib.sources.waveform import Waveform
 MODULES = {
     name: importlib.import_module(f"nrpmw_calib.extraction.{name}")
     for name in (
-        "signal", "merger", "fate", "ending", "nodes", "features", "overrides", "remnant",
-        "spectrum", "rates", "chirp",
+        "signal",
+        "merger",
+        "fate",
+        "ending",
+        "nodes",
+        "features",
+        "overrides",
+        "remnant",
+        "spectrum",
+        "rates",
+        "chirp",
     )
-}  # fmt: skip
+}
 COSTLY = {
     "merger": "find_merger", "fate": "find_collapse", "ending": "trusted_until",
     "nodes": "find_nodes", "spectrum": "peak_frequency", "rates": "modulation",

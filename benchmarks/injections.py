@@ -24,8 +24,8 @@ from nrpmw_calib.plumbing.markup import plain_table
 from nrpmw_calib.plumbing.parallel import map_processes
 from nrpmw_calib.plumbing.tables import write_table
 from nrpmw_calib.sources.waveform import Waveform
-from nrpmw_calib.training.prior.evidence import SNR, Evidence
-from nrpmw_calib.training.prior.learning import gather_evidence, joint_prior
+from nrpmw_calib.training.prior.learning import gather_likelihoods, joint_prior
+from nrpmw_calib.training.prior.likelihoods import SNR, RunLikelihood
 from nrpmw_calib.validation.inference import table
 from nrpmw_calib.validation.inference.injections import inject, with_a_peak
 from nrpmw_calib.validation.inference.likelihood import (
@@ -33,8 +33,8 @@ from nrpmw_calib.validation.inference.likelihood import (
     FINE,
     SEGMENT,
     TIME_REACH,
-    Data,
-    Likelihood,
+    CutData,
+    CutLikelihood,
 )
 from nrpmw_calib.validation.inference.models import PaperPrior, UnknownTides
 from nrpmw_calib.validation.inference.recovery import recover
@@ -50,23 +50,23 @@ TABLES = ROOT / "results" / "benchmarks"
 
 
 @cache
-def _catalogue() -> tuple[pd.DataFrame, dict[str, Subject], dict[str, Data]]:
+def _catalogue() -> tuple[pd.DataFrame, dict[str, Subject], dict[str, CutData]]:
     runs, features = full_gr()
     features = features.assign(split=features["split"].replace("validation", "calibration"))
     subjects = subjects_of(runs, features, "calibration")
-    data = {name: Data.of(subject.target(ET_D), SNR) for name, subject in subjects.items()}
+    data = {name: CutData.of(subject.target(ET_D), SNR) for name, subject in subjects.items()}
     return rows_for(features, eos_aware=False), subjects, data
 
 
-def _evidence(rows: pd.DataFrame) -> dict[str, Evidence]:
+def _evidence(rows: pd.DataFrame) -> dict[str, RunLikelihood]:
     data = _catalogue()[2]
-    return gather_evidence(rows, {name: data[name] for name in rows["id"]}, {}, cores=CORES)
+    return gather_likelihoods(rows, {name: data[name] for name in rows["id"]}, {}, cores=CORES)
 
 
 def _left_out(
     masks: Iterable[np.ndarray],
     settings: list[InjectionSettings],
-    evidence: Mapping[str, Evidence] | None,
+    evidence: Mapping[str, RunLikelihood] | None,
 ) -> list[dict]:
     """Each run, recovered with a prior from the other masks. Without `evidence`, all is redone."""
     (rows, subjects, _), shipped, found = _catalogue(), load_calibration(RECOMMENDED), []
@@ -135,7 +135,7 @@ def _drawn(seed: int, effort: float) -> dict[str, float]:
 
     # The noise level is the same for all, as a prior knows nothing of a signal's own loudness.
     usual, times = exact(np.zeros((model.size, 1))), np.arange(0, 3000.0)
-    empty = Data.of(
+    empty = CutData.of(
         Target(BINARY, Waveform(times, strain_of(usual.pieces().values(), times)), 0, ET_D), 12
     )
     truth = random.standard_normal((model.size, 1))
@@ -162,13 +162,18 @@ def _beside_dynesty(job: tuple[Subject, float]) -> str:
 
     subject, f_2 = job
     random, model = np.random.default_rng(0), UnknownTides(TemplatePrior(), subject.run.binary)
-    data, start = Data.of(subject.target(ET_D), 10).in_noise(random), time.process_time()
+    data, start = CutData.of(subject.target(ET_D), 10).in_noise(random), time.process_time()
     ours = recover(data, model, model.binary.kappa2T, f_2, random)
-    spent, likelihood = time.process_time() - start, Likelihood(data, FINE)
+    spent, likelihood = time.process_time() - start, CutLikelihood(data, FINE)
     sampler = dynesty.NestedSampler(
-        lambda z: max(float(likelihood(model.fields(z[:, None]))[0]), -1e6), ndtri, model.size,
-        nlive=LIVE_POINTS, sample="rwalk", bound="single", rstate=random,
-    )  # fmt: skip
+        lambda z: max(float(likelihood(model.fields(z[:, None]))[0]), -1e6),
+        ndtri,
+        model.size,
+        nlive=LIVE_POINTS,
+        sample="rwalk",
+        bound="single",
+        rstate=random,
+    )
     sampler.run_nested(print_progress=False)
     results = sampler.results
     normals = results.samples_equal(random).T

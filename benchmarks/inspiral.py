@@ -59,20 +59,39 @@ class WholeRun:
         b = self.binary
         spins = [(abs(chi), math.pi * (chi < 0), 0) for chi in (b.chi1, b.chi2)]
         strain = lal_binary_neutron_star(
-            self.frequencies, b.m1, b.m2, 40, *spins[0], *spins[1], 0, 0, b.lambda1, b.lambda2,
-            waveform_approximant=approximant, minimum_frequency=150.0, reference_frequency=150.0,
-        )  # fmt: skip
+            self.frequencies,
+            b.m1,
+            b.m2,
+            40,
+            *spins[0],
+            *spins[1],
+            0,
+            0,
+            b.lambda1,
+            b.lambda2,
+            waveform_approximant=approximant,
+            minimum_frequency=150.0,
+            reference_frequency=150.0,
+        )
         return self.mismatch(strain["plus"])
 
     def complete(self, approximant: str, **model: float) -> float:
         """At the best φ_PM, which turns a part of the signal: so two waveforms give them all."""
         first, opposite = (
             bilby_source_complete(
-                self.frequencies, *self.binary.values, 40, 0, 0, phi_pm, **model,
-                calibration=CALIBRATION, waveform_approximant=approximant, minimum_frequency=200.0,
+                self.frequencies,
+                *self.binary.values,
+                40,
+                0,
+                0,
+                phi_pm,
+                **model,
+                calibration=CALIBRATION,
+                waveform_approximant=approximant,
+                minimum_frequency=200.0,
             )["plus"]
             for phi_pm in (0, math.pi)
-        )  # fmt: skip
+        )
         fixed, turning = (first + opposite) / 2, (first - opposite) / 2
         turns = np.exp(2j * np.pi * np.arange(12) / 12)
         return min(self.mismatch(fixed + turn * turning) for turn in turns)
@@ -128,9 +147,17 @@ def silence(binary: Binary, **arguments: Any) -> float:
     period, seconds = 2**16, binary.mass_seconds
     frequency = np.arange(period // 12) / period
     plus = bilby_source_complete(
-        frequency / seconds, *binary.values, 40, 0, 0, 1.0, 1500, 0,
-        minimum_frequency=0.0022 / seconds, **arguments,
-    )["plus"]  # fmt: skip
+        frequency / seconds,
+        *binary.values,
+        40,
+        0,
+        0,
+        1.0,
+        1500,
+        0,
+        minimum_frequency=0.0022 / seconds,
+        **arguments,
+    )["plus"]
     window = np.interp(frequency, (0.0035, 0.0045, 0.06, 0.083), (0, 1, 1, 0))
     size = np.abs(np.fft.ifft(plus * np.sin(math.pi / 2 * window) ** 2, period // 4))
     size = np.roll(size, period // 8 - size.argmax())[period // 16 : 3 * period // 16] / size.max()

@@ -76,9 +76,12 @@ class Data:
         )
 
     def folds(
-        self, rows: pd.DataFrame, masks: Iterable[np.ndarray], files: Collection[str],
+        self,
+        rows: pd.DataFrame,
+        masks: Iterable[np.ndarray],
+        files: Collection[str],
         eos_aware: bool = False,
-    ) -> list[Fold]:  # fmt: skip
+    ) -> list[Fold]:
         settings = QUICK_FIT.model_copy(update={"eos_aware": eos_aware})
         fits = ((mask, fit_calibration(rows[~mask], settings, CORES)) for mask in masks)
         return [(mask, fit, self.refined(fit, rows[~mask], files)) for mask, fit in fits]
@@ -249,9 +252,13 @@ def sph_folds() -> None:
 
 
 def _timed(
-    label: str, fitted: Calibration, rows: pd.DataFrame, subjects: dict[str, Subject],
-    stand_ins: dict[str, StandIn], target: str,
-) -> Calibration:  # fmt: skip
+    label: str,
+    fitted: Calibration,
+    rows: pd.DataFrame,
+    subjects: dict[str, Subject],
+    stand_ins: dict[str, StandIn],
+    target: str,
+) -> Calibration:
     def spent() -> float:
         children = resource.getrusage(resource.RUSAGE_CHILDREN)
         return time.process_time() + children.ru_utime + children.ru_stime

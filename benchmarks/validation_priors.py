@@ -19,8 +19,8 @@ from nrpmw_calib.validation.kernels.overlap import unfaithfulness
 from nrpmw_calib.validation.search import Search
 from nrpmw_calib.validation.spaces import (
     DRIFT,
-    MAX_ALPHA_PEAK,
     MAX_NRPM_BETA,
+    PAPER_ALPHA_PEAK,
     NrpmSpace,
     NrpmwSpace,
     Space,
@@ -78,7 +78,7 @@ def _variants_of_c(search: Search) -> dict[str, float]:
         "(c)": c,
         "(c) within 2σ": _within(c, 2),
         "(c) within 1σ": _within(c, 1),
-        "(c) with the drift that NRPMw may have": _with_drift(c, MAX_ALPHA_PEAK / alpha_per_beta),
+        "(c) with the drift that NRPMw may have": _with_drift(c, PAPER_ALPHA_PEAK / alpha_per_beta),
         "(c) with no drift": _with_drift(c, 0),
         "(e)": e,
         "(e) with the drift that NRPM may have": _with_drift(e, MAX_NRPM_BETA * alpha_per_beta),
@@ -108,7 +108,7 @@ def _tails(calibration: Calibration) -> Callable[[Search], dict[str, float]]:
         found: dict[str, float] = {}
         for name, space in (
             ("e", e),
-            ("slip alone", e.slipping(MAX_ALPHA_PEAK)),
+            ("slip alone", e.slipping(PAPER_ALPHA_PEAK)),
             ("g", e.slipping()),
         ):
             start = time.process_time()

@@ -5,7 +5,7 @@ The public interface is what this module and `nrpmw_calib.model` export.
 Examples
 --------
 >>> from nrpmw_calib import load_calibration
->>> relations = load_calibration("core1_sacra_v2")
+>>> relations = load_calibration("core1_sacra_v3")
 >>> f_2, error = relations.predict(1.4, 1.3, 480, 750, units="physical")["f_2"]  # in Hz
 """
 

@@ -11,7 +11,7 @@ from nrpmw_calib import fit_calibration, load_calibration
 from nrpmw_calib.model import nrpmw
 from nrpmw_calib.model.peak import peak_frequencies
 from nrpmw_calib.validation.exact import Comparison
-from nrpmw_calib.validation.inference.likelihood import ROUGH, Data, Likelihood
+from nrpmw_calib.validation.inference.likelihood import ROUGH, CutData, CutLikelihood
 from nrpmw_calib.validation.kernels.overlap import unfaithfulness
 from nrpmw_calib.validation.noise import load_noise
 from nrpmw_calib.validation.search import Search
@@ -56,7 +56,7 @@ def peaks():
 
 
 def likelihoods():
-    return Likelihood(Data.of(toy_target(), 8), ROUGH)(fields().T.copy())
+    return CutLikelihood(CutData.of(toy_target(), 8), ROUGH)(fields().T.copy())
 
 
 def relation():

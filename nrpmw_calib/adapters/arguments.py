@@ -11,14 +11,14 @@ import numpy as np
 
 from nrpmw_calib.adapters.lal_inspiral import PN_ORDERS, is_lal_option
 from nrpmw_calib.calibration.joint_prior import SIZE
-from nrpmw_calib.calibration.quantities import QUANTITIES
+from nrpmw_calib.calibration.parameters import CALIBRATED
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.stars.units import magnitude
 
 FREE = ("phi_pm", "t_coll", "alpha_peak")
-DELTAS = {f"recal_{name}": name for name in QUANTITIES}
-ZS = tuple(f"recal_z_{number}" for number in range(1, len(QUANTITIES) + 1))
+DELTAS = {f"recal_{name}": name for name in CALIBRATED}
+ZS = tuple(f"recal_z_{number}" for number in range(1, len(CALIBRATED) + 1))
 OPTIONAL = (*DELTAS, *ZS, "slip", "slip_time", "m_max")
 """The model's parameters that a source takes whether or not its signature names them."""
 CUBE = tuple(f"u_{number}" for number in range(1, SIZE + 1))

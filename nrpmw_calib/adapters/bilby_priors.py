@@ -18,24 +18,19 @@ from nrpmw_calib.calibration import (
     as_calibration,
 )
 from nrpmw_calib.calibration.ansatz import EosDomain
+from nrpmw_calib.calibration.parameters import PAPER_ALPHA_PEAK, PARAMETERS
 from nrpmw_calib.calibration.priors import (
     RECALIBRATION_SIGMAS,
     FreeParameters,
     recalibration_bounds,
 )
 from nrpmw_calib.errors import InputError
-from nrpmw_calib.model.template import (
-    MAX_ALPHA_PEAK,
-    MAX_SLIPPING_ALPHA_PEAK,
-    SLIP_RANGE,
-    SLIP_TIME_RANGE,
-)
 from nrpmw_calib.model.template_prior import TemplatePrior
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.stars.binary import Binary
 
 DIRECTIONS = 3
-T_COLL_RANGE = (10.0, 7500.0)
+T_COLL_RANGE = (10.0, PARAMETERS["t_coll"].range[1])
 """Over M: from within the fusion to about 100 ms."""
 SURVIVORS_FROM = 6000.0
 """Over M. Remnants that outlive the range are spread from here to its end, where all have faded."""
@@ -91,13 +86,13 @@ def bilby_priors(
     known = len(calibration.recalibration.directions) if calibration.recalibration else 0
     source = source or (bilby_source_reduced if known or directions else bilby_source)
     names = parameters_of(source)
-    chirp = MAX_SLIPPING_ALPHA_PEAK if "slip" in names else MAX_ALPHA_PEAK
+    chirp = PARAMETERS["alpha_peak"].range[1] if "slip" in names else PAPER_ALPHA_PEAK
     priors = {
         "phi_pm": prior.Uniform(0, 2 * math.pi, boundary="periodic"),
         "t_coll": prior.Uniform(*T_COLL_RANGE),
         "alpha_peak": prior.Uniform(-chirp, chirp),
-        "slip": prior.Uniform(*SLIP_RANGE),
-        "slip_time": prior.LogUniform(*SLIP_TIME_RANGE),
+        "slip": prior.Uniform(*PARAMETERS["slip"].range),
+        "slip_time": prior.LogUniform(*PARAMETERS["slip_time"].range),
         **_directions(calibration, [name for name in ZS if name in names], directions),
     }
     if learned:
@@ -159,7 +154,7 @@ def _directions(calibration: Calibration, names: list[str], count: int | None) -
     if count and ZS.index(names[count - 1]) >= known:
         raise InputError(
             f"{names[count - 1]} is wanted, and the {calibration.kind} calibration has {known} "
-            "learned directions; use a refined calibration, such as core1_sacra_refined"
+            "learned directions; use a refined calibration, such as core1_sacra_v3_refined"
         )
     for name, coverage in zip(ZS, stated.coverage if stated else (), strict=False):
         if name in names[:count] and not coverage.trusted:
@@ -180,7 +175,7 @@ def _learned(calibration: Calibration, binary: Binary | None) -> dict[str, Any]:
     if free is None:
         raise InputError(
             f"the {calibration.kind} calibration has learned nothing of the free parameters; use "
-            "a refined one, such as core1_sacra_refined"
+            "a refined one, such as core1_sacra_v3_refined"
         )
     if chirp := free.alpha_peak:
         reach = RECALIBRATION_SIGMAS * chirp.sigma

@@ -14,14 +14,41 @@ from nrpmw_calib.plumbing.arrays import Floats
 
 
 def bilby_binary_neutron_star(
-    frequency_array: Floats, mass_1: float, mass_2: float, lambda_1: float, lambda_2: float,
-    a_1: float, tilt_1: float, a_2: float, tilt_2: float,
-    luminosity_distance: float, theta_jn: float, phase: float,
-    u_1: float, u_2: float, u_3: float, u_4: float, u_5: float, u_6: float, u_7: float,
-    u_8: float, u_9: float, u_10: float, u_11: float, u_12: float, u_13: float, u_14: float,
-    u_15: float, u_16: float, u_17: float, u_18: float, u_19: float, u_20: float, u_21: float,
+    frequency_array: Floats,
+    mass_1: float,
+    mass_2: float,
+    lambda_1: float,
+    lambda_2: float,
+    a_1: float,
+    tilt_1: float,
+    a_2: float,
+    tilt_2: float,
+    luminosity_distance: float,
+    theta_jn: float,
+    phase: float,
+    u_1: float,
+    u_2: float,
+    u_3: float,
+    u_4: float,
+    u_5: float,
+    u_6: float,
+    u_7: float,
+    u_8: float,
+    u_9: float,
+    u_10: float,
+    u_11: float,
+    u_12: float,
+    u_13: float,
+    u_14: float,
+    u_15: float,
+    u_16: float,
+    u_17: float,
+    u_18: float,
+    u_19: float,
+    u_20: float,
+    u_21: float,
     **arguments: Any,
-) -> Polarizations | None:  # fmt: skip
+) -> Polarizations | None:
     """The recommended `frequency_domain_source_model`: NRPMw with its learned prior.
 
     Uniform priors on `u_1` to `u_21`, as `bilby_priors` gives them, draw the template from
@@ -47,7 +74,7 @@ def bilby_binary_neutron_star(
         A point of the unit cube.
     **arguments
         bilby's waveform arguments. `calibration` is a shipped name, a path or a Calibration with a
-        learned prior, by default "core1_sacra_v2_refined". `minimum_frequency` and
+        learned prior, by default "core1_sacra_v3_refined". `minimum_frequency` and
         `maximum_frequency` are in Hz, and `m_max` in solar masses in the detector's frame.
         `redshift`, by default 0, gives the prior the stars' own masses, on which the remnant's
         fate depends. A tidal `waveform_approximant` adds an inspiral, as in
@@ -128,7 +155,7 @@ def bilby_source(
     >>> binary, view = (1.4, 1.3, 480, 750, 0, 0), (40, 0.3, 0)
     >>> strain = bilby_source(
     ...     np.arange(4097.0), *binary, *view, 1.0, 1500, 0,
-    ...     calibration="core1_sacra_v2_refined",
+    ...     calibration="core1_sacra_v3_refined",
     ... )
     >>> strain["plus"].shape
     (4097,)
@@ -293,7 +320,7 @@ def bilby_source_complete(
     >>> binary, view = (1.4, 1.3, 480, 750, 0, 0), (40, 0.3, 0)
     >>> strain = bilby_source_complete(
     ...     np.arange(4097.0), *binary, *view, 1.0, 1500, 0,
-    ...     calibration="core1_sacra_v2_refined", waveform_approximant="IMRPhenomD_NRTidalv2",
+    ...     calibration="core1_sacra_v3_refined", waveform_approximant="IMRPhenomD_NRTidalv2",
     ... )
     >>> strain["plus"].shape
     (4097,)

@@ -100,9 +100,15 @@ def _from_frequency_domain(
     hertz = lal.CreateREAL8Vector(len(frequency))
     hertz.data = frequency / binary.mass_seconds
     plus, _ = simulation.SimInspiralChooseFDWaveformSequence(
-        0.0, *_stars(binary), _reference_frequency(arguments), MEGAPARSEC_METRES, 0.0,
-        _dictionary(binary, arguments), approximant, hertz,
-    )  # fmt: skip
+        0.0,
+        *_stars(binary),
+        _reference_frequency(arguments),
+        MEGAPARSEC_METRES,
+        0.0,
+        _dictionary(binary, arguments),
+        approximant,
+        hertz,
+    )
     return np.asarray(plus.data.data)
 
 
@@ -112,10 +118,19 @@ def _from_time_domain(
     # Not from the frequencies that are asked for, on which the phase would then depend.
     start = HEAD_START * min(_lowest_frequency(arguments), 0.003 / binary.mass_seconds)
     plus, cross = _lal()[1].SimInspiralChooseTDWaveform(
-        *_stars(binary), MEGAPARSEC_METRES, 0.0, 0.0, 0.0, 0.0, 0.0,
-        TIME_STEP * binary.mass_seconds, start, _reference_frequency(arguments),
-        _dictionary(binary, arguments), approximant,
-    )  # fmt: skip
+        *_stars(binary),
+        MEGAPARSEC_METRES,
+        0.0,
+        0.0,
+        0.0,
+        0.0,
+        0.0,
+        TIME_STEP * binary.mass_seconds,
+        start,
+        _reference_frequency(arguments),
+        _dictionary(binary, arguments),
+        approximant,
+    )
     terms = (plus.data.data + 1j * cross.data.data) * (plus.deltaT / 2)
     time = (float(plus.epoch) + plus.deltaT * np.arange(len(terms))) / binary.mass_seconds
     # A sum's grid grows with duration times bandwidth, and high frequencies need only the end.

@@ -8,11 +8,9 @@ from pydantic import BaseModel
 
 from nrpmw_calib.base.loading import NamedBase
 from nrpmw_calib.base.record import Extraction
-from nrpmw_calib.calibration.quantities import QUANTITIES
+from nrpmw_calib.calibration.quantities import QUANTITIES, SAME_MEASUREMENT
 from nrpmw_calib.errors import InputError
 
-SAME = 1e-3
-"""Relative. Far above what another machine or SciPy changes, and far below any relation's error."""
 ONLY_GATES = ("min_amplitude", "max_amplitude")
 """These settings decide whether a run is accepted, and move nothing that is measured."""
 REMEASURE = "run the base's own manifest again with this release, and build on those results"
@@ -86,5 +84,8 @@ def differing(old: Mapping[str, Any], new: Mapping[str, Any]) -> set[str]:
     return {
         name
         for name, (was, now) in pairs.items()
-        if not (math.isclose(was, now, rel_tol=SAME) or (math.isnan(was) and math.isnan(now)))
+        if not (
+            math.isclose(was, now, rel_tol=SAME_MEASUREMENT)
+            or (math.isnan(was) and math.isnan(now))
+        )
     }

@@ -31,6 +31,24 @@ class EarlierTest(Record):
     scores: list[CaseScore] = Field(min_length=1)
     ancestor: str = ""
     """The earlier base that was tested, if this one was not."""
+    method: str = ""
+    """How the runs were kept out, if not by their split."""
+
+    def caption(self, base: str) -> str:
+        method = self.method or f"fitted to {self.calibration_runs} others"
+        made_up = "SYNTHETIC " if self.synthetic else ""
+        return (
+            f"An earlier test, and not one of these coefficients: the base {self.ancestor or base} "
+            f"on {self.validation_runs} {made_up}runs that it had not seen, {method} "
+            f"({self.noise}; release {self.version})."
+        )
+
+    def table(self) -> list[list[str]]:
+        rows = [
+            [f"({s.case})", s.coefficients, str(s.n), f"{s.median:#.2g}", f"{s.worst:#.2g}"]
+            for s in self.scores
+        ]
+        return [["case", "coefficients", "runs", "median unfaithfulness", "worst"], *rows]
 
 
 def record_of_test(fitted: Calibration, rows: Iterable[Mapping[str, Any]]) -> EarlierTest | None:

@@ -17,8 +17,10 @@ from nrpmw_calib.plumbing.files import sha256_of, stamp_of
 from nrpmw_calib.plumbing.text import read_text
 
 BASE_FILE = "base.json"
-SHIPPED_BASE = "core1_sacra_v2"
+SHIPPED_BASE = "core1_sacra_v3"
 SHIPPED_FILE = Path(__file__).with_name("data") / f"{SHIPPED_BASE}.base.json"
+OLDEST_FILE = SHIPPED_FILE.with_name("core1_sacra_v2.base.json")
+"""It also serves the names from before there were bases."""
 SHIPPED_BASES = tuple(name for name in SHIPPED if name != PUBLISHED)
 """All rest on the same runs, and differ in the coefficients that new runs are held against."""
 RELEASED_PROBES = SHIPPED_FILE.with_name("released_probes.json")
@@ -102,15 +104,18 @@ def _same_fit(base: Base, coefficients: Path) -> bool:
 
 
 def _shipped(name: str) -> NamedBase:
-    content, stem = read_base(SHIPPED_FILE), name.removesuffix("_refined")
+    stem = name.removesuffix("_refined")
+    own = SHIPPED_FILE.with_name(f"{stem}.base.json")
+    file = own if own.exists() else OLDEST_FILE
+    content = read_base(file)
     assert content is not None
-    if stem != SHIPPED_BASE:
+    if file != own:
         released = {
             "fitted": load_calibration(stem),
             "refined": load_calibration(f"{stem}_refined"),
         }
         content = content.model_copy(update=released)
-    return NamedBase(name, sha256_of(SHIPPED_FILE), content)
+    return NamedBase(name, sha256_of(file), content)
 
 
 def _from_earlier_release(folder: Path) -> NamedBase:

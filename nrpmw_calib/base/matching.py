@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from nrpmw_calib.base.record import Base, Row
+from nrpmw_calib.calibration import has_all
 from nrpmw_calib.validation.cases import validate
 from nrpmw_calib.validation.noise import Noise
 from nrpmw_calib.validation.settings import ValidationSettings
@@ -13,7 +14,7 @@ def matches(
     base: Base, subjects: Sequence[Subject], noise: Noise, settings: ValidationSettings, cores: int
 ) -> dict[str, Row]:
     """By id, the cells of additions.csv for case (d): refined coefficients, if the base has any."""
-    complete = [each for each in (base.fitted, base.refined) if each and not each.not_fitted]
+    complete = [each for each in (base.fitted, base.refined) if each and has_all(each)]
     calibrations = {str(each.kind): each for each in complete}
     case_d = settings.model_copy(update={"cases": ("d",)})
     found: dict[str, Row] = {subject.run.id: {} for subject in subjects}

@@ -63,6 +63,9 @@ class BaseRun(Record):
         for name in features.keys() & TEXTS:
             if not isinstance(features[name], str):
                 raise ValueError(f"{name} is not text")
+        for name in features.keys() - NUMBERS - TEXTS - {"status", "synthetic"}:
+            if not isinstance(features[name], float):
+                raise ValueError(f"{name} is not a number")
         if not isinstance(features.get("synthetic", False), bool):
             raise ValueError("synthetic is neither true nor false")
         if not (features.get("id", "").strip() and features["id"].isprintable()):

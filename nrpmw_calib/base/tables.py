@@ -16,6 +16,7 @@ from nrpmw_calib.calibration import SHIPPED
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.extraction.settings import ExtractionSettings
 from nrpmw_calib.fitting.feature_table import features_from, read_features
+from nrpmw_calib.stars.eos_library import BUILT_IN, EosLibrary
 
 
 def table_of_base(base: Base) -> pd.DataFrame:
@@ -23,14 +24,17 @@ def table_of_base(base: Base) -> pd.DataFrame:
 
 
 def joined(
-    table: pd.DataFrame, base: NamedBase, settings: ExtractionSettings
+    table: pd.DataFrame,
+    base: NamedBase,
+    settings: ExtractionSettings,
+    library: EosLibrary = BUILT_IN,
 ) -> tuple[pd.DataFrame, Union]:
     """`settings` are those with which the table was measured, unless it says otherwise."""
     for definitions in sorted({*table["definitions"]} - {""}):
         require_same_definitions(base, definitions)
         settings = settings.model_copy(update={"definitions": definitions})
     check_removals(_removals_in(table), base)
-    rows, union = united(table.to_dict("records"), base, current_extraction(settings), {})
+    rows, union = united(table.to_dict("records"), base, current_extraction(settings), {}, library)
     return features_from(rows), union
 
 

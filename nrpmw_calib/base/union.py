@@ -19,6 +19,8 @@ from nrpmw_calib.calibration import Calibration
 from nrpmw_calib.plumbing.listing import some_of
 from nrpmw_calib.sources.manifest import Run, leak_warnings
 from nrpmw_calib.stars.binary import BINARY_COLUMNS, Binary
+from nrpmw_calib.stars.eos_library import BUILT_IN, EosLibrary
+from nrpmw_calib.stars.tides import checked_tides, recorded
 
 
 class Union(BaseModel):
@@ -100,7 +102,11 @@ class Union(BaseModel):
 
 
 def united(
-    own: Sequence[Row], base: NamedBase, now: Extraction, datasets: Mapping[str, str]
+    own: Sequence[Row],
+    base: NamedBase,
+    now: Extraction,
+    datasets: Mapping[str, str],
+    library: EosLibrary = BUILT_IN,
 ) -> tuple[list[Row], Union]:
     """The rows of features.csv: one for each of `own`, and then the base's, named in `base`.
 
@@ -146,7 +152,7 @@ def united(
 
     rows = [_uncounted(row, union.duplicates.get(row["id"])) for row in own]
     used = [row for row in rows if row["status"] in USABLE and row["split"] == "calibration"]
-    base_rows = [_row_of(run, base.name) for run in kept]
+    base_rows = [_row_of(run, base.name, library) for run in kept]
     union.leaks = _leaks(validated, base_rows, counted)
     union.disagreements = _disagreements(base, kept, rows, now)
     kinds = {bool(row["synthetic"]) for row in base_rows}
@@ -185,8 +191,11 @@ def _uncounted(row: Row, twin: str | None) -> Row:
     return row | {"split": "excluded", "status": "excluded", "reason": reason} if twin else row
 
 
-def _row_of(run: BaseRun, base: str) -> Row:
+def _row_of(run: BaseRun, base: str, library: EosLibrary) -> Row:
+    """Its Λ is checked and never changed, since all else that the base holds of it rests on that."""
     row: Row = {"synthetic": False, **run.features, "split": "calibration", "base": base}
+    known = EosLibrary(library.files) if run.source == "file" else BUILT_IN
+    row = recorded(row, checked_tides(_binary(row), row.get("eos", ""), known))
     return row | {"kappa2T": _binary(row).kappa2T}
 
 

@@ -11,14 +11,18 @@ from nrpmw_calib.calibration.loading import (
     load_calibration,
 )
 from nrpmw_calib.calibration.record import (
+    EOS_AWARE,
     Calibration,
     Interval,
     Prediction,
     Provenance,
+    cross_validated,
+    forecast,
+    has_all,
     interval_of,
+    own_quantities,
 )
 from nrpmw_calib.calibration.relation import Band, Relation
-from nrpmw_calib.calibration.wording import EOS_AWARE, cross_validated, faults_of, remarks_on
 
 __all__ = [
     "EOS_AWARE",
@@ -36,8 +40,9 @@ __all__ = [
     "as_calibration",
     "calibration_path",
     "cross_validated",
-    "faults_of",
+    "forecast",
+    "has_all",
     "interval_of",
     "load_calibration",
-    "remarks_on",
+    "own_quantities",
 ]

@@ -1,6 +1,6 @@
 """The factorised rational function that every relation shares, and where it can be trusted."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from operator import itemgetter
 from typing import Annotated, Any, Self
 
@@ -34,6 +34,7 @@ BEYOND_BOX = (
     "Hold each variable at the nearest end of its range in box, and then evaluate the formula."
 )
 ROUNDING = 1e-9
+_STEP = 1e-40
 
 _twelve = itemgetter(*COEFFICIENT_NAMES)
 
@@ -137,6 +138,13 @@ def evaluate(c: Mapping[str, float], variables: AnyVariables) -> Floats:
     return value * variables.m_over_m_max ** c[EOS_TERM]
 
 
+def gradient(c: Mapping[str, float], variables: AnyVariables, terms: Sequence[str]) -> Floats:
+    """The derivatives of `evaluate` by these coefficients, along a last axis, by a complex step."""
+    steps = 1j * _STEP * np.eye(len(terms))
+    stepped: dict[str, Any] = {**c, **{t: c[t] + row for t, row in zip(terms, steps, strict=True)}}
+    return evaluate(stepped, as_variables(np.asarray(v)[..., None] for v in variables)).imag / _STEP
+
+
 def denominator(c: Mapping[str, float], variables: AnyVariables) -> Floats:
     p3, p4 = _tidal_coefficients(c, variables.x)[2:]
     return 1 + variables.kappa * (p3 + variables.kappa * p4)
@@ -145,6 +153,11 @@ def denominator(c: Mapping[str, float], variables: AnyVariables) -> Floats:
 def relative_residual(fit: Floats, measured: Floats, floor: float = 0.0) -> Floats:
     """The paper's r = (Q_fit − Q_NR)/Q_fit, with |Q_fit| in the denominator kept over `floor`."""
     return (fit - measured) / np.copysign(np.maximum(np.abs(fit), floor), fit)
+
+
+def unit_of_offsets(fit: Floats, floor: float) -> Floats:
+    """What a run's offset, measured − fit, is divided by. Only a change of sign needs a floor."""
+    return np.maximum(np.abs(fit), floor) if floor else fit
 
 
 def defects(c: Mapping[str, float], domain: Domain, positive: bool) -> list[str]:

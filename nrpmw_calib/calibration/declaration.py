@@ -1,14 +1,16 @@
 """What a user says about a quantity of their own: its name, its scaling, and further variables."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator
 
 from nrpmw_calib.calibration.quantities import QUANTITIES
 from nrpmw_calib.plumbing.settings import Section
-from nrpmw_calib.stars.binary import BINARY_COLUMNS
+from nrpmw_calib.plumbing.tables import plain_name
+from nrpmw_calib.stars.binary import BINARY_COLUMNS, relation_variables
 
 ERROR_SUFFIX = "_error"
 ERROR_COLUMNS = tuple(name + ERROR_SUFFIX for name in QUANTITIES)
@@ -52,6 +54,19 @@ class Declaration(Section):
                 )
         return list(dict.fromkeys("/".join(factors_of(variable)) for variable in variables))
 
+    def factor(self, mass: Any, nu: Any) -> Any:
+        """What takes the relation's value to the column's."""
+        return mass**self.mass_power * nu**self.nu_power
+
+    def symbol(self, name: str) -> str:
+        """The column with its scaling, such as L_peak/ν^2."""
+        symbol = name
+        for variable, power in (("M", self.mass_power), ("ν", self.nu_power)):
+            if power:
+                symbol += f"/{variable}" if power > 0 else f" {variable}"
+                symbol += f"^{abs(power):g}" if abs(power) != 1 else ""
+        return symbol
+
     @property
     def variable_columns(self) -> list[str]:
         """The columns that its further variables need, beside the binary and its EOS."""
@@ -62,6 +77,29 @@ class Declaration(Section):
 def factors_of(variable: str) -> list[str]:
     """A variable's name, or its numerator and its denominator."""
     return [name.strip() for name in variable.split("/")]
+
+
+def variable_values(variable: str, given: Mapping[str, Any], radius: Callable[[float], Any]) -> Any:
+    """`given` holds the binary's columns, and any others. NaN where a factor is not known."""
+    if variable in given:
+        return np.asarray(given[variable], dtype=float)
+    m1, m2, *others = (np.asarray(given[column], dtype=float) for column in BINARY_COLUMNS)
+    derived = {
+        "M": m1 + m2,
+        "q": np.maximum(m1 / m2, m2 / m1),
+        "nu": m1 * m2 / (m1 + m2) ** 2,
+        "kappa2T": relation_variables(m1, m2, *others).kappa,
+    }
+    factors = []
+    for name in factors_of(variable):
+        if name in derived:
+            factors.append(derived[name])
+        elif name not in given and (of_star := RADIUS.fullmatch(name)):
+            factors.append(np.asarray(radius(float(of_star[1])), dtype=float))
+        else:
+            factors.append(np.asarray(given.get(name, np.nan), dtype=float))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return factors[0] / factors[1] if len(factors) == 2 else factors[0]
 
 
 def is_built_in(name: str) -> bool:
@@ -97,6 +135,9 @@ def _own(declarations: dict[str, Declaration]) -> dict[str, Declaration]:
     for name, declaration in declarations.items():
         if not name.strip() or name in NO_QUANTITIES:
             raise ValueError(f"'{name}' is no measured quantity; name a column that holds one")
+        for known in QUANTITIES:
+            if name != known and plain_name(name) == plain_name(known):
+                raise ValueError(f"a column {name} is read as {known}, which is always fitted")
         if name in QUANTITIES and declaration != Declaration():
             raise ValueError(
                 f"{name} is one of the 13, whose form is fixed; copy its column under another "

@@ -1,7 +1,12 @@
-"""One distribution of a template's 18 numbers, given the binary: its record, and its draws.
+"""One distribution of a template's 18 parameters, given the binary: its record, and its draws.
 
-Seventeen of them follow from coordinates that are jointly normal, up to a shared random scale
-that gives heavy tails. Any coordinates give a valid template. The last number is t_coll.
+Seventeen parameters follow from coordinates c, such as ln A_1, of which any values give a valid
+template. With the predictors x, which are functions of the binary and of the remnant's fate,
+
+    c = x·mean + scale · root · (unit normals),    scale = e^(tail·normal) √(1 + x·leverage·x).
+
+The shared random scale gives heavy tails. The last parameter, t_coll, is the earlier of the
+collapse, as `fitting.collapse` models it, and of an assumed time at which any signal fades.
 """
 
 from collections.abc import Mapping
@@ -10,19 +15,11 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, PositiveFloat, model_validator
 
-from nrpmw_calib.calibration.quantities import QUANTITIES
+from nrpmw_calib.calibration.parameters import COORDINATES, DEFAULTS, PARAMETERS, ROW
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.plumbing.settings import Record
 from nrpmw_calib.stars.binary import Variables
 
-UNCALIBRATED = ("phi_pm", "t_coll", "alpha_peak", "slip", "slip_time")
-PARAMETERS = (*QUANTITIES, *UNCALIBRATED)
-"""In the order of a Template's fields."""
-COORDINATES = (
-    "ln_A_mrg", "logit_A_0", "ln_A_1", "logit_A_2", "ln_A_3", "ln_f_mrg", "ln_f_tail", "ln_f_0",
-    "ln_inv_t_0", "ln_beta_peak", "asinh_alpha_fus", "ln_delta_fm", "ln_gamma_fm", "phi_pm",
-    "chirp_phase", "slip_phase", "ln_slip_time",
-)  # fmt: skip
 PREDICTORS = (
     "one", "L", "L_bend", "X", "X_L", "S_hat", "ln_M", "ln_M_over_M_max", "brevity", "prompt",
 )  # fmt: skip
@@ -32,7 +29,7 @@ SIZE = len(COORDINATES) + 4
 SCALE, BRANCH, LIFETIME, STOP = range(len(COORDINATES), SIZE)
 """The places of the normal numbers that follow those of the coordinates."""
 
-TAIL = 400.0
+TAIL_TIME = 400.0
 """In M. Data measure the phase that chirp and slip have added by this time, and the mean
 frequency up to it, far better than they measure alpha_peak, slip or f_2."""
 ALPHA_FUS_UNIT = 3e-4
@@ -42,15 +39,25 @@ LONGEST_LIFE = 1e7
 LONGEST_SIGNAL = 3e4
 """In M, about 0.4 s. A longer one could outlast a segment of data, or the quadrature's limit."""
 
+_PHASES = [COORDINATES.index(name) for name in ("phi_pm", "chirp_phase", "slip_phase")]
+_EXPONENTIAL_COORDINATES = [place for place in range(len(COORDINATES)) if place not in _PHASES]
+_ROWS = [row for row, each in enumerate(PARAMETERS.values()) if each.coordinate]
+_EXPONENTIAL = [_ROWS[place] for place in _EXPONENTIAL_COORDINATES]
+_WITHOUT_COORDINATE = [row for row in range(len(PARAMETERS)) if row not in _ROWS]
+_THEIR_DEFAULTS = np.array([[DEFAULTS[list(PARAMETERS)[row]]] for row in _WITHOUT_COORDINATE])
+
 Held = Literal["X", "S_hat", "kappa2T", "M", "M_over_M_max"]
 
 
 class HeldOut(Record):
-    """How the 90% intervals of kappa2T fare on binaries left out, by the runs' likelihoods."""
+    """How `width` was chosen, on binaries left out. It is no test of the prior."""
 
     n: int
     inside: float
+    """The share of true kappa2T in the 90% intervals that `width` was solved for: an aim, and not
+    a measurement."""
     half_width: float
+    """The median for those intervals, over the true value, at that width."""
 
 
 class JointPrior(Record):
@@ -91,9 +98,13 @@ class JointPrior(Record):
             raise ValueError("its coordinates or predictors are not this release's")
         count, terms = len(COORDINATES), len(PREDICTORS)
         shapes = {
-            "mean": (terms, count), "root": (count, count), "bounds": (count, 2),
-            "leverage": (terms, terms), "prompt": (OF_THE_BINARY,), "lifetime": (OF_THE_BINARY,),
-        }  # fmt: skip
+            "mean": (terms, count),
+            "root": (count, count),
+            "bounds": (count, 2),
+            "leverage": (terms, terms),
+            "prompt": (OF_THE_BINARY,),
+            "lifetime": (OF_THE_BINARY,),
+        }
         for key, shape in shapes.items():
             if np.array(getattr(self, key), dtype=object).shape != shape:
                 raise ValueError(f"{key} must have the shape {shape}")
@@ -106,26 +117,30 @@ class Draws:
     def __init__(self, prior: JointPrior) -> None:
         self.prior = prior
         self.mean, self.root = np.array(prior.mean).T, np.array(prior.root)
-        self.leverage, self.fate = (
-            np.array(prior.leverage),
-            np.array([prior.prompt, prior.lifetime]),
-        )
+        self.leverage = np.array(prior.leverage)
+        self.fate = np.array([prior.prompt, prior.lifetime])
         self.low, self.high = np.array(prior.bounds).T[:, :, None]
 
     def __call__(self, normals: Floats, of_binary: Floats) -> Floats:
         """The 18 parameters, from SIZE rows of unit normals and the binary's predictors."""
-        prior, (threshold, ln_median) = self.prior, self.fate @ of_binary
-        prompt = normals[BRANCH] < threshold
-        ln_life = ln_median + prior.lifetime_sigma * normals[LIFETIME]
-        life = np.exp(np.clip(ln_life, 0, np.log(LONGEST_LIFE))) * ~prompt
+        life, fading = self.ends(normals, of_binary)
         predictors = np.empty((len(PREDICTORS), len(life)))
-        predictors[:OF_THE_BINARY], predictors[OF_THE_BINARY:] = of_binary, (brevity(life), prompt)
+        predictors[:OF_THE_BINARY] = of_binary
+        predictors[OF_THE_BINARY:] = brevity(life), life == 0
         leverage = np.einsum("in,in->n", predictors, self.leverage @ predictors)
         coordinates = self.root @ normals[:SCALE]
-        coordinates *= np.exp(prior.tail * normals[SCALE]) * np.sqrt(1 + leverage)
+        coordinates *= np.exp(self.prior.tail * normals[SCALE]) * np.sqrt(1 + leverage)
         coordinates += self.mean @ predictors
-        stop = np.minimum(np.exp(prior.stop[0] + prior.stop[1] * normals[STOP]), LONGEST_SIGNAL)
-        return parameters_at(self.bounded(coordinates), np.minimum(life, stop))
+        return parameters_at(self.bounded(coordinates), np.minimum(life, fading))
+
+    def ends(self, normals: Floats, of_binary: Floats) -> tuple[Floats, Floats]:
+        """In M: the remnant's life, which is 0 for a prompt collapse, and when its signal fades."""
+        prior = self.prior
+        threshold, ln_median = self.fate @ of_binary
+        ln_life = ln_median + prior.lifetime_sigma * normals[LIFETIME]
+        life = np.exp(np.clip(ln_life, 0, np.log(LONGEST_LIFE)))
+        fading = np.exp(prior.stop[0] + prior.stop[1] * normals[STOP])
+        return np.where(normals[BRANCH] < threshold, 0, life), np.minimum(fading, LONGEST_SIGNAL)
 
     def bounded(self, coordinates: Floats) -> Floats:
         return np.minimum(np.maximum(coordinates, self.low), self.high)
@@ -137,9 +152,11 @@ def brevity(life: Floats) -> Floats:
 
 
 def binary_predictors(
-    held: Mapping[Held, tuple[float, float]], variables: Variables, mass: Floats,
+    held: Mapping[Held, tuple[float, float]],
+    variables: Variables,
+    mass: Floats,
     m_max: Floats | None = None,
-) -> Floats:  # fmt: skip
+) -> Floats:
     """A row for each of the first OF_THE_BINARY predictors. Each is about 0 for a usual binary."""
     x, spin = np.clip(variables.x, *held["X"]), np.clip(variables.spin, *held["S_hat"])
     x = x / (1 + x / 0.05)  # The effects of unequal masses level off.
@@ -153,15 +170,20 @@ def binary_predictors(
 def parameters_at(coordinates: Floats, life: Floats) -> Floats:
     """A row for each of PARAMETERS, in Table I's scaling. A `life` of 0 ends the signal at t_0."""
     rows = np.empty((len(PARAMETERS), coordinates.shape[1]))
-    np.exp(coordinates[:13], out=rows[:13])
-    a_mrg, a_0, a_1, a_2, a_3, _, f_2, _, inv_t_0, _, alpha_fus = rows[:11]
-    phi_pm, chirp, slip, ln_slip_time = coordinates[13:]
-    a_0 *= np.minimum(a_mrg, a_1) / (1 + a_0)
-    a_2 *= np.minimum(a_1, a_3) / (1 + a_2)
-    alpha_fus[:] = ALPHA_FUS_UNIT / 2 * (alpha_fus - 1 / alpha_fus)
-    f_2[:] = np.maximum(f_2 - (chirp + slip) / (2 * np.pi * TAIL), f_2 / 2)
-    rows[13] = phi_pm - 2 * np.pi * np.floor(phi_pm / (2 * np.pi))
-    rows[14] = np.where(life > 0, np.sqrt(inv_t_0**-2 + life * life), 1 / inv_t_0)
-    rows[15], rows[17] = chirp / TAIL**2, np.exp(ln_slip_time)
-    rows[16] = slip / -np.expm1(-TAIL / rows[17])
+    rows[_WITHOUT_COORDINATE] = _THEIR_DEFAULTS
+    rows[_EXPONENTIAL] = np.exp(coordinates[_EXPONENTIAL_COORDINATES])
+    a_mrg, a_1, a_3 = rows[ROW.A_mrg], rows[ROW.A_1], rows[ROW.A_3]
+    # A logit is that of a minimum over the lower of its two maxima.
+    rows[ROW.A_0] *= np.minimum(a_mrg, a_1) / (1 + rows[ROW.A_0])
+    rows[ROW.A_2] *= np.minimum(a_1, a_3) / (1 + rows[ROW.A_2])
+    rows[ROW.alpha_fus] = ALPHA_FUS_UNIT / 2 * (rows[ROW.alpha_fus] - 1 / rows[ROW.alpha_fus])
+
+    phase, chirp, slip = (coordinates[place] for place in _PHASES)
+    f_tail = rows[ROW.f_2]
+    rows[ROW.f_2] = np.maximum(f_tail - (chirp + slip) / (2 * np.pi * TAIL_TIME), f_tail / 2)
+    rows[ROW.phi_pm] = phase - 2 * np.pi * np.floor(phase / (2 * np.pi))
+    rows[ROW.alpha_peak] = chirp / TAIL_TIME**2
+    rows[ROW.slip] = slip / -np.expm1(-TAIL_TIME / rows[ROW.slip_time])
+    inv_t_0 = rows[ROW.inv_t_0]
+    rows[ROW.t_coll] = np.where(life > 0, np.sqrt(inv_t_0**-2 + life * life), 1 / inv_t_0)
     return rows

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from nrpmw_calib.calibration.record import EOS_AWARE_SCHEMA_VERSION, Calibration
+from nrpmw_calib.calibration.record import NEWEST_SCHEMA_VERSION, Calibration
 from nrpmw_calib.errors import DefaultCalibrationWarning, InputError, describe_invalid
 from nrpmw_calib.plumbing.files import PACKAGE, stamp_of
 from nrpmw_calib.plumbing.text import read_text
@@ -21,9 +21,11 @@ SHIPPED = (
     "core1_sacra_refined",
     "core1_sacra_v2",
     "core1_sacra_v2_refined",
+    "core1_sacra_v3",
+    "core1_sacra_v3_refined",
 )
 """The calibrations that come with the package, and load by name."""
-RECOMMENDED = "core1_sacra_v2_refined"
+RECOMMENDED = "core1_sacra_v3_refined"
 CalibrationLike = Calibration | str | os.PathLike[str]
 
 
@@ -56,8 +58,8 @@ def load_calibration(source: str | os.PathLike[str] = UNNAMED) -> Calibration:
     Parameters
     ----------
     source : str or path, optional
-        A coefficients file, or a shipped name: "core1_sacra_v2_refined" for waveforms,
-        "core1_sacra_v2" for the relations as they were measured, and "published" for the paper's.
+        A coefficients file, or a shipped name: "core1_sacra_v3_refined" for waveforms,
+        "core1_sacra_v3" for the relations as they were measured, and "published" for the paper's.
         The last is the default, with a warning.
 
     Returns
@@ -66,7 +68,7 @@ def load_calibration(source: str | os.PathLike[str] = UNNAMED) -> Calibration:
 
     Examples
     --------
-    >>> load_calibration("core1_sacra_v2").quantities["f_mrg"].n
+    >>> load_calibration("core1_sacra_v3").quantities["f_mrg"].n
     150
     """
     if source is UNNAMED:
@@ -115,10 +117,10 @@ def _parsed(text: str, path: Path | str) -> Calibration:
     except (json.JSONDecodeError, RecursionError) as error:
         raise InputError(f"{path}: damaged JSON ({error}); restore the file or refit") from error
     version = content.get("schema_version") if isinstance(content, dict) else None
-    if isinstance(version, int | float) and version > EOS_AWARE_SCHEMA_VERSION:
+    if isinstance(version, int | float) and version > NEWEST_SCHEMA_VERSION:
         raise InputError(
             f"{path}: schema_version {version} is newer than this release reads "
-            f"({EOS_AWARE_SCHEMA_VERSION}); upgrade nrpmw-calib"
+            f"({NEWEST_SCHEMA_VERSION}); upgrade nrpmw-calib"
         )
     try:
         return Calibration.model_validate_json(text, strict=True)

@@ -1,12 +1,10 @@
 """The 13 calibrated quantities. Every table, schema and plot is driven from this declaration."""
 
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any
 
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.stars.units import SOLAR_MASS_METRES, SOLAR_MASS_SECONDS
-
-Number = TypeVar("Number", float, Floats)
 
 COEFFICIENT_NAMES = (
     "a0", "a1M", "a1S", "b1S", "a1T", "a2T", "a3T", "a4T", "b1T", "b2T", "b3T", "b4T",
@@ -16,15 +14,21 @@ EOS_TERM = "a1E"
 TERM_NAMES = (*COEFFICIENT_NAMES, EOS_TERM)
 EOS_SCALE = "a0E"
 """What files call a0 beside EOS_TERM, so that a copy of the paper's formula fails on them."""
+SMOOTH_TERMS = ("a0", "a1M", "a1S", "b1S", "a1T", "a3T", "b1T", "b3T")
+"""Those that every relation of the smooth form has."""
 BLACK_HOLE_TERMS = ("a0", "a1M", "a1S", "b1S")
 AMPLITUDE_ORDER = (("A_0", "A_mrg"), ("A_0", "A_1"), ("A_2", "A_1"), ("A_2", "A_3"))
 """Each minimum of the amplitude lies under the maximum on either side of it."""
+OTHERWISE_DEFINED = ("beta_peak", "delta_fm", "gamma_fm")
+"""What `extraction.definitions: model` measures in another way than the paper."""
+SAME_MEASUREMENT = 1e-3
+"""Relative. Far above what another machine or SciPy changes, and far below any relation's error."""
 NODAL_TIMES = ("t_0", "t_1", "t_2", "t_3", "t_coll")
 
 
 @dataclass(frozen=True)
 class Quantity:
-    """One row of the paper's Table I."""
+    """One row of the paper's Table I, or a quantity of the user's own."""
 
     name: str
     symbol: str
@@ -36,6 +40,7 @@ class Quantity:
     """The coefficients that Table I leaves at zero."""
     over_nu: bool = False
     positive: bool = True
+    """For a user's own quantity, whether it keeps its sign."""
     black_hole_limit: bool = False
     """Whether the paper pins BLACK_HOLE_TERMS to binary black holes."""
 
@@ -43,9 +48,9 @@ class Quantity:
     def paper_terms(self) -> tuple[str, ...]:
         return tuple(name for name in COEFFICIENT_NAMES if name not in self.unused_terms.split())
 
-    def geometric_factor(self, nu: Number) -> Number:
+    def geometric_factor(self, nu: Any) -> Any:
         """What takes the tabulated value to units of M."""
-        return nu ** int(self.over_nu)
+        return nu if self.over_nu else 1.0
 
     def physical_factor(self, mass: Floats, nu: Floats) -> Floats:
         """What takes the tabulated value to `unit`, for a total mass in M☉."""
@@ -92,3 +97,11 @@ QUANTITIES = {quantity.name: quantity for quantity in (
 
 MEASURED_COLUMNS = ("t_mrg", *NODAL_TIMES, *QUANTITIES, "t_end", "alpha_peak", "alpha_peak_error")
 """All that is read off a waveform."""
+
+
+POWER_OF = "power of "
+
+
+def power_term(variable: str) -> str:
+    """What a relation's covariance calls the exponent of a further variable."""
+    return POWER_OF + variable

@@ -3,6 +3,7 @@
 import json
 import os
 import warnings
+from collections.abc import Mapping
 from numbers import Real
 from pathlib import Path
 from typing import Any, Final, Literal, NamedTuple, Self
@@ -13,10 +14,14 @@ from pydantic import Field, field_validator, model_validator
 
 from nrpmw_calib.calibration import ansatz, intervals
 from nrpmw_calib.calibration.ansatz import AnyDomain, EosDomain, evaluate
+from nrpmw_calib.calibration.declaration import Declaration
+from nrpmw_calib.calibration.parameters import CALIBRATED
 from nrpmw_calib.calibration.priors import Priors, Refinement
 from nrpmw_calib.calibration.quantities import EOS_TERM, QUANTITIES
-from nrpmw_calib.calibration.relation import Relation, SparseRecord
-from nrpmw_calib.calibration.wording import described, faults_of, remarks_on
+from nrpmw_calib.calibration.query import parsed_query
+from nrpmw_calib.calibration.radius import Radius, RadiusRelation, radius_from_peak
+from nrpmw_calib.calibration.relation import Further, Relation, SparseRecord
+from nrpmw_calib.calibration.wording import faults_of, relations_table, remarks_on, tested_error
 from nrpmw_calib.errors import (
     HeldAtEdgeWarning,
     InputError,
@@ -25,16 +30,16 @@ from nrpmw_calib.errors import (
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.plumbing.files import write_text
 from nrpmw_calib.stars.binary import (
-    BINARY_COLUMNS,
     AnyVariables,
     Binary,
     as_variables,
-    checked_binaries,
-    relation_variables,
 )
+from nrpmw_calib.stars.eos import EquationOfState
 from nrpmw_calib.stars.units import magnitude
 
-EOS_AWARE_SCHEMA_VERSION: Final = 2
+NEWEST_SCHEMA_VERSION: Final = 3
+EOS_AWARE = "EOS-aware: these relations also use M/M_max, which the paper's NRPMw does not."
+"""What every output of such a calibration says."""
 BLOCK = 8192
 """So many binaries fit into a processor's cache, which makes a million several times as fast."""
 
@@ -54,6 +59,8 @@ class Provenance(SparseRecord):
     """The calibration runs that an EOS-aware fit left out, because their M_max is unknown."""
     base: dict[str, Any] | None = None
     """The base whose runs these were added to, if there was one."""
+    table: list[str] | None = None
+    """The fitted rows, as the lines of a CSV file. The drift gate and `suggest` read them."""
 
 
 class Interval(NamedTuple):
@@ -92,8 +99,8 @@ class Calibration(SparseRecord):
     they were fitted to. `load_calibration` and `fit_calibration` make one.
     """
 
-    schema_version: Literal[1, 2]
-    """2 if the calibration is EOS-aware, and has another formula; otherwise 1."""
+    schema_version: Literal[1, 2, 3]
+    """3 if it has quantities of a user's own; else 2 if it is EOS-aware; else 1."""
     kind: Literal["fitted", "refined", "published"] = "fitted"
     formula: str = ansatz.FORMULA
     variables: dict[str, str] = ansatz.VARIABLES
@@ -109,14 +116,17 @@ class Calibration(SparseRecord):
     """The quantities that have no relation, each with the reason."""
     recalibration: Priors | None = None
     refinement: Refinement | None = None
+    radius_relations: list[RadiusRelation] | None = None
+    """Between f_2 and the radius of a static star, for each mass of that star."""
 
     @field_validator("quantities")
     @classmethod
     def _in_table_order(cls, quantities: dict[str, Relation]) -> dict[str, Relation]:
         """Callers make arrays of the 13, and a tool may have sorted the file's keys."""
-        if unknown := quantities.keys() - QUANTITIES.keys():
+        own = sorted(name for name, relation in quantities.items() if relation.own)
+        if unknown := (quantities.keys() - QUANTITIES.keys()) ^ set(own):
             raise ValueError(f"unknown quantities: {', '.join(sorted(unknown))}")
-        return {name: quantities[name] for name in QUANTITIES if name in quantities}
+        return {name: quantities[name] for name in (*QUANTITIES, *own) if name in quantities}
 
     @model_validator(mode="after")
     def _one_formula(self) -> Self:
@@ -129,14 +139,18 @@ class Calibration(SparseRecord):
         if wrong := [part for part, eos_aware in signs.items() if eos_aware != self.eos_aware]:
             raise ValueError(
                 f"schema_version {self.schema_version} does not go with {', '.join(wrong)}: "
-                f"version 2, and no other, has M_over_M_max and {EOS_TERM}"
+                f"all or none of them have M_over_M_max and {EOS_TERM}, and version 1 has none"
             )
+        if self.schema_version != schema_version_for(self.eos_aware, self.quantities):
+            raise ValueError("schema_version 3, and no other, has quantities beyond the 13")
         return self
 
     @property
     def eos_aware(self) -> bool:
         """Whether the relations also use M/M_max, and so need `m_max`."""
-        return self.schema_version == EOS_AWARE_SCHEMA_VERSION
+        if self.schema_version == NEWEST_SCHEMA_VERSION:
+            return self.formula == ansatz.EOS_FORMULA
+        return self.schema_version == 2
 
     def predict(
         self,
@@ -149,6 +163,8 @@ class Calibration(SparseRecord):
         *,
         m_max: ArrayLike | None = None,
         units: Literal["scaled", "physical"] = "scaled",
+        eos: str | EquationOfState | None = None,
+        variables: Mapping[str, ArrayLike] | None = None,
     ) -> dict[str, Prediction]:
         """Every relation, for arrays of binaries.
 
@@ -167,7 +183,13 @@ class Calibration(SparseRecord):
             The mass of the EOS's heaviest static star, in M☉. An EOS-aware calibration needs it,
             and the others do not use it.
         units : {"scaled", "physical"}, optional
-            Table I's scaling by the total mass; or metres for r·h22, and Hz, 1/s or Hz².
+            Table I's scaling by the total mass; or metres for r·h22, and Hz, 1/s or Hz². For a
+            quantity of your own: over its declared powers of M and ν, or as its column has it.
+        eos : str or EquationOfState, optional
+            It gives M_max, and the radii among the further variables of your own quantities.
+        variables : dict of array_like, optional
+            Their other further variables, by name. A quantity that lacks one is left out, with a
+            warning.
 
         Returns
         -------
@@ -181,14 +203,17 @@ class Calibration(SparseRecord):
         >>> print(f"{found['f_2'].value:.0f} Hz")
         3349 Hz
         """
-        variables, factors = self._checked((m1, m2, lambda1, lambda2, chi1, chi2), m_max, units)
-        self.warn_outside(variables)
-        predictions = {}
-        for name, value in self.evaluate(variables).items():
+        binary = m1, m2, lambda1, lambda2, chi1, chi2
+        asked = parsed_query(self.quantities, binary, m_max, units, eos, variables)
+        self.warn_outside(asked.variables)
+        values, predictions = self.evaluate(asked.variables), {}
+        for name, factor in asked.factors.items():
             relation = self.quantities[name]
-            share = relation.error if relation.cv_error is None else relation.cv_error
-            error = share * np.maximum(np.abs(value), relation.residual_floor)
-            predictions[name] = Prediction(value * factors[name], error * factors[name])
+            if relation.powers:
+                values[name] = relation(self.held(asked.variables), asked.further)
+            size = np.maximum(np.abs(values[name]), relation.residual_floor)
+            error = relation.typical_error * size
+            predictions[name] = Prediction(values[name] * factor, error * factor)
         return predictions
 
     def interval(
@@ -203,19 +228,21 @@ class Calibration(SparseRecord):
         *,
         m_max: ArrayLike | None = None,
         units: Literal["scaled", "physical"] = "scaled",
+        eos: str | EquationOfState | None = None,
+        variables: Mapping[str, ArrayLike] | None = None,
     ) -> dict[str, Interval]:
         """Where the values that a new simulation shows are likely to lie.
 
-        An interval comes from the residuals of binaries that were left out of the fit, so it is
-        as skewed as they are. It widens with unequal masses and spin as far as they do, and further
+        An interval joins the scatter of the runs, as skewed as they are, and the uncertainty of the
+        curve. It widens with unequal masses and spin as far as the scatter does, and further
         outside the range of the runs that show the quantity. A refined calibration has the
         intervals of the fit that it was refined from, so its own value may lie outside. For a file
-        without such residuals, as `published` and those of earlier releases are, it rests on
+        without that scatter, as `published` and `core1_sacra` are, it rests on
         `error` and a normal distribution, and nobody has measured how often it holds.
 
         Parameters
         ----------
-        m1, m2, lambda1, lambda2, chi1, chi2, m_max, units
+        m1, m2, lambda1, lambda2, chi1, chi2, m_max, units, eos, variables
             As for `predict`.
         level : float, optional
             The share of new runs that the interval is to hold, between 0 and 1.
@@ -227,7 +254,7 @@ class Calibration(SparseRecord):
 
         Examples
         --------
-        >>> calibration = load_calibration("core1_sacra_v2")
+        >>> calibration = load_calibration("core1_sacra_v3")
         >>> low, high = calibration.interval(1.35, 1.35, 400, 400, units="physical")["f_2"]
         >>> print(f"{low / 1000:.1f} to {high / 1000:.1f} kHz")
         3.1 to 3.6 kHz
@@ -235,29 +262,14 @@ class Calibration(SparseRecord):
         level = magnitude(level, "", "level")
         if not (isinstance(level, Real) and 0 < float(level) < 1):
             raise InputError(f"level is {level!r}; give a share between 0 and 1, such as 0.9")
-        variables, factors = self._checked((m1, m2, lambda1, lambda2, chi1, chi2), m_max, units)
-        self.warn_outside(variables)
-        found = {name: interval_of(self, name, variables, float(level)) for name in self.quantities}
-        return {name: Interval(*(end * factors[name] for end in found[name])) for name in found}
-
-    def _checked(
-        self, binary: tuple[ArrayLike, ...], m_max: ArrayLike | None, units: str
-    ) -> tuple[AnyVariables, dict[str, Any]]:
-        """The variables of these binaries, and what takes each quantity to `units`."""
-        if units not in ("scaled", "physical"):
-            raise InputError(f"units is '{units}'; write 'scaled' or 'physical'")
-        columns = dict(zip(BINARY_COLUMNS, binary, strict=True))
-        if self.eos_aware:
-            if m_max is None:
-                raise InputError(ansatz.NEEDS_M_MAX)
-            columns["m_max"] = m_max
-        arrays = checked_binaries(**columns)
-        mass, three = arrays[0] + arrays[1], relation_variables(*arrays[:6])
-        factors = {
-            name: quantity.physical_factor(mass, (1 - three.x) / 4) if units == "physical" else 1.0
-            for name, quantity in QUANTITIES.items()
-        }
-        return as_variables([*three, *(mass / heaviest for heaviest in arrays[6:])]), factors
+        binary = m1, m2, lambda1, lambda2, chi1, chi2
+        asked = parsed_query(self.quantities, binary, m_max, units, eos, variables)
+        self.warn_outside(asked.variables)
+        found = {}
+        for name, factor in asked.factors.items():
+            low, high = forecast(self, name, asked.variables, asked.further).interval(float(level))
+            found[name] = Interval(low * factor, high * factor)
+        return found
 
     def held(self, variables: AnyVariables) -> AnyVariables:
         """The variables at which the relations are evaluated: beyond the box, those of its edge.
@@ -274,13 +286,15 @@ class Calibration(SparseRecord):
 
         Examples
         --------
-        >>> load_calibration("core1_sacra_v2").held(Binary(1, 1, 8000, 8000).variables)
+        >>> load_calibration("core1_sacra_v3").held(Binary(1, 1, 8000, 8000).variables)
         Variables(x=0.0, spin=0.0, kappa=1000.0)
         """
         return variables if self.box is None else self.box.nearest(variables)
 
     def evaluate(self, variables: AnyVariables) -> dict[str, Floats]:
         """Every relation for arrays of variables, with no check and no warning.
+
+        Like `values`, it leaves out a quantity of your own that has further variables.
 
         Parameters
         ----------
@@ -300,12 +314,13 @@ class Calibration(SparseRecord):
         """
         arrays = np.broadcast_arrays(*variables)
         flat = [np.ravel(array) for array in arrays]
-        table = np.empty((len(self.quantities), arrays[0].size))
+        relations = {name: each for name, each in self.quantities.items() if not each.powers}
+        table = np.empty((len(relations), arrays[0].size))
         for start in range(0, arrays[0].size, BLOCK):
             block = self.held(as_variables(values[start : start + BLOCK] for values in flat))
-            for row, relation in zip(table, self.quantities.values(), strict=True):
+            for row, relation in zip(table, relations.values(), strict=True):
                 row[start : start + BLOCK] = relation(block)
-        return dict(zip(self.quantities, table.reshape(len(table), *arrays[0].shape), strict=True))
+        return dict(zip(relations, table.reshape(len(table), *arrays[0].shape), strict=True))
 
     def values(self, binary: Binary, m_max: float | None = None) -> dict[str, float]:
         """Every relation for one binary, with no warning and no error bar.
@@ -328,8 +343,43 @@ class Calibration(SparseRecord):
         0.045
         """
         variables = self.held(binary.variables_with(m_max if self.eos_aware else None))
-        relations = self.quantities.items()
-        return {name: float(evaluate(fit.coefficients, variables)) for name, fit in relations}
+        return {
+            name: float(evaluate(relation.coefficients, variables))
+            for name, relation in self.quantities.items()
+            if not (relation.own and relation.own.powers)
+        }
+
+    def radius(
+        self, f_2: ArrayLike, m1: ArrayLike, m2: ArrayLike, mass: float = 1.4, level: float = 0.9
+    ) -> Radius:
+        """The radius of a static neutron star, from the peak frequency of a merger's remnant.
+
+        The interval allows for an EOS that the calibration has not seen. It takes f_2 and the
+        masses as exact, so give it samples of them.
+
+        Parameters
+        ----------
+        f_2 : array_like
+            In Hz, in the source's frame. NaN, which a prompt collapse has, gives NaN.
+        m1, m2 : array_like
+            The binary's masses in M☉, in the source's frame.
+        mass : {1.4, 1.6, 1.8}, optional
+            The mass in M☉ of the star whose radius is wanted.
+        level : float, optional
+            How likely the interval is to hold the true radius, between 0 and 1.
+
+        Returns
+        -------
+        Radius
+            `(low, median, high)` in km.
+
+        Examples
+        --------
+        >>> low, median, high = load_calibration("core1_sacra_v3").radius(3000, 1.35, 1.35)
+        >>> print(f"{median:.0f} km")
+        12 km
+        """
+        return radius_from_peak(self.radius_relations, f_2, m1, m2, mass, level)
 
     def warn_outside(self, variables: AnyVariables) -> None:
         """Warn if any binary lies outside the range of the calibration runs.
@@ -359,7 +409,7 @@ class Calibration(SparseRecord):
         purpose : str
             What needs them, for the message.
         """
-        if missing := [name for name in QUANTITIES if name not in self.quantities]:
+        if missing := [name for name in CALIBRATED if name not in self.quantities]:
             raise InputError(
                 f"{purpose} needs all 13 relations, and the {self.kind} calibration lacks "
                 f"{', '.join(missing)}; add calibration runs that show them"
@@ -374,13 +424,21 @@ class Calibration(SparseRecord):
 
         Examples
         --------
-        >>> load_calibration("core1_sacra_v2").caveats()
+        >>> load_calibration("core1_sacra_v3").caveats()
         []
         """
-        return faults_of(self) + remarks_on(self)
+        faults = faults_of(self.quantities, self.not_fitted)
+        return faults + remarks_on(self.quantities, self.provenance.without_m_max or [])
 
     def __repr__(self) -> str:
-        return described(self)
+        title = f"{self.kind} calibration for {self.domain.in_words}"
+        lines = [f"SYNTHETIC: {title}" if self.provenance.synthetic else title]
+        if self.box:
+            lines.append(f"held at the edge of {self.box.in_words}")
+        if self.eos_aware:
+            lines.append(EOS_AWARE)
+        lines.append(relations_table(self.quantities, refined=self.kind == "refined"))
+        return "\n".join(lines + [f"warning: {caveat}" for caveat in self.caveats()])
 
     __str__ = __repr__
 
@@ -396,14 +454,40 @@ class Calibration(SparseRecord):
         write_text(Path(path), text + "\n")
 
 
+def schema_version_for(eos_aware: bool, relations: Mapping[str, Relation]) -> Literal[1, 2, 3]:
+    """The oldest that serves, so that as many readers as possible can open the file."""
+    if any(relation.own for relation in relations.values()):
+        return NEWEST_SCHEMA_VERSION
+    return 2 if eos_aware else 1
+
+
+def forecast(
+    calibration: Calibration, name: str, variables: AnyVariables, further: Further | None = None
+) -> intervals.Forecast:
+    """What is expected of one quantity as the file scales it, with no check and no warning."""
+    relation = calibration.quantities[name]
+    keeps_sign = not relation.residual_floor if relation.own else QUANTITIES[name].positive
+    held, runs = calibration.held(variables), relation.coverage or calibration.domain
+    return intervals.Forecast(relation, keeps_sign, variables, held, runs, further)
+
+
 def interval_of(
     calibration: Calibration, name: str, variables: AnyVariables, level: float = 0.9
 ) -> Interval:
-    """One quantity's interval in Table I's scaling, with no check and no warning."""
-    relation = calibration.quantities[name]
-    held, runs = calibration.held(variables), relation.coverage or calibration.domain
-    positive = QUANTITIES[name].positive
-    return Interval(*intervals.interval(relation, positive, level, variables, held, runs))
+    return Interval(*forecast(calibration, name, variables).interval(level))
+
+
+def cross_validated(calibration: Calibration, name: str) -> float | None:
+    return tested_error(calibration.quantities[name], refined=calibration.kind == "refined")
+
+
+def has_all(calibration: Calibration) -> bool:
+    """Whether it has the 13 relations that a template needs."""
+    return CALIBRATED.keys() <= calibration.quantities.keys()
+
+
+def own_quantities(calibration: Calibration) -> dict[str, Declaration]:
+    return {name: each.own.declaration for name, each in calibration.quantities.items() if each.own}
 
 
 def _all(inside: np.ndarray) -> bool:

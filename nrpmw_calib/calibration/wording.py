@@ -1,51 +1,60 @@
-"""A calibration in words: its table of errors, and its caveats."""
+"""Relations in words: their table of errors, and their caveats."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
 
-from nrpmw_calib.plumbing.markup import number, percent, plain_table
+from nrpmw_calib.calibration.relation import Relation
+from nrpmw_calib.plumbing.listing import counted, some_of
+from nrpmw_calib.plumbing.markup import NOTHING, number, percent, plain_table
 
-if TYPE_CHECKING:
-    from nrpmw_calib.calibration.record import Calibration
-
-EOS_AWARE = "EOS-aware: these relations also use M/M_max, which the paper's NRPMw does not."
-"""What every output of such a calibration says."""
+PARTS = ("eos", "binary", "run")
+INSEPARABLE = "*"
 
 
-def described(calibration: "Calibration") -> str:
+def tested_error(relation: Relation, refined: bool) -> float | None:
+    """Its `cv_error`. Release 0.2.0 wrote an estimate there for a relation that was refined."""
+    return None if refined and not relation.standard_errors else relation.cv_error
+
+
+def parts_of(relation: Relation) -> list[str]:
+    """The three parts of its scatter, with a mark on those that the runs cannot tell apart."""
+    parts = relation.scatter and relation.scatter.parts
+    if not parts:
+        return [NOTHING] * len(PARTS)
+    return [
+        percent(getattr(parts, part)) + (INSEPARABLE if part in parts.inseparable else "")
+        for part in PARTS
+    ]
+
+
+def relations_table(relations: Mapping[str, Relation], refined: bool) -> str:
     table = [["quantity", "runs", "error", "cross-validated", "terms"]]
-    for name, fit in calibration.quantities.items():
-        terms = (term for term, value in fit.coefficients.items() if value)
-        errors = percent(fit.error), percent(cross_validated(calibration, name))
-        table.append([name, number(fit.n, "d"), *errors, " ".join(terms)])
-    title = f"{calibration.kind} calibration for {calibration.domain.in_words}"
-    lines = ["SYNTHETIC: " * calibration.provenance.synthetic + title]
-    lines += [f"held at the edge of {calibration.box.in_words}"] if calibration.box else []
-    lines += [*[EOS_AWARE] * calibration.eos_aware, plain_table(table)]
-    return "\n".join(lines + [f"warning: {caveat}" for caveat in calibration.caveats()])
+    for name, relation in relations.items():
+        terms = [term for term, value in relation.coefficients.items() if value]
+        errors = percent(relation.error), percent(tested_error(relation, refined))
+        table.append([name, number(relation.n, "d"), *errors, " ".join([*terms, *relation.powers])])
+    return plain_table(table)
 
 
-def faults_of(calibration: "Calibration") -> list[str]:
-    """The caveats that make it unfit to use as it stands."""
-    relations = calibration.quantities.items()
-    flags = [f"{name} {flag}" for name, relation in relations for flag in relation.flags]
+def faults_of(relations: Mapping[str, Relation], not_fitted: Mapping[str, str]) -> list[str]:
+    """The caveats that make a calibration unfit to use as it stands."""
+    flags = [f"{name} {flag}" for name, relation in relations.items() for flag in relation.flags]
     gaps: dict[str, list[str]] = {}
-    for name, reason in calibration.not_fitted.items():
+    for name, reason in not_fitted.items():
         gaps.setdefault(reason, []).append(name)
     return flags + [f"no relation for {', '.join(names)}: {why}" for why, names in gaps.items()]
 
 
-def remarks_on(calibration: "Calibration") -> list[str]:
-    """The caveats that do its relations no harm."""
-    if not (runs := calibration.provenance.without_m_max):
-        return []
-    return [
-        f"the EOS-aware fit leaves out {len(runs)} run{'s' * (len(runs) > 1)} with no "
-        f"known M_max: {', '.join(runs)}; give it in a column M_max"
-    ]
-
-
-def cross_validated(calibration: "Calibration", name: str) -> float | None:
-    """A relation's `cv_error`. Earlier releases wrote an estimate there for a refined one."""
-    relation = calibration.quantities[name]
-    moved = calibration.kind == "refined" and not relation.standard_errors
-    return None if moved else relation.cv_error
+def remarks_on(relations: Mapping[str, Relation], without_m_max: Sequence[str]) -> list[str]:
+    """The caveats that do the relations no harm."""
+    remarks = []
+    if without_m_max:
+        remarks.append(
+            f"the EOS-aware fit leaves out {counted(len(without_m_max), 'run')} with no "
+            f"known M_max: {', '.join(without_m_max)}; give it in a column M_max"
+        )
+    for name, relation in relations.items():
+        for why, runs in (relation.own.left_out if relation.own else {}).items():
+            remarks.append(
+                f"{name} leaves out {counted(len(runs), 'run')} because {why}: {some_of(runs)}"
+            )
+    return remarks

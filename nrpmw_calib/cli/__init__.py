@@ -7,7 +7,17 @@ import typer
 from typer import Option
 
 from nrpmw_calib._version import __version__
-from nrpmw_calib.cli import drift, eos, export, fit, inspection, sources, validation, workflow
+from nrpmw_calib.cli import (
+    drift,
+    eos,
+    export,
+    fit,
+    inspection,
+    sources,
+    suggest,
+    validation,
+    workflow,
+)
 from nrpmw_calib.cli.options import BAD_INPUT, examples
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.plumbing.console import say, tolerate_any_terminal
@@ -18,7 +28,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for group in (workflow, sources, eos, fit, drift, export, validation, inspection):
+for group in (workflow, sources, eos, fit, drift, export, suggest, validation, inspection):
     app.add_typer(group.app)
 
 
@@ -30,7 +40,7 @@ def _print_version(wanted: bool) -> None:
 
 @app.callback(
     epilog=examples(
-        "run --manifest my_runs.csv --base core1_sacra_v2 --results mine", "init my-project", "demo"
+        "run --manifest my_runs.csv --base core1_sacra_v3 --results mine", "init my-project", "demo"
     )
 )
 def root(

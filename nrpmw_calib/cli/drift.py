@@ -38,16 +38,16 @@ def drift(
         list[Path] | None,
         Option(
             metavar="CSV",
-            help="The features of either calibration, by which shifts are traced to runs. Give it "
-            "once for each table. A features.csv beside the coefficients is found without this.",
+            help="The features of a calibration of release 0.3.0 or before, whose file does not "
+            "keep its runs. Give it once for each table. One beside the file is found anyway.",
         ),
     ] = None,
     config: ConfigFile = None,
     cores: Cores = ALL_CORES,
 ) -> None:
-    """Say how far the relations have moved, and why.
+    """Say whether the new runs are believable, and whether the relations have moved.
 
-    The exit code is 0 if all are within tolerance, 1 if one has drifted, and 2 for unusable input.
+    The exit code is 0 if all is well, 1 if a run or a relation fails, and 2 for unusable input.
     """
     from nrpmw_calib.report.drift_text import drift_text
     from nrpmw_calib.stages.drift import measure_drift

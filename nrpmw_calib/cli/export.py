@@ -7,11 +7,12 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from nrpmw_calib.calibration import calibration_path, load_calibration
+from nrpmw_calib.calibration import load_calibration
 from nrpmw_calib.cli.options import (
     FILE_OR_NAME,
     examples,
-    refuse_to_overwrite,
+    protect_inputs,
+    settings_from,
 )
 from nrpmw_calib.plumbing.files import write_text
 
@@ -37,7 +38,7 @@ def export(
 
     text = EXPORTS[to](load_calibration(coefficients))
     if output:
-        refuse_to_overwrite(output, calibration_path(coefficients))
+        protect_inputs(output, settings_from(None), coefficients)
         write_text(output, text)
     else:
         print(text, end="")

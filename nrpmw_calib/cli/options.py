@@ -8,7 +8,6 @@ from typer import Option
 
 from nrpmw_calib.base.loading import SHIPPED_BASE
 from nrpmw_calib.calibration import SHIPPED
-from nrpmw_calib.errors import InputError
 from nrpmw_calib.stages.config import USUAL_MANIFEST, Config, load_config
 
 DRIFTED, BAD_INPUT = 1, 2
@@ -60,8 +59,11 @@ def settings_from(path: Path | None, **options: Any) -> Config:
     return config.model_copy(update={"manifest": config.manifest or str(usual.resolve())})
 
 
-def refuse_to_overwrite(output: Path, *inputs: Path | None) -> None:
-    if any(path and path.resolve() == output.resolve() for path in inputs):
-        raise InputError(
-            f"{output}: this is an input, which would be lost; choose another --output"
-        )
+def protect_inputs(output: Path, config: Config, *others: Path | str | None) -> None:
+    """Before any work. A command that reads the manifest names it among the `others` too."""
+    from nrpmw_calib.stages.protection import input_files, refuse_to_overwrite
+    from nrpmw_calib.stages.sources import listed_runs
+
+    runs = listed_runs(config) if config.manifest in others else []
+    if not os.path.isdir(output):  # noqa: PTH112 (a name that is too long raises nothing)
+        refuse_to_overwrite([output], input_files(config, runs, *others), "choose another --output")

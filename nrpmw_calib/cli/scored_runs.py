@@ -7,6 +7,7 @@ from nrpmw_calib.calibration import EOS_AWARE, Calibration
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.plumbing.console import warn
 from nrpmw_calib.report.summary import SYNTHETIC, Census, scoring_warnings
+from nrpmw_calib.sources.doubts import DOUBTFUL
 from nrpmw_calib.sources.manifest import Run, manifest_warnings
 from nrpmw_calib.stages.config import Config
 from nrpmw_calib.stages.extraction import extract
@@ -43,6 +44,9 @@ class ScoredRuns:
         runs = [subject.run for subject in self.subjects.values()]
         for warning in manifest_warnings(self.listed):
             warn(warning)
+        for row in self.features:
+            if row.get("doubts") and row["status"] != "failed":
+                warn(f"{row['id']}: {DOUBTFUL}: {row['doubts']}")
         for warning in scoring_warnings(scores, runs, calibration, config):
             warn(warning)
         census = Census.of(self.features)

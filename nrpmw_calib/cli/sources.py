@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 from typer import Option
 
-from nrpmw_calib.cli.options import ConfigFile, Manifest, examples, settings_from
+from nrpmw_calib.cli.options import ConfigFile, Manifest, examples, protect_inputs, settings_from
 from nrpmw_calib.plumbing.console import warn
 
 app = typer.Typer()
@@ -47,12 +47,18 @@ def catalog(
     from nrpmw_calib.sources.manifest import manifest_warnings, read_manifest
 
     settings = settings_from(config, download={"core_url": core_url})
+    # The manifest is this command's to extend.
+    protect_inputs(output, settings.model_copy(update={"manifest": ""}), index, config)
     entries = core.read_index(index) if index else catalog.fetch_index(settings.download)
     coarser = partial(coarser_runs, sources=settings.sources, download=settings.download)
     runs = catalog.catalogue_runs(entries, settings.library)
     print(
         catalog.update_manifest(
-            output, runs, overwrite=overwrite, coarser=coarser if finest else None, library=settings.library
+            output,
+            runs,
+            overwrite=overwrite,
+            coarser=coarser if finest else None,
+            library=settings.library,
         )
     )
     for warning in manifest_warnings(read_manifest(output, settings.library)):

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 from typer import Option
 
-from nrpmw_calib.calibration import Calibration, calibration_path, load_calibration
+from nrpmw_calib.calibration import Calibration, load_calibration
 from nrpmw_calib.cli.options import (
     ALL_CORES,
     Coefficients,
@@ -14,7 +14,7 @@ from nrpmw_calib.cli.options import (
     Cores,
     Manifest,
     examples,
-    refuse_to_overwrite,
+    protect_inputs,
     settings_from,
 )
 from nrpmw_calib.errors import InputError
@@ -29,7 +29,7 @@ app = typer.Typer()
     epilog=examples(
         "validate --manifest runs.csv --coefficients published --output published.csv",
         "validate --manifest runs.csv --coefficients ours.json --output ours.csv --cases a,b,c,d,e",
-        "validate --coefficients core1_sacra_refined --output six.csv --cases f --directions 3",
+        "validate --coefficients core1_sacra_v3_refined --output six.csv --cases f --directions 3",
     )
 )
 def validate(
@@ -80,7 +80,7 @@ def validate(
         )
     if directions is not None and "f" not in settings.validation.chosen:
         warn("--directions applies to case f alone, which --cases leaves out")
-    refuse_to_overwrite(output, Path(settings.manifest), calibration_path(coefficients), config)
+    protect_inputs(output, settings, settings.manifest, coefficients, config)
     validation.check_before_validating(calibration, settings)
 
     runs = ScoredRuns.measured(settings, settings.validation.splits, cores)
@@ -97,7 +97,7 @@ def _usual_cases(calibration: Calibration, directions: int | None) -> str:
 
 @app.command(
     epilog=examples(
-        "inject --manifest runs.csv --coefficients core1_sacra_v2_refined --output injections.csv",
+        "inject --manifest runs.csv --coefficients core1_sacra_v3_refined --output injections.csv",
         "inject --manifest runs.csv --coefficients ours.json --snr 10,20 --output injections.csv",
     )
 )
@@ -133,7 +133,7 @@ def inject(
     ratios = None if snr is None else snr.replace(",", " ").split()
     options = {"snr": ratios, "draws": draws, "seed": seed}
     settings = settings_from(config, manifest=manifest, injections=options)
-    refuse_to_overwrite(output, Path(settings.manifest), calibration_path(coefficients), config)
+    protect_inputs(output, settings, settings.manifest, coefficients, config)
     injections.check_before_injecting(calibration, settings)
 
     runs = ScoredRuns.measured(settings, ("validation",), cores)

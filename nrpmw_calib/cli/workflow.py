@@ -23,7 +23,7 @@ app = typer.Typer()
 
 @app.command(
     epilog=examples(
-        "run --manifest my_runs.csv --base core1_sacra_v2 --results mine",
+        "run --manifest my_runs.csv --base core1_sacra_v3 --results mine",
         "run --manifest all_runs.csv --results out",
         "run --config config.yaml --until coefficients",
         "run --config config.yaml -- --dry-run",
@@ -53,7 +53,7 @@ def run(
 
     paths = {"manifest": manifest, "base": base, "results": results}
     settings, extra = _settings_and_extra(config, snakemake, **paths)
-    Plan(settings)  # Bad input must not leave a results folder.
+    Plan(settings, config)  # Bad input must not leave a results folder.
     if not settings.manifest:
         say("No manifest is named, so the base is refitted alone.")
     with launching(Path(settings.results)):
@@ -81,7 +81,7 @@ def demo(
     with launching(Path(settings.results)):
         say(f"Writing a SYNTHETIC catalogue into {folder}")
         write_catalogue(folder)
-        Plan(settings)
+        Plan(settings, config)
         _launch(settings, cores, until, extra)
 
 
@@ -112,10 +112,13 @@ def _settings_and_extra(
 def _launch(settings: Config, cores: int, until: str | None, extra: list[str]) -> None:
     from nrpmw_calib.pipeline.launch import run_workflow
     from nrpmw_calib.report.findings import Findings
+    from nrpmw_calib.report.outputs import Outputs
 
     if run_workflow(settings, cores, until, extra):
         logs = Path(settings.results) / "logs"
         say(f"The workflow failed. Each stage's log is in {logs}", style="red")
+        if outdated := Outputs(Path(settings.results)).outdated_note():
+            say(outdated)
         raise typer.Exit(1)
     if not extra:
         print(Findings(settings, until))

@@ -17,7 +17,7 @@ BLOCK = 80.0
 """The frequency is averaged over whole periods of the modulation, and for about this long."""
 FEWEST_BLOCKS = 5
 """With fewer, their scatter gives α_peak no error to trust. It decides which runs have one."""
-FADED = 0.1
+FAINTEST_HEARD = 0.1
 """Of the loudest block's amplitude. In a fainter one, noise and other modes take over."""
 BAND_OVER_CARRIER = (0.2, 0.5, 1.6, 2.0)
 MOST_CORRELATION = 0.8
@@ -51,7 +51,7 @@ def frequency_track(
         for values in (signal.time, instantaneous_frequency(strain))
     )
     loudness = power.mean(axis=1)
-    heard = (loudness > FADED**2 * loudness.max()) & blocks(signal.known).all(axis=1)
+    heard = (loudness > FAINTEST_HEARD**2 * loudness.max()) & blocks(signal.known).all(axis=1)
     return time[heard], frequency[heard], loudness[heard]
 
 

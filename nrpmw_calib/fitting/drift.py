@@ -1,25 +1,14 @@
-"""How far a calibration has moved from a baseline.
-
-Coefficients are degenerate, so they are only listed. The verdict rests on the predictions.
-"""
+"""What the drift gate found. `gate` works it out, and this is read without pandas."""
 
 from enum import StrEnum
-from itertools import zip_longest
 
-import numpy as np
 from pydantic import BaseModel
 
-from nrpmw_calib.calibration import Calibration, Relation
-from nrpmw_calib.calibration.ansatz import Domain
-from nrpmw_calib.calibration.quantities import QUANTITIES, TERM_NAMES
-from nrpmw_calib.fitting.settings import DriftSettings
-from nrpmw_calib.plumbing.arrays import Floats
-from nrpmw_calib.stars.binary import AnyVariables, as_variables
+from nrpmw_calib.fitting.new_runs import Addition
+from nrpmw_calib.plumbing.listing import some_of
 
-SMALLEST_ERROR_CHANGE = 0.002
 NEGLIGIBLE_SHIFT = 1e-4
 MOST = 0.5
-GRID = {"x": 7, "spin": 3, "kappa": 41}
 
 
 class Untraced(StrEnum):
@@ -52,7 +41,12 @@ class Move(BaseModel):
 class RelationDrift(BaseModel):
     problems: list[str]
     shift: float | None = None
+    """The root mean square of the relative change, at the runs."""
     peak_shift: float | None = None
+    box_shift: float | None = None
+    """The greatest change anywhere in the box. It fails nothing."""
+    explained: float | None = None
+    """The shift that chance gives the added and removed runs."""
     tolerance: float | None = None
     old_error: float | None = None
     new_error: float | None = None
@@ -62,6 +56,7 @@ class RelationDrift(BaseModel):
 
 class Drift(BaseModel):
     drifted: bool
+    """Whether the gate fails, for a run or for a relation."""
     synthetic: bool
     eos_aware: bool = False
     """Whether either calibration is."""
@@ -70,6 +65,12 @@ class Drift(BaseModel):
     runs_added: list[str]
     runs_removed: list[str]
     runs_changed: list[str]
+    remeasured: dict[str, list[str]] = {}
+    """The changed runs whose file and binary are the same, with the quantities that moved."""
+    runs: list[Addition] = []
+    """The new and changed runs, held against the baseline."""
+    unjudged: list[str] = []
+    """Those that could not be, since their features are not at hand."""
     settings_changed: list[str] = []
     """The keys under `fit` that differ, and move relations with no change to any run."""
     untraced: Untraced | None = None
@@ -77,100 +78,37 @@ class Drift(BaseModel):
     """Its name, if the old calibration is a base's. Such drift informs, and fails nothing."""
 
     @property
+    def unbelievable(self) -> list[Addition]:
+        """The furthest out first."""
+        runs = (run for run in self.runs if not run.believable)
+        return sorted(runs, key=lambda run: (run.far_out, run.joint_pull or 0), reverse=True)
+
+    @property
+    def moved(self) -> list[str]:
+        """What has drifted, whatever the runs are like."""
+        return self.problems + [name for name, each in self.quantities.items() if each.problems]
+
+    @property
     def verdict(self) -> str:
-        moved = [name for name, relation in self.quantities.items() if relation.problems]
-        verdict = (
-            f"Drifted: {', '.join(self.problems + moved)}" if self.drifted else "Within tolerance"
-        )
-        return verdict + " (synthetic data)" * self.synthetic + " (EOS-aware)" * self.eos_aware
+        findings = []
+        if self.unbelievable:
+            findings.append(f"Not believable: {some_of([run.id for run in self.unbelievable], 5)}")
+        if self.moved:
+            findings.append(f"Drifted: {', '.join(self.moved)}")
+        verdict = ". ".join(findings) or "Within tolerance"
+        if self.synthetic:
+            verdict += " (synthetic data)"
+        return f"{verdict} (EOS-aware)" if self.eos_aware else verdict
 
     @property
     def shifted(self) -> list[str]:
         return [n for n, drift in self.quantities.items() if (drift.shift or 0) > NEGLIGIBLE_SHIFT]
 
 
-def compare(old: Calibration, new: Calibration, settings: DriftSettings) -> Drift:
-    problems = []
-    if any(low > high for low, high in _overlap(old, new)):
-        problems.append("the domains do not overlap")
-    if old.provenance.synthetic != new.provenance.synthetic:
-        problems.append("only one of the two is synthetic")
-    if old.eos_aware != new.eos_aware:
-        problems.append(f"only the {'baseline' if old.eos_aware else 'new one'} uses M/M_max")
-    shared = shared_grid(old, new)
+class Additions(BaseModel):
+    """What a manifest's runs did to a base."""
 
-    quantities = {}
-    for name in QUANTITIES:
-        before, after = old.quantities.get(name), new.quantities.get(name)
-        if before and after:
-            quantities[name] = _compare_relation(name, before, after, shared, settings)
-        elif before or after:
-            quantities[name] = RelationDrift(problems=["gone" if before else "not in the baseline"])
-    were, are = old.provenance.runs, new.provenance.runs
-    then, now = (each.provenance.settings.get("fit", {}) for each in (old, new))
-    return Drift(
-        settings_changed=sorted(key for key in then.keys() & now.keys() if then[key] != now[key]),
-        drifted=bool(problems) or any(drift.problems for drift in quantities.values()),
-        synthetic=old.provenance.synthetic or new.provenance.synthetic,
-        eos_aware=old.eos_aware or new.eos_aware,
-        problems=problems,
-        quantities=quantities,
-        runs_added=sorted(are.keys() - were.keys()),
-        runs_removed=sorted(were.keys() - are.keys()),
-        runs_changed=sorted(
-            run for run in were if were[run] and are.get(run) not in (None, "", were[run])
-        ),
-    )
-
-
-def shared_grid(old: Calibration, new: Calibration) -> AnyVariables:
-    return Domain.spanning(as_variables(_overlap(old, new))).grid(**GRID)
-
-
-def change_between(old: Relation, new: Relation, grid: AnyVariables) -> Floats:
-    """The size of the relative change at each point."""
-    before, after = old(grid), new(grid)
-    # Where a relation passes through zero, a relative change means nothing.
-    floor = max(old.residual_floor, 0.1 * float(np.median(np.abs(before))), np.finfo(float).tiny)
-    change = np.abs(after - before) / np.maximum(np.abs(before), floor)
-    return np.nan_to_num(change, nan=1e6, posinf=1e6)
-
-
-def _overlap(old: Calibration, new: Calibration) -> list[tuple[float, float]]:
-    # A calibration that does not use M/M_max holds for every value of it.
-    pairs = zip_longest(old.domain.ranges, new.domain.ranges, fillvalue=(0.0, np.inf))
-    return [(max(one[0], other[0]), min(one[1], other[1])) for one, other in pairs]
-
-
-def _compare_relation(
-    name: str, old: Relation, new: Relation, grid: AnyVariables, settings: DriftSettings
-) -> RelationDrift:
-    change = change_between(old, new, grid)
-    shift, peak = float(np.sqrt(np.mean(change**2))), float(change.max())
-    usual = max(settings.shift, settings.shift_over_error * old.error)
-    tolerance = settings.shift_by_quantity.get(name, usual)
-
-    problems = []
-    if shift > tolerance:
-        problems.append("predictions moved")
-    elif peak > settings.peak_factor * tolerance:
-        problems.append("predictions moved in part of the domain")
-    if abs(new.error - old.error) > max(settings.error_change * old.error, SMALLEST_ERROR_CHANGE):
-        problems.append("error changed")
-    moves = {}
-    for term in TERM_NAMES:
-        was, now = old.coefficients.get(term, 0.0), new.coefficients.get(term, 0.0)
-        if was != now:
-            error = old.standard_errors.get(term) or new.standard_errors.get(term)
-            moves[term] = Move(
-                old=was, new=now, standard_errors=(now - was) / error if error else None
-            )
-    return RelationDrift(
-        problems=problems,
-        shift=shift,
-        peak_shift=peak,
-        tolerance=tolerance,
-        old_error=old.error,
-        new_error=new.error,
-        coefficients=moves,
-    )
+    runs: list[Addition]
+    drift: Drift
+    usual_unfaithfulness: float | None = None
+    """The median of case (d) on the runs that were left out when the base was refined."""

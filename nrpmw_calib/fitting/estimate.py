@@ -1,107 +1,217 @@
-"""A quantity's relation: its fit, its outliers, and its errors in and out of sample."""
+"""A family's relations: their fits, their outliers, and their errors in and out of sample.
 
-from collections.abc import Iterable
-from dataclasses import replace
+The order of the amplitudes ties their five relations together, so a binary that is left out of
+one is left out of all. Every other quantity is a family by itself.
+"""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-import pandas as pd
 
-from nrpmw_calib.calibration import Relation
+from nrpmw_calib.calibration import Relation, ansatz
 from nrpmw_calib.calibration.ansatz import Domain
-from nrpmw_calib.calibration.intervals import scatter_of
-from nrpmw_calib.calibration.quantities import BLACK_HOLE_TERMS
-from nrpmw_calib.fitting import solver
-from nrpmw_calib.fitting.families import Family, binary_folds, fit_together, held_out_residuals
-from nrpmw_calib.fitting.feature_table import groups_of
-from nrpmw_calib.fitting.forms import paper_form
+from nrpmw_calib.calibration.parameters import CALIBRATED
+from nrpmw_calib.calibration.quantities import (
+    AMPLITUDE_ORDER,
+    BLACK_HOLE_TERMS,
+    QUANTITIES,
+    TERM_NAMES,
+    power_term,
+)
+from nrpmw_calib.fitting.bands import band_lines
 from nrpmw_calib.fitting.sample import Sample
-from nrpmw_calib.fitting.selection import Fit, fit_sample
-from nrpmw_calib.fitting.statistics import kl_from_normal, rms, robust_sigma
-from nrpmw_calib.fitting.uncertainty import bootstrap_bands, coefficient_covariance
+from nrpmw_calib.fitting.settings import FitSettings
+from nrpmw_calib.fitting.smooth import errors as smooth_errors
+from nrpmw_calib.fitting.smooth.regression import FINE, ROUGH, SmoothFit, fit_smoothly
+from nrpmw_calib.fitting.statistics import kl_from_normal, median, rms
 from nrpmw_calib.plumbing.arrays import Floats, Integers
+
+Family = Mapping[str, Sample]
+Member = TypeVar("Member")
+Fit = Any
+"""A SmoothFit or a PaperFit. The second needs a compiler, and is imported only when asked for."""
 
 SPARE_BINARIES = 3
 """Beyond one for each of the paper form's terms, so that cross-validation has some to hold out."""
+FEWEST_TO_TRAIN = 2
+MOST_EOS_FOLDS = 30
+CLEARLY_BETTER = 0.95
+"""Than a constant: by this factor in the mean miss, and by two standard errors."""
 
 
-def shortage_of(sample: Sample) -> str:
+class HeldOut(NamedTuple):
+    """Each run, against the fit that never saw its binary. NaN if there was none."""
+
+    residuals: Floats
+    sigmas: Floats
+    of_a_constant: Floats
+
+
+def families(samples: Mapping[str, Member]) -> list[dict[str, Member]]:
+    """The largest first."""
+    amplitudes = {name for pair in AMPLITUDE_ORDER for name in pair}
+    tied = {name: sample for name, sample in samples.items() if name in amplitudes}
+    alone = [{name: sample} for name, sample in samples.items() if name not in amplitudes]
+    return [tied, *alone] if tied else alone
+
+
+def in_paper_form(sample: Sample, settings: FitSettings) -> bool:
+    """The paper has terms only for the quantities of its templates."""
+    return settings.form == "paper" and sample.quantity.name in CALIBRATED
+
+
+def shortage_of(sample: Sample, settings: FitSettings) -> str:
     """Why these runs give no relation; empty if they do."""
     if not sample.measured.any():
         return "no calibration run shows it"
-    needed = sample.settings.min_binaries
-    if sample.settings.form == "paper":
-        terms = len(paper_form(sample).terms)
-        if not terms:
+    needed, form = settings.min_binaries, "smooth"
+    if in_paper_form(sample, settings):
+        from nrpmw_calib.fitting.paper.regression import paper_terms
+
+        if not paper_terms(sample):
             return "the binaries do not vary in kappa2T; add runs that do"
-        needed = max(needed, terms + SPARE_BINARIES)
+        needed, form = max(needed, len(paper_terms(sample)) + SPARE_BINARIES), "paper"
     if sample.n_binaries >= needed:
         return ""
+    advice = ", or start from --base core1_sacra_v3" if sample.quantity.name in QUANTITIES else ""
     return (
-        f"too few runs: {sample.n_binaries} binaries show it, and the {sample.settings.form} "
-        f"form needs {needed}; add calibration runs, or start from --base core1_sacra_v2"
+        f"too few runs: {sample.n_binaries} binaries show it, and the {form} form needs {needed}; "
+        f"add calibration runs{advice}"
     )
 
 
-def fit_relations(samples: Family, runs: pd.DataFrame, domain: Domain) -> dict[str, Relation]:
-    """`runs` holds the table that the samples were taken from, and `domain` is its range."""
-    samples, screened = dict(samples), {}
-    for name, sample in samples.items():
-        outlying = _outlying(sample)
-        outliers = sorted(runs["id"][runs[name].notna()][outlying])
-        drop = sample.settings.drop_outliers and not shortage_of(sample.take(~outlying))
-        screened[name] = {"outliers": outliers, "dropped": outliers if drop else []}
-        if drop:
-            samples[name] = sample.take(~outlying)
-
-    held_out, relations = held_out_residuals(samples, binary_folds(samples)), {}
-    of_eos = _eos_binaries(runs)
-    by_eos = _without_each(samples, of_eos.values())
-    for name, fit in fit_together(samples, polished).items():
-        relation, covariance = plain_relation(fit), coefficient_covariance(fit)
-        errors = np.sqrt(np.abs(np.diag(covariance))).tolist()
-        residuals = held_out[name][np.isfinite(held_out[name])]
-        cv_error = float(residuals.std()) if len(residuals) > 1 else None
-        sample, both = fit.sample, np.array([held_out[name], by_eos[name]])
-        parts = {eos: by_eos[name][np.isin(sample.groups, own)] for eos, own in of_eos.items()}
-        analysis = {
-            "standard_errors": dict(zip(fit.form.terms, errors, strict=True)),
-            "covariance": covariance.tolist(),
-            "cv_error": cv_error,
-            # A new run may be of a known EOS or of a new one.
-            "scatter": scatter_of(both, sample.variables, sample.groups, sample.quantity.positive),
-            "eos_errors": {
-                eos: rms(each) for eos, each in parts.items() if np.isfinite(each).any()
-            },
-            "bands": bootstrap_bands(fit, domain),
-        }
-        relations[name] = relation.model_copy(update=screened[name] | analysis)
-    return relations
+def fit_family(samples: Family, settings: FitSettings, final: bool = False) -> dict[str, Fit]:
+    """The whole procedure, outliers included. One that only predicts a fold need not be `final`."""
+    fits: dict[str, Fit] = {}
+    minima = {low for low, _ in AMPLITUDE_ORDER}
+    for name in sorted(samples, key=lambda name: name in minima):
+        above = [high for low, high in AMPLITUDE_ORDER if low == name and high in fits]
+        maxima = [fits[high].coefficients for high in above]
+        sample = samples[name]
+        if settings.drop_outliers:
+            kept = sample.take(~outlying(sample, settings, maxima))
+            sample = sample if shortage_of(kept, settings) else kept
+        fits[name] = _fit(sample, settings, maxima, final)
+    return {name: fits[name] for name in samples}
 
 
-def _outlying(sample: Sample) -> np.ndarray:
+def _fit(sample: Sample, settings: FitSettings, maxima: list[dict[str, float]], final: bool) -> Fit:
+    if not in_paper_form(sample, settings):
+        return fit_smoothly(sample, maxima, FINE if final else ROUGH)
+    from nrpmw_calib.fitting.paper.regression import fit_as_in_paper, polished
+
+    found = fit_as_in_paper(sample, settings)
+    return polished(found) if final else found
+
+
+def outlying(sample: Sample, settings: FitSettings, maxima: list[dict[str, float]]) -> np.ndarray:
     """A least-squares fit would bend towards an outlier, hide it, and accuse its neighbours."""
-    settings = sample.settings
-    robust = fit_sample(replace(sample, settings=settings.model_copy(update={"loss": "robust"})))
-    residuals = sample.residuals(robust.theta, sample.floor)
-    spread = max(robust_sigma(residuals), 1e-6)
-    return np.asarray(np.abs(residuals - np.median(residuals)) > settings.outlier_sigmas * spread)
+    robust = _fit(sample, settings.model_copy(update={"loss": "robust"}), maxima, final=False)
+    return np.asarray(np.abs(robust.sigmas(sample, new=False)) > settings.outlier_sigmas)
 
 
-def plain_relation(fit: Fit) -> Relation:
+def residuals_of(fit: Fit, runs: Sample) -> Floats:
+    curve = ansatz.evaluate(fit.coefficients, runs.variables)
+    for variable, values in runs.further.items():
+        curve = curve * values ** fit.coefficients[power_term(variable)]
+    return ansatz.relative_residual(curve, runs.measured, fit.sample.floor)
+
+
+def binary_folds(samples: Family, count: int) -> list[Integers]:
+    """The binaries of each fold. They are dealt out by what they show, and then in order of κ."""
+    members = sorted(samples.values(), key=lambda sample: -sample.n_binaries)
+    binaries, first = np.unique(np.hstack([each.binary for each in members]), return_index=True)
+    kappa = np.hstack([each.variables.kappa for each in members])[first]
+    dealt = binaries[np.lexsort([kappa, *(np.isin(binaries, each.binary) for each in members)])]
+    return [dealt[fold::count] for fold in range(min(count, len(dealt)))]
+
+
+def held_out(
+    samples: Family, folds: Iterable[Integers], settings: FitSettings, only_if_enough: bool = False
+) -> dict[str, HeldOut]:
+    """With `only_if_enough`, a fold counts only if the other runs would give a relation."""
+    found = {name: HeldOut(*np.full((3, len(each)), np.nan)) for name, each in samples.items()}
+    for binaries in folds:
+        out = {name: np.isin(sample.binary, binaries) for name, sample in samples.items()}
+        if not any(rows.any() for rows in out.values()):
+            continue
+        training = {}
+        for name, sample in samples.items():
+            rest = sample.take(~out[name])
+            possible = rest.n_binaries >= FEWEST_TO_TRAIN and rest.measured.any()
+            if possible and not (only_if_enough and shortage_of(rest, settings)):
+                training[name] = rest
+        for name, fit in fit_family(training, settings).items():
+            rows, runs = out[name], samples[name].take(out[name])
+            constant = np.full(len(runs), median(fit.sample.measured) or 1.0)
+            found[name].residuals[rows] = residuals_of(fit, runs)
+            found[name].sigmas[rows] = fit.sigmas(runs, new=True)
+            found[name].of_a_constant[rows] = ansatz.relative_residual(
+                constant, runs.measured, fit.sample.floor
+            )
+    return found
+
+
+class Estimate(NamedTuple):
+    relation: Relation
+    powers: dict[str, float]
+    constant_is_as_good: bool
+
+
+def estimates(
+    samples: Family, settings: FitSettings, domain: Domain, eos_names: Mapping[int, str]
+) -> dict[str, Estimate]:
+    """`domain` is the range of all the runs."""
+    by_binary = held_out(samples, binary_folds(samples, settings.folds), settings)
+    by_eos = held_out(samples, _eos_folds(samples, eos_names), settings, only_if_enough=True)
+    fits, found = fit_family(samples, settings, final=True), {}
+    for name, fit in fits.items():
+        sample, tested = samples[name], by_binary[name]
+        maxima = [fits[h].coefficients for low, h in AMPLITUDE_ORDER if low == name and h in fits]
+        lines = band_lines(fit.sample, domain) if settings.bootstrap else []
+        if isinstance(fit, SmoothFit):
+            keys = smooth_errors.errors_of(fit, eos_names, lines)
+        else:
+            from nrpmw_calib.fitting.paper import errors as paper_errors
+
+            # A new run may be of a known EOS or of a new one.
+            both = np.array([tested.residuals, by_eos[name].residuals])
+            keys = paper_errors.errors_of(fit, sample, both, lines, settings)
+        keys |= {
+            "outliers": sorted(sample.ids[outlying(sample, settings, maxima)]),
+            "dropped": sorted(set(sample.ids) - set(fit.sample.ids)),
+            "cv_error": _deviation(tested.residuals),
+            "cv_error_without_outliers": _deviation(
+                tested.residuals[np.abs(tested.sigmas) <= settings.outlier_sigmas]
+            ),
+            "eos_errors": _eos_errors(sample, by_eos[name].residuals, eos_names),
+        }
+        relation = plain_relation(fit, settings).model_copy(update=keys)
+        powers = {variable: fit.coefficients[power_term(variable)] for variable in sample.further}
+        found[name] = Estimate(relation, powers, _constant_is_as_good(tested, sample))
+    return found
+
+
+def plain_relation(fit: Fit, settings: FitSettings) -> Relation:
     """Without the analysis of its errors."""
-    sample = fit.sample
-    coefficients = solver.to_coefficients(fit.theta)
-    residuals = sample.residuals(fit.theta, sample.floor)
-    held = sample.unconstrained
-    if fit.form.pinned:
-        held = held | dict.fromkeys(BLACK_HOLE_TERMS, "pinned to the black-hole limit")
+    sample, residuals = fit.sample, residuals_of(fit, fit.sample)
+    if isinstance(fit, SmoothFit):
+        terms, loss, weights = fit.form.terms, "smooth", "scatter"
+        held = {term: why for term, why in sample.unconstrained.items() if term in terms}
+    else:
+        terms, held = fit.terms, sample.unconstrained
+        loss = "relative" if settings.loss == "auto" else settings.loss
+        weights = "run" if settings.weights == "auto" else settings.weights
+        if sample.quantity.black_hole_limit:
+            held = held | dict.fromkeys(BLACK_HOLE_TERMS, "pinned to the black-hole limit")
     return Relation(
         symbol=sample.quantity.symbol,
         meaning=sample.quantity.meaning,
-        coefficients=coefficients,
-        free_terms=list(fit.form.terms),
-        loss=sample.settings.loss,
-        weights=sample.settings.weights,
+        coefficients={t: value for t, value in fit.coefficients.items() if t in TERM_NAMES},
+        free_terms=list(terms),
+        loss=loss,
+        weights=weights,
         held_fixed=held,
         n=len(residuals),
         n_binaries=sample.n_binaries,
@@ -116,45 +226,38 @@ def plain_relation(fit: Fit) -> Relation:
     )
 
 
-def polished(fit: Fit) -> Fit:
-    """The search only finds the valley. In the paper's form, lmfit has the last word."""
-    rough, fit = fit, replace(fit, theta=fit.on(fit.sample, solver.FINE))
-    if fit.form.fenced:
-        return rough if fit.has_spike() else fit
-    import lmfit  # It takes a second to import, which other fits need not pay.
-
-    free, problem = fit.form.free, fit.form.problem(fit.sample)
-
-    def theta_of(parameters: lmfit.Parameters) -> Floats:
-        theta = fit.theta.copy()
-        theta[free] = list(parameters.valuesdict().values())
-        return theta
-
-    def residuals(parameters: lmfit.Parameters) -> Floats:
-        values, _, cost = solver.linearise(theta_of(parameters), free, problem)
-        if not np.isfinite(cost):
-            return np.full_like(values, 1e6)
-        return np.asarray(values * np.sqrt(cost / max(values @ values, 1e-300)))
-
-    start = lmfit.create_params(**dict(zip(fit.form.terms, fit.theta[free], strict=True)))
-    with np.errstate(invalid="ignore"):  # lmfit's own standard errors, which go unused.
-        best = lmfit.minimize(residuals, start, ftol=1e-10, max_nfev=2000).params
-    improved = np.linalg.norm(residuals(best)) < np.linalg.norm(residuals(start))
-    return replace(fit, theta=theta_of(best)) if improved else fit
+def _deviation(residuals: Floats) -> float | None:
+    known = residuals[np.isfinite(residuals)]
+    return float(known.std()) if len(known) > 1 else None
 
 
-def _eos_binaries(runs: pd.DataFrame) -> dict[str, Integers]:
-    eos, groups = runs["eos"], groups_of(runs)
-    spelling = {name.casefold(): name for name in sorted(set(eos), reverse=True) if name}
-    return {name: groups[eos.str.casefold() == key] for key, name in sorted(spelling.items())}
+def _eos_folds(samples: Family, eos_names: Mapping[int, str]) -> list[Integers]:
+    """The binaries of each named EOS, or of several if there are very many."""
+    eos = np.hstack([sample.eos for sample in samples.values()])
+    binary = np.hstack([sample.binary for sample in samples.values()])
+    numbers = sorted(eos_names)
+    folds = range(min(len(numbers), MOST_EOS_FOLDS))
+    return [np.unique(binary[np.isin(eos, numbers[fold::MOST_EOS_FOLDS])]) for fold in folds]
 
 
-def _without_each(samples: Family, folds: Iterable[Integers]) -> dict[str, Floats]:
-    """Held-out residuals, which are NaN where the other runs would give no relation."""
-    residuals = {name: np.full(len(sample.measured), np.nan) for name, sample in samples.items()}
-    for binaries in folds:
-        rest = {name: each.take(~np.isin(each.groups, binaries)) for name, each in samples.items()}
-        enough = {name: samples[name] for name in samples if not shortage_of(rest[name])}
-        for name, found in held_out_residuals(enough, [binaries]).items():
-            residuals[name] = np.fmin(residuals[name], found)
-    return residuals
+def _eos_errors(sample: Sample, residuals: Floats, names: Mapping[int, str]) -> dict[str, float]:
+    parts = {name: residuals[sample.eos == number] for number, name in names.items()}
+    return {name: rms(own) for name, own in parts.items() if np.isfinite(own).any()}
+
+
+def _constant_is_as_good(tested: HeldOut, sample: Sample) -> bool:
+    """By each binary's mean miss, in a measure that gross errors cannot rule."""
+    known = np.isfinite(tested.residuals)
+    if len(np.unique(sample.binary[known])) < 2:
+        return False
+    _, binary = np.unique(sample.binary[known], return_inverse=True)
+
+    def misses(residuals: Floats) -> Floats:
+        bounded = np.abs(residuals[known]) / (1 + np.abs(1 - residuals[known]))
+        return np.bincount(binary, bounded) / np.bincount(binary)
+
+    ours, theirs = misses(tested.residuals), misses(tested.of_a_constant)
+    standard_error = np.std(theirs - ours, ddof=1) / np.sqrt(len(ours))
+    return bool(
+        ours.mean() >= min(CLEARLY_BETTER * theirs.mean(), theirs.mean() - 2 * standard_error)
+    )

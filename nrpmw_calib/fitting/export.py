@@ -1,28 +1,31 @@
 """A calibration as a table for papers, or as a module for bajes.
 
-No text that a user wrote enters these, so none can be run by LaTeX or Python.
+No text that a user wrote enters that module, so none can be run by Python.
 """
 
 import json
-import re
 from collections.abc import Callable
 from pprint import pformat
 
 from nrpmw_calib.calibration import EOS_AWARE, Calibration, ansatz, cross_validated
 from nrpmw_calib.calibration.priors import recalibration_bounds
-from nrpmw_calib.calibration.quantities import COEFFICIENT_NAMES, EOS_SCALE, QUANTITIES, TERM_NAMES
+from nrpmw_calib.calibration.quantities import (
+    COEFFICIENT_NAMES,
+    EOS_SCALE,
+    QUANTITIES,
+    TERM_NAMES,
+    power_term,
+)
+from nrpmw_calib.calibration.wording import PARTS, parts_of
 from nrpmw_calib.errors import InputError
+from nrpmw_calib.fitting.latex import SYNTHETIC, to_latex
 from nrpmw_calib.plumbing.markup import NOTHING, markdown_table, markdown_text, number, percent
 from nrpmw_calib.plumbing.tables import table_text
 
-SYNTHETIC = "SYNTHETIC: fitted to made-up waveforms, and not for use."
 LEGEND = (
-    "Standard errors are in brackets. A value without one was held fixed: pinned, or left at 0 "
-    "because the form or the data do not support the term."
-)
-LATEX_EOS_AWARE = (
-    r"EOS-aware extension of NRPMw, in which each relation has the further factor "
-    r"$(M/M_{\mathrm{max}})^{a_1^{\mathrm{E}}}$"
+    "Standard errors are in brackets. A value without one is pinned, or is no term of the form. "
+    "The last three columns split the scatter into what an EOS shares, what a binary shares, and "
+    "a run's own. The runs cannot tell apart the parts that have a star."
 )
 STATISTICS = ("n", "n_binaries", "chi2", "error", "cv_error", "mean_residual", "d_kl")
 BAJES_NAMES = {
@@ -54,7 +57,7 @@ def install():
 def to_csv(calibration: Calibration) -> str:
     rows, terms = [], _terms(calibration.eos_aware)
     for name, relation in calibration.quantities.items():
-        row: dict[str, object] = {"quantity": name, "symbol": QUANTITIES[name].symbol}
+        row: dict[str, object] = {"quantity": name, "symbol": _symbol(calibration, name)}
         row |= dict(zip(("min", "max"), relation.range or (None, None), strict=True))
         row |= {head: relation.coefficients[term] for head, term in terms.items()}
         row |= {f"{head}_stderr": relation.standard_errors.get(t) for head, t in terms.items()}
@@ -64,15 +67,35 @@ def to_csv(calibration: Calibration) -> str:
         row["synthetic"] = calibration.provenance.synthetic
         if calibration.eos_aware:
             row |= {"eos_aware": True, "formula": ansatz.EOS_FORMULA}
+        parts = relation.scatter and relation.scatter.parts
+        row |= {f"scatter_{part}": getattr(parts, part, None) for part in PARTS}
+        row["inseparable"] = " ".join(parts.inseparable) if parts else ""
+        if relation.own:
+            row |= relation.own.declaration.model_dump(exclude={"variables"})
+        for variable, power in relation.powers.items():
+            term = power_term(variable)
+            row |= {term: power, f"{term}_stderr": relation.standard_errors.get(term)}
         rows.append(row)
-    return table_text(list(rows[0]), rows)
+    return table_text(list(dict.fromkeys(column for row in rows for column in row)), rows)
 
 
 def coefficient_table(calibration: Calibration) -> list[list[str]]:
     terms = _terms(calibration.eos_aware)
-    header = ["Q", "range", *terms, "n", "χ²", "error", "cross-validated", "D_KL"]
+    header = [
+        "Q",
+        "range",
+        *terms,
+        "n",
+        "χ²",
+        "error",
+        "cross-validated",
+        "D_KL",
+        "EOS",
+        "binary",
+        "run",
+    ]
     rows = [
-        [QUANTITIES[name].symbol, *_cells(calibration, name)] for name in calibration.quantities
+        [_symbol(calibration, name), *_cells(calibration, name)] for name in calibration.quantities
     ]
     return [header, *rows]
 
@@ -82,58 +105,20 @@ def to_markdown(calibration: Calibration) -> str:
     for relation in calibration.quantities.values():
         for term, reason in relation.held_fixed.items():
             held.setdefault(reason, {})[term] = None
-    notes = [f"{', '.join(terms)} held fixed in places: {why}" for why, terms in held.items()]
+    notes = further_factors(calibration)
+    notes += [f"{', '.join(terms)} not measured in places: {why}" for why, terms in held.items()]
     notes += calibration.caveats()
     parts = [
-        f"**{SYNTHETIC}**" * calibration.provenance.synthetic,
-        f"**{markdown_text(EOS_AWARE)}**" * calibration.eos_aware,
+        f"**{SYNTHETIC}**" if calibration.provenance.synthetic else "",
+        f"**{markdown_text(EOS_AWARE)}**" if calibration.eos_aware else "",
         markdown_table(coefficient_table(calibration)),
         f"`{ansatz.EOS_FORMULA if calibration.eos_aware else ansatz.FORMULA}`",
         _legend(calibration),
-        f"Beyond {calibration.box.in_words}, hold each variable at the edge."
-        if calibration.box
-        else "",
-        "\n".join(f"- {markdown_text(note)}" for note in notes),
     ]
+    if calibration.box:
+        parts.append(f"Beyond {calibration.box.in_words}, hold each variable at the edge.")
+    parts.append("\n".join(f"- {markdown_text(note)}" for note in notes))
     return "\n\n".join(filter(None, parts)) + "\n"
-
-
-def to_latex(calibration: Calibration) -> str:
-    terms = [
-        f"${n[0]}_{n[1]}" + (rf"^{{\mathrm{{{n[2]}}}}}$" if n[2:] else "$")
-        for n in _terms(calibration.eos_aware)
-    ]
-    header = ["$Q$", "Range", *terms, "$n$", r"$\chi^2$", "Error", "CV error", r"$D_{\mathrm{KL}}$"]
-    rows = [
-        [
-            f"${QUANTITIES[name].latex}$" + r"$^\dagger$" * bool(fit.flags),
-            *map(_latex_cell, _cells(calibration, name)),
-        ]
-        for name, fit in calibration.quantities.items()
-    ]
-    caption = [
-        SYNTHETIC * calibration.provenance.synthetic,
-        (LATEX_EOS_AWARE if calibration.eos_aware else "EOS-insensitive relations of NRPMw")
-        + f" ({calibration.kind}).",
-        _legend(calibration),
-        r"$^\dagger$Unphysical in part of the box, or overfitted."
-        * any(fit.flags for fit in calibration.quantities.values()),
-    ]
-    return "\n".join(
-        [
-            r"% Needs \usepackage{graphicx}.",
-            r"\begin{table*}",
-            rf"\caption{{{' '.join(filter(None, caption))}}}",
-            r"\resizebox{\textwidth}{!}{%",
-            rf"\begin{{tabular}}{{cc|{'c' * len(terms)}|ccccc}}",
-            r"\hline",
-            " & ".join(header) + r" \\ \hline",
-            *(" & ".join(row) + r" \\" for row in rows),
-            r"\hline",
-            r"\end{tabular}}",
-            "\\end{table*}\n",
-        ]
-    )
 
 
 def to_bajes(calibration: Calibration) -> str:
@@ -179,6 +164,20 @@ def _terms(eos_aware: bool) -> dict[str, str]:
     return {term: term for term in COEFFICIENT_NAMES}
 
 
+def _symbol(calibration: Calibration, name: str) -> str:
+    return QUANTITIES[name].symbol if name in QUANTITIES else calibration.quantities[name].symbol
+
+
+def further_factors(calibration: Calibration) -> list[str]:
+    """What the formula lacks of a user's own relations."""
+    return [
+        f"{relation.symbol} is also multiplied by ({variable})^{power:.5g}, where that power has a "
+        f"standard error of {number(relation.standard_errors.get(power_term(variable)), '.2g')}"
+        for relation in calibration.quantities.values()
+        for variable, power in relation.powers.items()
+    ]
+
+
 def _legend(calibration: Calibration) -> str:
     return LEGEND if calibration.kind == "fitted" else "These coefficients have no standard errors."
 
@@ -197,10 +196,5 @@ def _cells(calibration: Calibration, name: str) -> list[str]:
         number(relation.chi2),
         *errors,
         number(relation.d_kl, ".2f"),
+        *parts_of(relation),
     ]
-
-
-def _latex_cell(cell: str) -> str:
-    cell = re.sub(r"e([+-]\d+)", lambda power: rf"{{\times}}10^{{{int(power[1])}}}", cell)
-    cell = cell.replace("%", r"\%").replace(" (", r"\,(").replace(" to ", r"\ldots ")
-    return "--" if cell == NOTHING else f"${cell}$"

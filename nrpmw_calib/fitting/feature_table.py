@@ -51,7 +51,9 @@ def read_features(
         )
     if rows[0].guessed:
         warn(f"{path} {GUESSED}")
-    table = pd.DataFrame([_parse(row, further, library) for row in rows], columns=[*COLUMNS, *further])
+    table = pd.DataFrame(
+        [_parse(row, further, library) for row in rows], columns=[*COLUMNS, *further]
+    )
     if table["id"].duplicated().any():
         raise rows[table["id"].duplicated().argmax()].error("this id stands twice; rename one")
     numeric = (*BINARY_COLUMNS, *MEASURED_COLUMNS, "resolution", "M_max", *further)
@@ -59,12 +61,14 @@ def read_features(
     return table.assign(kappa2T=variables_of(table).kappa)
 
 
-def features_from(rows: Iterable[Mapping[str, object]]) -> pd.DataFrame:
+def features_from(
+    rows: Iterable[Mapping[str, object]], library: EosLibrary | None = None
+) -> pd.DataFrame:
     """What `read_features` would give for a features.csv of these rows."""
     rows = list(rows)
     columns = columns_for(rows)
     cells = [[row.get(column) for column in columns] for row in rows]
-    return read_features(Records("the runs", columns, cells, range(len(cells))))
+    return read_features(Records("the runs", columns, cells, range(len(cells))), library)
 
 
 def columns_for(rows: Iterable[Mapping[str, object]]) -> list[str]:
@@ -122,7 +126,9 @@ def _parse(row: Row, further: Sequence[str], library: EosLibrary | None) -> dict
         parsed.update({column: row.number(column) for column in BINARY_COLUMNS})
     for column in further:
         parsed[column] = value = row.number(column)
-        is_an_error = column.endswith(ERROR_SUFFIX) and column.removesuffix(ERROR_SUFFIX) in row.cells
+        is_an_error = (
+            column.endswith(ERROR_SUFFIX) and column.removesuffix(ERROR_SUFFIX) in row.cells
+        )
         if is_an_error and (value or 0) < 0:
             raise row.error(f"{column} is {value:g}; give a standard deviation, or leave it empty")
     for column in MEASURED_COLUMNS:

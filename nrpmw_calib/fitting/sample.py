@@ -1,139 +1,89 @@
-"""The runs that show one quantity, and the least-squares problem that they pose."""
+"""The runs that show one quantity, as arrays."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
-from nrpmw_calib.calibration.ansatz import Domain, relative_residual
+from nrpmw_calib.calibration.ansatz import Domain
 from nrpmw_calib.calibration.quantities import COEFFICIENT_NAMES, EOS_TERM, Quantity
-from nrpmw_calib.fitting.settings import FitSettings
-from nrpmw_calib.fitting.solver import Problem, predict, scaled
 from nrpmw_calib.fitting.statistics import median
 from nrpmw_calib.plumbing.arrays import Floats, Integers
 from nrpmw_calib.stars.binary import AnyVariables, EosVariables, as_variables
 
 FLOOR_OVER_MEDIAN = 0.5
-FENCE_FACTOR = 3.0
-"""A selected relation stays within this factor of the bulk of the measured values."""
-LEVEL_CHANGE = 0.15
-"""The width of its normal prior on how far ln Q moves, from the runs' range out to the box."""
-KAPPA_POSTS = np.array([0, 0.03, 0.12, 0.4, 1])
-"""As shares of the box. A relation bends most at small κ."""
-TERM_SIZE = 3.0
-"""The width of a selected relation's normal prior on θ, whose terms are of order one."""
 FEWEST_TO_CONSTRAIN = 2
-NOTICEABLE_X, NOTICEABLE_SPIN, NOTICEABLE_KAPPA_RATIO = 0.002, 0.005, 0.05
+NOTICEABLE_X = 0.002
+NOTICEABLE_SPIN = 0.005
+NOTICEABLE_KAPPA_RATIO = 0.05
 NOTICEABLE_M_OVER_M_MAX = 0.01
 
 
 @dataclass(frozen=True)
 class Sample:
     quantity: Quantity
+    box: Domain
+    ids: np.ndarray
     variables: AnyVariables
     measured: Floats
-    groups: Integers
+    own_errors: Floats
+    """A standard deviation in the unit of `measured`, or NaN where the table gives none."""
+    binary: Integers
     """Runs of one binary share a number."""
-    box: Domain
-    settings: FitSettings
-    huber_scale: float = np.inf
+    eos: Integers
+    """So do the runs of one EOS. A binary whose EOS has no name has a number to itself."""
+    further: Mapping[str, Floats] = field(default_factory=dict)
+    """The further variables of a user's own quantity. All are positive."""
+
+    def __len__(self) -> int:
+        return len(self.measured)
 
     @property
     def eos_aware(self) -> bool:
         return isinstance(self.variables, EosVariables)
 
     def take(self, rows: np.ndarray) -> "Sample":
-        variables = as_variables(values[rows] for values in self.variables)
         return replace(
-            self, variables=variables, measured=self.measured[rows], groups=self.groups[rows]
+            self,
+            ids=self.ids[rows],
+            variables=as_variables(values[rows] for values in self.variables),
+            measured=self.measured[rows],
+            own_errors=self.own_errors[rows],
+            binary=self.binary[rows],
+            eos=self.eos[rows],
+            further={name: values[rows] for name, values in self.further.items()},
         )
 
-    def folds(self, count: int) -> Iterator[np.ndarray]:
-        return fold_masks(self.groups, self.variables.kappa, count)
-
-    def residuals(self, theta: Floats, floor: float) -> Floats:
-        return relative_residual(predict(theta, self.points)[0], self.measured, floor)
+    @cached_property
+    def runs_of_binary(self) -> Integers:
+        """For each run, how many its binary has."""
+        return np.bincount(self.binary)[self.binary]
 
     @cached_property
+    def first_runs(self) -> Integers:
+        """The row of one run of each binary."""
+        return np.unique(self.binary, return_index=True)[1]
+
+    @property
     def n_binaries(self) -> int:
-        return int(np.count_nonzero(np.bincount(self.groups)))
-
-    @cached_property
-    def members(self) -> list[Integers]:
-        """The rows of each binary."""
-        order = np.argsort(self.groups, kind="stable")
-        return np.split(order, np.flatnonzero(np.diff(self.groups[order])) + 1)
-
-    @cached_property
-    def binaries(self) -> AnyVariables:
-        """The variables of one run of each binary."""
-        _, first = np.unique(self.groups, return_index=True)
-        return as_variables(values[first] for values in self.variables)
+        return len(self.first_runs)
 
     @cached_property
     def unconstrained(self) -> dict[str, str]:
-        return unconstrained_terms(self.binaries)
-
-    @cached_property
-    def mean(self) -> float:
-        return float(self.measured.mean())
+        return unconstrained_terms(as_variables(v[self.first_runs] for v in self.variables))
 
     @cached_property
     def span(self) -> Domain:
         return Domain.spanning(self.variables)
 
     @cached_property
-    def points(self) -> Floats:
-        return scaled(*self.variables)
-
-    @cached_property
     def floor(self) -> float:
         """Keeps the relative residual finite where a quantity changes sign."""
         if self.quantity.positive:
             return 0.0
-        return FLOOR_OVER_MEDIAN * median(np.abs(self.measured))
-
-    @cached_property
-    def unfenced(self) -> Problem:
-        runs_of_binary = np.bincount(self.groups)[self.groups]
-        by_binary = self.settings.weights == "binary"
-        weight = 1 / runs_of_binary if by_binary else np.ones(len(self.groups))
-        return Problem(
-            points=self.points,
-            measured=np.array(self.measured, dtype=float),
-            weight=np.sqrt(weight / weight.mean()),
-            floor=self.floor,
-            log_loss=self.settings.loss == "log" and self.quantity.positive,
-            huber_scale=self.huber_scale,
-            limits=(-np.inf, np.inf),
-            box=np.empty((0, 2)),
-            posts=self.points[:0],
-            anchors=self.points[:0],
-        )
-
-    @cached_property
-    def fenced(self) -> Problem:
-        """The problem whose solutions are physical throughout the box, and level off in it."""
-        sizes = np.sort(np.abs(self.measured[self.measured != 0]))
-        # The quantiles, at a tenth of the cost of np.quantile.
-        low, high = np.interp((0.05, 0.95), np.arange(len(sizes)) / max(len(sizes) - 1, 1), sizes)
-        high = float(high * FENCE_FACTOR)
-        posts, box = fence(self.box)
-        anchors = np.clip(posts, self.points.min(axis=0), self.points.max(axis=0))
-        anchors[:, 3:] = posts[:, 3:]  # A power of M/M_max cannot level off; the fence bounds it.
-        return self.unfenced._replace(
-            limits=(float(low / FENCE_FACTOR) if self.quantity.positive else -high, high),
-            box=box,
-            posts=posts,
-            anchors=anchors,
-            levelling=1 / (self.n_binaries * len(posts) * LEVEL_CHANGE**2),
-        )
-
-    @cached_property
-    def shrunk(self) -> Problem:
-        """The fenced problem, with a weak prior that keeps terms from growing to fit one run."""
-        return self.fenced._replace(ridge=1 / (self.n_binaries * TERM_SIZE**2))
+        sizes = np.abs(self.measured)
+        return FLOOR_OVER_MEDIAN * (median(sizes) or float(sizes.mean()))
 
 
 def unconstrained_terms(variables: AnyVariables) -> dict[str, str]:
@@ -166,11 +116,3 @@ def fold_masks(groups: Integers, kappa: Floats, count: int) -> Iterator[np.ndarr
     _, first, binary = np.unique(groups, return_index=True, return_inverse=True)
     rank = np.argsort(np.argsort(kappa[first], kind="stable"))
     return (rank[binary] % count == fold for fold in range(min(count, len(first))))
-
-
-@lru_cache(maxsize=8)
-def fence(box: Domain) -> tuple[Floats, Floats]:
-    """Posts along the box's edges, and its ranges of X, Ŝ and κ, both scaled."""
-    kappa = np.interp(KAPPA_POSTS, (0, 1), box.kappa2T)
-    posts = (axis.ravel() for axis in np.meshgrid(box.X, box.S_hat, kappa, *box.ranges[3:]))
-    return scaled(*posts), scaled(*np.array(box.ranges[:3])).T.copy()

@@ -34,7 +34,8 @@ def highest_ratio(lower: Coefficients, upper: Coefficients, box: Domain) -> floa
 
 
 def unsound(relations: Mapping[str, Relation], box: Domain) -> dict[str, list[str]]:
-    """What is wrong with each relation in the box, and where."""
+    """What is wrong with each of the 13 in the box, and where."""
+    relations = {name: relation for name, relation in relations.items() if name in QUANTITIES}
     grid, found = _axes(box, *FINE, 5), {}
     with np.errstate(all="ignore"):
         values = {name: relation(grid) for name, relation in relations.items()}
@@ -59,12 +60,15 @@ def unsound(relations: Mapping[str, Relation], box: Domain) -> dict[str, list[st
 
 def flagged(relations: Mapping[str, Relation], domain: Domain, box: Domain) -> dict[str, Relation]:
     """With flags that are true of these coefficients. `domain` is the range of the runs."""
-    marked = {}
-    for name, in_box in unsound(relations, box).items():
-        relation = relations[name]
-        flags = ansatz.defects(relation.coefficients, domain, QUANTITIES[name].positive)
-        flags += in_box
-        if (relation.cv_error or 0) > OVERFIT_RATIO * relation.error + 1e-3:
+    marked, in_box = {}, unsound(relations, box)
+    for name, relation in relations.items():
+        flags = []
+        if name in QUANTITIES:
+            flags += ansatz.defects(relation.coefficients, domain, QUANTITIES[name].positive)
+            flags += in_box[name]
+        if relation.own and relation.own.constant_is_as_good:
+            flags.append("is predicted no better by its relation than by a constant")
+        if relation.typical_error > OVERFIT_RATIO * relation.error + 1e-3:
             flags.append("is overfitted: its error more than doubles on binaries left out")
         marked[name] = relation.model_copy(update={"flags": flags})
     return marked

@@ -6,6 +6,8 @@ from scipy.special import digamma, ndtr
 
 from nrpmw_calib.plumbing.arrays import Floats
 
+HUBER_SIGMAS = 1.345
+"""Where Huber's loss turns from a square into a straight line."""
 SIGMA_OVER_MAD = 1.4826
 FEWEST_FOR_CORRELATION = 8
 

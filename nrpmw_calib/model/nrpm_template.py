@@ -1,9 +1,10 @@
-"""NRPM, the older time-domain model (Breschi et al., arXiv:1908.11418), in units of M.
+"""NRPM, the older model (Breschi et al., arXiv:1908.11418): its relations and its template.
 
 The coefficients and errors are those of bajes 1.3.0. The model starts sharply at merger, like
 NRPMw, without bajes' taper before it.
 """
 
+import cmath
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -13,8 +14,11 @@ from itertools import accumulate
 import numpy as np
 
 from nrpmw_calib.errors import InputError
+from nrpmw_calib.model import nrpm_formulas
+from nrpmw_calib.model.nrpm_formulas import NODES, Nrpm
 from nrpmw_calib.model.pieces import Piece, Tail
 from nrpmw_calib.plumbing.arrays import Complexes, Floats
+from nrpmw_calib.plumbing.jit import kernel
 from nrpmw_calib.stars.binary import Binary
 
 PROMPT_COLLAPSE_KAPPA = 60.0
@@ -125,36 +129,45 @@ class NrpmTemplate:
         for node, name in enumerate(("fusion", "bounce", "first_dip", "second_rise")):
             start, end = self.times[node : node + 2]
             if start < min(end, self.end):
-                strain = partial(self._between_nodes, node)
+                strain = partial(self._strain, node)
                 pieces[name] = Piece(strain, start, min(end, self.end), band, 2 / (end - start))
         if self.times[4] < self.end and self.amplitudes[4] > 0:
             drift = 2 * math.pi * self.frequencies[4] * self.beta
             # A closed form for an endless tail needs some decay, however slow.
             tail = Tail(self.times[4], self.frequencies[4], max(self.alpha, 1e-9), drift)
-            pieces["peak"] = Piece(self._tail, self.times[4], self.end, band, tail=tail)
+            pieces["peak"] = Piece(
+                partial(self._strain, NODES), self.times[4], self.end, band, tail=tail
+            )
         return pieces
 
-    def _between_nodes(self, node: int, time: Floats) -> Complexes:
-        share = (time - self.times[node]) / (self.times[node + 1] - self.times[node])
-        first, last = self.amplitudes[node : node + 2]
-        amplitude = first + (last - first) * np.sin(np.pi / 2 * share) ** 2
-        phase = self._phase_at(node) + 2 * np.pi * self._cycles(node, share)
-        return np.asarray(amplitude * np.exp(-1j * phase))
+    def _strain(self, node: int, time: Floats) -> Complexes:
+        numbers = np.array([self.amplitudes, self.times, self.frequencies], dtype=float)
+        strain = _stretch(
+            numbers, float(self.chirp), float(self.alpha), float(self.beta), node, time
+        )
+        return np.asarray(strain * np.exp(-1j * self.phi_pm) if node else strain)
 
-    def _tail(self, time: Floats) -> Complexes:
-        age = time - self.times[4]
-        phase = self._phase_at(4) + 2 * np.pi * self.frequencies[4] * age * (1 + self.beta * age)
-        return np.asarray(self.amplitudes[4] * np.exp(-self.alpha * age - 1j * phase))
 
-    def _cycles(self, node: int, s: Floats) -> Floats:
-        """The integral of the frequency over a share s of the interval that starts at `node`."""
-        length = self.times[node + 1] - self.times[node]
-        first, last = self.frequencies[node : node + 2]
-        if node == 0:  # A cubic that starts with the inspiral's slope and ends flat.
-            from_slope = self.chirp * length * s**2 * (1 / 2 - 2 * s / 3 + s**2 / 4)
-            return length * (first * s + (last - first) * s**3 * (1 - s / 2) + from_slope)
-        return length * ((first + last) * s + (first - last) * np.sin(np.pi * s) / np.pi) / 2
-
-    def _phase_at(self, node: int) -> float:
-        cycles = sum(float(self._cycles(earlier, np.array(1.0))) for earlier in range(node))
-        return 2 * math.pi * cycles + (self.phi_pm if node else 0.0)
+@kernel
+def _stretch(
+    numbers: Floats, chirp: float, alpha: float, beta: float, node: int, time: Floats
+) -> Complexes:
+    """The strain without φ_PM, at times between `node` and the next one."""
+    p = Nrpm(numbers[0], numbers[1], numbers[2], chirp, alpha, beta)
+    at_node = nrpm_formulas.fusion(p, 1.0)[1] if node else 0.0
+    for earlier in range(1, node):
+        at_node += nrpm_formulas.between_nodes(p, earlier, 1.0)[1]
+    strain = np.empty(len(time), dtype=np.complex128)
+    for i in range(len(time)):
+        elapsed = time[i] - p.times[node]
+        if node == NODES:
+            fading, cycles = nrpm_formulas.tail(p, elapsed)
+            amplitude = p.amplitudes[node] * fading
+        elif node == 0:
+            amplitude, cycles = nrpm_formulas.fusion(p, elapsed / p.times[1])
+        else:
+            share = elapsed / (p.times[node + 1] - p.times[node])
+            changed, cycles = nrpm_formulas.between_nodes(p, node, share)
+            amplitude = p.amplitudes[node] + (p.amplitudes[node + 1] - p.amplitudes[node]) * changed
+        strain[i] = cmath.rect(amplitude, -2 * math.pi * (at_node + cycles))
+    return strain

@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from nrpmw_calib.calibration.parameters import ROW
 from nrpmw_calib.model.wavelets import wavelet
 from nrpmw_calib.plumbing.arrays import Complexes, Floats
 from nrpmw_calib.plumbing.jit import kernel
@@ -16,7 +17,7 @@ ROLL = 30.0
 """The window rises after t_0, and falls before the end, as sin² over this time."""
 CARRIER_WIDTH = 0.1
 """The side peaks at f_2 ± f_0 lie further from the median frequency than this share of it."""
-FADED, LONGEST = 5.0, 30_000.0
+E_FOLDINGS, LONGEST = 5.0, 30_000.0
 """A tail that does not collapse ends after so many e-foldings, or at this age."""
 STEP, FEWEST_SAMPLES = 8.0, 32
 OVERSAMPLING = 3
@@ -24,6 +25,11 @@ BINS = 1024
 """Of the histogram that gives the median frequency."""
 BATCH = 2**17
 """So many complex numbers stay in the processor's cache."""
+
+
+def collapses_promptly(fields: Floats) -> np.ndarray:
+    """For each column of a Template's fields, whether it ends by t_0, before any bounce."""
+    return np.asarray(fields[ROW.t_coll] * fields[ROW.inv_t_0] <= 1 + 1e-9)
 
 
 def peak_frequencies(fields: Floats) -> Floats:
@@ -35,9 +41,12 @@ def peak_frequencies(fields: Floats) -> Floats:
     from scipy import fft  # Slow to import.
 
     fields = np.ascontiguousarray(fields, dtype=float)
-    f_0, inv_t_0, beta_peak, t_coll = fields[:, [7, 8, 9, 14]].T
+    f_0, inv_t_0 = fields[:, ROW.f_0], fields[:, ROW.inv_t_0]
+    beta_peak, t_coll = fields[:, ROW.beta_peak], fields[:, ROW.t_coll]
     with np.errstate(divide="ignore", invalid="ignore"):
-        length = np.minimum(t_coll - 1 / inv_t_0, 1.5 / f_0 + FADED / beta_peak).clip(max=LONGEST)
+        length = np.minimum(t_coll - 1 / inv_t_0, 1.5 / f_0 + E_FOLDINGS / beta_peak).clip(
+            max=LONGEST
+        )
     ringing = np.flatnonzero(length > 0)
     counts = np.ceil(np.maximum(length[ringing] / STEP, FEWEST_SAMPLES)).astype(np.int64)
     sizes = 2 ** np.ceil(np.log2(OVERSAMPLING * counts)).astype(np.int64)
@@ -57,10 +66,10 @@ def _sample(samples: Complexes, fields: Floats, counts: Floats, steps: Floats) -
     """Writes the windowed conjugate of each strain, and returns its median frequency."""
     carriers, weights = np.empty(len(fields)), np.empty(BINS + 1)
     for row in range(len(fields)):
-        count, step, f_2 = counts[row], steps[row], fields[row, 6]
+        count, step, f_2 = counts[row], steps[row], fields[row, ROW.f_2]
         time = np.empty(count)
         for i in range(count):
-            time[i] = 1 / fields[row, 8] + (i + 0.5) * step
+            time[i] = 1 / fields[row, ROW.inv_t_0] + (i + 0.5) * step
         strain = wavelet(fields[row], False, time)
         steady, total = cmath.rect(1.0, -2 * math.pi * f_2 * step), 0.0
         weights[:] = 0

@@ -22,7 +22,7 @@ NODES = 24
 """Of Gauss–Legendre, in one panel: three rows of lanes."""
 PANEL_PHASE = 56.0
 """Radians that one panel integrates to about 1e-8."""
-FADED = 18.0
+TAIL_E_FOLDINGS = 18.0
 """After this many e-foldings, where a tail ends no longer matters."""
 MOST_PANELS = 100_000
 _PLACES, _WEIGHTS = np.polynomial.legendre.leggauss(NODES)
@@ -148,7 +148,7 @@ def _tail_spectrum(piece: Piece, frequency: Floats) -> Complexes:
     assert tail
     rate = tail.decay + 2j * np.pi * (frequency - tail.frequency)
     integral = _endless_wavelet(rate, tail.drift)
-    if tail.decay * (length := piece.end - tail.start) < FADED:
+    if tail.decay * (length := piece.end - tail.start) < TAIL_E_FOLDINGS:
         beyond = _endless_wavelet(rate - 2j * tail.drift * length, tail.drift)
         integral = integral - np.exp(1j * tail.drift * length**2 - rate * length) * beyond
     first = piece.strain(np.array([tail.start])).conj()

@@ -9,17 +9,15 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nrpmw_calib.calibration.joint_prior import PARAMETERS, UNCALIBRATED
+from nrpmw_calib.calibration.parameters import DEFAULTS, PARAMETERS
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.model.fourier_sums import Frequencies
 from nrpmw_calib.model.peak import peak_frequencies
 from nrpmw_calib.model.pieces import Band, Piece, Sampler, samples_of, spectra, strain_of
-from nrpmw_calib.model.template import COMPONENTS, Template, geometric
+from nrpmw_calib.model.template import COMPONENTS, Template
 from nrpmw_calib.plumbing.arrays import Complexes, Floats
 from nrpmw_calib.stars.binary import Binary
 from nrpmw_calib.stars.units import MEGAPARSEC_METRES, SOLAR_MASS_METRES, magnitude
-
-_UNITS = dict.fromkeys(PARAMETERS, "") | {"phi_pm": "rad", "slip": "rad"}
 
 
 @dataclass(frozen=True)
@@ -37,7 +35,7 @@ class PostMerger:
     --------
     >>> from nrpmw_calib import Binary
     >>> from nrpmw_calib.model import nrpmw
-    >>> signal = nrpmw(Binary(1.4, 1.3, 480, 750), "core1_sacra_v2_refined")
+    >>> signal = nrpmw(Binary(1.4, 1.3, 480, 750), "core1_sacra_v3_refined")
     >>> plus, cross = signal.frequency_polarizations(range(1000, 4000), distance=40)
     """
 
@@ -75,8 +73,8 @@ class PostMerger:
             values = {name: float(unitless(draw[name], name)) for name in PARAMETERS}
         except TypeError:
             raise InputError("the draw holds arrays; give one number for each name") from None
-        free = (values[name] for name in UNCALIBRATED)
-        return cls(binary, Template(*geometric(values, binary.nu), *free))
+        free = {name: values[name] for name in DEFAULTS}
+        return cls(binary, Template.from_table(values, binary.nu, **free))
 
     def component(self, name: str) -> "PostMerger":
         """One stretch of the signal, and zero at all other times.
@@ -95,7 +93,7 @@ class PostMerger:
         --------
         >>> from nrpmw_calib import Binary
         >>> from nrpmw_calib.model import nrpmw
-        >>> signal = nrpmw(Binary(1.4, 1.3, 480, 750), "core1_sacra_v2_refined")
+        >>> signal = nrpmw(Binary(1.4, 1.3, 480, 750), "core1_sacra_v3_refined")
         >>> float(abs(signal.component("peak").time_mode(0.0)))
         0.0
         """
@@ -120,7 +118,7 @@ class PostMerger:
         --------
         >>> from nrpmw_calib import Binary
         >>> from nrpmw_calib.model import nrpmw
-        >>> signal = nrpmw(Binary(1.4, 1.3, 480, 750), "core1_sacra_v2_refined")
+        >>> signal = nrpmw(Binary(1.4, 1.3, 480, 750), "core1_sacra_v3_refined")
         >>> print(f"{abs(signal.time_mode(0.0)) / 1000:.0f} km at merger")
         1 km at merger
         """
@@ -146,7 +144,7 @@ class PostMerger:
         --------
         >>> from nrpmw_calib import Binary
         >>> from nrpmw_calib.model import nrpmw
-        >>> signal = nrpmw(Binary(1.4, 1.3, 480, 750), "core1_sacra_v2_refined")
+        >>> signal = nrpmw(Binary(1.4, 1.3, 480, 750), "core1_sacra_v3_refined")
         >>> at_peak, above = abs(signal.frequency_mode([signal.peak_frequency, 4000]))
         >>> print(at_peak > 10 * above)
         True
@@ -178,7 +176,7 @@ class PostMerger:
         --------
         >>> from nrpmw_calib import Binary
         >>> from nrpmw_calib.model import nrpmw
-        >>> signal = nrpmw(Binary(1.4, 1.3, 480, 750), "core1_sacra_v2_refined")
+        >>> signal = nrpmw(Binary(1.4, 1.3, 480, 750), "core1_sacra_v3_refined")
         >>> plus, cross = signal.time_polarizations([0.0, 0.001], distance=40)
         >>> print(f"{plus[0]:.0e}")
         5e-22
@@ -210,7 +208,7 @@ class PostMerger:
         --------
         >>> from nrpmw_calib import Binary
         >>> from nrpmw_calib.model import nrpmw
-        >>> signal = nrpmw(Binary(1.4, 1.3, 480, 750), "core1_sacra_v2_refined")
+        >>> signal = nrpmw(Binary(1.4, 1.3, 480, 750), "core1_sacra_v3_refined")
         >>> plus, cross = signal.frequency_polarizations([2000, 3000], 40, inclination=1.0)
         >>> abs(plus) > abs(cross)
         array([ True,  True])
@@ -234,7 +232,7 @@ class PostMerger:
         --------
         >>> from nrpmw_calib import Binary
         >>> from nrpmw_calib.model import nrpmw
-        >>> signal = nrpmw(Binary(1.4, 1.3, 480, 750), "core1_sacra_v2_refined")
+        >>> signal = nrpmw(Binary(1.4, 1.3, 480, 750), "core1_sacra_v3_refined")
         >>> 2500 < signal.peak_frequency < 3500
         True
         """
@@ -298,7 +296,7 @@ def projection(distance: float, inclination: float) -> tuple[float, float]:
 
 def unitless(value: float, name: str) -> float:
     """One of the 18, without any astropy unit."""
-    return value if type(value) is float else magnitude(value, _UNITS[name], name)
+    return value if type(value) is float else magnitude(value, PARAMETERS[name].unit, name)
 
 
 def _finite(values: ArrayLike, name: str) -> Floats:

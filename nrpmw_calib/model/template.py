@@ -8,7 +8,7 @@ from operator import attrgetter
 
 import numpy as np
 
-from nrpmw_calib.calibration.quantities import QUANTITIES
+from nrpmw_calib.calibration.parameters import CALIBRATED, DEFAULTS, PARAMETERS
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.model.pieces import Piece, Samples, Tail, too_long
 from nrpmw_calib.model.wavelets import sampled, stretches, wavelet
@@ -17,36 +17,21 @@ from nrpmw_calib.plumbing.arrays import Floats
 COMPONENTS = ("fusion", "bounce", "pulsation", "peak")
 SHORTEST_CLOSED_FORM = 3000.0
 """In M. Quadrature is faster on a shorter tail."""
-MAX_ALPHA_PEAK, MAX_SLIPPING_ALPHA_PEAK = 1e-5, 4e-5
-"""The reach of α_peak's uniform prior: the paper's, and that for a tail that slips."""
-SLIP_RANGE = (-4 * math.pi, 4 * math.pi)
-"""The uniform prior of the tail's slip, in radians."""
-SLIP_TIME_RANGE = (20.0, 2000.0)
-"""The log-uniform prior of the time that it takes, in M."""
-DEFAULT_SLIP_TIME = 200.0
 INAUDIBLE = 7.0
 """After so many e-foldings, a millionth of the tail's power is left."""
-_positive = attrgetter("slip_time", *(name for name, q in QUANTITIES.items() if q.positive))
-_finite = attrgetter(*QUANTITIES, "phi_pm", "alpha_peak", "slip", "slip_time")
-_OVER_NU = [(name, quantity.over_nu) for name, quantity in QUANTITIES.items()]
+_in_order = attrgetter(*PARAMETERS)
+_positive = attrgetter(*(name for name, each in PARAMETERS.items() if each.positive))
+_finite = attrgetter(*(name for name in PARAMETERS if name != "t_coll"))
+_OVER_NU = [name for name, each in PARAMETERS.items() if each.over_nu]
 
 
 class UnphysicalError(InputError):
     """A quantity has a sign for which the model is not defined."""
 
 
-def geometric(values: Mapping[str, float], nu: float) -> list[float]:
-    """The 13 quantities in units of M, from Table I's scaling."""
-    return [values[name] * nu if over_nu else values[name] for name, over_nu in _OVER_NU]
-
-
 @dataclass(frozen=True)
 class Template:
-    """The 13 quantities in units of M (no longer over ν), the three free parameters, and the slip.
-
-    Time runs from merger, and h = A e^(−iφ). The slip, which the paper's model lacks, adds
-    slip·(1 − e^(−(t − t_3)/slip_time)) to φ after t_3.
-    """
+    """The parameters of `formulas`, in units of M and no longer over ν."""
 
     A_mrg: float
     A_0: float
@@ -61,11 +46,11 @@ class Template:
     alpha_fus: float
     delta_fm: float
     gamma_fm: float
-    phi_pm: float = 0.0
-    t_coll: float = math.inf
-    alpha_peak: float = 0.0
-    slip: float = 0.0
-    slip_time: float = DEFAULT_SLIP_TIME
+    phi_pm: float = DEFAULTS["phi_pm"]
+    t_coll: float = DEFAULTS["t_coll"]
+    alpha_peak: float = DEFAULTS["alpha_peak"]
+    slip: float = DEFAULTS["slip"]
+    slip_time: float = DEFAULTS["slip_time"]
 
     def __post_init__(self) -> None:
         # A sampler builds millions, and nearly all pass at a glance.
@@ -95,8 +80,11 @@ class Template:
 
     @classmethod
     def from_table(cls, values: Mapping[str, float], nu: float, **free: float) -> "Template":
-        """From the 13 quantities as Table I scales them."""
-        return cls(*geometric(values, nu), **free)
+        """From the relations' values as Table I scales them. Other quantities are ignored."""
+        calibrated = {name: values[name] for name in CALIBRATED}
+        for name in _OVER_NU:
+            calibrated[name] *= nu
+        return cls(**calibrated, **free)
 
     @property
     def t_0(self) -> float:
@@ -150,7 +138,7 @@ class Template:
         )
 
     def fields(self) -> Floats:
-        return np.fromiter(vars(self).values(), float)
+        return np.array(_in_order(self), dtype=float)
 
     def _tail(self, start: float) -> Tail:
         frequency = self.f_2 + self.alpha_peak * (start - self.t_3) / math.pi

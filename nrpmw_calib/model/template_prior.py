@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from nrpmw_calib.calibration import RECOMMENDED, CalibrationLike, as_calibration
 from nrpmw_calib.calibration.ansatz import NEEDS_M_MAX
-from nrpmw_calib.calibration.joint_prior import PARAMETERS, SIZE, Draws, binary_predictors
-from nrpmw_calib.calibration.quantities import QUANTITIES
+from nrpmw_calib.calibration.joint_prior import SIZE, Draws, binary_predictors
+from nrpmw_calib.calibration.parameters import PARAMETERS
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.stars.binary import (
@@ -26,7 +26,7 @@ EDGE = 1e-9
 """The cube's faces are moved in by this much, as they would stand for infinite numbers."""
 BLOCK = 4096
 """Rows at a time, so that the work stays in the processor's cache."""
-_OVER_NU = [row for row, quantity in enumerate(QUANTITIES.values()) if quantity.over_nu]
+_OVER_NU = [row for row, parameter in enumerate(PARAMETERS.values()) if parameter.over_nu]
 
 
 class TemplatePrior:
@@ -49,7 +49,7 @@ class TemplatePrior:
     --------
     >>> import numpy as np
     >>> from nrpmw_calib.model import TemplatePrior
-    >>> prior = TemplatePrior("core1_sacra_v2_refined")
+    >>> prior = TemplatePrior("core1_sacra_v3_refined")
     >>> u = np.random.default_rng(0).random((1000, prior.size))
     >>> draws = prior.transform(u, m1=1.4, m2=1.3, lambda1=480, lambda2=750)
     >>> draws["f_2"].shape
@@ -70,9 +70,17 @@ class TemplatePrior:
             )
 
     def transform(
-        self, u: ArrayLike, m1: ArrayLike, m2: ArrayLike, lambda1: ArrayLike, lambda2: ArrayLike,
-        chi1: ArrayLike = 0.0, chi2: ArrayLike = 0.0, *, m_max: ArrayLike | None = None,
-    ) -> dict[str, Floats]:  # fmt: skip
+        self,
+        u: ArrayLike,
+        m1: ArrayLike,
+        m2: ArrayLike,
+        lambda1: ArrayLike,
+        lambda2: ArrayLike,
+        chi1: ArrayLike = 0.0,
+        chi2: ArrayLike = 0.0,
+        *,
+        m_max: ArrayLike | None = None,
+    ) -> dict[str, Floats]:
         """Map points of the unit cube to templates.
 
         Parameters
@@ -98,7 +106,7 @@ class TemplatePrior:
         Examples
         --------
         >>> from nrpmw_calib.model import TemplatePrior
-        >>> prior = TemplatePrior("core1_sacra_v2_refined")
+        >>> prior = TemplatePrior("core1_sacra_v3_refined")
         >>> middle, both = [[0.5] * prior.size], [400, 900]
         >>> found = prior.transform(middle, m1=1.35, m2=1.35, lambda1=both, lambda2=both)
         >>> bool(found["f_2"][0] > found["f_2"][1])
@@ -145,7 +153,7 @@ class TemplatePrior:
         --------
         >>> from nrpmw_calib import Binary
         >>> from nrpmw_calib.model import TemplatePrior
-        >>> prior = TemplatePrior("core1_sacra_v2_refined")
+        >>> prior = TemplatePrior("core1_sacra_v3_refined")
         >>> len(prior.draw([0.5] * prior.size, Binary(1.4, 1.3, 480, 750)))
         18
         """
@@ -180,7 +188,7 @@ class TemplatePrior:
         Examples
         --------
         >>> from nrpmw_calib.model import TemplatePrior
-        >>> TemplatePrior("core1_sacra_v2_refined").peak_error() < 0.02
+        >>> TemplatePrior("core1_sacra_v3_refined").peak_error() < 0.02
         True
         """
         return self._draws(m_max).prior.peak_error

@@ -6,11 +6,11 @@ from collections.abc import Collection, Mapping, Sequence
 import numpy as np
 
 from nrpmw_calib.calibration import RECOMMENDED, Calibration, CalibrationLike, as_calibration
-from nrpmw_calib.calibration.quantities import QUANTITIES
+from nrpmw_calib.calibration.parameters import CALIBRATED, DEFAULTS
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.model.nrpm_template import ERRORS, NrpmTemplate, nrpm_relations
 from nrpmw_calib.model.post_merger import PostMerger, unitless
-from nrpmw_calib.model.template import DEFAULT_SLIP_TIME, Template, geometric
+from nrpmw_calib.model.template import Template
 from nrpmw_calib.stars.binary import Binary
 from nrpmw_calib.stars.units import magnitude
 
@@ -25,7 +25,7 @@ def nrpmw(
     recalibration: Mapping[str, float] | None = None,
     z: Sequence[float] = (),
     slip: float = 0.0,
-    slip_time: float = DEFAULT_SLIP_TIME,
+    slip_time: float = DEFAULTS["slip_time"],
     m_max: float | None = None,
 ) -> PostMerger:
     """NRPMw for one binary, from a calibration's relations.
@@ -67,7 +67,7 @@ def nrpmw(
     --------
     >>> from nrpmw_calib import Binary
     >>> from nrpmw_calib.model import nrpmw
-    >>> signal = nrpmw(Binary(1.4, 1.3, 480, 750), "core1_sacra_v2_refined", t_coll=1500)
+    >>> signal = nrpmw(Binary(1.4, 1.3, 480, 750), "core1_sacra_v3_refined", t_coll=1500)
     >>> abs(signal.time_mode([0.01, 0.03])) > 0  # 1500 M is 20 ms.
     array([ True, False])
     """
@@ -76,14 +76,20 @@ def nrpmw(
     values = calibration.values(binary, m_max)
     calibration.warn_outside(binary.variables_with(m_max if calibration.eos_aware else None))
     values = _moved(values, calibration, magnitude(z, "", "z"))
-    values = _recalibrated(values, recalibration, QUANTITIES)
+    values = _recalibrated(values, recalibration, CALIBRATED)
     t_coll = unitless(t_coll, "t_coll")
     if binary.lambda1 == binary.lambda2 == 0 and values["inv_t_0"] > 0:
         t_coll = min(t_coll, 1 / values["inv_t_0"])  # Black holes do not bounce.
-    phi_pm, alpha_peak = unitless(phi_pm, "phi_pm"), unitless(alpha_peak, "alpha_peak")
-    slip, slip_time = unitless(slip, "slip"), unitless(slip_time, "slip_time")
-    fields = [*geometric(values, binary.nu), phi_pm, t_coll, alpha_peak, slip, slip_time]
-    return PostMerger(binary, Template(*fields))
+    template = Template.from_table(
+        values,
+        binary.nu,
+        phi_pm=unitless(phi_pm, "phi_pm"),
+        t_coll=t_coll,
+        alpha_peak=unitless(alpha_peak, "alpha_peak"),
+        slip=unitless(slip, "slip"),
+        slip_time=unitless(slip_time, "slip_time"),
+    )
+    return PostMerger(binary, template)
 
 
 def nrpm(

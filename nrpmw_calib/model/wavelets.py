@@ -8,8 +8,9 @@ import math
 
 import numpy as np
 
+from nrpmw_calib.calibration.parameters import ROW
 from nrpmw_calib.model.formulas import TWO_PI, fusion, prepared, remnant
-from nrpmw_calib.model.pieces import FADED, quadrature
+from nrpmw_calib.model.pieces import TAIL_E_FOLDINGS, quadrature
 from nrpmw_calib.plumbing.arrays import Complexes, Floats
 from nrpmw_calib.plumbing.jit import inlined, kernel
 from nrpmw_calib.plumbing.lanes import WIDTH, cos_sin, load, store
@@ -53,21 +54,27 @@ def stretches(fields: Floats) -> Floats:
     They are the fusion, the bounce, the pulsation, the peak until its modulation and its slip are
     over, and the rest of the peak until it has faded.
     """
-    a_mrg, a_0, a_1, _, a_3, f_mrg, f_2, f_0, inv_t_0 = fields[:9]
-    beta, alpha_fus, delta, gamma, _, t_coll, alpha_peak, slip, slip_time = fields[9:]
+    a_mrg, a_0, a_1, a_3 = fields[ROW.A_mrg], fields[ROW.A_0], fields[ROW.A_1], fields[ROW.A_3]
+    f_mrg, f_2, f_0 = fields[ROW.f_mrg], fields[ROW.f_2], fields[ROW.f_0]
+    inv_t_0, t_coll = fields[ROW.inv_t_0], fields[ROW.t_coll]
+    alpha_fus, alpha_peak = fields[ROW.alpha_fus], fields[ROW.alpha_peak]
+    beta, delta, gamma = fields[ROW.beta_peak], fields[ROW.delta_fm], fields[ROW.gamma_fm]
+    slip, slip_time = fields[ROW.slip], fields[ROW.slip_time]
     t_0 = 1 / inv_t_0
     t_1, t_3 = t_0 + 0.5 / f_0, t_0 + 1.5 / f_0
 
+    # How long after t_3 the modulation and the slip still matter, and the tail at all.
     index = TWO_PI * delta / math.hypot(gamma, TWO_PI * f_0)
     modulated = (math.log(max(index / NEGLIGIBLE, 1)) - gamma / f_0) / (gamma + beta)
     slipping = math.log(max(abs(slip) / NEGLIGIBLE, 1)) / (beta + 1 / slip_time)
     plain = min(max(modulated, slipping), t_coll - t_3)
-    faded = max(min(FADED / beta, t_coll - t_3), plain)
+    faded = max(min(TAIL_E_FOLDINGS / beta, t_coll - t_3), plain)
 
-    # Carson's rule, with room to spare.
+    # The band of a modulated tone, by Carson's rule and with room to spare.
     low, high = f_2 - delta - 2 * f_0, f_2 + delta + 2 * f_0
     slipped = _spanned(low, high, 0.0, slip / (TWO_PI * slip_time))
     drift = alpha_peak / math.pi
+    # How fast ln A may change in each stretch.
     fall = 2 * abs(math.log(a_0 / a_mrg)) * inv_t_0
     rise = 4 * abs(math.log(a_0 / a_1)) * f_0
     trend = abs(math.log(a_3 / a_1)) * f_0 + gamma
@@ -107,7 +114,7 @@ def sampled(
     while fused < len(time) and time[fused] < rows[0, 1]:
         fused += 1
     terms = np.empty(len(time), dtype=np.complex128)
-    for part, (start, end) in enumerate(((0, fused), (fused, len(time)))):
-        for i, h in enumerate(wavelet(fields, part == 0, time[start:end]), start):
+    for fusing, start, end in ((True, 0, fused), (False, fused, len(time))):
+        for i, h in enumerate(wavelet(fields, fusing, time[start:end]), start):
             terms[i] = complex(h.real * weights[i], -h.imag * weights[i])
     return time, terms, closed_from, feasible

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 from collections.abc import Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from nrpmw_calib.report.outputs import Outputs
 from nrpmw_calib.stages.config import Config
 
 LOG_LINES_SHOWN = 12
+PROFILE_VARIABLE = "SNAKEMAKE_PROFILE"
 
 
 def workflow_root() -> Path:
@@ -51,7 +53,7 @@ def split_settings(arguments: Sequence[str]) -> tuple[dict[str, Any], list[str]]
 def _yaml_value(name: str, text: str) -> Any:
     try:
         return yaml.safe_load(text)
-    except yaml.YAMLError as error:
+    except (yaml.YAMLError, RecursionError, ValueError) as error:
         raise InputError(f"--config {name}: write {text!r} as in a config file") from error
 
 
@@ -70,15 +72,19 @@ def run_workflow(config: Config, cores: int, until: str | None, extra: Sequence[
     command = [sys.executable, "-m", "snakemake", until or "all"]
     command += ["--snakefile", str(workflow_root() / "Snakefile"), "--directory", config.results]
     command += ["--configfile", str(resolved), "--cores", str(cores)]
+    command += _profiles(extra)
+    environment = {name: value for name, value in os.environ.items() if name != PROFILE_VARIABLE}
     if extra:
-        return subprocess.run([*command, *extra], check=False).returncode
+        return subprocess.run([*command, *extra], check=False, env=environment).returncode
     # The stages speak on standard output. Snakemake's own account goes to a log.
     log = out.logs / "snakemake.log"
     write_text(log, "")
     out.failure.unlink(missing_ok=True)
     before = _stage_logs(out, log)
     with log.open("a", encoding="utf-8") as stream:
-        code, killed = _run_with_worker(command, config, cores, stdout=sys.stderr, stderr=stream)
+        code, killed = _run_with_worker(
+            command, config, cores, environment, stdout=sys.stderr, stderr=stream
+        )
     if out.failure.exists():
         failure = Failure.model_validate_json(out.failure.read_bytes())
         if failure.stopped:
@@ -92,17 +98,30 @@ def run_workflow(config: Config, cores: int, until: str | None, extra: Sequence[
     return code
 
 
+def _profiles(extra: Sequence[str]) -> list[str]:
+    """Snakemake would also take one from the environment, or from the current folder."""
+    words = [word for argument in extra for word in argument.split("=", 1)]
+    asked = {option: name for option, name in pairwise(words) if option.endswith("-profile")}
+    for name in asked.values():
+        say(f"Using the Snakemake profile {name}")
+    if (unasked := os.environ.get(PROFILE_VARIABLE)) and "--profile" not in asked:
+        say(f"{PROFILE_VARIABLE} is not used; to use it, add: -- --profile {unasked}")
+    if "--workflow-profile" in asked:
+        return []
+    return ["--workflow-profile", str(workflow_root() / "profiles" / "default")]
+
+
 def _stage_logs(out: Outputs, other: Path) -> dict[Path, str]:
     return {path: stamp_of(path) for path in out.logs.glob("*.log") if path != other}
 
 
 def _run_with_worker(
-    command: list[str], config: Config, cores: int, **streams: Any
+    command: list[str], config: Config, cores: int, environment: dict[str, str], **streams: Any
 ) -> tuple[int, bool]:
     """Snakemake's exit code, and whether a worker that was started for it was killed."""
     if cores == 1:
-        return subprocess.run(command, check=False, **streams).returncode, False
+        return subprocess.run(command, check=False, env=environment, **streams).returncode, False
     with waiting_worker(cwd=config.results, **streams) as (worker, line):
-        told = os.environ | {INHERITED: str(line)}
+        told = environment | {INHERITED: str(line)}
         done = subprocess.run(command, check=False, env=told, pass_fds=[line], **streams)
     return done.returncode, worker.returncode == -signal.SIGKILL

@@ -1,30 +1,25 @@
-"""One run at a time in a results folder, by locks that die with their process."""
+"""One run at a time in a results folder."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
 from nrpmw_calib.errors import InputError
+from nrpmw_calib.plumbing.locks import BusyError, Lock
 from nrpmw_calib.report.outputs import Outputs
 
 
-def taken(path: Path, results: Path) -> FileLock:
-    """The lock, which is held until it is released or forgotten."""
-    lock = FileLock(path, blocking=False)
+def taken(path: Path, results: Path) -> Lock:
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        lock.acquire()
-    except Timeout as error:
+        return Lock(path)
+    except BusyError as error:
         raise InputError(
-            f"{results}: another workflow is writing here; wait for it, or choose another folder"
+            f"{results}: another workflow is writing here, so choose another folder; or else {error}"
         ) from error
     except OSError as error:
         raise InputError(
             f"{results}: cannot be written ({error.strerror}); check the path and its permissions"
         ) from error
-    return lock
 
 
 @contextmanager
@@ -34,9 +29,6 @@ def launching(results: Path) -> Iterator[None]:
     Snakemake takes a lock of its own, as it may be started by itself, or outlive the command.
     """
     out = Outputs(results)
-    lock = taken(out.launch_lock, results)
-    try:
+    with taken(out.launch_lock, results):
         taken(out.lock, results).release()
         yield
-    finally:
-        lock.release()

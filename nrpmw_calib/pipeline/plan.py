@@ -1,28 +1,37 @@
 """What the Snakefile knows before any rule runs. It is built on every run, so it stays light."""
 
+import atexit
 import os
 import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from nrpmw_calib.base.agreement import require_same_definitions
-from nrpmw_calib.base.loading import SHIPPED_BASES, load_base, load_baseline
+from nrpmw_calib.base.loading import load_base, load_baseline
+from nrpmw_calib.base.removals import check_removals, removals_among
+from nrpmw_calib.calibration.quantities import QUANTITIES
 from nrpmw_calib.errors import InputError
+from nrpmw_calib.fitting.settings import check_tolerances
 from nrpmw_calib.pipeline.locks import taken
-from nrpmw_calib.pipeline.ownership import is_accounted_for, take_over
+from nrpmw_calib.pipeline.ownership import (
+    in_the_way,
+    is_accounted_for,
+    move_aside,
+    remove_if_ours,
+    take_over,
+)
 from nrpmw_calib.plumbing.files import digest_of, stamp_of, write_text
 from nrpmw_calib.plumbing.imports import function_fingerprint
+from nrpmw_calib.plumbing.locks import Lock
 from nrpmw_calib.report.outputs import Outputs
 from nrpmw_calib.sources.downloads.locate import all_remotes, files_of
 from nrpmw_calib.sources.run_list import unchanged_since_saved
 from nrpmw_calib.stages.config import Config, load_config
-from nrpmw_calib.stages.sources import listed_runs
+from nrpmw_calib.stages.protection import input_files, refuse_to_overwrite
+from nrpmw_calib.stages.sources import declared_quantities, listed_runs
 from nrpmw_calib.stars.radii import read_radii
 from nrpmw_calib.validation.noise import load_noise
-
-if TYPE_CHECKING:
-    from filelock import FileLock
 
 RULES = Path(__file__).with_name("rules.py")
 """Snakemake does not watch imported code, so each rule has a fingerprint of its own."""
@@ -31,9 +40,19 @@ RULES = Path(__file__).with_name("rules.py")
 class Plan:
     """Checks every input that a user wrote, so that a mistake stops the run before any work."""
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, config_file: Path | None = None) -> None:
         self.config = config
+        self.out = out = Outputs(Path(os.path.relpath(config.results)))
         self.runs = listed_runs(config)
+        refuse_to_overwrite(
+            [*out.results, out.figures, out.logs, out.work, out.outdated],
+            input_files(config, [run for run in self.runs if run.source == "file"], config_file),
+            "copy it out of the results folder, or choose another folder for the results",
+        )
+        if config.base:
+            base = load_base(config.base)
+            check_removals(removals_among(self.runs, base), base)
+        check_tolerances(config.drift, [*QUANTITIES, *declared_quantities(config)])
         noise = load_noise(config.detector)
         baseline = config.drift.baseline
         if config.sources.core_clone and not Path(config.sources.core_clone).is_dir():
@@ -42,15 +61,15 @@ class Plan:
             )
         self._contents = {
             "detector": digest_of(noise.frequency.tolist(), noise.psd.tolist()),
-            "radii": digest_of(read_radii(config.radii)),
+            "radii": digest_of(read_radii(config.radii).stated),
+            "eos": config.library.digest(),
             "drift": digest_of(
                 baseline and [e and e.model_dump() for e in load_baseline(baseline)]
             ),
             "base": digest_of(_checked_base(config)),
         }
         self._remotes = all_remotes(self.runs, config.sources, config.download)
-        self.out = Outputs(Path(os.path.relpath(config.results)))
-        self._lock: FileLock | None = None
+        self._lock: Lock | None = None
 
     @classmethod
     def here(cls, overrides: Mapping[str, Any]) -> "Plan":
@@ -76,7 +95,9 @@ class Plan:
         used = (run for run in self.runs if run.split != "excluded")
         paths = (path for run in used for path in files_of(run, self.config.sources))
         stamps = [stamp_of(path) for path in paths if path not in downloaded]
-        return digest_of(self.runs, stamps, function_fingerprint(RULES, "fetch"))
+        return digest_of(
+            self.runs, stamps, self._contents["eos"], function_fingerprint(RULES, "fetch")
+        )
 
     def fetch_token(self, may_write: bool) -> list[Path]:
         """A file, if there is one, that is renewed whenever the workflow must start over."""
@@ -89,41 +110,49 @@ class Plan:
         days = self.config.download.recheck_days
         return (
             not is_accounted_for(self.out)
+            or bool(in_the_way(self.out, self._wanted))
             or not all(remote.is_current(days) for remote in self._remotes)
             # Another project that shares the cache may have fetched a newer file.
             or (bool(self._remotes) and not unchanged_since_saved(self.out.runs))
         )
 
     def _take_folder(self) -> None:
-        self._lock = self._lock or taken(self.out.lock, Path(self.config.results))
+        if not self._lock:
+            self._lock = taken(self.out.lock, Path(self.config.results))
+            atexit.register(self._lock.release)
 
     def start(self) -> None:
         """Take the results folder, with a lock that dies with the process, unlike Snakemake's."""
         self._take_folder()
         if not is_accounted_for(self.out):
-            take_over(self.out)
+            take_over(self.out, self._wanted)
+        move_aside(self.out, in_the_way(self.out, self._wanted))
         # What a stage left before it was switched off would pass for a current result.
+        remove_if_ours(self.out, self._switched_off)
         if not self.config.refinement.enabled:
-            self.out.refined.unlink(missing_ok=True)
             self.out.stand_ins.unlink(missing_ok=True)
             self.out.evidence.unlink(missing_ok=True)
-        if not self.config.injections.enabled:
-            self.out.injections.unlink(missing_ok=True)
-        if not self.config.base:
-            self.out.additions.unlink(missing_ok=True)
-        if not (self.config.drift.baseline or self.config.base):
-            self.out.drift.unlink(missing_ok=True)
-            self.out.drift_summary.unlink(missing_ok=True)
+
+    @property
+    def _switched_off(self) -> list[Path]:
+        config, out = self.config, self.out
+        written = {
+            out.refined: config.refinement.enabled,
+            out.injections: config.injections.enabled,
+            out.additions: config.base,
+            out.drift: config.drift.baseline or config.base,
+            out.drift_summary: config.drift.baseline or config.base,
+        }
+        return [path for path, is_written in written.items() if not is_written]
+
+    @property
+    def _wanted(self) -> list[Path]:
+        return [path for path in self.out.results if path not in self._switched_off]
 
 
 def _checked_base(config: Config) -> tuple[str, str] | None:
     if not config.base:
         return None
-    out, path = Outputs(Path(config.results)), Path(config.base)
-    if config.base not in SHIPPED_BASES and path in (Path(config.results), out.base):
-        raise InputError(
-            f"{config.base}: this run would overwrite its own base; choose another results folder"
-        )
     base = load_base(config.base)
     require_same_definitions(base, config.extraction.definitions)
     return base.name, base.sha256

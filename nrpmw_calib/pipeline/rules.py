@@ -5,9 +5,10 @@ imports decide which edits of the code make the rule run again.
 """
 
 import json
+import shutil
 
 from nrpmw_calib.base.loading import load_base, load_baseline
-from nrpmw_calib.calibration import load_calibration
+from nrpmw_calib.calibration import has_all, load_calibration
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.plumbing.console import say
 from nrpmw_calib.plumbing.files import write_text
@@ -62,7 +63,7 @@ def fit(config: Config, out: Outputs, cores: int) -> None:
 def pack_base(config: Config, out: Outputs, cores: int) -> None:
     from nrpmw_calib.pipeline.base_files import write_base
 
-    write_base(config, out, refined=config.refinement.enabled)
+    write_base(config, out, refined=config.refinement.enabled, validated=True)
     write_text(out.base_packed, "")
 
 
@@ -78,9 +79,10 @@ def compare_base(config: Config, out: Outputs, cores: int) -> None:
 
 
 def match_additions(config: Config, out: Outputs, cores: int) -> None:
-    from nrpmw_calib.base.additions import COLUMNS, Additions
     from nrpmw_calib.base.matching import matches
+    from nrpmw_calib.fitting.drift import Additions
     from nrpmw_calib.fitting.feature_table import read_features
+    from nrpmw_calib.fitting.new_runs import COLUMNS
     from nrpmw_calib.validation.noise import load_noise
     from nrpmw_calib.validation.target import subjects_of
 
@@ -95,7 +97,8 @@ def match_additions(config: Config, out: Outputs, cores: int) -> None:
         config.validation,
         cores,
     )
-    write_table(out.additions, COLUMNS, [run.row() | found[run.id] for run in added])
+    rows = [run.row() | found[run.id] for run in added]
+    write_table(out.additions, list(dict.fromkeys([*COLUMNS, *(c for r in rows for c in r)])), rows)
 
 
 def tabulate(config: Config, out: Outputs, cores: int) -> None:
@@ -108,11 +111,13 @@ def tabulate(config: Config, out: Outputs, cores: int) -> None:
 
 def fit_radii(config: Config, out: Outputs, cores: int) -> None:
     from nrpmw_calib.fitting.feature_table import read_features
-    from nrpmw_calib.fitting.radii import COLUMNS, fit_radius_relations
+    from nrpmw_calib.fitting.radii import COLUMNS, fit_paper_relations
     from nrpmw_calib.stars.radii import read_radii
 
-    relations = fit_radius_relations(read_features(out.features), read_radii(config.radii))
-    # Worded here, so that a run with nothing to do can repeat them without loading lmfit.
+    relations = fit_paper_relations(
+        read_features(out.features), read_radii(config.radii, config.library)
+    )
+    # Worded here, so that a run with nothing to do can repeat them without loading pandas.
     caveats = {"caveats": relations.caveats()}
     write_text(out.radius_relations, json.dumps(relations.model_dump() | caveats))
     write_table(out.radius_table, COLUMNS, relations.rows())
@@ -122,7 +127,7 @@ def refine(config: Config, out: Outputs, cores: int) -> None:
     from nrpmw_calib.fitting.feature_table import read_features
     from nrpmw_calib.pipeline.base_files import inherited_records, save_records
     from nrpmw_calib.stages import refinement
-    from nrpmw_calib.training.prior.evidence import Evidence
+    from nrpmw_calib.training.prior.likelihoods import RunLikelihood
     from nrpmw_calib.training.refinement.stand_ins import StandIn
     from nrpmw_calib.validation.target import subjects_of
 
@@ -131,11 +136,11 @@ def refine(config: Config, out: Outputs, cores: int) -> None:
     fitted = load_calibration(out.coefficients)
     inherited = refinement.RunRecords(
         inherited_records(config, out, out.stand_ins, StandIn),
-        inherited_records(config, out, out.evidence, Evidence),
+        inherited_records(config, out, out.evidence, RunLikelihood),
     )
     refined, records = refinement.refine(fitted, features, subjects, inherited, config, cores)
     save_records(out.stand_ins, records.stand_ins)
-    save_records(out.evidence, records.evidence)
+    save_records(out.evidence, records.likelihoods)
     refined.save(out.refined)
 
 
@@ -150,7 +155,7 @@ def validate(config: Config, out: Outputs, cores: int) -> None:
     if config.refinement.enabled:
         calibrations.append(load_calibration(out.refined))
     calibrations.append(load_calibration("published"))
-    complete = [calibration for calibration in calibrations if not calibration.not_fitted]
+    complete = [calibration for calibration in calibrations if has_all(calibration)]
 
     features = read_features(out.features)
     subjects = subjects_of(load_runs(out.runs), features, *config.validation.splits)
@@ -189,7 +194,7 @@ def compare_resolutions(config: Config, out: Outputs, cores: int) -> None:
 
 
 def compare_baseline(config: Config, out: Outputs, cores: int) -> None:
-    from nrpmw_calib.base.additions import Additions
+    from nrpmw_calib.fitting.drift import Additions
     from nrpmw_calib.report.drift_text import drift_text
     from nrpmw_calib.stages.drift import measure_drift
 
@@ -222,8 +227,12 @@ def check_drift(config: Config, out: Outputs, cores: int) -> None:
 
 
 def report(config: Config, out: Outputs, cores: int) -> None:
+    from nrpmw_calib.pipeline.ownership import replace_figures
     from nrpmw_calib.report.page import write_report
     from nrpmw_calib.report.results import Results
+    from nrpmw_calib.stars.radii import read_radii
 
     say("Drawing the report")
-    write_report(Results(config), cores)
+    shutil.rmtree(out.new_figures, ignore_errors=True)
+    write_report(Results(config), read_radii(config.radii, config.library), cores)
+    replace_figures(out)

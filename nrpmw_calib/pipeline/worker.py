@@ -22,7 +22,6 @@ from typing import Any
 from pydantic import BaseModel
 
 from nrpmw_calib.errors import InputError
-from nrpmw_calib.pipeline.compilation import compile_ahead
 from nrpmw_calib.plumbing.console import console, log_to, say, tolerate_any_terminal
 from nrpmw_calib.plumbing.parallel import ONE_BLAS_THREAD
 
@@ -109,8 +108,6 @@ def _serve(line: Connection) -> None:
                 importlib.import_module(name)
         while True:
             stage, settings, cores, log = line.recv()
-            if cores > 1:
-                compile_ahead()
             line.send(_run_rule(stage, settings, cores, log))
     gc.freeze()  # Spares the exit a search through all of them.
 
@@ -118,6 +115,7 @@ def _serve(line: Connection) -> None:
 def _run_rule(name: str, settings: str, cores: int, log: str) -> bool:
     """Whether it succeeded. If not, it has said why."""
     from nrpmw_calib.pipeline import rules
+    from nrpmw_calib.pipeline.ownership import recording
     from nrpmw_calib.report.outputs import Outputs
     from nrpmw_calib.stages.config import Config
 
@@ -126,7 +124,9 @@ def _run_rule(name: str, settings: str, cores: int, log: str) -> bool:
     log_to(Path(log))
     config = Config.model_validate_json(settings)
     try:
-        getattr(rules, name)(config, Outputs(Path(config.results)), cores)
+        out = Outputs(Path(config.results))
+        with recording(out):
+            getattr(rules, name)(config, out, cores)
     except InputError as error:
         say(f"error: {error}", style="red")
         return False

@@ -17,7 +17,6 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
-from filelock import FileLock
 from numba import types
 from numba.core import event
 from numba.core.caching import NullCache
@@ -26,6 +25,7 @@ from numba.core.serialize import dumps
 
 from nrpmw_calib.plumbing.files import PACKAGE
 from nrpmw_calib.plumbing.kernel_files import cache_folders, keep, name_for, warn_of_no_cache
+from nrpmw_calib.plumbing.locks import BusyError, Lock
 
 CHECKSUM_BYTES = hashlib.sha256().digest_size
 PATIENCE = 60
@@ -120,10 +120,10 @@ def _lock(name: str) -> None:
     for folder in cache_folders():
         try:
             held = ExitStack()
-            held.enter_context(FileLock(folder / "locks" / f"{name}.lock", PATIENCE))
+            held.enter_context(Lock(folder / "locks" / f"{name}.lock", PATIENCE))
             _locks[name] = held
             return
-        except (TimeoutError, NotImplementedError):
+        except BusyError:
             return
         except OSError:
             continue

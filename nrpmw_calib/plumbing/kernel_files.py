@@ -51,15 +51,6 @@ def keep(name: str, content: bytes) -> None:
             return
 
 
-def can_keep() -> bool:
-    for folder in cache_folders():
-        with suppress(OSError):
-            folder.mkdir(parents=True, exist_ok=True)
-            if os.access(folder, os.W_OK):
-                return True
-    return False
-
-
 def once(module: str, work: Callable[[], object]) -> None:
     """Do a module's work, unless it has succeeded before with this code, compiler and processor."""
     name = name_for(module, "once", "done")

@@ -2,7 +2,9 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
+from itertools import accumulate
 
 Table = Sequence[Sequence[str]]
 
@@ -30,3 +32,105 @@ def markdown_text(text: str) -> str:
 def markdown_table(table: Table) -> str:
     header, *rows = ([markdown_text(cell) for cell in row] for row in table)
     return "\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows))
+
+
+_IN_LATEX = {
+    **{sign: f"\\{sign}" for sign in "#$%&_{}"},
+    "\\": r"\textbackslash{}",
+    "^": r"\textasciicircum{}",
+    "~": r"\textasciitilde{}",
+    "<": "$<$",
+    ">": "$>$",
+    "|": "$|$",
+    "☉": r"$_\odot$",
+    "²": "$^2$",
+    "³": "$^3$",
+}
+_GREEK = [
+    "alpha",
+    "beta",
+    "gamma",
+    "delta",
+    "epsilon",
+    "zeta",
+    "eta",
+    "theta",
+    "kappa",
+    "lambda",
+    "mu",
+    "nu",
+    "xi",
+    "pi",
+    "rho",
+    "sigma",
+    "tau",
+    "phi",
+    "chi",
+    "psi",
+    "omega",
+    "Gamma",
+    "Delta",
+    "Lambda",
+    "Sigma",
+    "Phi",
+    "Psi",
+    "Omega",
+]
+_HARMLESS = {
+    *_GREEK,
+    "mathrm",
+    "rm",
+    "odot",
+    "dot",
+    "hat",
+    "bar",
+    "tilde",
+    "langle",
+    "rangle",
+    "infty",
+}
+
+
+def latex_text(text: str) -> str:
+    """A user's text, of which LaTeX can run nothing. A letter that it may lack becomes a "?"."""
+    return "".join(map(_latex_letter, " ".join(text.split())))
+
+
+def _latex_letter(letter: str) -> str:
+    if letter.isascii():
+        return _IN_LATEX.get(letter, letter) if letter.isprintable() else "?"
+    words = unicodedata.name(letter, "").replace("LAMDA", "LAMBDA").split()
+    greek = words[-1].lower() if words[:1] == ["GREEK"] else ""
+    greek = greek.capitalize() if "CAPITAL" in words else greek
+    if greek in _GREEK:
+        return f"$\\{greek}$"
+    unaccented = unicodedata.normalize("NFKD", letter)[0]
+    return _IN_LATEX.get(
+        letter, unaccented if unaccented.isascii() and unaccented.isalnum() else "?"
+    )
+
+
+def is_plain_math(text: str) -> bool:
+    """Whether it holds only letters, scripts and a few harmless commands, in balanced braces."""
+    depths = list(accumulate({"{": 1, "}": -1}.get(sign, 0) for sign in text))
+    commands = re.findall(r"\\([A-Za-z]*)", text)
+    return (
+        bool(re.fullmatch(r"[\w\\{}^/()+\-.,* ]+", text, re.ASCII))
+        and not re.search(r"[_^](\w?[_^]\w?[_^]|[_^}]|$)|_\w_|\^\w\^", text)
+        and set(commands) <= _HARMLESS
+        and min(depths) == depths[-1] == 0
+    )
+
+
+def latex_math(text: str) -> str:
+    """As `latex_text`, but plain mathematics between dollar signs stays as it is."""
+    parts = re.split(r"\$([^$]+)\$", text)
+    written = []
+    for place, part in enumerate(parts):
+        if place % 2 and is_plain_math(part):
+            written.append(f"${part}$")
+        else:
+            written.append(
+                re.sub(r"\S+", lambda word: latex_text(word[0]), part.replace("\n", " "))
+            )
+    return "".join(written)

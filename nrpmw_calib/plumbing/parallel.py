@@ -6,10 +6,9 @@ import sys
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, ThreadPoolExecutor
-from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from threadpoolctl import threadpool_limits
 
@@ -45,18 +44,6 @@ def map_processes(
     except BrokenExecutor:
         _kept_pool.cache_clear()
         raise
-
-
-def in_background(work: Callable[[], object]) -> None:
-    """Start optional work in another process, which fails in silence and ends with this one."""
-    context: Any = multiprocessing.get_context(_start_method())
-    context.Process(target=_try, args=[work], daemon=True).start()
-
-
-def _try(work: Callable[[], object]) -> None:
-    with suppress(Exception, KeyboardInterrupt):
-        _start_worker()
-        work()
 
 
 def _start_method() -> str:

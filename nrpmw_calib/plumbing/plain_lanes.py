@@ -47,9 +47,15 @@ def _in_each_lane(function: Callable[..., Any]) -> Callable[..., Any]:
 
     def of_rows(a: Any, b: Any, c: Any, d: Any) -> Any:
         return Row(
-            at(a, b, c, d, 0), at(a, b, c, d, 1), at(a, b, c, d, 2), at(a, b, c, d, 3),
-            at(a, b, c, d, 4), at(a, b, c, d, 5), at(a, b, c, d, 6), at(a, b, c, d, 7),
-        )  # fmt: skip
+            at(a, b, c, d, 0),
+            at(a, b, c, d, 1),
+            at(a, b, c, d, 2),
+            at(a, b, c, d, 3),
+            at(a, b, c, d, 4),
+            at(a, b, c, d, 5),
+            at(a, b, c, d, 6),
+            at(a, b, c, d, 7),
+        )
 
     def either(a: Any, b: Any, c: Any, d: Any) -> Any:
         has_rows = any(isinstance(each, Row) for each in (a, b, c, d))
@@ -126,9 +132,15 @@ def spread(value: Any, like: Any) -> Any:
 def load(array: Any, row: int) -> Any:
     x, i = array.flat, WIDTH * np.int64(row)
     return Row(
-        np.float64(x[i]), np.float64(x[i + 1]), np.float64(x[i + 2]), np.float64(x[i + 3]),
-        np.float64(x[i + 4]), np.float64(x[i + 5]), np.float64(x[i + 6]), np.float64(x[i + 7]),
-    )  # fmt: skip
+        np.float64(x[i]),
+        np.float64(x[i + 1]),
+        np.float64(x[i + 2]),
+        np.float64(x[i + 3]),
+        np.float64(x[i + 4]),
+        np.float64(x[i + 5]),
+        np.float64(x[i + 6]),
+        np.float64(x[i + 7]),
+    )
 
 
 @_jitable

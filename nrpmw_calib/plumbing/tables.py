@@ -4,17 +4,34 @@ import csv
 import io
 import math
 import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.plumbing.files import write_text
-from nrpmw_calib.plumbing.text import read_text_in_any_code_page
+from nrpmw_calib.plumbing.text import read_text_in_any_code_page, without_look_alikes
 
 MAX_ROWS = 100_000
+MAX_COLUMNS = 2000
 MAX_LINES_ABOVE_HEADER = 50
 MISSING = frozenset({"", "-", "--", "nan", "na", "n/a", "#n/a", "null", "none"})
+FREE_TEXT = frozenset(
+    [
+        "id",
+        "eos",
+        "reason",
+        "repairs",
+        "notes",
+        "doubts",
+        "physics",
+        "bibkeys",
+        "location",
+        "dataset",
+        "imaginary_part",
+    ]
+)
+"""What looks like a number in these columns says nothing of the table's decimal mark."""
 GUESSED = "is not UTF-8, and was read as Windows-1252; if an accent looks wrong, save it as UTF-8"
 
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
@@ -93,7 +110,7 @@ class Row:
     def choice(self, column: str, options: Sequence[str], default: str | None = None) -> str:
         cell = self.text(column) or default or ""
         for option in options:
-            if _plain(cell) == _plain(option):
+            if plain_name(cell) == plain_name(option):
                 return option
         raise self.error(f"{column} is '{cell}'; write one of {', '.join(options)}")
 
@@ -116,15 +133,16 @@ def read_table(
         lines = io.StringIO(text).readlines()
         top, delimiter = _find_header(path, lines, required)
         records = _records(path, lines, top, delimiter)
-    spelling = {_plain(name): name for name in (*required, *optional)}
-    header = [spelling.get(_plain(cell), cell) for cell in records[0][1]]
+    spelling = {plain_name(name): name for name in (*required, *optional)}
+    header = [spelling.get(plain_name(cell), cell) for cell in records[0][1]]
     while not header[-1]:
         header.pop()
     for name in header:
         if name and header.count(name) > 1:
             raise InputError(f"{path}: two columns are named {name}; remove one")
 
-    known = [index for index, name in enumerate(header) if name in spelling.values()]
+    numeric = set(spelling.values()) - FREE_TEXT
+    known = [index for index, name in enumerate(header) if name in numeric]
     decimal_mark = _decimal_mark(
         cells[index] for _, cells in records[1:] for index in known if index < len(cells)
     )
@@ -144,7 +162,9 @@ def read_table(
     return rows
 
 
-def further_numbers(rows: Sequence[Row], known: Collection[str], wanted: Sequence[str]) -> list[str]:
+def further_numbers(
+    rows: Sequence[Row], known: Collection[str], wanted: Sequence[str]
+) -> list[str]:
     """The columns beyond the `known` ones that are `wanted`, or that hold nothing but numbers."""
 
     def numeric(column: str) -> bool:
@@ -159,9 +179,13 @@ def further_numbers(rows: Sequence[Row], known: Collection[str], wanted: Sequenc
 
 def table_text(columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> str:
     buffer = io.StringIO()
-    writer = csv.writer(buffer, lineterminator="\n")
-    writer.writerow(map(_cell, columns))
-    writer.writerows([_cell(row.get(column)) for column in columns] for row in rows)
+    plain = csv.writer(buffer, lineterminator="\n")
+    quoted = csv.writer(buffer, lineterminator="\n", quoting=csv.QUOTE_ALL)
+    plain.writerow(map(_cell, columns))
+    for row in rows:
+        cells = [_cell(row.get(column)) for column in columns]
+        # Without quotes, such a row would be read as a comment.
+        (quoted if cells[0].startswith("#") else plain).writerow(cells)
     return buffer.getvalue()
 
 
@@ -184,7 +208,8 @@ def _unquoted(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
 
 
-def _plain(name: str) -> str:
+def plain_name(name: str) -> str:
+    """Names that agree in this are the same column, or the same choice."""
     return re.sub(r"[\s_#-]", "", name.casefold())
 
 
@@ -192,8 +217,8 @@ def _find_header(path: Path, lines: list[str], required: Sequence[str]) -> tuple
     fewest_missing = list(required)
     for number, line in enumerate(lines[:MAX_LINES_ABOVE_HEADER]):
         for delimiter in ",;\t|":
-            names = {_plain(cell.strip().strip('"')) for cell in line.split(delimiter)}
-            missing = [name for name in required if _plain(name) not in names]
+            names = {plain_name(cell.strip().strip('"')) for cell in line.split(delimiter)}
+            missing = [name for name in required if plain_name(name) not in names]
             if not missing:
                 return number, delimiter
             fewest_missing = min(fewest_missing, missing, key=len)
@@ -206,40 +231,60 @@ def _find_header(path: Path, lines: list[str], required: Sequence[str]) -> tuple
 def _in_memory(table: Records, required: Sequence[str]) -> _Lines:
     """Numbered as the lines of its file would be."""
     header, *rows = (
-        [_unquoted(_cell(value)).replace("\n", " ") for value in row]
+        [_unquoted(without_look_alikes(_cell(value))).replace("\n", " ") for value in row]
         for row in (table.header, *table.rows)
     )
-    if missing := [name for name in required if _plain(name) not in map(_plain, header)]:
+    if missing := [name for name in required if plain_name(name) not in map(plain_name, header)]:
         raise InputError(f"{table}: it lacks the column(s) {', '.join(missing)}; add them")
     return [(line, cells) for line, cells in enumerate([header, *rows], start=1) if any(cells)]
 
 
 def _records(path: Path, lines: list[str], top: int, delimiter: str) -> _Lines:
     """The header and the rows that hold anything, each with its line number."""
-    # A comment may hold a stray quote, so it goes before the CSV reader sees it.
-    body = (
-        "\n" if line.startswith("#") else line.rstrip(" \n") + "\n" for line in lines[top + 1 :]
-    )
-    reader = csv.reader([lines[top], *body], delimiter=delimiter, skipinitialspace=True)
     records: _Lines = []
+    taken: list[str] = []
+    """The lines of the record that is being read."""
+
+    def feed() -> Iterator[str]:
+        for number, text in enumerate(lines[top:]):
+            # A comment may hold a stray quote, so it goes before the CSV reader sees it.
+            is_comment = number > 0 and not taken and text.startswith("#")
+            taken.append("\n" if is_comment else text.rstrip(" \n") + "\n")
+            yield taken[-1]
+
     line = top + 1
     try:
-        for cells in reader:
-            if any(_swallows_rows(cell, delimiter) for cell in cells):
+        for cells in csv.reader(feed(), delimiter=delimiter, skipinitialspace=True):
+            if len(taken) > 1 and _swallows_rows(taken, cells, delimiter):
                 raise csv.Error("a quote is not closed")
-            if any(cells := [_unquoted(cell) for cell in cells]):
+            cells = [_unquoted(cell) for cell in cells]
+            if any(cells):
                 records.append((line, cells))
             if len(records) > MAX_ROWS + 1:
                 raise InputError(f"{path}: over the limit of {MAX_ROWS:,} rows; split the table")
-            line = top + reader.line_num + 1
+            if len(cells) > MAX_COLUMNS and any(cells[MAX_COLUMNS:]):
+                raise InputError(f"{path}: over the limit of {MAX_COLUMNS:,} columns; remove some")
+            line += len(taken)
+            taken.clear()
     except csv.Error as error:
         raise InputError(f"{path}, line {line}: {error}; check the row's quotes") from error
     return records
 
 
-def _swallows_rows(cell: str, delimiter: str) -> bool:
-    """Whether a quoted cell runs on into lines that look like rows of their own."""
-    return any(line.count(delimiter) >= 3 for line in cell.split("\n")[1:])
+def _swallows_rows(lines: list[str], cells: list[str], delimiter: str) -> bool:
+    """Whether a record of several lines is really several rows, run together by a stray quote."""
+    try:
+        next(csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True))
+    except csv.Error:
+        return True
+    # Two stray quotes in one column pair up. The last line then starts as the record does.
+    column = next(place for place, cell in enumerate(cells) if "\n" in cell)
+    start = cells[column].rpartition("\n")[2].split(delimiter)[:-1]
+    if len(start) != column:
+        return False
+    pairs = [(ours.strip(), theirs.strip()) for ours, theirs in zip(cells, start, strict=False)]
+    alike = [a == b != "" or bool(_NUMBER.fullmatch(a) and _NUMBER.fullmatch(b)) for a, b in pairs]
+    return sum(alike) >= 2
 
 
 def _decimal_mark(cells: Iterable[str]) -> str | None:

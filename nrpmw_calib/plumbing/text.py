@@ -100,7 +100,10 @@ def decode(path: Path, raw: bytes, errors: str) -> str:
         raise EncodingError(
             f"{path}, line {line}: not UTF-8 or UTF-16; save it as UTF-8"
         ) from error
-    text = text.rstrip("\x1a")  # The end-of-file mark of DOS.
+    return without_look_alikes(text.rstrip("\x1a"))  # The end-of-file mark of DOS.
+
+
+def without_look_alikes(text: str) -> str:
     for odd, plain in _LOOK_ALIKES.items():
         text = text.replace(odd, plain)
     return text

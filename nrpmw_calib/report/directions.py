@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 
 from nrpmw_calib.calibration import Calibration
+from nrpmw_calib.calibration.parameters import PAPER_ALPHA_PEAK
 from nrpmw_calib.calibration.priors import (
     TRUSTED_COVERAGE,
     CollapseTime,
@@ -14,7 +15,6 @@ from nrpmw_calib.calibration.priors import (
     PromptCollapse,
     Trend,
 )
-from nrpmw_calib.model.template import MAX_ALPHA_PEAK
 
 LEADING = 5
 MOST_NAMED, NAMED_SHARE = 3, 0.3
@@ -114,7 +114,7 @@ def _chirp(spread: DriftSpread | None) -> str:
     return (
         f"In the best templates of {spread.n} runs with a long tail, M²α_peak is {spread.mean:.2g} "
         f"± {spread.sigma:.2g}, and 90% lie between {low:.2g} and {high:.2g}. The paper's prior "
-        f"of ±{MAX_ALPHA_PEAK:g} holds {spread.inside_paper_prior:.0%}."
+        f"of ±{PAPER_ALPHA_PEAK:g} holds {spread.inside_paper_prior:.0%}."
     )
 
 
@@ -135,8 +135,8 @@ def _prompt(collapse: PromptCollapse | None) -> str:
         return "Too few binaries collapse with no bounce, or too few bounce, for a probability."
     own, plain = collapse.score, collapse.threshold_score
     return (
-        f"{collapse.n_prompt} of {collapse.n} runs collapse with no bounce. The log odds are "
-        f"{_formula(collapse.log_odds)}. On binaries left out, this has a Brier score of "
+        f"{collapse.n_prompt} of {collapse.n} runs collapse with no bounce. The log odds are about "
+        f"{_formula(collapse.log_odds)}. On binaries left out, the model has a Brier score of "
         f"{own.brier:.3f} and is wrong for {own.wrong}; the threshold κ₂ᵀ < "
         f"{collapse.kappa_threshold:.0f} has {plain.brier:.3f} and is wrong for {plain.wrong}. "
         "Lower is better."

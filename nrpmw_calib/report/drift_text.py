@@ -1,13 +1,21 @@
 """A drift in words and tables, for a terminal, a CI summary and the report."""
 
+from collections.abc import Sequence
+
 from nrpmw_calib.fitting.drift import Cause, Drift, RelationDrift, Untraced
-from nrpmw_calib.plumbing.listing import some_of
+from nrpmw_calib.fitting.new_runs import Addition
+from nrpmw_calib.plumbing.listing import counted, some_of
 from nrpmw_calib.plumbing.markup import markdown_table, markdown_text, number, percent, plain_table
 
 CAUSES = (
     "The share in brackets is the part of the shift that goes when the relation is fitted again "
     "without the change to those runs."
 )
+KEY = (
+    "A shift is the root mean square of the relative change at the runs. The greatest change "
+    "anywhere in the box fails nothing, since much of the box has no runs."
+)
+MOST_ALARMS = 8
 WORTH_NAMING = 0.1
 """The share of a shift below which runs are not named."""
 _UNTRACED = {
@@ -15,7 +23,7 @@ _UNTRACED = {
     Untraced.NO_FEATURES: "No shift is traced to runs, as the new calibration's features are not "
     "at hand; give its results folder, its base.json or --features.",
     Untraced.NO_OLD_FEATURES: "Only added runs are traced, as the old calibration's features are "
-    "not at hand; keep base.json as the baseline, in place of coefficients.json.",
+    "not at hand; copy the new base.json over the baseline.",
 }
 
 
@@ -26,8 +34,14 @@ def drift_text(drift: Drift, markdown: bool) -> str:
         for name, relation in drift.quantities.items()
         for term, move in relation.coefficients.items()
     ]
-    title = f"Against the base {drift.base}, for information: " * bool(drift.base) + drift.verdict
-    parts = ["## " * markdown + text(title), table(drift_table(drift))]
+    title = drift.verdict
+    if drift.base:
+        title = f"Against the base {drift.base}, for information: {title}"
+    parts = [f"## {text(title)}" if markdown else title]
+    if drift.unbelievable:
+        found = alarms(drift.unbelievable, "the base" if drift.base else "the baseline")
+        parts.append("\n".join(f"- {text(alarm)}" for alarm in found))
+    parts += [table(drift_table(drift)), text(KEY)]
     parts += map(text, drift_notes(drift, causes=True))
     for change in ("added", "removed", "changed"):
         if runs := getattr(drift, f"runs_{change}"):
@@ -38,11 +52,21 @@ def drift_text(drift: Drift, markdown: bool) -> str:
 
 
 def drift_table(drift: Drift) -> list[list[str]]:
-    header = ["quantity", "shift", "tolerance", "at worst", "error", "verdict", "caused by"]
+    header = [
+        "quantity",
+        "shift",
+        "tolerance",
+        "worst run",
+        "in the box",
+        "error",
+        "verdict",
+        "caused by",
+    ]
     rows = [
         [
             name,
             *(percent(share, 2) for share in (each.shift, each.tolerance, each.peak_shift)),
+            percent(each.box_shift),
             f"{percent(each.old_error)} → {percent(each.new_error)}",
             "; ".join(each.problems) or "ok",
             _cause(each.cause) if each.cause else "",
@@ -66,10 +90,32 @@ def movers(drift: Drift, fewest: int) -> list[str]:
 
 def drift_notes(drift: Drift, causes: bool = False) -> list[str]:
     """With `causes`, also how to read them."""
-    notes = [CAUSES] * (causes and any(e.cause and e.cause.runs for e in drift.quantities.values()))
+    notes = []
+    if causes and any(each.cause and each.cause.runs for each in drift.quantities.values()):
+        notes.append(CAUSES)
+    if drift.remeasured:
+        moved = dict.fromkeys(name for names in drift.remeasured.values() for name in names)
+        notes.append(
+            f"The files of {counted(len(drift.remeasured), 'run')} are unchanged, but their "
+            f"features moved ({', '.join(moved)}). So the code did it, or its settings, or how "
+            f"their rows say to read them: {some_of(list(drift.remeasured), MOST_ALARMS)}."
+        )
+    if drift.unjudged:
+        notes.append(
+            f"{counted(len(drift.unjudged), 'new or changed run')} could not be judged, as their "
+            "features are not at hand."
+        )
     if drift.settings_changed:
         notes.append(f"Settings of the fit changed: {', '.join(drift.settings_changed)}.")
     return notes + ([_UNTRACED[drift.untraced]] if drift.untraced else [])
+
+
+def alarms(runs: Sequence[Addition], older: str) -> list[str]:
+    """About runs that are not believable. Beyond a few, they are only named."""
+    found = [run.alarm(older) for run in runs[:MOST_ALARMS]]
+    if others := [run.id for run in runs[MOST_ALARMS:]]:
+        found.append(f"{len(others)} more run(s) lie far out or are doubted: {some_of(others)}")
+    return found
 
 
 def _move(name: str, moved: RelationDrift) -> str:
@@ -88,4 +134,6 @@ def _cause(cause: Cause) -> str:
     if cause.in_the_fit:
         return "the fit's method or settings"
     named = f"{', '.join(cause.runs)} ({cause.share:.0%})"
-    return named if cause.most else "many runs" + f", led by {named}" * (cause.share > WORTH_NAMING)
+    if cause.most:
+        return named
+    return f"many runs, led by {named}" if cause.share > WORTH_NAMING else "many runs"

@@ -1,5 +1,6 @@
 """The report's figures: which there are, what they show, and drawing them all."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -7,18 +8,22 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from nrpmw_calib.calibration import Calibration
+from nrpmw_calib.fitting.kept_rows import kept_rows
 from nrpmw_calib.plumbing.parallel import map_processes
 from nrpmw_calib.report import (
     frequency_drift,
     injection_figures,
-    relation_figures,
+    scatter_figures,
     waveform_figures,
 )
 from nrpmw_calib.report.parameter_figure import parameter_figure
+from nrpmw_calib.report.relation_figures import Drawn, details_figure, relation_figure
 from nrpmw_calib.report.results import Results
 from nrpmw_calib.report.style import as_data_uri, label_synthetic, save_figure
 
 DPI = 110
+Drawing = Callable[[], Figure | None]
 
 
 @dataclass(frozen=True)
@@ -45,8 +50,8 @@ OVERVIEW = {
     ),
     "residuals": Plot(
         "Residuals",
-        "Each relation's residuals, against a normal of zero mean and the same spread.",
-        relation_figures.residual_figure,
+        "Each relation's residuals, (fit − run)/fit, against a normal of zero mean and the same spread.",
+        scatter_figures.residual_figure,
     ),
     "unfaithfulness": Plot(
         "Unfaithfulness",
@@ -85,34 +90,66 @@ OVERVIEW = {
     "f2_radius": Plot(
         "Peak frequency and radius",
         "The relations of the paper's appendix, each with its 90% band.",
-        relation_figures.radius_figure,
+        scatter_figures.radius_figure,
     ),
     "coverage": Plot(
-        "Where to simulate next",
-        "The runs, over the share of the relations' variance across this plane that one more "
-        "non-spinning binary would remove.",
-        relation_figures.coverage_figure,
+        "Where the runs lie",
+        "The tidal coupling, the mass ratio and the spin of each run.",
+        scatter_figures.coverage_figure,
     ),
 }
 
 
 def draw_figures(results: Results, folder: Path, cores: int) -> dict[str, str]:
-    """Save each figure that has something to show as a PDF, and return its image by name."""
-    jobs = {name: plot.draw for name, plot in OVERVIEW.items()}
-    for name in results.fitted.quantities:
-        jobs[name] = partial(relation_figures.relation_figure, name=name)
-    work = partial(_render, results=results, folder=folder)
+    """Save each figure that has something to show as a PDF, and return its image by file name."""
+    jobs: dict[str, Drawing] = {
+        name: partial(plot.draw, results) for name, plot in OVERVIEW.items()
+    }
+    base = results.base.content.fitted if results.base else None
+    jobs |= relation_drawings(results.fitted, base, results.refined, results.added)
+    return saved(jobs, folder, results.synthetic, cores)
+
+
+def relation_drawings(
+    fitted: Calibration,
+    base: Calibration | None = None,
+    refined: Calibration | None = None,
+    added: frozenset[str] = frozenset(),
+) -> dict[str, Drawing]:
+    rows, jobs = kept_rows(fitted), {}
+    assert rows is not None
+    for name, stem in file_stems(fitted).items():
+        drawn = Drawn(fitted, name, rows, base, refined, added)
+        jobs[stem] = partial(relation_figure, drawn)
+        jobs[f"{stem}_details"] = partial(details_figure, drawn)
+    return dict(jobs)
+
+
+def file_stems(fitted: Calibration) -> dict[str, str]:
+    """For each quantity, a name that is safe for a file and that no other figure has."""
+    stems: dict[str, str] = {}
+    for name in fitted.quantities:
+        stem = re.sub(r"[^\w-]+", "_", name)[:80]
+        while stem.casefold() in {*OVERVIEW, *map(str.casefold, stems.values())} or stem.endswith(
+            "_details"
+        ):
+            stem += "_"
+        stems[name] = stem
+    return stems
+
+
+def saved(jobs: dict[str, Drawing], folder: Path, synthetic: bool, cores: int) -> dict[str, str]:
+    work = partial(_render, folder=folder, synthetic=synthetic)
     images = map_processes(work, list(jobs.items()), cores, "Drawing figures")
     return {name: image for name, image in zip(jobs, images, strict=True) if image}
 
 
-def _render(
-    job: tuple[str, Callable[[Results], Figure | None]], results: Results, folder: Path
-) -> str:
+def _render(job: tuple[str, Drawing], folder: Path, synthetic: bool) -> str:
     name, draw = job
-    if not (figure := draw(results)):
+    figure = draw()
+    if not figure:
         return ""
-    if results.synthetic:
+    if synthetic:
         label_synthetic(figure)
     image = as_data_uri(figure, DPI)
     figure.set_layout_engine("none")  # It has just been laid out, which takes half the time.

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from nrpmw_calib.calibration.parameters import PAPER_ALPHA_PEAK
 from nrpmw_calib.fitting.feature_table import groups_of, usable_rows
-from nrpmw_calib.model.template import MAX_ALPHA_PEAK
 from nrpmw_calib.report.diagnostics import TRACK_BLOCK, Diagnostic
 from nrpmw_calib.report.results import Results
 from nrpmw_calib.report.sheets import Curve, Panel, Rule, Sheet
@@ -28,10 +28,10 @@ def findings(features: pd.DataFrame) -> str:
     rows = drifting(features)
     if rows.empty:
         return "No run has a tail that is long enough to show a chirp."
-    inside = (rows["alpha_peak"].abs() <= MAX_ALPHA_PEAK).mean()
+    inside = (rows["alpha_peak"].abs() <= PAPER_ALPHA_PEAK).mean()
     text = (
         f"{len(rows)} runs show a chirp, with a median of {rows['alpha_peak'].median():.2g}/M², "
-        f"and {inside:.0%} of them lie inside the paper's prior of ±{MAX_ALPHA_PEAK:g}. "
+        f"and {inside:.0%} of them lie inside the paper's prior of ±{PAPER_ALPHA_PEAK:g}. "
     )
     collapses = rows["t_coll"].count()
     if collapses < FEWEST_COLLAPSES:
@@ -74,9 +74,16 @@ def drift_figure(results: Results) -> Figure | None:
     for label, (chosen, marker, colour) in kinds.items():
         time, drift, error = rows[chosen][["t_end", "alpha_peak", "alpha_peak_error"]].to_numpy().T
         axes.errorbar(
-            time, drift / MAX_ALPHA_PEAK, error / MAX_ALPHA_PEAK, label=label, fmt=marker,
-            color=colour, markersize=4, linewidth=0.7, alpha=0.8,
-        )  # fmt: skip
+            time,
+            drift / PAPER_ALPHA_PEAK,
+            error / PAPER_ALPHA_PEAK,
+            label=label,
+            fmt=marker,
+            color=colour,
+            markersize=4,
+            linewidth=0.7,
+            alpha=0.8,
+        )
     axes.axhspan(-1, 1, color=GREY, alpha=0.15, linewidth=0, label="the paper's prior")
     axes.set(xlabel="time from merger [M]", ylabel=r"$M^2\alpha_\mathrm{peak}$ [$10^{-5}$]")
     axes.legend(frameon=False)

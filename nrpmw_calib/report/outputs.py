@@ -8,6 +8,7 @@ from nrpmw_calib.base.record import STAND_IN
 
 class Outputs:
     def __init__(self, folder: Path) -> None:
+        self.folder = folder
         self.features = folder / "features.csv"
         self.coefficients = folder / "coefficients.json"
         self.refined = folder / "coefficients_refined.json"
@@ -28,9 +29,14 @@ class Outputs:
         self.report = folder / "report.html"
         self.citations = folder / "citations.txt"
         self.figures = folder / "figures"
+        self.a_figure = self.figures / "coverage.pdf"
+        """It is always drawn, and stands for them all in the workflow."""
         self.logs = folder / "logs"
+        self.outdated = folder / "outdated"
 
         self.work = folder / "work"
+        self.ledger = self.work / "written"
+        self.new_figures = self.work / "figures"
         self.runs = self.work / "runs.json"
         self.fetch_token = self.work / "fetch_token"
         self.feature_cache = self.work / "features"
@@ -48,3 +54,30 @@ class Outputs:
         self.failure = self.work / "failure.json"
         self.lock = self.work / "lock"
         self.launch_lock = self.work / "launch_lock"
+
+    @property
+    def results(self) -> list[Path]:
+        """Every file that a user may read, apart from the figures and the logs."""
+        return [self.features, *self.resting_on(self.features)]
+
+    def resting_on(self, result: Path) -> list[Path]:
+        """The results that are outdated once this one has changed."""
+        scores = [self.unfaithfulness, self.summary, self.injections, self.report, self.citations]
+        of_the_fit = [*self.tables.values(), self.base, self.refined, self.additions, *scores]
+        of_the_fit += [self.drift, self.drift_summary]
+        of_the_features = [self.coefficients, self.radius_table, self.floor, *of_the_fit]
+        later = {
+            self.features: of_the_features,
+            self.coefficients: of_the_fit,
+            self.refined: scores,
+        }
+        return later.get(result, [])
+
+    def outdated_note(self) -> str:
+        names = [path.name for path in self.results if (self.outdated / path.name).exists()]
+        if not names:
+            return ""
+        return (
+            f"Outdated, and moved to {self.outdated} until the whole workflow runs again: "
+            f"{', '.join(names)}"
+        )

@@ -6,25 +6,29 @@ from typing import Any
 
 from nrpmw_calib._version import __version__
 from nrpmw_calib.calibration import EOS_AWARE
-from nrpmw_calib.fitting.export import coefficient_table
+from nrpmw_calib.errors import InputError
+from nrpmw_calib.fitting.candidates import REALISTIC
+from nrpmw_calib.fitting.export import coefficient_table, further_factors
 from nrpmw_calib.fitting.feature_table import MEASURED_COLUMNS, USABLE
 from nrpmw_calib.plumbing.files import write_text
 from nrpmw_calib.plumbing.markup import number, percent
-from nrpmw_calib.report import directions, drift_text, frequency_drift, summary
+from nrpmw_calib.report import directions, drift_text, frequency_drift, suggested, summary
 from nrpmw_calib.report.citations import bases_of, citation_keys, citations_text
 from nrpmw_calib.report.diagnostics import diagnostics
-from nrpmw_calib.report.figures import OVERVIEW, draw_figures
-from nrpmw_calib.report.findings import NOT_VALIDATED
+from nrpmw_calib.report.figures import OVERVIEW, draw_figures, file_stems
 from nrpmw_calib.report.results import Results
 from nrpmw_calib.report.sheets import TEMPLATES
+from nrpmw_calib.stars.radii import Radii
 from nrpmw_calib.validation.inference.table import outcome_table, outcomes
 from nrpmw_calib.validation.summary import summarise, summary_table
 
+SUGGESTED = 5
 MOST_DIAGNOSTICS = 1000
 """Keeps the page under 25 MB. Failures and outliers come first."""
 
 
-def write_report(results: Results, cores: int) -> None:
+def write_report(results: Results, radii: Radii, cores: int) -> None:
+    """The figures go to a folder of their own, from which the caller takes them."""
     out, rows = results.out, _run_rows(results)
     readable = [row for row in rows if row["sha256"] and row["id"] in results.runs]
     readable.sort(key=lambda row: not (row["status"] == "failed" or row["outlier_in"]))
@@ -37,13 +41,13 @@ def write_report(results: Results, cores: int) -> None:
     page = TEMPLATES.get_template("report.html").render(
         results=results,
         version=__version__,
-        synthetic=summary.SYNTHETIC * results.synthetic,
-        extension=EOS_AWARE * results.fitted.eos_aware,
+        synthetic=summary.SYNTHETIC if results.synthetic else "",
+        extension=EOS_AWARE if results.fitted.eos_aware else "",
         counts=Counter(
             (row["split"] if row["status"] in USABLE else row["status"]) for row in rows
         ),
         verdict=results.verdict,
-        not_validated=NOT_VALIDATED * results.unvalidated,
+        not_validated=results.headline if results.unvalidated else "",
         chirp_findings=frequency_drift.findings(results.features),
         overlays=frequency_drift.overlays(results, pictured),
         warnings=results.warnings,
@@ -59,7 +63,12 @@ def write_report(results: Results, cores: int) -> None:
         coefficient_table=coefficient_table(results.fitted),
         directions=directions.section(results.refined),
         overview=OVERVIEW,
-        images=draw_figures(results, out.figures, cores),
+        images=draw_figures(results, out.new_figures, cores),
+        stems=file_stems(results.fitted),
+        further_factors=further_factors(results.fitted),
+        relation_key=summary.relation_key(results.fitted),
+        suggestions=_suggestions(results, radii),
+        suggestions_key=f"{suggested.KEY} Realistic means {REALISTIC}.",
         runs=rows,
         numbers={row["id"]: position for position, row in enumerate(rows)},
         diagnostics={name: drawn.image for name, drawn in pictured.items()},
@@ -67,6 +76,13 @@ def write_report(results: Results, cores: int) -> None:
     )
     write_text(out.citations, citations_text(results))
     write_text(out.report, page)
+
+
+def _suggestions(results: Results, radii: Radii) -> list[list[str]]:
+    try:
+        return suggested.Suggested.of(results.fitted, None, SUGGESTED, radii).table()
+    except InputError:  # Every relation has a variable that only a simulation gives.
+        return []
 
 
 def _case_table(cases: list[dict[str, Any]], split: str) -> list[list[str]]:

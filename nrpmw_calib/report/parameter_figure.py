@@ -52,9 +52,13 @@ def draw_parameters(rows: Sequence[Mapping[str, Any]], floor: Sequence[float]) -
         left.vlines(varied, *np.transpose(spreads), color=style["color"], alpha=0.45)
     _papers_cases(left, right)
     if floor:
-        left.axhline(float(np.median(floor)), color=NR, linestyle="--", linewidth=1, label=(
-            f"between runs of one binary ({len(floor)} pair{'s' * (len(floor) > 1)})"
-        ))  # fmt: skip
+        left.axhline(
+            float(np.median(floor)),
+            color=NR,
+            linestyle="--",
+            linewidth=1,
+            label=(f"between runs of one binary ({len(floor)} pair{'s' * (len(floor) > 1)})"),
+        )
         left.axhspan(*np.percentile(floor, SPREAD), color=GREY, alpha=0.12, linewidth=0)
 
     names: dict[int, set[str]] = {}

@@ -7,7 +7,7 @@ import pandas as pd
 
 from nrpmw_calib.calibration import Calibration
 from nrpmw_calib.fitting.feature_table import read_features
-from nrpmw_calib.fitting.radii import RadiusRelations
+from nrpmw_calib.fitting.radii import PaperRelations
 from nrpmw_calib.fitting.rows import rows_for
 from nrpmw_calib.plumbing.tables import read_table
 from nrpmw_calib.report.findings import Findings
@@ -25,7 +25,7 @@ class Results(Findings):
         self.unfaithfulness = [row for row in self.scores if row["unfaithfulness"] is not None]
         floor = read_table(self.out.floor, ("id", "unfaithfulness"))
         self.floor = [row.required_number("unfaithfulness") for row in floor]
-        self.radii = RadiusRelations.model_validate_json(self.out.radius_relations.read_bytes())
+        self.radii = PaperRelations.model_validate_json(self.out.radius_relations.read_bytes())
         self.added = frozenset(self.union.added if self.union else ())
 
     @property

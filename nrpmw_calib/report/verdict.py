@@ -12,12 +12,13 @@ from nrpmw_calib.calibration import (
     PUBLISHED,
     Calibration,
     as_calibration,
-    faults_of,
     interval_of,
-    remarks_on,
 )
+from nrpmw_calib.calibration.quantities import OTHERWISE_DEFINED, QUANTITIES
+from nrpmw_calib.calibration.wording import faults_of, remarks_on
+from nrpmw_calib.fitting.settings import FitSettings
 from nrpmw_calib.fitting.soundness import survey, unsound
-from nrpmw_calib.plumbing.listing import some_of
+from nrpmw_calib.plumbing.listing import counted, some_of
 from nrpmw_calib.plumbing.tables import Source, read_table
 from nrpmw_calib.stars.binary import AnyVariables, as_variables
 from nrpmw_calib.stars.eos_library import known_m_max
@@ -26,7 +27,6 @@ from nrpmw_calib.validation.caveats import without_template
 from nrpmw_calib.validation.summary import PAPER
 
 WELL_ABOVE_PAPER = 1.5
-OTHERWISE_DEFINED = ("beta_peak", "delta_fm", "gamma_fm")
 WELL_ABOVE_OTHERWISE = 2.0
 """For what `extraction.definitions: model` measures in another way than the paper."""
 FEW_RUNS = 0.05
@@ -35,10 +35,11 @@ CLEARLY_WORSE = 1.2
 """Than `published`. Medians of a few dozen runs differ by nearly this much by chance."""
 TIE = 1.05
 RUNAWAY = 5.0
-"""Times the largest measured value. The fit's fence stands at 3, and gives a little."""
+"""Times the largest measured value."""
 HELD_OF_ALL, HELD_OF_EACH = 0.85, 0.8
 """The least shares of values that 90% intervals should hold."""
 SELDOM = 0.005
+MOST_OUTLIERS = 200
 _named = partial(some_of, most=12)
 PASSES = "Passes its checks."
 FAILS = "Needs attention."
@@ -58,7 +59,7 @@ class Verdict:
 
     def about_relations(self) -> str:
         """Before validation, nothing has passed yet."""
-        return self._under(FAILS * bool(self.problems))
+        return self._under(FAILS if self.problems else "")
 
     def _under(self, headline: str) -> str:
         lines = [f"  - {problem}" for problem in self.problems]
@@ -69,10 +70,16 @@ class Verdict:
 def judge_relations(fitted: Calibration, features: Source, definitions: str) -> Verdict:
     """Soundness, the intervals, and each error against the paper's with the runs that cause it."""
     runs, published = _runs(fitted, features), as_calibration(PUBLISHED).quantities
-    verdict = Verdict(faults_of(fitted), remarks_on(fitted)) + _judge_box(fitted)
+    relations, provenance = fitted.quantities, fitted.provenance
+    remarks = FitSettings(**provenance.settings.get("fit", {})).without_effect()
+    remarks += remarks_on(relations, provenance.without_m_max or [])
+    verdict = Verdict(faults_of(relations, fitted.not_fitted), remarks) + _judge_box(fitted)
+    verdict += _judge_own_quantities(fitted)
     verdict.problems = list(dict.fromkeys(verdict.problems))
     verdict += _judge_intervals(fitted, [run for run in runs if run.validates])
     for name, residuals in _residuals(fitted, runs).items():
+        if name not in published:
+            continue
         error, theirs = fitted.quantities[name].error, published[name].error
         comparable = definitions == "paper" or name not in OTHERWISE_DEFINED
         ranked = sorted(residuals, key=lambda run: -abs(residuals[run]))
@@ -86,6 +93,25 @@ def judge_relations(fitted: Calibration, features: Source, definitions: str) -> 
             )
         elif len(worst) <= FEW_RUNS * len(ranked):
             verdict.remarks.append(f"the error of {name} is {error:.1%}, and {cause}")
+    return verdict
+
+
+def _judge_own_quantities(fitted: Calibration) -> Verdict:
+    """Every outlier is named, since no paper says how large their errors should be."""
+    verdict = Verdict()
+    for name, relation in fitted.quantities.items():
+        if not (relation.own and relation.outliers):
+            continue
+        outliers = f"{name} has {counted(len(relation.outliers), 'outlier')}"
+        listed = some_of(relation.outliers, MOST_OUTLIERS)
+        if relation.typical_error == relation.cv_error:
+            verdict.remarks.append(f"{outliers}: {listed}")
+        else:
+            verdict.problems.append(
+                f"{outliers}, some of them grossly wrong. They hardly move the curve, and without "
+                f"them its cross-validated error is {relation.typical_error:.1%}. Mend or exclude "
+                f"them: {listed}"
+            )
     return verdict
 
 
@@ -107,8 +133,11 @@ def _judge_box(calibration: Calibration, label: str = "") -> Verdict:
     # The refined relations are named only for a fault.
     remarks = [] if label else [f"the {calibration.kind} relations have {sound}"]
     for name, relation in calibration.quantities.items():
-        largest = np.abs(relation.range or np.inf).max()
-        if largest and (factor := np.abs(relation(grid)).max() / largest) > RUNAWAY:
+        has_a_limit = name in QUANTITIES and QUANTITIES[name].black_hole_limit
+        if has_a_limit or relation.powers or not (relation.range and any(relation.range)):
+            continue
+        factor = np.abs(relation(grid)).max() / np.abs(relation.range).max()
+        if factor > RUNAWAY:
             remarks.append(
                 f"{label}{name} does not level off: in the box it reaches {factor:.0f} times the "
                 "largest measured value"
@@ -131,7 +160,7 @@ def _judge_intervals(fitted: Calibration, runs: Sequence["_Run"]) -> Verdict:
     share = 1 - sum(map(len, missed.values())) / sum(tried.values())
     held = (
         f"the 90% intervals hold {share:.0%} of the {sum(tried.values())} values that "
-        f"{len(runs)} validation run{'s' * (len(runs) > 1)} show{'s' * (len(runs) == 1)}"
+        f"{counted(len(runs), 'validation run shows', 'validation runs show')}"
     )
     # One run's values miss together, so only the runs count as independent.
     serious = _seldom(round((1 - share) * len(runs)), len(runs), HELD_OF_ALL)
@@ -206,7 +235,7 @@ def _runs(fitted: Calibration, features: Source) -> list[_Run]:
         seen = row.text("id") in fitted.provenance.runs
         if not seen and (row.text("split") != "validation" or row.text("status") == "failed"):
             continue
-        cells = {name: row.number(name) for name in fitted.quantities}
+        cells = {name: row.number(name) for name in fitted.quantities if name in QUANTITIES}
         measured = {name: value for name, value in cells.items() if value is not None}
         m_max = known_m_max(row.text("eos"), parse_m_max(row)) if fitted.eos_aware else None
         if measured and (m_max or not fitted.eos_aware):

@@ -6,8 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from nrpmw_calib.calibration.joint_prior import UNCALIBRATED
-from nrpmw_calib.calibration.quantities import QUANTITIES
+from nrpmw_calib.calibration.parameters import CALIBRATED, DEFAULTS
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.model import PostMerger, nrpmw
 from nrpmw_calib.model.pieces import spectrum_of
@@ -90,7 +89,7 @@ def spectra_figure(results: Results) -> Figure | None:
         )
         for (case, rows), colour in zip(by_case.items(), SERIES, strict=False):
             best = rows[row["id"]]
-            free = {name: best[name] for name in UNCALIBRATED if best[name] is not None}
+            free = {name: best[name] for name in DEFAULTS if best[name] is not None}
             pieces = Template.from_table(best, binary.nu, **free).pieces().values()
             spectrum = spectrum_of(pieces, comparison.frequency)
             size = np.abs(spectrum) / comparison.norm(spectrum) / peak
@@ -125,7 +124,7 @@ def recalibration_figure(results: Results) -> Figure | None:
         return None
     figure = new_figure(12, 3.6)
     normal = np.random.default_rng(0).multivariate_normal(
-        np.zeros(len(QUANTITIES)), priors.correlation, DRAWS, method="cholesky"
+        np.zeros(len(CALIBRATED)), priors.correlation, DRAWS, method="cholesky"
     )
     for deltas, colour in zip(
         np.clip(normal * priors.sigma, *np.transpose(priors.bounds)), SERIES, strict=False

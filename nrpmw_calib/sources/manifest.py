@@ -6,17 +6,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from nrpmw_calib.calibration.quantities import NODAL_TIMES, QUANTITIES
 from nrpmw_calib.calibration.declaration import ERROR_COLUMNS
-from nrpmw_calib.stars.eos_library import BUILT_IN, EosLibrary
-from nrpmw_calib.stars.tides import checked_tides
+from nrpmw_calib.calibration.quantities import NODAL_TIMES, QUANTITIES
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.plumbing.tables import GUESSED, MISSING, Row, Source, further_numbers, read_table
 from nrpmw_calib.sources.formats.layout import LAYOUT_COLUMNS, full_path, parse_layout
 from nrpmw_calib.sources.formats.layout import Layout as Layout
 from nrpmw_calib.sources.formats.patterns import segments_of
 from nrpmw_calib.stars.binary import BINARY_COLUMNS, Binary, binary_groups
+from nrpmw_calib.stars.eos_library import BUILT_IN, EosLibrary
 from nrpmw_calib.stars.rows import SPLITS, is_yes, parse_binary, parse_m_max
+from nrpmw_calib.stars.tides import checked_tides
 
 SOURCES = ("core", "sacra", "file")
 

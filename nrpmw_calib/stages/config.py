@@ -12,13 +12,13 @@ from pydantic import Field, ValidationError, field_validator
 
 from nrpmw_calib.calibration import SHIPPED
 from nrpmw_calib.calibration.declaration import Declaration, Declarations
-from nrpmw_calib.stars.eos_library import EosLibrary
 from nrpmw_calib.errors import InputError, describe_invalid
 from nrpmw_calib.extraction.settings import ExtractionSettings
 from nrpmw_calib.fitting.settings import DriftSettings, FitSettings
 from nrpmw_calib.plumbing.settings import Section
 from nrpmw_calib.plumbing.text import MEGABYTE, read_text
 from nrpmw_calib.sources.downloads.settings import DownloadSettings, SourceSettings
+from nrpmw_calib.stars.eos_library import EosLibrary
 from nrpmw_calib.training.prior.settings import PriorSettings
 from nrpmw_calib.training.refinement.settings import RefinementSettings
 from nrpmw_calib.validation.inference.settings import InjectionSettings
@@ -105,6 +105,16 @@ def load_config(path: Path | None, overrides: Mapping[str, Any] | None = None) -
         raise InputError(f"{path or 'settings'}: manifest is empty; name a manifest, or a base")
     cache = config.sources.cache or str(Path(config.results) / "downloads")
     return config.model_copy(update={"sources": config.sources.model_copy(update={"cache": cache})})
+
+
+def with_quantities(config: Config, quantities: object) -> Config:
+    """With these declared too. A name alone keeps what the config declares of it."""
+    try:
+        added = Config.model_validate({"quantities": quantities}).quantities
+    except ValidationError as error:
+        raise InputError(_explain(error)) from error
+    declared = {name: each for name, each in added.items() if each != Declaration()}
+    return config.model_copy(update={"quantities": added | config.quantities | declared})
 
 
 def commented_defaults(section: type[Section] = Config, indent: str = "", **chosen: str) -> str:

@@ -1,10 +1,12 @@
-"""The stage that says how far the relations have moved from a baseline, and through which runs."""
+"""The stage that holds a calibration and its runs against a baseline."""
 
 from collections.abc import Sequence
 from pathlib import Path
 
 from nrpmw_calib.calibration import Calibration
-from nrpmw_calib.fitting.drift import Drift, compare
+from nrpmw_calib.fitting.drift import Drift
+from nrpmw_calib.fitting.feature_table import read_features
+from nrpmw_calib.fitting.gate import compare
 from nrpmw_calib.stages.config import Config
 
 
@@ -16,18 +18,13 @@ def measure_drift(
     config: Config,
     cores: int,
 ) -> Drift:
-    """Shifts are traced to runs by the tables in `features`, and by those that lie at `origins`.
+    """A file that does not keep its runs gets them from `features`, or from beside its origin.
 
     An origin is where a calibration came from: a shipped name, a base, a file or a results folder.
     """
-    drift = compare(old, new, config.drift)
-    if not (features or drift.shifted):
-        return drift
+    tables = [read_features(path, config.library, config.quantities) for path in features]
+    if not (old.provenance.table and new.provenance.table):
+        from nrpmw_calib.base.tables import tables_beside  # It takes a second to import.
 
-    # These take seconds to import, and a gate that passes does not need them.
-    from nrpmw_calib.base.tables import tables_beside
-    from nrpmw_calib.fitting.causes import with_causes
-    from nrpmw_calib.fitting.feature_table import read_features
-
-    tables = [*map(read_features, features), *tables_beside(*origins)]
-    return with_causes(drift, old, new, tables, cores)
+        tables += tables_beside(*origins)
+    return compare(old, new, config.drift, tables, cores)

@@ -24,4 +24,10 @@ def join_to_base(rows: list[Row], runs: list[Run], config: Config) -> tuple[list
     """The base's rows with these, and which of its runs they added, replaced or removed."""
     assert config.base
     datasets = {run.id: run.layout.dataset for run in runs}
-    return united(rows, load_base(config.base), current_extraction(config.extraction), datasets)
+    return united(
+        rows,
+        load_base(config.base),
+        current_extraction(config.extraction),
+        datasets,
+        config.library,
+    )

@@ -17,6 +17,7 @@ from nrpmw_calib.sources.formats.patterns import segments_of
 from nrpmw_calib.sources.formats.readers import read_run
 from nrpmw_calib.sources.manifest import Run, parse_run
 from nrpmw_calib.stages.config import Config
+from nrpmw_calib.stages.protection import input_files, refuse_to_overwrite
 from nrpmw_calib.stages.sources import fetch, listed_runs
 from nrpmw_calib.stars.binary import BINARY_COLUMNS
 
@@ -83,6 +84,7 @@ def inspect_run(run: Run, config: Config, output: Path | None) -> str:
         raise InputError(f"{run.id}: {run.failure or run.reason}")
     row = measured_row(run, config.extraction)
     output = output or Path(re.sub(r"[^\w-]+", "_", run.id)[:100] + ".png")
+    refuse_to_overwrite([output], input_files(config, [run]), "choose another --output")
     save_figure(run_figure(run, read_run(run).waveform, row), output)
     if row.get("doubts"):
         warn(f"{run.id}: {DOUBTFUL}: {row['doubts']}")

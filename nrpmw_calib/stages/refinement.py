@@ -7,7 +7,7 @@ import pandas as pd
 from nrpmw_calib.calibration import Calibration
 from nrpmw_calib.plumbing.console import say
 from nrpmw_calib.stages.config import Config
-from nrpmw_calib.training.prior.evidence import Evidence
+from nrpmw_calib.training.prior.likelihoods import RunLikelihood
 from nrpmw_calib.training.prior.stage import with_priors
 from nrpmw_calib.training.refinement.stage import refine_with_stand_ins
 from nrpmw_calib.training.refinement.stand_ins import StandIn
@@ -20,7 +20,7 @@ class RunRecords:
     """What training keeps of each run, by id, so that a base can do without the waveforms."""
 
     stand_ins: dict[str, StandIn]
-    evidence: dict[str, Evidence]
+    likelihoods: dict[str, RunLikelihood]
 
 
 def refine(
@@ -37,10 +37,10 @@ def refine(
     refined, stand_ins = refine_with_stand_ins(
         fitted, features, subjects, noise, config.refinement, cores, inherited.stand_ins
     )
-    evidence = inherited.evidence
+    likelihoods = inherited.likelihoods
     if config.prior.enabled:
         say("Learning the prior")
-        refined, evidence = with_priors(
-            refined, features, subjects, stand_ins, evidence, noise, config.prior, cores
+        refined, likelihoods = with_priors(
+            refined, features, subjects, stand_ins, likelihoods, noise, config.prior, cores
         )
-    return refined, RunRecords(stand_ins, evidence)
+    return refined, RunRecords(stand_ins, likelihoods)

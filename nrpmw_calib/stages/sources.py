@@ -2,7 +2,9 @@
 
 from pathlib import Path
 
-from nrpmw_calib.calibration.declaration import columns_of
+from nrpmw_calib.base.loading import load_base
+from nrpmw_calib.calibration import own_quantities
+from nrpmw_calib.calibration.declaration import Declaration, columns_of
 from nrpmw_calib.plumbing.tables import Source
 from nrpmw_calib.sources.manifest import Run, read_manifest
 from nrpmw_calib.stages.config import Config
@@ -13,7 +15,16 @@ def listed_runs(config: Config, manifest: Source | None = None) -> list[Run]:
     if manifest is None and not config.manifest:
         return []
     source = Path(config.manifest) if manifest is None else manifest
-    return read_manifest(source, config.library, columns_of(config.quantities))
+    return read_manifest(source, config.library, columns_of(declared_quantities(config)))
+
+
+def declared_quantities(config: Config) -> dict[str, Declaration]:
+    """The user's own: those of the base, unless the config declares them anew, and the config's."""
+    inherited = own_quantities(load_base(config.base).content.fitted) if config.base else {}
+    bare = {name for name, each in config.quantities.items() if each == Declaration()}
+    return (
+        inherited | config.quantities | {name: inherited[name] for name in bare & inherited.keys()}
+    )
 
 
 def fetch(runs: list[Run], config: Config) -> list[Run]:

@@ -18,7 +18,7 @@ def validate(
     subjects: Sequence[Subject], calibrations: Sequence[Calibration], config: Config, cores: int
 ) -> list[Row]:
     """The rows of unfaithfulness.csv: one for each run, calibration and case of the config."""
-    by_kind = {}
+    by_kind: dict[str, Calibration] = {}
     if uses_nrpmw(config):
         for calibration in calibrations:
             calibration.require_all("Validation")

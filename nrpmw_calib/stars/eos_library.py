@@ -115,7 +115,7 @@ def _built_in() -> dict[str, EquationOfState]:
     sequences = json.loads(SEQUENCES.read_text(encoding="utf-8"))["sequences"]
     return {
         _key(name): EquationOfState(
-            name, *(np.array(stars[column]) for column in ("mass", "radius_km", "lambda"))
+            name, np.array(stars["mass"]), np.array(stars["radius_km"]), np.array(stars["lambda"])
         )
         for name, stars in sequences.items()
     }

@@ -10,7 +10,7 @@ from nrpmw_calib.stars.eos_library import EosLibrary
 
 WRONG = 1.15
 """Groups' values for one EOS and mass lie within 9% of ours. Beyond this factor, one is wrong."""
-NOTICEABLE = 1.02
+NOTICEABLE = 1.03
 TAKEN = "Λ taken from"
 _FINDING = re.compile(r"Λ[12]? (is \S+ where .* M☉|cannot be checked, as .*)")
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 from nrpmw_calib.calibration import Calibration
-from nrpmw_calib.calibration.quantities import QUANTITIES
+from nrpmw_calib.calibration.parameters import CALIBRATED
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.model.nrpm_template import NrpmTemplate, nrpm_relations
 from nrpmw_calib.model.pieces import spectrum_of
@@ -29,7 +29,7 @@ from nrpmw_calib.validation.target import Subject, Target
 
 COLUMNS = (
     "id", "split", "coefficients", "case", "unfaithfulness", "evaluations", "converged",
-    *QUANTITIES, "phi_pm", "t_coll", "alpha_peak", "t_mrg", "noise", "synthetic", "notes",
+    *CALIBRATED, "phi_pm", "t_coll", "alpha_peak", "t_mrg", "noise", "synthetic", "notes",
     "duration", "tapered_share", "eos_aware", "M_max", "slip", "slip_time",
     "directions", *Z_COLUMNS, *NRPM_COLUMNS, "caveats",
 )  # fmt: skip
@@ -132,7 +132,7 @@ def _whereabouts(target: Target, calibration: Calibration) -> Notes:
 
 def _why_no_template(target: Target, calibration: Calibration) -> str:
     values = calibration.values(target.binary, target.m_max)
-    wrong = [name for name, value in values.items() if QUANTITIES[name].positive and value <= 0]
+    wrong = [name for name, each in CALIBRATED.items() if each.positive and values[name] <= 0]
     if not wrong:
         return f"no template: its first minimum is {1 / values['inv_t_0']:.0f} M after merger"
     return f"no template: the relation is negative here for {', '.join(wrong)}"
@@ -158,7 +158,7 @@ def _require_directions(
     if "f" in (settings.cases or ()) and not most:
         raise InputError(
             f"case (f) needs learned directions, and the {' and '.join(calibrations)} "
-            "coefficients have none; use refined coefficients, such as core1_sacra_v2_refined, or "
+            "coefficients have none; use refined coefficients, such as core1_sacra_v3_refined, or "
             "leave f out of the cases"
         )
     if "f" in settings.chosen and 0 < most < settings.directions:

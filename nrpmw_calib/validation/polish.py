@@ -6,8 +6,7 @@ from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.plumbing.lanes import WIDTH
 from nrpmw_calib.validation.kernels.linear import NUISANCES, least, linearise
 from nrpmw_calib.validation.kernels.overlap import Grid, unfaithfulness
-from nrpmw_calib.validation.kernels.templates import Model
-from nrpmw_calib.validation.spaces import COLLAPSE
+from nrpmw_calib.validation.kernels.templates import COLLAPSE, Model
 
 FIRST_NUDGE, NUDGE_RANGE = 3e-4, (1e-5, 0.03)
 """The steps of the numerical derivatives, as shares of a parameter's range."""
@@ -23,9 +22,14 @@ IDLE = 2
 
 
 def polish(
-    grid: Grid, model: Model, points: Floats, low: Floats, high: Floats, iterations: int,
+    grid: Grid,
+    model: Model,
+    points: Floats,
+    low: Floats,
+    high: Floats,
+    iterations: int,
     tolerance: float,
-) -> tuple[Floats, Floats, int]:  # fmt: skip
+) -> tuple[Floats, Floats, int]:
     """The improved points, their unfaithfulness on the grid, and the evaluations that it took."""
     points, free = points.copy(), np.flatnonzero(high > low)
     values, evaluations = unfaithfulness(grid, model, points)[0], len(points)

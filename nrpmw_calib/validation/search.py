@@ -6,14 +6,15 @@ from functools import cache
 
 import numpy as np
 
-from nrpmw_calib.model.template import MAX_ALPHA_PEAK
+from nrpmw_calib.calibration.parameters import PAPER_ALPHA_PEAK
 from nrpmw_calib.plumbing.arrays import Floats, Integers
 from nrpmw_calib.plumbing.lanes import WIDTH
 from nrpmw_calib.validation.exact import Comparison
 from nrpmw_calib.validation.kernels.evolution import evolve
 from nrpmw_calib.validation.kernels.overlap import Grid, unfaithfulness
+from nrpmw_calib.validation.kernels.templates import DRIFT
 from nrpmw_calib.validation.polish import polish
-from nrpmw_calib.validation.spaces import DRIFT, Space
+from nrpmw_calib.validation.spaces import Space
 
 POPULATION, GENERATIONS = 16, 14
 """Of one start. Evolution only has to reach a basin, whose floor the polish finds sooner."""
@@ -126,7 +127,7 @@ class _Starts:
             low, high = self.space.low.copy(), self.space.high.copy()
             if model.slips and number % 2:  # A long tail's basin is lost among the fast drifts.
                 low[DRIFT], high[DRIFT] = np.clip(
-                    [-MAX_ALPHA_PEAK, MAX_ALPHA_PEAK], low[DRIFT], high[DRIFT]
+                    [-PAPER_ALPHA_PEAK, PAPER_ALPHA_PEAK], low[DRIFT], high[DRIFT]
                 )
             population = self.random.uniform(low, high, (POPULATION, len(low)))
             values, spent = evolve(

@@ -6,32 +6,31 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from nrpmw_calib.calibration import Calibration
+from nrpmw_calib.calibration.parameters import CALIBRATED, PAPER_ALPHA_PEAK, PARAMETERS, ROW
 from nrpmw_calib.calibration.priors import (
     RECALIBRATION_SIGMAS,
     SMALLEST_RECALIBRATION,
     recalibration_bounds,
 )
-from nrpmw_calib.calibration.quantities import QUANTITIES
 from nrpmw_calib.model import nrpm_template
 from nrpmw_calib.model.nrpm_template import NrpmTemplate
-from nrpmw_calib.model.template import (
-    MAX_ALPHA_PEAK,
-    MAX_SLIPPING_ALPHA_PEAK,
-    SLIP_RANGE,
-    SLIP_TIME_RANGE,
-    Template,
-)
+from nrpmw_calib.model.template import Template
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.validation.kernels import templates
+from nrpmw_calib.validation.kernels.templates import (
+    COLLAPSE,
+    COUNT,
+    DRIFT,
+    LN_SLIP_TIME,
+    NRPM_ROW,
+    SLIP,
+)
 from nrpmw_calib.validation.target import Target
 
 MAX_Z = 4.0
 NRPM_DECAY_TIME = (1.0, 1000.0)
 MAX_NRPM_BETA = 1e-4
-INV_T_0 = list(QUANTITIES).index("inv_t_0")
-COLLAPSE, DRIFT = 13, 14
-"""The places in a point of the collapse's share, and of α_peak or NRPM's β."""
-Z_COLUMNS = tuple(f"z_{number}" for number in range(1, len(QUANTITIES) + 1))
+Z_COLUMNS = tuple(f"z_{number}" for number in range(1, len(CALIBRATED) + 1))
 NRPM_COLUMNS = tuple(f"nrpm_{name}" for name in (*nrpm_template.ERRORS, "alpha", "beta"))
 
 
@@ -52,22 +51,24 @@ class NrpmwSpace:
     def at(cls, target: Target, scaled: Floats) -> "NrpmwSpace":
         """Case (d), for the 13 quantities as Table I scales them."""
         values = scaled * geometric_factors(target)
-        values[INV_T_0] = max(values[INV_T_0], 1 / target.horizon)
-        return cls(target, np.r_[values, 0, -MAX_ALPHA_PEAK], np.r_[values, 1, MAX_ALPHA_PEAK])
+        values[ROW.inv_t_0] = max(values[ROW.inv_t_0], 1 / target.horizon)
+        return cls(target, np.r_[values, 0, -PAPER_ALPHA_PEAK], np.r_[values, 1, PAPER_ALPHA_PEAK])
 
     @classmethod
     def of(cls, target: Target, calibration: Calibration, recalibrated: bool) -> "NrpmwSpace":
         """Raises an UnphysicalError where `nrpmw` does: no other template stands in."""
         values = calibration.values(target.binary, target.m_max)
         Template.from_table(values, target.binary.nu)
-        space = cls.at(target, np.array(list(values.values())))
+        space = cls.at(target, np.array([values[name] for name in CALIBRATED]))
         if target.binary.lambda1 == target.binary.lambda2 == 0:
             space.high[COLLAPSE] = 0  # Black holes do not bounce.
         if recalibrated:
-            errors = ((name, calibration.quantities[name].error) for name in QUANTITIES)
-            ends = space.low[:13, None] * (1 + np.array([recalibration_bounds(*e) for e in errors]))
-            space.low[:13], space.high[:13] = ends.min(axis=1), ends.max(axis=1)
-            space.low[INV_T_0] = max(space.low[INV_T_0], 1 / target.horizon)
+            errors = ((name, calibration.quantities[name].error) for name in CALIBRATED)
+            ends = space.low[:COUNT, None] * (
+                1 + np.array([recalibration_bounds(*e) for e in errors])
+            )
+            space.low[:COUNT], space.high[:COUNT] = ends.min(axis=1), ends.max(axis=1)
+            space.low[ROW.inv_t_0] = max(space.low[ROW.inv_t_0], 1 / target.horizon)
         return space
 
     def along(self, directions: Floats) -> "NrpmwSpace":
@@ -76,9 +77,13 @@ class NrpmwSpace:
         model = templates.Model(False, np.array(directions, dtype=float, order="C"))
         return replace(self, low=np.r_[self.low, -reach], high=np.r_[self.high, reach], model=model)
 
-    def slipping(self, max_alpha_peak: float = MAX_SLIPPING_ALPHA_PEAK) -> "NrpmwSpace":
+    def slipping(self, max_alpha_peak: float = PARAMETERS["alpha_peak"].range[1]) -> "NrpmwSpace":
         """Case (g) from case (e)."""
-        ranges = (-max_alpha_peak, max_alpha_peak), SLIP_RANGE, np.log(SLIP_TIME_RANGE)
+        ranges = (
+            (-max_alpha_peak, max_alpha_peak),
+            PARAMETERS["slip"].range,
+            np.log(PARAMETERS["slip_time"].range),
+        )
         low, high = np.c_[[self.low[:DRIFT], self.high[:DRIFT]], np.array(ranges).T]
         return replace(self, low=low, high=high, model=self.model._replace(slips=True))
 
@@ -86,18 +91,18 @@ class NrpmwSpace:
         return point[len(point) - len(self.model.directions) :]
 
     def template(self, point: Floats, phi_pm: float = 0.0) -> Template:
-        moved = point[:13] * np.exp(self.z(point) @ self.model.directions)
-        moved[INV_T_0] = max(moved[INV_T_0], 1 / self.target.horizon)
-        values = dict(zip(QUANTITIES, moved.tolist(), strict=True))
+        moved = point[:COUNT] * np.exp(self.z(point) @ self.model.directions)
+        moved[ROW.inv_t_0] = max(moved[ROW.inv_t_0], 1 / self.target.horizon)
+        values = dict(zip(CALIBRATED, moved.tolist(), strict=True))
         t_0, share = 1 / values["inv_t_0"], float(point[COLLAPSE])
         t_coll = templates.collapse_time.py_func(t_0, self.target.horizon, share)
         if self.model.slips:
-            values |= {"slip": float(point[15]), "slip_time": math.exp(point[16])}
+            values |= {"slip": float(point[SLIP]), "slip_time": math.exp(point[LN_SLIP_TIME])}
         return Template(**values, phi_pm=phi_pm, t_coll=t_coll, alpha_peak=float(point[DRIFT]))
 
     def columns(self, point: Floats, phi_pm: float) -> dict[str, float]:
         columns = vars(self.template(point, phi_pm)).copy()
-        for name, factor in zip(QUANTITIES, geometric_factors(self.target), strict=True):
+        for name, factor in zip(CALIBRATED, geometric_factors(self.target), strict=True):
             columns[name] /= factor
         if not self.model.slips:
             del columns["slip"], columns["slip_time"]
@@ -121,7 +126,8 @@ class NrpmSpace:
         binary = target.binary
         relations = nrpm_template.nrpm_relations(binary)
         values = np.array([relations[name] for name in nrpm_template.ERRORS])
-        reach = recalibrated * RECALIBRATION_SIGMAS * np.array(list(nrpm_template.ERRORS.values()))
+        sigmas = RECALIBRATION_SIGMAS if recalibrated else 0.0
+        reach = sigmas * np.array(list(nrpm_template.ERRORS.values()))
         bounces = binary.kappa2T >= nrpm_template.PROMPT_COLLAPSE_KAPPA
         constants = [nrpm_template.merger_chirp(binary.nu, 1.0), recalibrated, bounces]
         lowest = values * (1 + np.maximum(-reach, SMALLEST_RECALIBRATION))
@@ -131,7 +137,7 @@ class NrpmSpace:
 
     def template(self, point: Floats, phi_pm: float = 0.0) -> NrpmTemplate:
         values = dict(zip(nrpm_template.ERRORS, point.tolist(), strict=False))
-        free = (1 / point[13], point[DRIFT], phi_pm, self.target.horizon)
+        free = (1 / point[NRPM_ROW.decay_time], point[NRPM_ROW.beta], phi_pm, self.target.horizon)
         return NrpmTemplate.build(self.target.binary, values, *free, recalibrated=self.recalibrated)
 
     def columns(self, point: Floats, phi_pm: float) -> dict[str, float]:
@@ -153,11 +159,9 @@ def directions_of(calibration: Calibration) -> Floats:
     """Its learned directions, if any, as rows over the 13 quantities in Table I's order."""
     priors = calibration.recalibration
     if not (priors and priors.directions):
-        return np.zeros((0, len(QUANTITIES)))
-    return np.array(priors.directions)[:, [priors.names.index(name) for name in QUANTITIES]]
+        return np.zeros((0, len(CALIBRATED)))
+    return np.array(priors.directions)[:, [priors.names.index(name) for name in CALIBRATED]]
 
 
 def geometric_factors(target: Target) -> Floats:
-    return np.array(
-        [quantity.geometric_factor(target.binary.nu) for quantity in QUANTITIES.values()]
-    )
+    return np.array([target.binary.nu if each.over_nu else 1.0 for each in CALIBRATED.values()])

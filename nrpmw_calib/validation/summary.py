@@ -7,8 +7,7 @@ from pathlib import Path
 from statistics import mean, median
 from typing import Any
 
-from nrpmw_calib.calibration.joint_prior import UNCALIBRATED
-from nrpmw_calib.calibration.quantities import QUANTITIES
+from nrpmw_calib.calibration.parameters import CALIBRATED, DEFAULTS
 from nrpmw_calib.plumbing.markup import number, percent
 from nrpmw_calib.plumbing.tables import read_table
 
@@ -72,7 +71,7 @@ def summarise(rows: Iterable[Mapping[str, Any]]) -> list[dict[str, Any]]:
 
 def read_unfaithfulness(path: Path, unscored: bool = False) -> list[dict[str, Any]]:
     """With `unscored`, also the rows of runs that got no template, and so have no figure."""
-    numeric = ("unfaithfulness", *QUANTITIES, *UNCALIBRATED, "t_mrg", "directions")
+    numeric = ("unfaithfulness", *CALIBRATED, *DEFAULTS, "t_mrg", "directions")
     return [
         row.cells
         | {column: row.number(column) for column in numeric}

@@ -13,7 +13,7 @@ from nrpmw_calib.base.record import STAND_IN
 from nrpmw_calib.pipeline import rules
 from nrpmw_calib.pipeline.locks import launching, taken
 from nrpmw_calib.report.outputs import Outputs
-from nrpmw_calib.report.summary import judge_doubts
+from nrpmw_calib.report.summary import judge_rows
 from nrpmw_calib.sources.synthetic import write_catalogue
 from nrpmw_calib.stages.config import load_config
 from tests import fork_server
@@ -200,7 +200,7 @@ def test_every_doubted_run_in_use_is_a_problem(tmp_path):
         "id,split,status,doubts\na,calibration,ok,a hole\nb,validation,prompt_collapse,a hole\n"
         "c,calibration,ok,\nd,calibration,failed,a hole\n"
     )
-    (problem,) = judge_doubts(tmp_path / "features.csv").problems
+    (problem,) = judge_rows(tmp_path / "features.csv").problems
     assert problem == "a, b: the numbers are probably wrong: a hole"
 
 

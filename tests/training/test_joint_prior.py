@@ -20,7 +20,13 @@ from nrpmw_calib.model.template import Template
 from nrpmw_calib.model.template_prior import in_units_of_mass
 from nrpmw_calib.stars.binary import BINARY_COLUMNS
 from nrpmw_calib.training.prior import width
-from nrpmw_calib.training.prior.population import SCATTER, TAIL, USUAL, Lessons, Population
+from nrpmw_calib.training.prior.population import (
+    SCATTER,
+    TAIL,
+    USUAL,
+    GaussianLikelihoods,
+    Population,
+)
 
 USUAL_BINARY = {"m1": 1.4, "m2": 1.3, "lambda1": 480, "lambda2": 750}
 pytestmark = pytest.mark.filterwarnings("ignore::nrpmw_calib.OutsideDomainWarning")
@@ -145,7 +151,7 @@ def synthetic_lessons(count, unpinned, noise=1):
     truth = USUAL + SCATTER * (3 * predictors[:, 1:2] + 0.5 * scales * (0.6 * shared + 0.8 * own))
     rows = np.diag(3 / SCATTER) * (np.arange(len(scales)) < count)[:, None, None]
     values = np.einsum("nkc,nc->nk", rows, truth) + noise * random.normal(size=truth.shape)
-    return Lessons(predictors, rows, values, np.ones(len(scales)))
+    return GaussianLikelihoods(predictors, rows, values, np.ones(len(scales)))
 
 
 def test_an_injected_slope_scatter_and_correlation_come_back():

@@ -11,7 +11,7 @@ from benchmarks.common import ET_D
 from benchmarks.injections import ranks_of_prior_draws
 from nrpmw_calib import InputError
 from nrpmw_calib.model.pieces import spectrum_of
-from nrpmw_calib.validation.inference.likelihood import FINE, ROUGH, Data, Likelihood
+from nrpmw_calib.validation.inference.likelihood import FINE, ROUGH, CutData, CutLikelihood
 from nrpmw_calib.validation.inference.sampler import sample
 from nrpmw_calib.validation.target import Target
 from tests.helpers import BINARY, toy_template, toy_waveform
@@ -31,20 +31,23 @@ def by_quadrature(data, template):
 def test_the_likelihood_is_that_of_quadrature(snr):
     truth = toy_template(t_coll=1400, phi_pm=2.0, alpha_peak=4e-6, slip=2.0)
     target = Target(BINARY, toy_waveform(**vars(truth)), 0.0, ET_D)
-    data = Data.of(target, snr).in_noise(np.random.default_rng(1))
+    data = CutData.of(target, snr).in_noise(np.random.default_rng(1))
     louder = {name: 3 * value for name, value in vars(truth).items() if name.startswith("A_")}
     changes = {}, {"t_coll": 300}, {"t_coll": 25}, {"f_2": 1.01 * truth.f_2}, louder
     templates = [replace(truth, **change) for change in changes]
     fields = np.array([list(vars(each).values()) for each in templates]).T.copy()
     exact = [by_quadrature(data, each) for each in templates]
-    assert Likelihood(data, FINE)(fields) == pytest.approx(
+    assert CutLikelihood(data, FINE)(fields) == pytest.approx(
         exact, abs=0.03 + 3e-4 * snr**2, rel=0.005
     )
-    assert Likelihood(data, ROUGH)(fields)[0] == pytest.approx(exact[0], abs=0.1 + 2e-3 * snr**2)
+    assert CutLikelihood(data, ROUGH)(fields)[0] == pytest.approx(exact[0], abs=0.1 + 2e-3 * snr**2)
 
 
 def test_noise_has_unit_variance_along_any_signal():
-    data, random = Data.of(Target(BINARY, toy_waveform(), 0.0, ET_D), 10), np.random.default_rng(0)
+    data, random = (
+        CutData.of(Target(BINARY, toy_waveform(), 0.0, ET_D), 10),
+        np.random.default_rng(0),
+    )
     filtered = [
         np.vdot(data.spectrum, data.weights * data.in_noise(random).spectrum) for _ in range(800)
     ]
@@ -53,11 +56,11 @@ def test_noise_has_unit_variance_along_any_signal():
 
 
 def test_a_template_that_is_not_valid_has_no_likelihood():
-    data = Data.of(Target(BINARY, toy_waveform(), 0.0, ET_D), 10)
+    data = CutData.of(Target(BINARY, toy_waveform(), 0.0, ET_D), 10)
     fields = np.repeat(np.array([list(vars(toy_template()).values())]).T, 3, axis=1)
-    alone = Likelihood(data, ROUGH)(fields)[0]
+    alone = CutLikelihood(data, ROUGH)(fields)[0]
     fields[:, 1] = np.nan
-    assert Likelihood(data, ROUGH)(fields) == pytest.approx([alone, -np.inf, alone], abs=1e-3)
+    assert CutLikelihood(data, ROUGH)(fields) == pytest.approx([alone, -np.inf, alone], abs=1e-3)
 
 
 def test_the_sampler_finds_the_evidence_and_the_weights_of_two_modes():

@@ -12,7 +12,7 @@ from nrpmw_calib.calibration.joint_prior import JointPrior
 from nrpmw_calib.fitting.drift import Drift
 from nrpmw_calib.fitting.export import json_schema
 from nrpmw_calib.plumbing.files import write_text
-from nrpmw_calib.training.prior.evidence import Evidence
+from nrpmw_calib.training.prior.likelihoods import RunLikelihood
 from nrpmw_calib.training.refinement.stand_ins import StandIn
 from tools.manual import DOCS, docstrings, formats, interface
 
@@ -29,7 +29,7 @@ def contents() -> dict[Path, str]:
         "formats": formats,
         "interface": interface,
         "recipe": inspect.getsource(recipe).rstrip(),
-        **{m.__name__: m for m in (Base, Calibration, Drift, Evidence, JointPrior, StandIn)},
+        **{m.__name__: m for m in (Base, Calibration, Drift, RunLikelihood, JointPrior, StandIn)},
     }
     pages = {
         DOCS / "reference" / name: f"{NOTICE}{templates.get_template(name).render(known).strip()}\n"

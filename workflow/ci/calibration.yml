@@ -1,7 +1,7 @@
 # Adds this repository's runs to the base that config.yaml names, and fails if the relations drift.
 # No catalogue is downloaded: the base holds the figures measured on its runs.
 #
-# The baseline is core1_sacra_v2 until there is a baseline.json.
+# The baseline is core1_sacra_v3 until there is a baseline.json.
 # To accept a change, copy results/base.json to baseline.json and commit it.
 name: Calibration
 
@@ -36,7 +36,7 @@ jobs:
       - name: Hold the relations to the baseline
         run: |
           baseline=baseline.json
-          test -e "$baseline" || baseline=core1_sacra_v2
+          test -e "$baseline" || baseline=core1_sacra_v3
           nrpmw-calib drift "$baseline" results --config config.yaml --format markdown | tee -a "$GITHUB_STEP_SUMMARY"
       - uses: actions/upload-artifact@v7
         if: always()

@@ -13,7 +13,7 @@ rule compare_base:
         mem_mb=memory,
         runtime=30,
     params:
-        **stage("compare_base", ["base", "drift"], files=["base"]),
+        **stage("compare_base", ["base", "drift", "eos", "radii"], files=["base", "eos", "radii"]),
     run:
         run_stage(params, threads, log)
 

@@ -13,7 +13,7 @@ rule extract:
         mem_mb=memory,
         runtime=60,
     params:
-        **stage("extract", ["extraction", "base"], files=["base"]),
+        **stage("extract", ["extraction", "base", "eos"], files=["base", "eos"]),
     run:
         run_stage(params, threads, log)
 

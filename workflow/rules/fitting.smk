@@ -1,5 +1,5 @@
 rule fit:
-    """Choose and fit the 13 relations."""
+    """Fit the 13 relations, and those of the user's own quantities."""
     input:
         out.features,
         out.extraction,
@@ -13,7 +13,7 @@ rule fit:
         mem_mb=memory,
         runtime=60,
     params:
-        **stage("fit", ["fit", "base"], files=["base"]),
+        **stage("fit", ["fit", "base", "quantities", "eos", "radii"], files=["base", "eos", "radii"]),
     run:
         run_stage(params, threads, log)
 
@@ -52,7 +52,7 @@ rule fit_radii:
         mem_mb=1000,
         runtime=10,
     params:
-        **stage("fit_radii", ["radii"], files=["radii"]),
+        **stage("fit_radii", ["radii", "eos"], files=["radii", "eos"]),
     run:
         run_stage(params, threads, log)
 
@@ -78,7 +78,7 @@ rule compare_baseline:
 
 
 rule check_drift:
-    """Fail if they have drifted, once the report that shows it is written."""
+    """Fail if a run is not believable or a relation has drifted, once the report that shows it is written."""
     input:
         out.drift,
         out.report,

@@ -15,7 +15,7 @@ rule report:
         additions,
     output:
         report(out.report, caption="../report/page.rst", category="Report"),
-        directory(out.figures),
+        out.a_figure,
         out.citations,
     log:
         out.logs / "report.log",
@@ -35,8 +35,10 @@ rule report:
                 "injections",
                 "drift",
                 "base",
+                "eos",
+                "radii",
             ],
-            files=["base"],
+            files=["base", "eos", "radii"],
         ),
     run:
         run_stage(params, threads, log)

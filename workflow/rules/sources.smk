@@ -13,7 +13,7 @@ rule fetch:
         runtime=720,
     params:
         stage="fetch",
-        settings=plan.settings("manifest", "sources", "download"),
+        settings=plan.settings("manifest", "sources", "download", "eos", "lambda_from_eos", "quantities", "base"),
         fingerprint=sources,
     run:
         run_stage(params, threads, log)

@@ -17,8 +17,8 @@ from nrpmw_calib.sources.downloads.connection import OFFLINE_ADVICE, DownloadErr
 from nrpmw_calib.sources.downloads.download import Downloader
 from nrpmw_calib.sources.downloads.settings import DownloadSettings
 from nrpmw_calib.sources.manifest import COLUMNS, Run, parse_run, read_rows, with_checked_tides
-from nrpmw_calib.stars.eos_library import BUILT_IN, EosLibrary
 from nrpmw_calib.stars.binary import BINARY_COLUMNS
+from nrpmw_calib.stars.eos_library import BUILT_IN, EosLibrary
 
 CATALOGUE_COLUMNS = (*COLUMNS, "reason", "repairs", "bibkeys")
 NUMERIC_COLUMNS = (*BINARY_COLUMNS, "amplitude_scale", "omega_0", "resolution")

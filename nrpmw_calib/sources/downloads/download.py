@@ -7,10 +7,10 @@ from pathlib import Path
 
 import h5py
 import requests
-from filelock import FileLock
 
 from nrpmw_calib.plumbing.console import warn
 from nrpmw_calib.plumbing.files import sha256_of, stamp_of, write_text
+from nrpmw_calib.plumbing.locks import BusyError, Lock
 from nrpmw_calib.plumbing.text import MEGABYTE
 from nrpmw_calib.sources.downloads.cache import Kind, Receipt, Remote
 from nrpmw_calib.sources.downloads.connection import (
@@ -27,6 +27,8 @@ from nrpmw_calib.sources.formats.columns import read_columns
 
 MAX_BYTES = 5000 * MEGABYTE
 LONGEST_WAIT = 300.0
+LONGEST_SHARED_DOWNLOAD = 900.0
+"""In seconds: how long to wait for a file that another process is fetching into the same cache."""
 CHUNK = 16_384
 
 
@@ -42,9 +44,13 @@ class Downloader:
         if remote.is_current(self.settings.recheck_days):
             return
         try:
-            remote.path.parent.mkdir(parents=True, exist_ok=True)
-            with FileLock(remote.beside(".lock")):
+            other = f"another process that is fetching {remote.path}"
+            with Lock(remote.beside(".lock"), LONGEST_SHARED_DOWNLOAD, other):
                 self._update(remote)
+        except BusyError as error:
+            raise DownloadError(
+                f"{remote.path}: another process is fetching it; {error}"
+            ) from error
         except OSError as error:
             raise DownloadError(
                 f"{remote.path}: {error}; check the folder's space and rights"

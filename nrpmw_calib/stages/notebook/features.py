@@ -35,6 +35,7 @@ from nrpmw_calib.stages.notebook.plotting import draw
 from nrpmw_calib.stages.notebook.reading import Simulation, read_waveform
 from nrpmw_calib.stages.sources import fetch
 from nrpmw_calib.stars.binary import Binary
+from nrpmw_calib.stars.eos_library import EosLibrary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -198,13 +199,14 @@ def features_of(simulation: Simulation, config: Config) -> Features:
     return Features(simulation, row)
 
 
-def table_of(rows: Iterable[Mapping[str, Any]]) -> pd.DataFrame:
+def table_of(rows: Iterable[Mapping[str, Any]], library: EosLibrary | None = None) -> pd.DataFrame:
     """Runs that were given no id, or the same one, are numbered."""
     copies = [dict(row) for row in rows]
     for row, name in zip(copies, distinct([row["id"] for row in copies]), strict=True):
         row["id"] = name
-    warn_of_failures(copies)
-    return features_from(copies)
+    table = features_from(copies, library)
+    warn_of_failures(table.to_dict("records"))
+    return table
 
 
 def distinct(ids: list[str]) -> list[str]:
@@ -212,7 +214,7 @@ def distinct(ids: list[str]) -> list[str]:
     return [f"{name}_{place}" if counts[name] > 1 else name for place, name in enumerate(ids)]
 
 
-def warn_of_failures(rows: Sequence[Mapping[str, Any]]) -> None:
+def warn_of_failures(rows: Sequence[Mapping[Any, Any]]) -> None:
     """And of doubts."""
     if failed := [f"{row['id']} ({row['reason']})" for row in rows if row["status"] == "failed"]:
         warnings.warn(f"{len(failed)} run(s) failed: {some_of(failed, 3)}", stacklevel=4)

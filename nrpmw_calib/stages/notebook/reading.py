@@ -73,7 +73,7 @@ class Simulation:
     @property
     def doubts(self) -> str:
         """Those of the notes which say that the numbers are probably wrong."""
-        return doubts_among(self.reading.notes)
+        return "; ".join(filter(None, (doubts_among(self.reading.notes), *self.run.doubts)))
 
     @property
     def title(self) -> str:

@@ -146,7 +146,7 @@ def unfaithfulness(
     >>> size = np.interp(t, [-500, 0, 50, 100, 1000], [0.15, 0.27, 0.02, 0.14, 0.05])
     >>> phase = np.cumsum(np.interp(t, [-500, 0, 50], [0.07, 0.14, 0.235]))
     >>> made_up = read_waveform((t, size * np.exp(-1j * phase)), Binary(1.35, 1.35, 700, 700))
-    >>> found = unfaithfulness(made_up, "core1_sacra_v2_refined", cases="d")
+    >>> found = unfaithfulness(made_up, "core1_sacra_v3_refined", cases="d")
     >>> 0 < found["d"] < 0.5
     True
     """

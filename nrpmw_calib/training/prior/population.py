@@ -1,23 +1,22 @@
-"""The mean and the scatter of the coordinates over the runs, from the runs' likelihoods."""
+"""The mean and the scatter of the coordinates over the runs, from the runs' likelihoods.
+
+Run n has unknown coordinates c_n ~ normal(x_n·mean, s_n² Σ), with its predictors x_n and a random
+scale s_n whose logarithm is normal. Its waveform measures them with the likelihood
+exp(−|A_n c_n − y_n|²/2). Integrating c_n out leaves y_n normal about A_n x_n·mean, with the
+covariance 1 + s_n² A_n Σ A_nᵀ. The mean then follows by generalised least squares, and Σ by
+expectation-maximisation, with s_n summed over Gauss–Hermite nodes.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import softmax
 
-from nrpmw_calib.calibration.joint_prior import COORDINATES, PREDICTORS
+from nrpmw_calib.calibration.joint_prior import PREDICTORS
+from nrpmw_calib.calibration.parameters import COORDINATES, PARAMETERS
 from nrpmw_calib.plumbing.arrays import Floats
 
-# What is assumed before any run is seen: a usual value, and a generous scatter about the trend.
-_ASSUMED = {
-    "ln_A_mrg": (-1.4, 0.03), "logit_A_0": (-1.5, 1.2), "ln_A_1": (-2.4, 0.2),
-    "logit_A_2": (0.0, 1.0), "ln_A_3": (-2.5, 0.25), "ln_f_mrg": (-2.5, 0.04),
-    "ln_f_tail": (-3.4, 0.04), "ln_f_0": (-4.7, 0.3), "ln_inv_t_0": (-4.0, 0.1),
-    "ln_beta_peak": (-6.0, 0.5), "asinh_alpha_fus": (1.0, 0.25), "ln_delta_fm": (-5.3, 0.5),
-    "ln_gamma_fm": (-4.8, 0.7), "phi_pm": (np.pi, 1.2), "chirp_phase": (0.0, 2.0),
-    "slip_phase": (0.0, 3.0), "ln_slip_time": (5.3, 0.8),
-}  # fmt: skip
-USUAL, SCATTER = np.transpose([_ASSUMED[name] for name in COORDINATES])
+USUAL, SCATTER = np.transpose([each.assumed for each in PARAMETERS.values() if each.coordinate])
 _SLOPES = {
     "one": 10.0, "L": 5.0, "L_bend": 2.0, "X": 80.0, "X_L": 40.0, "S_hat": 15.0, "ln_M": 5.0,
     "ln_M_over_M_max": 10.0, "brevity": 1.5, "prompt": 2.0,
@@ -34,7 +33,7 @@ TAIL_FREQUENCY = COORDINATES.index("ln_f_tail")
 
 
 @dataclass(frozen=True)
-class Lessons:
+class GaussianLikelihoods:
     """For each run: its predictors, and its likelihood exp(−|rows·c − values|²/2)."""
 
     predictors: Floats
@@ -43,8 +42,8 @@ class Lessons:
     weights: Floats
     """Runs of one binary are near copies, and share its weight in part."""
 
-    def take(self, chosen: np.ndarray) -> "Lessons":
-        return Lessons(*(array[chosen] for array in vars(self).values()))
+    def take(self, chosen: np.ndarray) -> "GaussianLikelihoods":
+        return GaussianLikelihoods(*(array[chosen] for array in vars(self).values()))
 
 
 @dataclass(frozen=True)
@@ -55,7 +54,7 @@ class Population:
     leverage: Floats
 
     @classmethod
-    def of(cls, runs: Lessons) -> "Population":
+    def of(cls, runs: GaussianLikelihoods) -> "Population":
         """Expectation-maximisation over each run's coordinates and scale."""
         x, size = runs.predictors, len(PREDICTORS) * len(COORDINATES)
         assumed = np.zeros((len(PREDICTORS), len(COORDINATES)))
@@ -78,8 +77,8 @@ class Population:
             mean = mean.reshape(assumed.shape)
 
             gaps = (values - np.einsum("nkc,nc->nk", rows, x @ mean))[:, None] / variances
-            surprise = np.sum(gaps**2 * variances + np.log(variances), axis=-1) / 2
-            chances = softmax(np.log(NODE_WEIGHTS) - surprise, axis=1)
+            deviance = np.sum(gaps**2 * variances + np.log(variances), axis=-1)
+            chances = softmax(np.log(NODE_WEIGHTS) - deviance / 2, axis=1)
             shares = runs.weights[:, None] * chances * squares
             pushes = (np.sqrt(shares)[..., None] * gaps @ rows).reshape(-1, len(COORDINATES))
             held = np.sqrt(np.einsum("ns,nsk->nk", shares, 1 / variances))[..., None] * rows
@@ -90,11 +89,11 @@ class Population:
             # What all the runs' scales share belongs to the covariance, and gets there slowly.
             covariance *= np.exp(2 * TAIL * np.average(chances @ NODES, weights=runs.weights))
         of_frequency = slice(TAIL_FREQUENCY, None, len(COORDINATES))
-        doubt = np.linalg.inv(normal)[of_frequency, of_frequency]
-        return cls(mean, covariance, doubt / covariance[TAIL_FREQUENCY, TAIL_FREQUENCY])
+        uncertainty = np.linalg.inv(normal)[of_frequency, of_frequency]
+        return cls(mean, covariance, uncertainty / covariance[TAIL_FREQUENCY, TAIL_FREQUENCY])
 
 
-def diagonalised(runs: Lessons, covariance: Floats) -> tuple[Floats, Floats, Floats]:
+def diagonalised(runs: GaussianLikelihoods, covariance: Floats) -> tuple[Floats, Floats, Floats]:
     """The runs' rows and values, turned so that the scatter adds these variances to each value."""
     sizes, axes = np.linalg.eigh(runs.rows @ covariance @ runs.rows.mT)
     return np.maximum(sizes, 0), axes.mT @ runs.rows, np.einsum("nkj,nk->nj", axes, runs.values)

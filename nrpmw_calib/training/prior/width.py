@@ -3,14 +3,15 @@
 import numpy as np
 from scipy.special import ndtr, softmax
 
-from nrpmw_calib.calibration.joint_prior import COORDINATES, PREDICTORS, HeldOut
+from nrpmw_calib.calibration.joint_prior import PREDICTORS, HeldOut
+from nrpmw_calib.calibration.parameters import COORDINATES
 from nrpmw_calib.calibration.priors import Z_90
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.training.prior.population import (
     NODE_WEIGHTS,
     NODES,
     TAIL,
-    Lessons,
+    GaussianLikelihoods,
     Population,
 )
 
@@ -30,7 +31,10 @@ FEWEST_RUNS, UNTESTED_WIDTH, UNTESTED_PEAK_ERROR = 10, 1.5, 0.02
 
 
 def posteriors(
-    population: Population, runs: Lessons, predictors: Floats, random: np.random.Generator
+    population: Population,
+    runs: GaussianLikelihoods,
+    predictors: Floats,
+    random: np.random.Generator,
 ) -> Floats:
     """The cumulative posterior of κ₂ᵀ, by width, run, trial and KAPPA_FACTORS.
 
@@ -46,9 +50,9 @@ def posteriors(
         sizes, axes = np.linalg.eigh(runs.rows @ covariance @ runs.rows.mT)
         gaps = runs.values[:, None] - predictors @ population.mean @ runs.rows.mT
         variances = 1 + squares * np.maximum(sizes, 0)[:, None]
-        surprise = (1 / variances) @ (((gaps + noise[:, :, None]) @ axes) ** 2).mT
-        surprise += np.log(variances).sum(axis=-1, keepdims=True)
-        chances = NODE_WEIGHTS @ softmax(surprise / -2, axis=(-2, -1))
+        deviance = (1 / variances) @ (((gaps + noise[:, :, None]) @ axes) ** 2).mT
+        deviance += np.log(variances).sum(axis=-1, keepdims=True)
+        chances = NODE_WEIGHTS @ softmax(deviance / -2, axis=(-2, -1))
         chances /= chances.sum(axis=-1, keepdims=True)
         found.append(np.cumsum(chances, axis=-1) - chances / 2)
     return np.swapaxes(found, 1, 2)
@@ -89,7 +93,7 @@ def peak_error(peaks: Floats) -> float:
     """The least scatter to add to a template's peak, for 90% intervals that hold the real one.
 
     A real spectrum has fine structure that no template follows, whatever its prior. `peaks` has a
-    row of Evidence.peak for each run.
+    row of RunLikelihood.peak for each run.
     """
     if len(peaks) < FEWEST_RUNS:
         return UNTESTED_PEAK_ERROR

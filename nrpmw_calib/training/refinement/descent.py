@@ -11,7 +11,7 @@ import numpy as np
 from scipy.optimize import Bounds, minimize
 
 from nrpmw_calib.plumbing.arrays import Floats
-from nrpmw_calib.training.refinement.directions import SOFTENING, Landscape
+from nrpmw_calib.training.refinement.directions import SOFTENING, Quadratics
 from nrpmw_calib.training.refinement.examples import NAMES, NUDGES, SIZE, Example, Runs, free_bounds
 from nrpmw_calib.training.refinement.surfaces import ANCHOR, Surfaces
 from nrpmw_calib.training.refinement.templates import LOUDNESS_WEIGHT
@@ -46,11 +46,16 @@ class _State:
 
 
 def descend(
-    start: Surfaces, landscape: Landscape, directions: Floats, runs: Runs, penalty: float,
-    rounds: int, random: np.random.Generator,
-) -> tuple[Surfaces, Floats]:  # fmt: skip
+    start: Surfaces,
+    quadratics: Quadratics,
+    directions: Floats,
+    runs: Runs,
+    penalty: float,
+    rounds: int,
+    random: np.random.Generator,
+) -> tuple[Surfaces, Floats]:
     """The adjusted relations, and the LEADING directions."""
-    objective = _Objective(start, landscape, directions, runs, penalty)
+    objective = _Objective(start, quadratics, directions, runs, penalty)
     free = np.zeros((len(runs), len(LEVELS), 2 + LEADING))
     state = _State(np.zeros_like(start.weights), directions, free)
     for _ in range(rounds):
@@ -60,12 +65,16 @@ def descend(
 
 class _Objective:
     def __init__(
-        self, start: Surfaces, landscape: Landscape, directions: Floats, runs: Runs,
+        self,
+        start: Surfaces,
+        quadratics: Quadratics,
+        directions: Floats,
+        runs: Runs,
         penalty: float,
-    ) -> None:  # fmt: skip
-        self.landscape, self.runs, self.first_directions = landscape, runs, directions
+    ) -> None:
+        self.quadratics, self.runs, self.first_directions = quadratics, runs, directions
         self.design, self.first_centres = start.design(runs.variables), start(runs.variables)
-        self.precision = np.linalg.inv(landscape.covariance)
+        self.precision = np.linalg.inv(quadratics.covariance)
         self.pulls = penalty * np.r_[1, np.full(len(start.terms) - 1, TILT_PULL)]
         self.varied = np.arange(2 + LEADING) < 2 + np.array(LEVELS)[:, None]
 
@@ -107,15 +116,19 @@ class _Objective:
         )
         options = {"maxiter": ITERATIONS, "maxfun": ITERATIONS + 5}
         best = minimize(
-            cost, np.zeros(len(low)), jac=True, method="L-BFGS-B", bounds=Bounds(low, high),
+            cost,
+            np.zeros(len(low)),
+            jac=True,
+            method="L-BFGS-B",
+            bounds=Bounds(low, high),
             options=options,
-        )  # fmt: skip
+        )
         return state_at(best.x)
 
     def _units(self, state: _State) -> tuple[Floats, Floats, Floats]:
-        """Inverse square roots of the loss's curvature, as the landscape estimates it."""
-        count, bends = len(self.runs), self.landscape.curvatures
-        bends = bends / (self.landscape.floors + 4 * SOFTENING)[:, None, None]
+        """Inverse square roots of the loss's curvature, as the quadratics estimates it."""
+        count, bends = len(self.runs), self.quadratics.curvatures
+        bends = bends / (self.quadratics.floors + 4 * SOFTENING)[:, None, None]
         bends = (bends + 0.05 * bends * np.eye(SIZE)) / 4
         normal = np.einsum("na,nb,nij->aibj", self.design, self.design, bends, optimize=True)
         pull = np.kron(np.diag(self.pulls), self.precision)

@@ -27,7 +27,7 @@ LONGEST = 3.0
 
 
 @dataclass(frozen=True)
-class Landscape:
+class Quadratics:
     """Each run's unfaithfulness as a quadratic in ln Q, about its best template."""
 
     offsets: Floats
@@ -86,18 +86,21 @@ class Landscape:
 
 
 def standardised(
-    directions: Floats, landscape: Landscape, runs: Runs, centres: Floats,
+    directions: Floats,
+    quadratics: Quadratics,
+    runs: Runs,
+    centres: Floats,
     random: np.random.Generator,
-) -> Floats:  # fmt: skip
+) -> Floats:
     """Scaled so that the runs' best-fit z are unit normals, as far as the 90% interval tells."""
     directions = FIRST_GROWTH * directions
     for stride in (max(round(len(runs) / FIRST_RUNS), 1), 1):
         chosen = np.arange(len(runs)) % stride == 0
         growth = _spread(best_z(runs.take(chosen), centres[chosen], directions, random), HELD)
-        growth = np.minimum(growth, LONGEST / landscape.lengths(directions))
+        growth = np.minimum(growth, LONGEST / quadratics.lengths(directions))
         directions = directions * growth[:, None]
     # The sign is free. Each direction raises the quantity that it moves most, for its scatter.
-    leading = np.abs(directions / np.sqrt(np.diag(landscape.covariance))).argmax(axis=1)
+    leading = np.abs(directions / np.sqrt(np.diag(quadratics.covariance))).argmax(axis=1)
     return np.asarray(directions * np.sign(directions[np.arange(SIZE), leading])[:, None])
 
 

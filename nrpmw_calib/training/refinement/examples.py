@@ -10,9 +10,8 @@ import numpy as np
 import pandas as pd
 
 from nrpmw_calib.calibration import Calibration
-from nrpmw_calib.calibration.quantities import QUANTITIES
+from nrpmw_calib.calibration.parameters import CALIBRATED, PAPER_ALPHA_PEAK
 from nrpmw_calib.fitting.rows import variables_for
-from nrpmw_calib.model.template import MAX_ALPHA_PEAK
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.plumbing.lanes import WIDTH
 from nrpmw_calib.stars.binary import AnyVariables
@@ -25,9 +24,9 @@ from nrpmw_calib.validation.target import Target
 
 Result = TypeVar("Result")
 
-NAMES = list(QUANTITIES)
+NAMES = list(CALIBRATED)
 SIZE = len(NAMES)
-POSITIVE = np.array([quantity.positive for quantity in QUANTITIES.values()])
+POSITIVE = np.array([quantity.positive for quantity in CALIBRATED.values()])
 SMALLEST = 1e-6
 """Replaces a positive quantity whose relation is not, as the paper's form allows."""
 NO_DIRECTIONS = np.zeros((0, SIZE))
@@ -64,7 +63,7 @@ class Example:
         """What the kernels take."""
         points = np.empty((*free.shape[:-1], SIZE + free.shape[-1]))
         points[..., :SIZE], points[..., SIZE:] = scaled * self.factors, free
-        points[..., SIZE + 1] *= MAX_ALPHA_PEAK
+        points[..., SIZE + 1] *= PAPER_ALPHA_PEAK
         return points
 
     def measure(self, scaled: Floats, free: Floats) -> tuple[Floats, Floats]:
@@ -73,9 +72,13 @@ class Example:
         return np.maximum(values, 0), np.fmin(np.fmax(loudness, 1e-3), 1e3)
 
     def best_fit(
-        self, scaled: Floats, directions: Floats, random: np.random.Generator,
-        known: Floats | None = None, starts: int = 1,
-    ) -> tuple[float, Floats]:  # fmt: skip
+        self,
+        scaled: Floats,
+        directions: Floats,
+        random: np.random.Generator,
+        known: Floats | None = None,
+        starts: int = 1,
+    ) -> tuple[float, Floats]:
         """The least unfaithfulness, and its free parameters. `known` has rows of good guesses."""
         model = NRPMW._replace(directions=np.ascontiguousarray(directions))
         low, high = free_bounds(len(directions))
@@ -91,7 +94,7 @@ class Example:
             values, _ = evolve(self.grid, model, points, *ends, GENERATIONS, TOLERANCE, random)
             found.append((float(values.min()), points[values.argmin(), SIZE:]))
         value, best = min(found, key=lambda result: result[0])
-        best[1] /= MAX_ALPHA_PEAK
+        best[1] /= PAPER_ALPHA_PEAK
         return max(value, 0.0), best
 
     def curvature(self, scaled: Floats, free: Floats) -> Floats:
@@ -158,17 +161,23 @@ class Runs:
         return np.where(POSITIVE, np.maximum(scaled, SMALLEST), scaled)
 
     def best_fits(
-        self, scaled: Floats, directions: Floats, random: np.random.Generator,
-        *known: Floats, starts: int = 1,
-    ) -> tuple[Floats, Floats]:  # fmt: skip
+        self,
+        scaled: Floats,
+        directions: Floats,
+        random: np.random.Generator,
+        *known: Floats,
+        starts: int = 1,
+    ) -> tuple[Floats, Floats]:
         """`best_fit` for each run. Each of `known` has a row a run, and may lack the last z."""
         guesses = np.zeros((len(self), len(known), 2 + len(directions)))
         for number, free in enumerate(known):
             guesses[:, number, : free.shape[1]] = free
         found = self.each(
             lambda example, row, own, guess: example.best_fit(row, directions, own, guess, starts),
-            scaled, random.spawn(len(self)), guesses,
-        )  # fmt: skip
+            scaled,
+            random.spawn(len(self)),
+            guesses,
+        )
         return np.array([value for value, _ in found]), np.array([free for _, free in found])
 
 

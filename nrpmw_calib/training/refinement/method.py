@@ -7,7 +7,7 @@ import numpy as np
 from nrpmw_calib.calibration import Calibration
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.training.refinement.descent import LEADING, descend
-from nrpmw_calib.training.refinement.directions import Landscape, standardised
+from nrpmw_calib.training.refinement.directions import Quadratics, standardised
 from nrpmw_calib.training.refinement.examples import NO_DIRECTIONS, SIZE, Example, Runs
 from nrpmw_calib.training.refinement.projection import projected
 from nrpmw_calib.training.refinement.surfaces import Surfaces
@@ -31,33 +31,35 @@ class Study:
     fitted: Calibration
     refit: Surfaces
     templates: Templates
-    landscape: Landscape
+    quadratics: Quadratics
     """About the refit."""
 
     @classmethod
     def of(cls, fitted: Calibration, runs: Runs, seed: int) -> "Study":
         random = np.random.default_rng(seed)
         refit, templates, covariance = refit_to_templates(fitted, runs, random)
-        landscape = Landscape(
+        quadratics = Quadratics(
             offsets(templates.scaled, refit(runs.variables), np.sqrt(np.diag(covariance))),
             np.array(runs.each(Example.curvature, templates.scaled, templates.free)),
             templates.unfaithfulness,
             covariance,
         )
-        return cls(runs, seed, fitted, refit, templates, landscape)
+        return cls(runs, seed, fitted, refit, templates, quadratics)
 
     def refined(self, penalty: float, rounds: int) -> Candidate:
-        leading = self.landscape.extended(NO_DIRECTIONS, LEADING)
+        leading = self.quadratics.extended(NO_DIRECTIONS, LEADING)
         random = np.random.default_rng(self.seed)
         surfaces, leading = descend(
-            self.refit, self.landscape, leading, self.runs, penalty, rounds, random
+            self.refit, self.quadratics, leading, self.runs, penalty, rounds, random
         )
         return Candidate(projected(surfaces, self.fitted, self.runs.variables), leading)
 
     def directions(self, candidate: Candidate) -> Floats:
         """All 13, scaled."""
         centres = self.runs.predicted(candidate.calibration)
-        errors = np.sqrt(np.diag(self.landscape.covariance))
-        landscape = replace(self.landscape, offsets=offsets(self.templates.scaled, centres, errors))
-        every = landscape.extended(candidate.directions, SIZE)
-        return standardised(every, landscape, self.runs, centres, np.random.default_rng(self.seed))
+        errors = np.sqrt(np.diag(self.quadratics.covariance))
+        quadratics = replace(
+            self.quadratics, offsets=offsets(self.templates.scaled, centres, errors)
+        )
+        every = quadratics.extended(candidate.directions, SIZE)
+        return standardised(every, quadratics, self.runs, centres, np.random.default_rng(self.seed))

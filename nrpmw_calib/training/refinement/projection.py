@@ -1,28 +1,31 @@
-"""From refined surfaces back to the paper's formula, sound throughout the box."""
+"""From refined surfaces back to the smooth form, which is sound throughout the box.
+
+Each relation is the least-squares fit of that form to its surface: at the runs, and faintly over a
+grid, which keeps it tame where there are none.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
+from scipy.optimize import least_squares
 
 from nrpmw_calib.calibration import Calibration
-from nrpmw_calib.calibration.quantities import EOS_TERM, QUANTITIES, TERM_NAMES
-from nrpmw_calib.fitting import solver
-from nrpmw_calib.fitting.order import Curve, ordered
+from nrpmw_calib.calibration.quantities import AMPLITUDE_ORDER, QUANTITIES
 from nrpmw_calib.fitting.sample import Sample, unconstrained_terms
-from nrpmw_calib.fitting.settings import FitSettings
+from nrpmw_calib.fitting.smooth.ceilings import Ceiling
+from nrpmw_calib.fitting.smooth.form import Form, with_gradient
 from nrpmw_calib.fitting.soundness import survey
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.stars.binary import AnyVariables, as_variables
 from nrpmw_calib.training.refinement.examples import NAMES
 from nrpmw_calib.training.refinement.surfaces import ANCHOR, Surfaces
 
-TERMS = ("a0", "a1M", "a1S", "a1T", "a3T", "b1T", "b3T", EOS_TERM)
-"""Beside those of the feature fit. With κ² above the line, it would not level off."""
 GRID_WEIGHT = 0.005
-"""Of a grid over the box, beside the runs. It keeps the formula tame where there are none."""
-RIDGE = 1e-3
-SLACK = 1.2
-"""The fence stands this factor beyond the values that the formula is to follow."""
-TOLERANCE = 1e-6
-LEAST_SCATTER = 0.01
+"""Of the whole grid, beside all the runs."""
+CLOSENESS = 0.2
+"""How closely a relation is to follow its surface, as a share of the scatter of its runs."""
+SCATTER_RANGE = (0.01, 0.5)
 
 
 def projected(surfaces: Surfaces, fitted: Calibration, variables: AnyVariables) -> Calibration:
@@ -30,47 +33,64 @@ def projected(surfaces: Surfaces, fitted: Calibration, variables: AnyVariables) 
     box = fitted.box or fitted.domain
     runs, grid = len(variables.x), survey(box, 4, 8)
     both = as_variables(np.hstack([variables, grid]))
-    weight = np.repeat([1, GRID_WEIGHT * runs / len(grid.x)], [runs, len(grid.x)])
-    held, curves = unconstrained_terms(variables), {}
-    for name, (plain, values) in zip(NAMES, surfaces.levelled(both, variables), strict=True):
-        base, relation = surfaces.base[name], fitted.quantities[name]
-        kept = name == ANCHOR and base == relation.coefficients
-        terms = [term for term in base if (term in TERMS or base[term]) and term not in held]
-        free = np.array([TERM_NAMES.index(term) for term in terms if not kept], dtype=np.int64)
+    weights = np.repeat([1, GRID_WEIGHT * runs / len(grid.x)], [runs, len(grid.x)])
+    wanted = dict(zip(NAMES, surfaces.levelled(both, variables), strict=True))
+    relations, minima = dict(fitted.quantities), {low for low, _ in AMPLITUDE_ORDER}
+    for name in sorted(NAMES, key=lambda name: name in minima):
+        relation = relations[name]
+        if name == ANCHOR and surfaces.base[name] == relation.coefficients:
+            continue
         informed = (relation.coverage or fitted.domain).contains(variables)
-        low, high = _reach(plain, values, np.flatnonzero(informed if informed.any() else ~informed))
-        groups, settings = np.arange(len(values)), FitSettings(loss="log", weights="run")
-        sample = Sample(QUANTITIES[name], both, np.clip(values, low, high), groups, box, settings)
-        problem = sample.fenced._replace(weight=np.sqrt(weight), ridge=RIDGE)
-        if QUANTITIES[name].positive:
-            problem = problem._replace(limits=(low / SLACK, high * SLACK))
-        if kept:
-            theta, problem = solver.to_theta(base), problem._replace(box=problem.box[:0])
-        else:
-            theta = _following(solver.to_theta(base), free, problem)
-        curves[name] = Curve(theta, free, problem, max(relation.error, LEAST_SCATTER) ** 2)
-
-    relations = dict(fitted.quantities)
-    for name, curve in (curves | ordered(curves, box)).items():
-        if terms := [TERM_NAMES[term] for term in curve.free]:
-            coefficients = solver.to_coefficients(curve.theta)
-            relations[name] = relations[name].model_copy(
-                update={"coefficients": coefficients, "free_terms": terms, "held_fixed": held}
-            )
+        plain, refined = wanted[name]
+        values = _within_reach(
+            plain, refined, np.flatnonzero(informed if informed.any() else ~informed)
+        )
+        each = np.arange(len(values))
+        sample = Sample(
+            QUANTITIES[name], box, each, both, values, np.full(len(each), np.nan), each, each
+        )
+        maxima = [relations[high].coefficients for low, high in AMPLITUDE_ORDER if low == name]
+        closeness = CLOSENESS * np.clip(relation.error, *SCATTER_RANGE)
+        form, theta = _following(sample, np.sqrt(weights) / closeness, maxima)
+        held = unconstrained_terms(variables)
+        changes = {
+            "coefficients": form.coefficients(theta),
+            "free_terms": list(form.terms),
+            "held_fixed": {term: why for term, why in held.items() if term in form.terms},
+        }
+        relations[name] = relation.model_copy(update=changes)
     return fitted.model_copy(update={"quantities": relations})
 
 
-def _reach(plain: Floats, refined: Floats, runs: np.ndarray) -> tuple[float, float]:
+def _within_reach(plain: Floats, refined: Floats, runs: Any) -> Floats:
     """Beyond its range at the runs, a refined relation goes no further than the `plain` one."""
     low, high = refined[runs].min(), refined[runs].max()
     if min(low, plain.min()) > 0:
-        return low * plain.min() / plain[runs].min(), high * plain.max() / plain[runs].max()
-    return low + plain.min() - plain[runs].min(), high + plain.max() - plain[runs].max()
+        low, high = low * plain.min() / plain[runs].min(), high * plain.max() / plain[runs].max()
+    else:
+        low, high = low + plain.min() - plain[runs].min(), high + plain.max() - plain[runs].max()
+    return np.asarray(np.clip(refined, low, high))
 
 
-def _following(base: Floats, free: np.ndarray, problem: solver.Problem) -> Floats:
-    flat = np.r_[np.median(problem.measured), np.zeros(len(base) - 1)]
-    bent = flat.copy()
-    bent[[term for term in free if TERM_NAMES[term] in ("a1T", "a3T")]] = 1
-    ends = [solver.solve(start, free, problem, TOLERANCE) for start in (base, flat, bent)]
-    return np.asarray(min(ends, key=lambda end: end[1])[0])
+def _following(
+    sample: Sample, factors: Floats, maxima: Sequence[Mapping[str, float]]
+) -> tuple[Form, Floats]:
+    form, wanted = Form.of(sample), sample.measured[:, None]
+    points = form.points(sample.variables, {})
+    ceiling = Ceiling(maxima, form, sample.box) if maxima else None
+
+    def residuals(theta: Any) -> Any:
+        values = form.values(theta, points)
+        if form.keeps_sign:
+            gaps = np.log(values / wanted)
+        else:
+            gaps = (values - wanted) / np.maximum(np.abs(wanted), sample.floor)
+        penalties = [ceiling.residuals(theta) / CLOSENESS] if ceiling else []
+        return np.vstack([factors[:, None] * gaps, form.prior_residuals(theta), *penalties])
+
+    theta = least_squares(
+        lambda theta: residuals(theta[:, None])[:, 0],
+        form.flat(),
+        lambda theta: with_gradient(residuals, theta)[1],
+    ).x
+    return form, ceiling.lowered(theta) if ceiling else theta

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from nrpmw_calib.calibration import Calibration, Relation
+from nrpmw_calib.calibration.relation import Scatter
 from nrpmw_calib.fitting.relations import residual_table
 from nrpmw_calib.fitting.soundness import flagged
 from nrpmw_calib.fitting.statistics import kl_from_normal, rms
@@ -35,8 +36,16 @@ def recorded_relations(
             chi2=float(residuals @ residuals),
             error=rms(residuals),
             cv_error=None,
-            scatter=old.scatter and old.scatter.model_copy(update={"about": old.coefficients}),
+            scatter=_scatter_of(old),
             mean_residual=float(residuals.mean()),
             d_kl=kl_from_normal(residuals),
         )
     return flagged(fitted.quantities | moved, fitted.domain, fitted.box or fitted.domain)
+
+
+def _scatter_of(fitted: Relation) -> Scatter | None:
+    if not fitted.scatter:
+        return None
+    covariance = fitted.covariance if fitted.scatter.parts else None
+    changes = {"about": fitted.coefficients, "about_covariance": covariance}
+    return fitted.scatter.model_copy(update=changes)

@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 from scipy.stats import vonmises
 
+from nrpmw_calib.calibration.parameters import PAPER_ALPHA_PEAK
 from nrpmw_calib.calibration.priors import DriftSpread, FreeParameters, PhaseSpread
-from nrpmw_calib.model.pieces import FADED
-from nrpmw_calib.model.template import MAX_ALPHA_PEAK, Template
+from nrpmw_calib.fitting.collapse import Collapse
+from nrpmw_calib.model.pieces import TAIL_E_FOLDINGS
+from nrpmw_calib.model.template import Template
 from nrpmw_calib.plumbing.arrays import Floats
-from nrpmw_calib.training.refinement.collapse import collapse_time, prompt_collapse
+from nrpmw_calib.training.refinement.collapse_keys import collapse_time, prompt_collapse
 from nrpmw_calib.training.refinement.stand_ins import StandIn
 
 FEWEST_RUNS = 5
@@ -26,17 +28,18 @@ def free_parameters(rows: pd.DataFrame, stand_ins: Mapping[str, StandIn]) -> Fre
     remnants = rows["id"][rows["status"] == "ok"]
     signals = [stand_ins[name].signal(nu=0.25) for name in remnants if name in stand_ins]
     chirps = [plain_chirp(each) for each in signals if each.t_coll > each.t_3 + SHORTEST_TAIL]
+    collapse = Collapse.of(rows, with_m_max=False)
     return FreeParameters(
         alpha_peak=drift_spread(np.array(chirps)),
         phi_pm=phase_spread(np.array([each.phi_pm for each in signals if each.t_coll > each.t_1])),
-        prompt_collapse=prompt_collapse(rows),
-        t_coll=collapse_time(rows),
+        prompt_collapse=prompt_collapse(rows, collapse),
+        t_coll=collapse_time(rows, collapse),
     )
 
 
 def plain_chirp(signal: Template) -> float:
     """The α_peak with which a tail that cannot slip follows this one's phase where it is loud."""
-    age = np.linspace(0, min(signal.t_coll - signal.t_3, FADED / signal.beta_peak), 200)
+    age = np.linspace(0, min(signal.t_coll - signal.t_3, TAIL_E_FOLDINGS / signal.beta_peak), 200)
     phase = signal.alpha_peak * age**2 - signal.slip * np.expm1(-age / signal.slip_time)
     return float(np.polyfit(age, phase, 2, w=np.exp(-signal.beta_peak * age))[0])
 
@@ -50,7 +53,7 @@ def drift_spread(alpha_peak: Floats) -> DriftSpread | None:
         mean=float(alpha_peak.mean()),
         sigma=float(alpha_peak.std(ddof=1)),
         interval=(low, high),
-        inside_paper_prior=float(np.mean(np.abs(alpha_peak) <= MAX_ALPHA_PEAK)),
+        inside_paper_prior=float(np.mean(np.abs(alpha_peak) <= PAPER_ALPHA_PEAK)),
     )
 
 

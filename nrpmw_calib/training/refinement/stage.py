@@ -38,9 +38,14 @@ STARTS = 3
 
 
 def refine_with_stand_ins(
-    fitted: Calibration, features: pd.DataFrame, subjects: Mapping[str, Subject], noise: Noise,
-    settings: RefinementSettings, cores: int, stand_ins: Mapping[str, StandIn],
-) -> tuple[Calibration, dict[str, StandIn]]:  # fmt: skip
+    fitted: Calibration,
+    features: pd.DataFrame,
+    subjects: Mapping[str, Subject],
+    noise: Noise,
+    settings: RefinementSettings,
+    cores: int,
+    stand_ins: Mapping[str, StandIn],
+) -> tuple[Calibration, dict[str, StandIn]]:
     """The refined calibration, and a stand-in for each usable calibration row that can have one.
 
     A run among `subjects` has a waveform, and gets a new stand-in whatever `stand_ins` holds.
@@ -70,47 +75,54 @@ def _read(task: tuple[Subject, Mapping[Any, Any]], noise: Noise) -> tuple[StandI
 
 
 def refined_from(
-    fitted: Calibration, features: pd.DataFrame, stand_ins: Mapping[str, StandIn],
-    waveforms: Mapping[str, Example], noise: Noise, settings: RefinementSettings, cores: int,
-) -> Calibration:  # fmt: skip
+    fitted: Calibration,
+    features: pd.DataFrame,
+    stand_ins: Mapping[str, StandIn],
+    waveforms: Mapping[str, Example],
+    noise: Noise,
+    settings: RefinementSettings,
+    cores: int,
+) -> Calibration:
     try:
         fitted.require_all("Refinement")
     except InputError as error:
         return fitted.model_copy(update={"refinement": verdicts.not_run(str(error))})
     rows = rows_for(features, fitted.eos_aware)
-    evidence = verdicts.Evidence.of(rows, stand_ins, waveforms.keys(), noise)
-    if evidence.too_little:
-        return fitted.model_copy(update={"refinement": evidence.refusal()})
+    inventory = verdicts.Inventory.of(rows, stand_ins, waveforms.keys(), noise)
+    if inventory.too_little:
+        return fitted.model_copy(update={"refinement": inventory.refusal()})
     runs = Runs.of(rows, examples_of(rows, stand_ins, noise), fitted.eos_aware)
-    judges = Runs.of(rows, waveforms if evidence.judges else {}, fitted.eos_aware)
+    judges = Runs.of(rows, waveforms if inventory.judges else {}, fitted.eos_aware)
 
     folds = fold_masks(groups_of(rows), variables_of(rows).kappa, settings.folds)
     seen = [rows, *(rows[~fold] for fold in folds if judges.among(rows[fold]).any())]
     runs = replace(runs, threads=max(cores // len(seen), 1))
-    tried = settings.penalties if evidence.judges else settings.penalties[:1]
+    tried = settings.penalties if inventory.judges else settings.penalties[:1]
     method = settings.model_copy(update={"penalties": tried})
     work = partial(_trial, fitted=fitted, total=len(rows), runs=runs, judges=judges, method=method)
     trials = map_processes(work, seen, cores, "Fitting templates")
-    best, record = evidence.verdict(np.hstack([trial.scores for trial in trials]), settings)
+    best, record = inventory.verdict(np.hstack([trial.scores for trial in trials]), settings)
     learned = map_processes(partial(_directions, choice=best), trials, cores, "Learning directions")
 
     relations = recorded_relations(fitted, trials[0].candidates[best].calibration, rows)
     refined = fitted.model_copy(update={"kind": "refined", "quantities": relations})
     priors = priors_of(relations, rows)
+    assert priors is not None
     additions = {
         "directions": learned[0][0][:, [NAMES.index(name) for name in priors.names]].tolist(),
-        "coverage": coverage_of(np.vstack([z for _, z in learned])) if evidence.judges else [],
+        "coverage": coverage_of(np.vstack([z for _, z in learned])) if inventory.judges else [],
         "free_parameters": free_parameters(rows, stand_ins),
     }
     changes = {
         "moved": {
             name: rms(old.residuals(runs.variables, relations[name](runs.variables)))
             for name, old in fitted.quantities.items()
+            if name in NAMES
         },
         "amplitude_ratio": {
             name: _amplitude_ratio(calibration, replace(judges, threads=cores), settings.seed)
             for name, calibration in (("fitted", fitted), ("refined", refined))
-            if evidence.judges
+            if inventory.judges
         },
     }
     used = {"refinement": settings.model_dump(mode="json"), "noise": str(noise)}
@@ -138,9 +150,13 @@ class _Trial:
 
 
 def _trial(
-    seen: pd.DataFrame, fitted: Calibration, total: int, runs: Runs, judges: Runs,
+    seen: pd.DataFrame,
+    fitted: Calibration,
+    total: int,
+    runs: Runs,
+    judges: Runs,
     method: RefinementSettings,
-) -> _Trial:  # fmt: skip
+) -> _Trial:
     fit_settings = FitSettings(**fitted.provenance.settings.get("fit", {}))
     start = refitted(fitted, seen, fit_settings) if len(seen) < total else fitted
     study = Study.of(start, runs.take(runs.among(seen)), method.seed)

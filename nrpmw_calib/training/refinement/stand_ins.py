@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, field_validator
 
-from nrpmw_calib.calibration.joint_prior import PARAMETERS, UNCALIBRATED
-from nrpmw_calib.calibration.quantities import QUANTITIES
+from nrpmw_calib.calibration.parameters import CALIBRATED, DEFAULTS, PARAMETERS
 from nrpmw_calib.model.pieces import spectrum_of, strain_of
 from nrpmw_calib.model.template import Template
 from nrpmw_calib.plumbing.arrays import Floats
@@ -23,24 +22,7 @@ from nrpmw_calib.validation.search import Search
 from nrpmw_calib.validation.spaces import NrpmwSpace
 from nrpmw_calib.validation.target import SHORTEST_HORIZON, Target
 
-POSITIVE_KEYS = (*(name for name in QUANTITIES if QUANTITIES[name].positive), "t_coll", "slip_time")
-AMPLITUDES = [name for name, quantity in QUANTITIES.items() if quantity.unit == "m"]
-RANGES = {
-    "A_mrg": (0.1, 0.4),
-    "A_0": (0.001, 0.15),
-    "A_1": (0.02, 0.3),
-    "A_2": (0.003, 0.25),
-    "A_3": (0.01, 0.25),
-    "f_mrg": (0.04, 0.16),
-    "f_2": (0.018, 0.06),
-    "f_0": (0.003, 0.025),
-    "inv_t_0": (0.007, 0.035),
-    "beta_peak": (1e-4, 0.012),
-    "alpha_fus": (-3e-4, 2e-3),
-    "delta_fm": (1e-4, 0.025),
-    "gamma_fm": (1e-4, 0.05),
-}
-"""Where the search looks, in Table I's scaling. A measured value outside widens its range."""
+AMPLITUDES = [name for name in CALIBRATED if name.startswith("A_")]
 REACH = {"A_mrg": 0.1, "f_mrg": 0.12, "f_2": 0.15, "inv_t_0": 0.4}
 """Where one of these is measured, the search keeps within this share of it."""
 EFFORT = 1.0
@@ -62,16 +44,18 @@ class StandIn(Record):
     @field_validator("template")
     @classmethod
     def _is_a_signal(cls, template: dict[str, float]) -> dict[str, float]:
-        if missing := [key for key in PARAMETERS if key not in template]:
+        # A parameter that is added after a base was stored has no coordinate, and keeps its default.
+        needed = [name for name, each in PARAMETERS.items() if each.coordinate or name == "t_coll"]
+        if missing := [key for key in needed if key not in template]:
             raise ValueError(f"the template lacks {', '.join(missing)}")
-        if wrong := [key for key in POSITIVE_KEYS if template[key] <= 0]:
+        if wrong := [key for key in needed if PARAMETERS[key].positive and template[key] <= 0]:
             raise ValueError(f"{wrong[0]} is {template[wrong[0]]:.3g}, and must be positive")
         return template
 
     @classmethod
     def of(cls, target: Target, features: Mapping[Any, Any]) -> "StandIn":
         """From a waveform and its row of features.csv."""
-        ends = np.array([_range(name, features[name]) for name in QUANTITIES]).T
+        ends = np.array([_range(name, features[name]) for name in CALIBRATED]).T
         low, high = (NrpmwSpace.at(target, end) for end in ends)
         space, comparison = replace(low, high=high.high).slipping(), Comparison(target)
         best = Search(comparison, EFFORT, seed=0).minimise(space)
@@ -87,7 +71,7 @@ class StandIn(Record):
         )
 
     def signal(self, nu: float) -> Template:
-        free = {key: self.template[key] for key in UNCALIBRATED}
+        free = {key: self.template[key] for key in DEFAULTS if key in self.template}
         return Template.from_table(self.template, nu, **free)
 
     def target(self, binary: Binary, noise: Noise) -> Target:
@@ -112,11 +96,13 @@ def examples_of(
 
 
 def _range(name: str, measured: float) -> Floats:
+    """A measured value outside the parameter's own range widens it."""
+    low, high = PARAMETERS[name].range
     if pd.isna(measured):
-        return np.array(RANGES[name])
+        return np.array([low, high])
     if name in REACH:
         return measured * (1 + np.array([-1, 1]) * REACH[name])
-    return np.array([min(RANGES[name][0], measured), max(RANGES[name][1], 1.5 * measured)])
+    return np.array([min(low, measured), max(high, 1.5 * measured)])
 
 
 def _rounded(value: float) -> float:

@@ -1,7 +1,6 @@
 """The relations while they are refined: the feature fit, times the exponential of a polynomial.
 
-That is linear in ln Q and cannot change sign. And shrinking all of its terms predicts better than
-selecting some, as the feature fit does.
+That is linear in ln Q and cannot change sign.
 """
 
 from dataclasses import dataclass, replace
@@ -11,9 +10,8 @@ import numpy as np
 from nrpmw_calib.calibration import Calibration, ansatz
 from nrpmw_calib.calibration.intervals import coordinates
 from nrpmw_calib.calibration.quantities import EOS_TERM, QUANTITIES
-from nrpmw_calib.fitting.losses import HUBER_SIGMAS
 from nrpmw_calib.fitting.sample import unconstrained_terms
-from nrpmw_calib.fitting.statistics import robust_sigma
+from nrpmw_calib.fitting.statistics import HUBER_SIGMAS, robust_sigma
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.stars.binary import AnyVariables
 from nrpmw_calib.training.refinement.examples import NAMES, SIZE
@@ -48,7 +46,8 @@ class Surfaces:
     def of(cls, fitted: Calibration, variables: AnyVariables) -> "Surfaces":
         """The feature fit. Where a relation is not physical, the polynomial alone follows it."""
         base = {}
-        for name, relation in fitted.quantities.items():
+        for name in NAMES:
+            relation = fitted.quantities[name]
             base[name] = relation.coefficients
             if ansatz.defects(base[name], fitted.box or fitted.domain, QUANTITIES[name].positive):
                 base[name] = dict.fromkeys(base[name], 0.0)

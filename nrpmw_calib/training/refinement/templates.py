@@ -68,9 +68,12 @@ def offsets(scaled: Floats, centres: Floats, errors: Floats) -> Floats:
 
 
 def fit_templates(
-    runs: Runs, centres: Floats, covariance: Floats, random: np.random.Generator,
+    runs: Runs,
+    centres: Floats,
+    covariance: Floats,
+    random: np.random.Generator,
     earlier: Templates | None = None,
-) -> Templates:  # fmt: skip
+) -> Templates:
     root, errors = np.linalg.cholesky(covariance), np.sqrt(np.diag(covariance))
     scouts = [0.7 * np.diag(errors)[[NAMES.index(name) for name in names]] for names in SCOUTED]
     whiten = np.linalg.inv(root)

@@ -24,7 +24,7 @@ KEPT = "These are the fitted coefficients."
 
 
 @dataclass(frozen=True)
-class Evidence:
+class Inventory:
     """What there is of the calibration runs."""
 
     runs: int
@@ -37,9 +37,12 @@ class Evidence:
 
     @classmethod
     def of(
-        cls, rows: pd.DataFrame, stand_ins: Mapping[str, StandIn], waveforms: Collection[str],
+        cls,
+        rows: pd.DataFrame,
+        stand_ins: Mapping[str, StandIn],
+        waveforms: Collection[str],
         noise: Noise,
-    ) -> "Evidence":  # fmt: skip
+    ) -> "Inventory":
         known, real = (rows["id"].isin(list(names)).to_numpy() for names in (stand_ins, waveforms))
         curves = (stand_ins[name].noise for name in rows["id"][known])
         return cls(
@@ -104,16 +107,16 @@ def judged(
     gains = loss(scores[0]) - loss(scores)
     best = 1 + int(gains[1:].mean(axis=1).argmax())
     before, after = (float(np.median(scores[candidate])) for candidate in (0, best))
-    gain, doubt = gains[best].mean(), CLEAR * gains[best].std() / np.sqrt(scores.shape[1])
+    gain, margin = gains[best].mean(), CLEAR * gains[best].std() / np.sqrt(scores.shape[1])
     # A median is noisy, so it cannot veto a gain that is beyond doubt.
-    helped = bool(gain > (0.0 if after < before else doubt))
+    helped = bool(gain > (0.0 if after < before else margin))
     change = (
         f"the median unfaithfulness on binaries held out went from {before:.3f} to {after:.3f}, "
         f"and {np.sum(gains[best] > 0)} of {scores.shape[1]} runs gained"
     )
     if helped:
         verdict = f"Refinement helped: {change}."
-    elif few and gain > -doubt:
+    elif few and gain > -margin:
         verdict = f"The relations are refined, but neither a gain nor a loss shows: {change}."
     else:
         best, verdict = 0, f"Refinement did not help: {change}. {KEPT}"

@@ -6,10 +6,11 @@ from functools import partial
 from itertools import product
 from typing import Any
 
-from nrpmw_calib.calibration import PUBLISHED, Calibration, load_calibration
+from nrpmw_calib.calibration import PUBLISHED, Calibration, has_all, load_calibration
 from nrpmw_calib.model.template_prior import TemplatePrior
 from nrpmw_calib.plumbing.parallel import map_processes
-from nrpmw_calib.validation.inference.likelihood import Data
+from nrpmw_calib.validation.inference.gated import GatedData
+from nrpmw_calib.validation.inference.likelihood import CutData
 from nrpmw_calib.validation.inference.models import PaperPrior, Prior, UnknownTides
 from nrpmw_calib.validation.inference.recovery import recover
 from nrpmw_calib.validation.inference.sampler import EmptyPriorError, generator
@@ -24,7 +25,7 @@ def priors_of(calibration: Calibration) -> list[Prior]:
     published, priors = PaperPrior(load_calibration(PUBLISHED)), calibration.recalibration
     if priors and (priors.joint or priors.joint_with_m_max):
         return [TemplatePrior(calibration), published]
-    if calibration.not_fitted or calibration == published.calibration:
+    if not has_all(calibration) or calibration == published.calibration:
         return [published]
     return [PaperPrior(calibration), published]
 
@@ -41,9 +42,12 @@ def with_a_peak(
 
 
 def inject(
-    runs: Sequence[tuple[Subject, float]], priors: Sequence[Prior], noise: Noise,
-    settings: InjectionSettings, cores: int = 1,
-) -> list[dict[str, Any]]:  # fmt: skip
+    runs: Sequence[tuple[Subject, float]],
+    priors: Sequence[Prior],
+    noise: Noise,
+    settings: InjectionSettings,
+    cores: int = 1,
+) -> list[dict[str, Any]]:
     """The rows of injections.csv."""
     work = partial(_injected, priors=priors, noise=noise, settings=settings)
     return [row for rows in map_processes(work, runs, cores, "Sampling posteriors") for row in rows]
@@ -54,7 +58,7 @@ def _injected(
 ) -> list[dict[str, Any]]:
     subject, f_2 = job
     run, target, rows = subject.run, subject.target(noise), []
-    signal = Data.of(target, 1.0)
+    signal = (GatedData if settings.signal == "whole" else CutData).of(target, 1.0)
     for snr, draw, prior in product(settings.snr, range(settings.draws), priors):
         # Only an EOS-aware model is told M_max, as a user who does not know the EOS has none.
         eos_aware = prior.calibration.eos_aware
@@ -65,10 +69,15 @@ def _injected(
         model = UnknownTides(prior, target.binary, subject.m_max if eos_aware else None)
         kind = prior.calibration.kind
         row: dict[str, Any] = {
-            "id": run.id, "model": LEARNED if isinstance(prior, TemplatePrior) else PAPER,
+            "id": run.id,
+            "model": LEARNED if isinstance(prior, TemplatePrior) else PAPER,
             "coefficients": "edited" if kind == PUBLISHED and prior is not priors[-1] else kind,
-            "snr": snr, "draw": draw, "noise": str(noise), "synthetic": run.synthetic,
-        }  # fmt: skip
+            "snr": snr,
+            "draw": draw,
+            "noise": str(noise),
+            "synthetic": run.synthetic,
+            "signal": settings.signal,
+        }
         with suppress(EmptyPriorError):  # The row stays empty, and the verdict names the run.
             row |= recover(data, model, target.binary.kappa2T, f_2, random, settings.effort)
         rows.append(row)

@@ -1,26 +1,28 @@
-"""The compiled part of the likelihood: eight templates at a time, against a few filters."""
+"""The compiled part of the likelihoods: the products of eight templates at a time with the data."""
 
 import math
 
 import numpy as np
 
-from nrpmw_calib.model import formulas
+from nrpmw_calib.calibration.parameters import ROW
+from nrpmw_calib.model import grid
+from nrpmw_calib.model.grid import get, lanes, put
+from nrpmw_calib.model.template import INAUDIBLE
 from nrpmw_calib.plumbing.arrays import Floats, Integers
 from nrpmw_calib.plumbing.jit import inlined, kernel
-from nrpmw_calib.plumbing.lanes import WIDTH, Lanes, any_less, clamp, cos_sin, load, spread, store
-from nrpmw_calib.validation.kernels.fourier import forward, get, put, times
-from nrpmw_calib.validation.kernels.overlap import lanes
-from nrpmw_calib.validation.kernels.templates import EDGE_WEIGHTS
-
-FADED = 7.0
-"""After this many e-foldings the tail is left out."""
+from nrpmw_calib.plumbing.lanes import WIDTH, Lanes, clamp, load, spread, store
+from nrpmw_calib.validation.kernels.fourier import forward
 
 
 @kernel
 def filtered(
-    fields: Floats, step: float, twiddles: Floats, places: Integers, weights: Floats,
+    fields: Floats,
+    step: float,
+    twiddles: Floats,
+    places: Integers,
+    weights: Floats,
     filters: Floats,
-) -> Floats:  # fmt: skip
+) -> Floats:
     """For each column of a Template's fields: Re and Im of each filter's output, then the norm².
 
     `places` says where the transform leaves each frequency of `weights` and of `filters`.
@@ -30,10 +32,10 @@ def filtered(
     result = np.empty((2 * len(filters) + 1, WIDTH), dtype=np.float32)
     found = np.empty((len(result), count))
     for first in range(0, count, WIDTH):
-        for row in range(len(fields)):
-            for lane in range(WIDTH):
-                p[row, lane] = fields[row, min(first + lane, count - 1)]
-        _draw(p, step, signal)
+        _gather(fields, first, p)
+        grid.clear(signal)
+        grid.add_nrpmw(p, 0.0, _audible_until(p), step, signal, signal)
+        grid.correct_first_edge(signal)
         forward(signal, twiddles)
         norm = zero = spread(0.0, load(p, 0))
         for k in range(len(places)):
@@ -49,44 +51,63 @@ def filtered(
                 ab += a * filters[number, k, 1]
                 ba += b * filters[number, k, 0]
             put(result, number, (aa - bb, ab + ba))
-        for row in range(len(result)):
-            for lane in range(min(WIDTH, count - first)):
-                found[row, first + lane] = result[row, lane]
+        _scatter(result, first, found)
+    return found
+
+
+@kernel
+def whitened(
+    fields: Floats, starts: Floats, step: float, whitening: Floats, data: Floats
+) -> Floats:
+    """For each column of a Template's fields: Re and Im of ⟨data, template⟩, then its own norm².
+
+    Each is sampled from its own time in `starts` on, and whitened as `gated.GatedData` says.
+    """
+    order, count = len(whitening) - 1, fields.shape[1]
+    signal, p, start, result = lanes(2 * len(data)), lanes(len(fields)), lanes(1), lanes(3)
+    found, filled = np.empty((3, count)), len(data)
+    for first in range(0, count, WIDTH):
+        _gather(fields, first, p)
+        _gather(starts[None], first, start)
+        grid.clear(signal[: 2 * filled])
+        filled = grid.add_nrpmw(p, load(start, 0), _audible_until(p), step, signal, signal)
+        zero = spread(0.0, load(p, 0))
+        real, imaginary, norm = zero, zero, zero
+        for n in range(min(filled + order, len(data))):
+            a, b, row = zero, zero, min(n, order)
+            for lag in range(row + 1):
+                earlier = get(signal, n - lag)
+                a += whitening[row, lag] * earlier[0]
+                b += whitening[row, lag] * earlier[1]
+            real += a * data[n, 0] + b * data[n, 1]
+            imaginary += b * data[n, 0] - a * data[n, 1]
+            norm += a * a + b * b
+        store(result, 0, real)
+        store(result, 1, imaginary)
+        store(result, 2, norm)
+        _scatter(result, first, found)
     return found
 
 
 @inlined
-def _before(edge: Lanes, time: float, step: float) -> Lanes:
-    return clamp((edge - time) * (1 / step) + 0.5, 0.0, 1.0)
+def _audible_until(p: Floats) -> Lanes:
+    t_3 = 1 / load(p, ROW.inv_t_0) + 1.5 / load(p, ROW.f_0)
+    return clamp(t_3 + INAUDIBLE / load(p, ROW.beta_peak), 0.0, load(p, ROW.t_coll))
 
 
 @inlined
-def _draw(p: Floats, step: float, signal: Floats) -> None:
-    """The conjugate strain at (n + ½)·step, weighted by the share of each step that it covers."""
-    fusion, remnant = formulas.prepared((
-        load(p, 0), load(p, 1), load(p, 2), load(p, 3), load(p, 4), load(p, 5), load(p, 6),
-        load(p, 7), load(p, 8), load(p, 9), load(p, 10), load(p, 11), load(p, 12), load(p, 13),
-        load(p, 14), load(p, 15), load(p, 16), load(p, 17),
-    ))  # fmt: skip
-    t_coll = load(p, 14)
-    t_0 = clamp(1 / load(p, 8), 0.0, t_coll)
-    end = clamp(remnant.t_1 + 1 / remnant.f_0 + FADED / remnant.beta_peak, 0.0, t_coll)
-    for row in range(len(signal)):
-        store(signal, row, 0.0)
-    for n in range(len(signal) // 2):
-        if not any_less(n * step, end):
-            break
-        time = (n + 0.5) * step
-        early = _before(t_0, time, step)
-        amplitude, cycles = formulas.remnant(remnant, time)
-        value = times(cos_sin(cycles), amplitude * (_before(t_coll, time, step) - early), 0.0)
-        if any_less(0.0, early):
-            amplitude, cycles = formulas.fusion(fusion, time)
-            part = times(cos_sin(cycles), amplitude * early, 0.0)
-            value = value[0] + part[0], value[1] + part[1]
-        put(signal, n, value)
-    for n in range(len(EDGE_WEIGHTS)):
-        put(signal, n, times(get(signal, n), EDGE_WEIGHTS[n], 0.0))
+def _gather(columns: Floats, first: int, into: Floats) -> None:
+    """One column to each lane, from `first` on. The last fills the lanes that are left."""
+    for row in range(len(into)):
+        for lane in range(WIDTH):
+            into[row, lane] = columns[row, min(first + lane, columns.shape[1] - 1)]
+
+
+@inlined
+def _scatter(result: Floats, first: int, columns: Floats) -> None:
+    for row in range(len(result)):
+        for lane in range(min(WIDTH, columns.shape[1] - first)):
+            columns[row, first + lane] = result[row, lane]
 
 
 @kernel

@@ -1,4 +1,12 @@
-"""The likelihood of the (2,2) mode in Gaussian noise, with distance, time and phase unknown."""
+"""The likelihood of the (2,2) mode, cut at merger, in Gaussian noise. `gated` takes whole signals.
+
+A template of norm b, whose matched SNR with the data is x, has the likelihood ratio
+
+    L(signal)/L(noise) = I₀(b x) exp(−b²/2)
+
+once it is averaged over the phase. `Marginalisation` also averages over the distance, which scales
+b, and over some shifts in time.
+"""
 
 import math
 from collections.abc import Callable
@@ -28,7 +36,7 @@ LN_NORMS, SNR_STEP = np.arange(-3.0, 3.0, 0.005), 0.1
 
 
 @dataclass(frozen=True)
-class Data:
+class CutData:
     """A spectrum in units of M. The product of two is the sum of weights·a*·b."""
 
     frequency: Floats
@@ -37,26 +45,26 @@ class Data:
     snr: float
 
     @classmethod
-    def of(cls, target: Target, snr: float) -> "Data":
+    def of(cls, target: Target, snr: float) -> "CutData":
         """The waveform from its merger on, with the noise level that gives it this SNR."""
         target = target.ending(min(target.duration, SEGMENT))
         frequency, weights = target.frequencies(SEGMENT)
         spectrum = target.spectrum(frequency)
         return cls(frequency, weights / (weights @ np.abs(spectrum) ** 2), spectrum, 1).at(snr)
 
-    def at(self, snr: float) -> "Data":
+    def at(self, snr: float) -> "CutData":
         return replace(self, weights=self.weights * (snr / self.snr) ** 2, snr=snr)
 
-    def in_noise(self, random: np.random.Generator) -> "Data":
+    def in_noise(self, random: np.random.Generator) -> "CutData":
         noise = random.normal(size=(len(self.weights), 2)) @ np.array([1, 1j])
         deviation = np.where(self.weights > 0, self.weights, np.inf) ** -0.5
         return replace(self, spectrum=self.spectrum + deviation * noise)
 
 
-class Likelihood:
+class CutLikelihood:
     """ln of the ratio to noise alone, for columns of a Template's 18 fields."""
 
-    def __init__(self, data: Data, samples: int, distance_reach: float = DISTANCE_REACH) -> None:
+    def __init__(self, data: CutData, samples: int, distance_reach: float = DISTANCE_REACH) -> None:
         # A rough grid may have no room for the top of the band, which holds next to no power.
         frequency, weights = data.frequency[:samples], data.weights[:samples]
         self._step, self._twiddles = SEGMENT / samples, twiddles(samples)
@@ -72,8 +80,7 @@ class Likelihood:
         self._to_shifts = spread[:, sizes > FILTER_TOLERANCE * sizes[0]].T
         filters = self._to_shifts.conj() @ turns * matched
         self._filters = np.stack([filters.real, filters.imag], axis=-1).astype(np.float32)
-        self._table = _over_distance_and_phase(data.snr, distance_reach)
-        self._steps = np.array([math.log(data.snr) + LN_NORMS[0], np.diff(LN_NORMS)[0], SNR_STEP])
+        self._marginalised = Marginalisation(data.snr, distance_reach)
 
     def __call__(self, fields: Floats) -> Floats:
         found = filtered(
@@ -82,7 +89,17 @@ class Likelihood:
         with np.errstate(all="ignore"):  # A template that is not valid gets -inf.
             norm = np.sqrt(found[-1])
             overlaps = ((found[:-1:2] + 1j * found[1::2]) / norm).T @ self._to_shifts
-            snr, ln_norm = np.sqrt(overlaps.real**2 + overlaps.imag**2), np.log(norm)
+            return self._marginalised(np.sqrt(overlaps.real**2 + overlaps.imag**2), norm)
+
+
+class Marginalisation:
+    def __init__(self, snr: float, distance_reach: float = DISTANCE_REACH) -> None:
+        self._table = _over_distance_and_phase(snr, distance_reach)
+        self._steps = np.array([math.log(snr) + LN_NORMS[0], np.diff(LN_NORMS)[0], SNR_STEP])
+
+    def __call__(self, snr: Floats, norm: Floats) -> Floats:
+        """ln L of each template, from a row of its matched SNRs and its norm at the true distance."""
+        ln_norm = np.log(norm)
         ln_norm[~np.isfinite(snr[:, 0])] = np.inf
         return np.asarray(marginalised(snr, ln_norm, self._table, self._steps))
 
@@ -110,9 +127,13 @@ def _over_distance_and_phase(snr: float, reach: float) -> Floats:
 
 
 def posterior(
-    data: Data, fields: Callable[[Floats], Floats], size: int, random: np.random.Generator,
-    effort: float, distance_reach: float = DISTANCE_REACH,
-) -> Posterior:  # fmt: skip
+    data: CutData,
+    fields: Callable[[Floats], Floats],
+    size: int,
+    random: np.random.Generator,
+    effort: float,
+    distance_reach: float = DISTANCE_REACH,
+) -> Posterior:
     """Of `size` unit normals, which `fields` turns into templates."""
-    rough, fine = (Likelihood(data, samples, distance_reach) for samples in (ROUGH, FINE))
+    rough, fine = (CutLikelihood(data, samples, distance_reach) for samples in (ROUGH, FINE))
     return sample(lambda z: rough(fields(z)), lambda z: fine(fields(z)), size, random, effort)

@@ -8,10 +8,14 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from nrpmw_calib.calibration import Calibration
-from nrpmw_calib.calibration.joint_prior import PARAMETERS
+from nrpmw_calib.calibration.parameters import (
+    CALIBRATED,
+    DEFAULTS,
+    PAPER_ALPHA_PEAK,
+    PARAMETERS,
+    ROW,
+)
 from nrpmw_calib.calibration.priors import recalibration_bounds
-from nrpmw_calib.calibration.quantities import QUANTITIES
-from nrpmw_calib.model.template import DEFAULT_SLIP_TIME, MAX_ALPHA_PEAK
 from nrpmw_calib.model.template_prior import TemplatePrior, in_units_of_mass
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.stars.binary import Binary, as_variables, relation_variables
@@ -19,19 +23,17 @@ from nrpmw_calib.stars.binary import Binary, as_variables, relation_variables
 KAPPA_RANGE = (30.0, 450.0)
 KAPPA_MARGIN = 1.2
 """The range is widened to hold a true κ₂ᵀ beyond it, with this factor to spare."""
-LATEST_COLLAPSE = 7500.0
-"""In M. The paper gives no end to t_coll's range; this is the one that bilby_priors has."""
-_POSITIVE = [row for row, quantity in enumerate(QUANTITIES.values()) if quantity.positive]
+_POSITIVE = [row for row, each in enumerate(CALIBRATED.values()) if each.positive]
 
 
 class PaperPrior:
     """The paper's 16 parameters: a normal δ for each relation, and three uniform ones."""
 
-    size = len(QUANTITIES) + 3
+    size = len(CALIBRATED) + 3
 
     def __init__(self, calibration: Calibration) -> None:
         self.calibration = calibration
-        errors = {name: calibration.quantities[name].error for name in QUANTITIES}
+        errors = {name: calibration.quantities[name].error for name in CALIBRATED}
         self._sigma = np.maximum(list(errors.values()), 1e-12)[:, None]
         bounds = np.array([recalibration_bounds(*each) for each in errors.items()])
         self._low, self._high = ndtr(bounds / self._sigma).T[:, :, None]
@@ -41,19 +43,18 @@ class PaperPrior:
 
     def _from_normals(self, normals: Floats, binary: Sequence[Any], m_max: Any = None) -> Floats:
         """As TemplatePrior's. Where a relation has the wrong sign the parameters are NaN."""
-        cube, count, variables = ndtr(normals), len(QUANTITIES), relation_variables(*binary)
+        cube, count, variables = ndtr(normals), len(CALIBRATED), relation_variables(*binary)
         ratio = [(binary[0] + binary[1]) / m_max] if m_max else []
         values = self.calibration.evaluate(as_variables([*variables, *ratio]))
         rows = np.empty((len(PARAMETERS), normals.shape[1]))
         deltas = self._sigma * ndtri(self._low + (self._high - self._low) * cube[:count])
-        rows[:count] = np.reshape(list(values.values()), (count, -1)) * (1 + deltas)
-        t_0, (phase, collapse, chirp) = 1 / rows[PARAMETERS.index("inv_t_0")], cube[count:]
-        rows[count:-2] = (
-            2 * np.pi * phase,
-            t_0 + (LATEST_COLLAPSE - t_0) * collapse,
-            MAX_ALPHA_PEAK * (2 * chirp - 1),
-        )
-        rows[-2], rows[-1] = 0.0, DEFAULT_SLIP_TIME
+        rows[:count] = np.reshape([values[name] for name in CALIBRATED], (count, -1)) * (1 + deltas)
+        rows[count:] = np.array(list(DEFAULTS.values()))[:, None]
+        t_0, latest = 1 / rows[ROW.inv_t_0], PARAMETERS["t_coll"].range[1]
+        phase, collapse, chirp = cube[count:]
+        rows[ROW.phi_pm] = 2 * np.pi * phase
+        rows[ROW.t_coll] = t_0 + (latest - t_0) * collapse
+        rows[ROW.alpha_peak] = PAPER_ALPHA_PEAK * (2 * chirp - 1)
         return np.where(np.all(rows[_POSITIVE] > 0, axis=0), rows, np.nan)
 
 

@@ -1,8 +1,10 @@
 """Sequential Monte Carlo for a prior of unit normals, with all chains in one batch.
 
-It is the waste-free kind (Dau and Chopin, arXiv:2011.02328): at each temperature a few of the
-samples start chains, and every state of those is a sample for the next. The libraries' samplers
-that give an evidence spend longer on a proposal than our likelihood takes.
+The samples follow prior × L^β as β rises from 0 to 1. Each rise weights them by L^Δβ, and the mean
+of those weights multiplies the evidence. It is the waste-free kind (Dau and Chopin,
+arXiv:2011.02328): at each β a few of the samples start chains, and every state of those is a sample
+for the next. The libraries' samplers that give an evidence spend longer on a proposal than our
+likelihood takes.
 """
 
 import zlib
@@ -44,10 +46,13 @@ def generator(seed: int, run: str, draw: int = 0) -> np.random.Generator:
 
 
 def sample(
-    rough: LogLikelihood, fine: LogLikelihood, size: int, random: np.random.Generator,
+    rough: LogLikelihood,
+    fine: LogLikelihood | None,
+    size: int,
+    random: np.random.Generator,
     effort: float = 1.0,
-) -> Posterior:  # fmt: skip
-    """`rough` steers the chains, and its last samples are weighted to the likelihood `fine`."""
+) -> Posterior:
+    """`rough` steers the chains, and its last samples are weighted to any likelihood `fine`."""
     chains = 8 * max(round(CHAINS * effort / 8), 2)
     normals: Floats = random.standard_normal((size, chains * LENGTH))
     ln_l, power, ln_evidence = rough(normals), 0.0, 0.0
@@ -57,10 +62,12 @@ def sample(
     while power < 1:
         rise = _rise(ln_l, 1 - power)
         weights, ln_mean = _normalised(rise * ln_l)
-        power, ln_evidence = power + rise if rise < 1 - power else 1.0, ln_evidence + ln_mean
+        power = power + rise if rise < 1 - power else 1.0
+        ln_evidence += ln_mean
         normals, ln_l = mover.chains(normals, ln_l, weights, chains, power)
     kept = random.choice(len(ln_l), min(round(FINAL_SAMPLES * effort), len(ln_l)), replace=False)
-    weights, ln_mean = _normalised(fine(normals[:, kept]) - ln_l[kept])
+    corrections = fine(normals[:, kept]) - ln_l[kept] if fine else np.zeros(len(kept))
+    weights, ln_mean = _normalised(corrections)
     return Posterior(normals[:, kept], weights, ln_evidence + ln_mean)
 
 

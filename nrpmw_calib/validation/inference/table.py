@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
-from statistics import fmean, median
+from statistics import fmean, median, quantiles
 from typing import Any
 
 from nrpmw_calib.plumbing.markup import number, percent
@@ -18,10 +18,11 @@ QUANTILES = {"05": 0.05, "50": 0.5, "95": 0.95}
 NUMBERS = (
     "snr", "draw", "ln_B",
     *(name + part for name in ESTIMATED for part in ("", "_05", "_50", "_95", "_rank")),
-    "template_peak_rank",
+    "template_peak_rank", "prompt_share", "ln_B_remnant",
 )  # fmt: skip
-COLUMNS = ("id", "model", "coefficients", *NUMBERS, "noise", "synthetic")
+COLUMNS = ("id", "model", "coefficients", *NUMBERS, "noise", "synthetic", "signal")
 LEVEL = 0.9
+FEWEST_FOR_AN_ERROR = 4
 DETECTED = 5.0
 """The ln B at which a signal counts as found."""
 
@@ -52,13 +53,16 @@ class Outcome:
     rows: Sequence[Row]
     gain: float | None
     """The median of ln B less that of the paper's model and coefficients, on the same noise."""
+    gain_error: float | None = None
+    """Its standard error, with each run counted once."""
 
     @property
     def name(self) -> str:
         if self.model == LEARNED:
             return "learned prior"
-        own = self.coefficients != "published"
-        return "the paper's" + f", on the {self.coefficients} relations" * own
+        if self.coefficients == "published":
+            return "the paper's"
+        return f"the paper's, on the {self.coefficients} relations"
 
     @property
     def runs(self) -> int:
@@ -78,6 +82,18 @@ class Outcome:
     @property
     def rms_error(self) -> float:
         return math.sqrt(fmean((row["kappa2T_50"] / row["kappa2T"] - 1) ** 2 for row in self.rows))
+
+    @property
+    def median_error(self) -> float:
+        return float(median(abs(row["kappa2T_50"] / row["kappa2T"] - 1) for row in self.rows))
+
+    @property
+    def ln_B_remnant(self) -> float | None:
+        """The median, if the model knows of prompt collapses."""
+        known = [
+            r["ln_B_remnant"] for r in self.rows if math.isfinite(r.get("ln_B_remnant", math.nan))
+        ]
+        return float(median(known)) if known else None
 
     def inside(self, name: str) -> float:
         """The share of the true values that lie in the central 90% interval."""
@@ -99,9 +115,19 @@ def outcomes(rows: Iterable[Row]) -> list[Outcome]:
     for key, own in groups.items():
         papers = groups.get((PAPER, "published", key[2]), ())
         theirs = {(row["id"], row["draw"]): row["ln_B"] for row in papers if papers is not own}
-        gains = [r["ln_B"] - theirs[at] for r in own if (at := (r["id"], r["draw"])) in theirs]
-        found.append(Outcome(*key, own, median(gains) if gains else None))
+        paired = [row for row in own if (row["id"], row["draw"]) in theirs]
+        gains = [row["ln_B"] - theirs[row["id"], row["draw"]] for row in paired]
+        error = _error_of_median(gains, len({row["id"] for row in paired}))
+        found.append(Outcome(*key, own, median(gains) if gains else None, error))
     return found
+
+
+def _error_of_median(values: Sequence[float], independent: int) -> float | None:
+    """From their interquartile range, as for a normal distribution."""
+    if independent < FEWEST_FOR_AN_ERROR:
+        return None
+    low, _, high = quantiles(values, n=4)
+    return 0.93 * (high - low) / math.sqrt(independent)
 
 
 def detection_snr(of_one_model: Sequence[Outcome]) -> float | None:
@@ -126,18 +152,20 @@ def by_model(found: Iterable[Outcome]) -> dict[str, list[Outcome]]:
 
 
 def outcome_table(found: Iterable[Outcome]) -> list[list[str]]:
-    header = ["SNR", "model", "runs", "κ₂ᵀ inside", "half-width", "rms error", "peak inside"]
-    return [[*header, "ln B", "gain"]] + [
+    header = ["SNR", "model", "runs", "κ₂ᵀ inside", "half-width", "median error", "rms error"]
+    return [[*header, "peak inside", "ln B", "gain", "remnant"]] + [
         [
             f"{each.snr:g}",
             each.name,
             str(each.runs),
             percent(each.inside("kappa2T"), 0),
             percent(each.half_width),
+            percent(each.median_error),
             percent(each.rms_error),
             percent(each.inside("peak_frequency"), 0),
             f"{each.ln_B:.1f}",
-            number(each.gain, "+.1f"),
+            number(each.gain, "+.1f") + (f" ± {each.gain_error:.1f}" if each.gain_error else ""),
+            number(each.ln_B_remnant, ".1f"),
         ]
         for each in found
     ]

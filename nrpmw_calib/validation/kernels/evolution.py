@@ -1,4 +1,9 @@
-"""Differential evolution with self-adapting steps (JADE: Zhang and Sanderson, 2009)."""
+"""Differential evolution with self-adapting steps (JADE: Zhang and Sanderson, 2009).
+
+Each member x tries x + F (leader − x + a − b) in a random share of its coordinates, where the
+leader is one of the best members, a is any member, and b is a member or a retired one. A better
+trial replaces x. The means of F and of that share drift towards the values that gained most.
+"""
 
 import math
 
@@ -59,14 +64,14 @@ def evolve(
         for i in range(size):
             gain = values[i] - trial_values[i]
             if gain > 0:
-                gains, rate_sum = gains + gain, rate_sum + gain * min(rates[i], 1.0)
-                step_sum, step_squares = (
-                    step_sum + gain * steps[i],
-                    step_squares + gain * steps[i] ** 2,
-                )
+                gains += gain
+                rate_sum += gain * min(rates[i], 1.0)
+                step_sum += gain * steps[i]
+                step_squares += gain * steps[i] ** 2
                 slot = _pick(random, size)
                 for j in range(len(low)):
-                    retired[slot, j], population[i, j] = population[i, j], trials[i, j]
+                    retired[slot, j] = population[i, j]
+                    population[i, j] = trials[i, j]
                 values[i] = trial_values[i]
         if gains > 0:
             mean_step += LEARNING_RATE * (step_squares / step_sum - mean_step)

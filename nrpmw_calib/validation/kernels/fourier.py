@@ -1,4 +1,6 @@
-"""In-place FFTs of a signal in lanes: row 2n holds the real part of sample n, row 2n + 1 the rest.
+"""In-place FFTs of eight signals at once, laid out as `model.grid` has them.
+
+`forward` gives X_k = Σ x_n e^(−2πikn/N) by Cooley and Tukey's method, and `backward` undoes it.
 
 The forward transform leaves the frequencies in bit-reversed order and the backward one expects
 them so, which spares both the reordering.
@@ -6,11 +8,9 @@ them so, which spares both the reordering.
 
 import numpy as np
 
+from nrpmw_calib.model.grid import Pair, get, put, times
 from nrpmw_calib.plumbing.arrays import Floats, Integers
 from nrpmw_calib.plumbing.jit import inlined, kernel
-from nrpmw_calib.plumbing.lanes import Lanes, load, store
-
-Pair = tuple[Lanes, Lanes]
 
 
 def twiddles(size: int) -> Floats:
@@ -23,22 +23,6 @@ def bit_reversed(size: int) -> Integers:
     while len(order) < size:
         order = np.concatenate([2 * order, 2 * order + 1])
     return order
-
-
-@inlined
-def get(signal: Floats, sample: int) -> Pair:
-    return load(signal, 2 * sample), load(signal, 2 * sample + 1)
-
-
-@inlined
-def put(signal: Floats, sample: int, value: Pair) -> None:
-    store(signal, 2 * sample, value[0])
-    store(signal, 2 * sample + 1, value[1])
-
-
-@inlined
-def times(a: Pair, real: Lanes, imaginary: Lanes) -> Pair:
-    return a[0] * real - a[1] * imaginary, a[0] * imaginary + a[1] * real
 
 
 @inlined

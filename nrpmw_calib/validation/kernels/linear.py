@@ -7,16 +7,16 @@ curvature together (Gauss–Newton). Arrays hold batches of lanes, with one temp
 
 import math
 
+from nrpmw_calib.model.grid import Pair, get, lanes, put, times
 from nrpmw_calib.plumbing.arrays import Floats, Integers
 from nrpmw_calib.plumbing.jit import inlined, kernel
 from nrpmw_calib.plumbing.lanes import clamp, cos_sin, load, spread, sqrt, store
-from nrpmw_calib.validation.kernels.fourier import Pair, forward, get, put, times
+from nrpmw_calib.validation.kernels.fourier import forward
 from nrpmw_calib.validation.kernels.overlap import (
     Grid,
     Overlap,
     best_overlap,
     independence,
-    lanes,
     over_phi_pm,
 )
 from nrpmw_calib.validation.kernels.templates import Model, draw

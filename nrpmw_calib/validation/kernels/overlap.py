@@ -1,14 +1,25 @@
-"""The unfaithfulness of a population of templates, maximised over time, phase and φ_PM."""
+"""The unfaithfulness of a population of templates, maximised over time, phase and φ_PM.
+
+With the noise spectrum S and the product (a|b) = Σ a*(f) b(f)/S(f), the unfaithfulness of a
+template h to the waveform H is
+
+    1 − max |(H|h)| / √((H|H)(h|h)).
+
+The modulus maximises over the phase. One inverse FFT gives (H|h) at every shift in time, and a
+parabola refines the best. The template is early + e^(iφ_PM)·late, and `over_phi_pm` has the maximum
+over that angle in closed form.
+"""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
+from nrpmw_calib.model.grid import Pair, get, lanes, put, times
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.plumbing.jit import inlined, kernel
 from nrpmw_calib.plumbing.lanes import WIDTH, Lanes, choose, larger, load, spread, sqrt, store
-from nrpmw_calib.validation.kernels.fourier import Pair, backward, forward, get, put, times
+from nrpmw_calib.validation.kernels.fourier import backward, forward
 from nrpmw_calib.validation.kernels.templates import Model, draw
 
 
@@ -55,11 +66,6 @@ def unfaithfulness(grid: Grid, model: Model, population: Floats) -> tuple[Floats
             values[row] = 1 - math.sqrt(squared) if 0 < squared < 1.1 else 1.0
             loudness[row] = math.sqrt(result[1, row - first])
     return values, loudness
-
-
-@inlined
-def lanes(rows: int) -> Floats:
-    return np.empty((rows, WIDTH), dtype=np.float32)
 
 
 @inlined

@@ -1,35 +1,30 @@
-"""The conjugate strain of NRPMw and NRPM on an even grid, eight templates at a time.
+"""From the points of a search to their templates on a grid, eight at a time.
 
-Each template comes in two parts, before and after t_0, between which φ_PM is still free. Sample
-n lies at (n + ½)·step and is weighted by the share of its step that the part covers, so that
-the jumps at t_0 and t_coll move smoothly through the grid. Phases are in cycles.
+A point of NRPMw holds the calibrated parameters in units of M, then the collapse's share of the
+time up to the horizon, and α_peak. In case (g) the slip and the logarithm of its time follow, and
+in case (f) the z. A point of NRPM holds the numbers that NRPM_ROW names.
 """
 
-import math
-from typing import NamedTuple
+from collections import namedtuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from nrpmw_calib.model import formulas
+from nrpmw_calib.calibration.parameters import CALIBRATED, DEFAULTS, PARAMETERS, ROW
+from nrpmw_calib.model import grid
+from nrpmw_calib.model.nrpm_formulas import Nrpm
+from nrpmw_calib.model.nrpm_template import ERRORS
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.plumbing.jit import inlined, kernel
-from nrpmw_calib.plumbing.lanes import (
-    Lanes,
-    any_less,
-    choose,
-    clamp,
-    cos_sin,
-    exp,
-    larger,
-    load,
-    log,
-    spread,
-    store,
-)
-from nrpmw_calib.validation.kernels.fourier import get, put, times
+from nrpmw_calib.plumbing.lanes import Lanes, exp, larger, load, log, spread, store
 
-EDGE_WEIGHTS = (13 / 12, 7 / 8, 25 / 24)
-"""Correct the midpoint rule at the jump at merger (Euler–Maclaurin)."""
+COUNT = len(CALIBRATED)
+COLLAPSE, DRIFT, SLIP, LN_SLIP_TIME = range(COUNT, COUNT + 4)
+"""The places in a point of NRPMw that follow the calibrated parameters."""
+_DEFAULTS = np.array([DEFAULTS.get(name, np.nan) for name in PARAMETERS])
+_OF_NRPM = (*ERRORS, "decay_time", "beta", "chirp_factor", "least_f_3_over_f_2", "bounces")
+NRPM_ROW: Any = namedtuple("NrpmRow", _OF_NRPM)(*range(len(_OF_NRPM)))
+"""The last three are constants. The chirp at merger is chirp_factor·f_mrg^(11/3)."""
 
 
 class Model(NamedTuple):
@@ -38,12 +33,11 @@ class Model(NamedTuple):
     older: bool
     """NRPM, and not NRPMw."""
     directions: Floats
-    """A row ends in one z for each of these, and its first 13 numbers gain exp(Σ z d)."""
+    """A row ends in one z for each of these, and its calibrated parameters gain exp(Σ z d)."""
     slips: bool = False
-    """The slip and the logarithm of its time follow α_peak."""
 
 
-NRPMW, NRPM = Model(False, np.zeros((0, 13))), Model(True, np.zeros((0, 13)))
+NRPMW, NRPM = Model(False, np.zeros((0, COUNT))), Model(True, np.zeros((0, COUNT)))
 
 
 @inlined
@@ -53,105 +47,54 @@ def collapse_time(t_0: Lanes, horizon: float, share: Lanes) -> Lanes:
 
 
 @kernel
-def draw(model: Model, p: Floats, horizon: float, step: float, early: Floats, late: Floats) -> None:
-    """The two parts of the templates whose parameters are the rows of `p`."""
-    for row in range(len(early)):
-        store(early, row, 0.0)
-        store(late, row, 0.0)
-    if model.older:
-        _nrpm(p, horizon, step, early, late)
-    else:
-        _nrpmw(model, p, horizon, step, early, late)
-    for sample in range(len(EDGE_WEIGHTS)):
-        put(early, sample, times(get(early, sample), EDGE_WEIGHTS[sample], 0.0))
-
-
-@inlined
-def _before(edge: Lanes, time: float, step: float) -> Lanes:
-    return clamp((edge - time) * (1 / step) + 0.5, 0.0, 1.0)
-
-
-@inlined
-def _put_polar(signal: Floats, sample: int, amplitude: Lanes, cycles: Lanes) -> None:
-    cos, sin = cos_sin(cycles)
-    put(signal, sample, (amplitude * cos, amplitude * sin))
-
-
-@inlined
-def _moved(p: Floats, directions: Floats, row: int) -> Lanes:
-    value = load(p, row)
-    for k in range(len(directions)):
-        value *= exp(directions[k, row] * load(p, len(p) - len(directions) + k))
-    return value
-
-
-@inlined
-def _nrpmw(
-    model: Model, p: Floats, horizon: float, step: float, early: Floats, late: Floats
+def draw(
+    model: Model, points: Floats, horizon: float, step: float, early: Floats, late: Floats
 ) -> None:
-    """The rows of `p` are the 13 quantities in units of M, the collapse's share, and α_peak."""
-    q = late  # Its first rows hold the quantities until they are read.
-    for row in range(13):
-        store(q, row, _moved(p, model.directions, row))
-    inv_t_0 = larger(load(q, 8), 1 / horizon)
-    t_0 = 1 / inv_t_0
-    t_coll, zero = collapse_time(t_0, horizon, load(p, 13)), spread(0.0, t_0)
-    slip, slip_time = (load(p, 15), exp(load(p, 16))) if model.slips else (zero, t_0)
-    fusion, remnant = formulas.prepared((
-        load(q, 0), load(q, 1), load(q, 2), load(q, 3), load(q, 4), load(q, 5), load(q, 6),
-        load(q, 7), inv_t_0, load(q, 9), load(q, 10), load(q, 11), load(q, 12),
-        zero, t_coll, load(p, 14), slip, slip_time,
-    ))  # fmt: skip
-    for row in range(13):
-        store(q, row, 0.0)
-
-    for n in range(int(horizon / step) + 1):
-        time = (n + 0.5) * step
-        inside = _before(t_0, time, step)
-        if any_less(0.0, inside):
-            amplitude, cycles = formulas.fusion(fusion, time)
-            _put_polar(early, n, amplitude * inside, cycles)
-        elif not any_less(n * step, t_coll):
-            break
-        amplitude, cycles = formulas.remnant(remnant, time)
-        _put_polar(late, n, amplitude * (_before(t_coll, time, step) - inside), cycles)
+    """The parts before and after t_0, between which φ_PM is still free."""
+    grid.clear(early)
+    grid.clear(late)
+    if model.older:
+        grid.add_nrpm(_nrpm(points), load(points, NRPM_ROW.bounces), horizon, step, early, late)
+    else:
+        fields = _fields(model, points, horizon)
+        grid.add_nrpmw(fields, 0.0, load(fields, ROW.t_coll), step, early, late)
+    grid.correct_first_edge(early)
 
 
 @inlined
-def _nrpm(p: Floats, horizon: float, step: float, early: Floats, late: Floats) -> None:
-    """The rows of `p`: A_mrg, A_0 to A_3, t_0 to t_3, f_mrg, f_1 to f_3, then 1/α, β, the chirp
-    over f_mrg^(11/3), the least f_3/f_2, and 0 for a prompt collapse or else 1.
-    """
-    t_0, f_mrg, f_1, f_2 = load(p, 5), load(p, 9), load(p, 10), load(p, 11)
-    t_1 = larger(load(p, 6), t_0)
-    t_2 = larger(load(p, 7), t_1)
-    t_3 = larger(load(p, 8), t_2)
-    nodes = (t_0, t_1, t_2, t_3)
-    frequencies = (f_1, f_1, larger(load(p, 12), f_2 * load(p, 16)), f_2)
-    slope, decay = load(p, 15) * exp(log(f_mrg) * (11 / 3)) * t_0, 1 / load(p, 13)
+def _fields(model: Model, points: Floats, horizon: float) -> Floats:
+    fields, first_z = grid.lanes(len(_DEFAULTS)), len(points) - len(model.directions)
+    for row in range(COUNT, len(_DEFAULTS)):
+        store(fields, row, _DEFAULTS[row])
+    for row in range(COUNT):
+        value = load(points, row)
+        for k in range(len(model.directions)):
+            value *= exp(model.directions[k, row] * load(points, first_z + k))
+        store(fields, row, value)
+    inv_t_0 = larger(load(fields, ROW.inv_t_0), 1 / horizon)
+    store(fields, ROW.inv_t_0, inv_t_0)
+    store(fields, ROW.t_coll, collapse_time(1 / inv_t_0, horizon, load(points, COLLAPSE)))
+    store(fields, ROW.alpha_peak, load(points, DRIFT))
+    if model.slips:
+        store(fields, ROW.slip, load(points, SLIP))
+        store(fields, ROW.slip_time, exp(load(points, LN_SLIP_TIME)))
+    return fields
 
-    size, turned = t_0, t_0
-    for n in range(int(horizon / step) + 1):
-        time = (n + 0.5) * step
-        inside, within = _before(t_0, time, step), _before(horizon, time, step)
-        if any_less(0.0, inside):
-            s = time / t_0
-            amplitude = load(p, 0) + (load(p, 1) - load(p, 0)) * 0.5 * (1 - cos_sin(0.5 * s)[0])
-            from_slope = slope * s * s * (1 / 2 + s * (s * (1 / 4) - 2 / 3))
-            cycles = t_0 * (f_mrg * s + (f_1 - f_mrg) * s * s * s * (1 - 0.5 * s) + from_slope)
-            _put_polar(early, n, amplitude * inside, cycles)
-        if any_less(time - 2 * step, t_3):
-            size, turned = load(p, 1), spread(0.0, t_0)
-            for node in range(3):
-                length = nodes[node + 1] - nodes[node]
-                # An interval that the ordering has closed is a jump, one step wide on the grid.
-                s = clamp((time - nodes[node]) / larger(length, 1e-6), 0.0, 1.0)
-                cos, sin = cos_sin(0.5 * s)
-                jump = 1 - _before(nodes[node] + 0.5 * length, time, step)
-                done = choose(length, step, jump, 0.5 * (1 - cos))
-                size += (load(p, node + 2) - load(p, node + 1)) * done
-                first, last = frequencies[node], frequencies[node + 1]
-                turned += length * 0.5 * ((first + last) * s + (first - last) * sin * (1 / math.pi))
-        age = larger(time - t_3, 0.0)
-        amplitude = size * exp(0 - age * decay) * larger(within - inside, 0.0) * load(p, 17)
-        _put_polar(late, n, amplitude, turned + f_2 * age * (1 + load(p, 14) * age))
+
+@inlined
+def _nrpm(p: Floats) -> Nrpm:
+    at = NRPM_ROW
+    t_0 = load(p, at.t_0)
+    t_1 = larger(load(p, at.t_1), t_0)
+    t_2 = larger(load(p, at.t_2), t_1)
+    t_3 = larger(load(p, at.t_3), t_2)
+    f_mrg, f_1, f_2 = load(p, at.f_mrg), load(p, at.f_1), load(p, at.f_2)
+    f_3 = larger(load(p, at.f_3), f_2 * load(p, at.least_f_3_over_f_2))
+    return Nrpm(
+        (load(p, at.A_mrg), load(p, at.A_0), load(p, at.A_1), load(p, at.A_2), load(p, at.A_3)),
+        (spread(0.0, t_0), t_0, t_1, t_2, t_3),
+        (f_mrg, f_1, f_1, f_3, f_2),
+        load(p, at.chirp_factor) * exp(log(f_mrg) * (11 / 3)),
+        1 / load(p, at.decay_time),
+        load(p, at.beta),
+    )

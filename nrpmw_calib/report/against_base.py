@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass, field
 
-from nrpmw_calib.base.additions import FAR_IF_SHARP, FAR_OTHERWISE, SHARP, Addition, Additions
 from nrpmw_calib.base.union import Union
-from nrpmw_calib.plumbing.listing import some_of
+from nrpmw_calib.fitting.drift import Additions
+from nrpmw_calib.fitting.new_runs import FAR_IF_SHARP, FAR_OTHERWISE, SHARP, Addition
 from nrpmw_calib.plumbing.markup import NOTHING, number, plain_table
 from nrpmw_calib.plumbing.tables import read_table
-from nrpmw_calib.report.drift_text import drift_notes, movers
+from nrpmw_calib.report.drift_text import alarms, drift_notes, movers
 from nrpmw_calib.report.outputs import Outputs
 from nrpmw_calib.report.verdict import Verdict
 
@@ -20,13 +20,13 @@ FAR_OUT = (
 
 
 @dataclass(frozen=True)
-class News:
+class AgainstBase:
     union: Union
     additions: Additions
     unfaithfulness: dict[str, float | None] = field(default_factory=dict)
 
     @classmethod
-    def load(cls, out: Outputs, union: Union, matched: bool) -> "News":
+    def load(cls, out: Outputs, union: Union, matched: bool) -> "AgainstBase":
         rows = read_table(out.additions, ("id", "unfaithfulness")) if matched else []
         return cls(
             union,
@@ -39,7 +39,7 @@ class News:
         """The least ordinary first."""
 
         def interest(run: Addition) -> tuple[float, ...]:
-            return run.far_out, bool(run.odd_stars), bool(run.new_ground), run.joint_pull or 0
+            return run.far_out, bool(run.doubts), bool(run.new_ground), run.joint_pull or 0
 
         return sorted(self.additions.runs, key=interest, reverse=True)
 
@@ -47,7 +47,7 @@ class News:
         header = ["new run", "ordinary?", "largest pulls", "new ground", "unfaithfulness"]
         rows = [
             [
-                run.id + " (validation)" * (run.split == "validation"),
+                f"{run.id} (validation)" if run.split == "validation" else run.id,
                 _is_ordinary(run),
                 run.largest_pulls() or NOTHING,
                 run.new_ground or "none",
@@ -62,13 +62,15 @@ class News:
         """Of the runs that the table has no room for."""
         rest = self.ranked[MOST_SHOWN:]
         usual = all(_is_ordinary(run) == "yes" and not run.new_ground for run in rest)
-        return f"and {len(rest)} more{', all ordinary and on known ground' * usual}" * bool(rest)
+        if not rest:
+            return ""
+        return f"and {len(rest)} more" + (", all ordinary and on known ground" if usual else "")
 
     @property
     def key(self) -> str:
         """How to read the table."""
         text = (
-            "A pull is a run's distance from the base's prediction, in standard deviations.\n"
+            "A pull is (run − prediction)/error, by the base: it is positive above the curve.\n"
             f"Far out means beyond {FAR_IF_SHARP:g} in {', '.join(SHARP)} or the three together, "
             f"or beyond {FAR_OTHERWISE:g} in another quantity."
         )
@@ -83,30 +85,24 @@ class News:
     @property
     def moved(self) -> str:
         drift = self.additions.drift
-        if drift.drifted:
-            return f"{drift.verdict}. New runs are meant to move relations, so this fails nothing."
+        if drift.moved:
+            return (
+                f"Drifted: {', '.join(drift.moved)}. New runs are meant to move relations, so this "
+                "fails nothing."
+            )
         if drift.shifted:
             return "Every relation stays within its tolerance. These came nearest to it:"
         return "No relation has moved."
 
     def movers(self) -> list[str]:
         drift = self.additions.drift
-        return movers(drift, 0 if drift.drifted else MOVERS_SHOWN) + drift_notes(drift)
+        return movers(drift, 0 if drift.moved else MOVERS_SHOWN) + drift_notes(drift)
 
     def verdict(self) -> Verdict:
         """Drift against the base is no part of it."""
         far = [run for run in self.ranked if run.far_out]
-        alarms = [run.alarm() for run in far[:MOST_SHOWN]]
-        if others := [run.id for run in far[MOST_SHOWN:]]:
-            alarms.append(f"{len(others)} more run(s) lie far out: {some_of(others)}")
-        return Verdict(self.union.problems() + alarms + [FAR_OUT] * bool(far))
-
-    def warnings(self, refined: bool = False) -> list[str]:
-        return self.union.warnings(refined) + [
-            f"{run.id} lists {run.unlike_its_eos}; check its Λ, its masses and its eos"
-            for run in self.ranked
-            if run.odd_stars and not run.far_out
-        ]
+        advice = [FAR_OUT] if far else []
+        return Verdict(self.union.problems() + alarms(far, "the base") + advice)
 
     def __str__(self) -> str:
         parts = [str(self.union)]
@@ -120,4 +116,6 @@ class News:
 def _is_ordinary(run: Addition) -> str:
     if run.far_out:
         return "FAR OUT"
-    return "check Λ" if run.odd_stars else "yes" if run.pulls else "not known"
+    if run.doubts:
+        return "check Λ" if run.unlike_its_eos else "doubted"
+    return "yes" if run.pulls else "not known"

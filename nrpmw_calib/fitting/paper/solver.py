@@ -1,6 +1,6 @@
 """A compiled Levenberg–Marquardt solver for the ansatz.
 
-Nested cross-validation takes some 100,000 small fits, too many for lmfit. The solver works on
+Many starts in each fold make some 10,000 small fits, too many for lmfit. The solver works on
 θ, in which the tidal polynomials are linear and all terms are of order one: each b is replaced
 by a·b, and the variables are divided by typical values. An EOS-aware relation has a 13th
 component, a1E, and its points have a fourth column, ln(M/M_max).
@@ -17,15 +17,11 @@ from nrpmw_calib.plumbing.jit import inlined, kernel
 
 TYPICAL_X, TYPICAL_SPIN, TYPICAL_KAPPA = 0.1, 0.1, 100.0
 RIDGE = 1e-7
-"""The least ridge: it ends the valleys that degenerate terms open, and moves no other fit."""
+"""It ends the valleys that degenerate terms open, and moves no other fit."""
 ROUGH, FINE = 1e-4, 1e-11
-"""A search ends once a step lowers the cost by less than this share: to compare forms, and to
-report one."""
+"""A search ends once a step lowers the cost by less than this share: for a resampling, and
+for the fit that is reported."""
 MAX_ITERATIONS = 200
-FENCE_WEIGHT = 3.0
-POLE_MARGIN = 1.5
-"""There is no pole up to this multiple of the box's X and κ, for codes that do not hold them."""
-LEAST_DENOMINATOR = 0.05
 
 _A_TERMS, _B_TERMS = [2, 4, 5, 6, 7], [3, 8, 9, 10, 11]
 _KAPPA_POWERS = TYPICAL_KAPPA ** np.array([1, 2, 1, 2])
@@ -43,7 +39,7 @@ _SCALES = np.array(
 
 
 class Problem(NamedTuple):
-    """The runs, and posts over the box at which the fit must stay within limits."""
+    """The cost is the sum of the runs' squared residuals, times 1 + RIDGE·|θ|²."""
 
     points: Floats
     """A row of X, Ŝ and κ, over their typical values, for each run."""
@@ -53,16 +49,6 @@ class Problem(NamedTuple):
     floor: float
     log_loss: bool
     huber_scale: float
-    limits: tuple[float, float]
-    box: Floats
-    """The ranges of the scaled variables over which steps must stay physical; empty for none."""
-    posts: Floats
-    anchors: Floats
-    """For each post, the nearest point in the range of the runs."""
-    ridge: float = RIDGE
-    levelling: float = 0.0
-    """The cost is multiplied by 1 + ridge·|θ|² + levelling·Σ ln²(Q at a post/Q at its anchor).
-    That is a prior: it counts for less as the runs grow more, or more precise."""
 
 
 def to_theta(coefficients: Mapping[str, float]) -> Floats:
@@ -118,14 +104,11 @@ def _value(t: Floats, points: Floats, row: int, gradient: Floats) -> float:
 
 
 @kernel
-def predict(theta: Floats, points: Floats) -> tuple[Floats, Floats]:
-    """The relation at each point, and its gradient by θ."""
-    if len(theta) > 12 and points.shape[1] < 4:
-        raise ValueError("an EOS-aware relation needs points with M/M_max")
-    values, gradients = np.empty(len(points)), np.empty((len(points), len(theta)))
+def predict(theta: Floats, points: Floats) -> Floats:
+    values, gradient = np.empty(len(points)), np.empty(len(theta))
     for i in range(len(points)):
-        values[i] = _value(theta, points, i, gradients[i])
-    return values, gradients
+        values[i] = _value(theta, points, i, gradient)
+    return values
 
 
 @inlined
@@ -145,108 +128,56 @@ def _run_residual(
     return residual, slope
 
 
-@inlined
-def _fence_residual(limits: tuple[float, float], fit: float) -> tuple[float, float]:
-    low, high = limits
-    if low <= fit <= high:
-        return 0.0, 0.0
-    return FENCE_WEIGHT * np.log(fit / (low if fit < low else high)), FENCE_WEIGHT / fit
-
-
 @kernel
 def linearise(theta: Floats, free: Integers, problem: Problem) -> tuple[Floats, Floats, float]:
-    """The residuals of runs, fence and prior; their derivatives, by free term; and the cost."""
-    points, measured, weight, floor, log_loss, scale, limits = problem[:7]
-    posts, anchors, ridge, levelling = problem[8:]
-    runs, prior = len(points), len(points) + len(posts)
-    rows = prior + len(posts) + len(free)
-    residuals, jacobian = np.zeros(rows), np.zeros((len(free), rows))
-    gradient, inner = np.empty(len(theta)), np.empty(len(theta))
+    """The residuals of the runs and of the ridge; their derivatives, by free term; and the cost."""
+    points, measured, weight, floor, log_loss, scale = problem
+    runs = len(points)
+    residuals, jacobian = np.zeros(runs + len(free)), np.zeros((len(free), runs + len(free)))
+    gradient, misfit = np.empty(len(theta)), 0.0
     for i in range(runs):
         fit = _value(theta, points, i, gradient)
         residual, slope = _run_residual(fit, measured[i], floor, log_loss, scale)
-        residuals[i], slope = weight[i] * residual, weight[i] * slope
-        for term in range(len(free)):
-            jacobian[term, i] = slope * gradient[free[term]]
-    pull = np.sqrt(levelling)
-    for i in range(len(posts)):
-        far, near = _value(theta, posts, i, gradient), _value(theta, anchors, i, inner)
-        residuals[runs + i], slope = _fence_residual(limits, far)
-        if limits[0] > 0:
-            residuals[prior + i], by_far, by_near = pull * np.log(far / near), 1 / far, 1 / near
-        else:  # A quantity that changes sign has no logarithm.
-            by_far = by_near = 1 / (2 * floor) if floor else 0.0
-            residuals[prior + i] = pull * (far - near) * by_far
-        for term in range(len(free)):
-            outward = gradient[free[term]]
-            jacobian[term, runs + i] = slope * outward
-            jacobian[term, prior + i] = pull * (by_far * outward - by_near * inner[free[term]])
-    for term in range(len(free)):
-        jacobian[term, rows - len(free) + term] = np.sqrt(ridge)
-        residuals[rows - len(free) + term] = np.sqrt(ridge) * theta[free[term]]
-
-    misfit, factor = 0.0, 1.0
-    for i in range(prior):
+        residuals[i] = weight[i] * residual
         misfit += residuals[i] ** 2
-    for i in range(prior, rows):
-        factor += residuals[i] ** 2
+        for term in range(len(free)):
+            jacobian[term, i] = weight[i] * slope * gradient[free[term]]
+    factor = 1.0
+    for term in range(len(free)):
+        factor += (np.sqrt(RIDGE) * theta[free[term]]) ** 2
     # So scaled, the squares of all rows have the gradient of misfit·factor, over that factor.
     share = np.sqrt(misfit / factor)
-    for i in range(prior, rows):
-        residuals[i] *= share
     for term in range(len(free)):
-        for i in range(prior, rows):
-            jacobian[term, i] *= share
+        jacobian[term, runs + term] = np.sqrt(RIDGE) * share
+        residuals[runs + term] = np.sqrt(RIDGE) * theta[free[term]] * share
     return residuals, jacobian, misfit * factor
-
-
-@inlined
-def _lowest(linear: float, square: float, low: float, high: float) -> float:
-    apex = min(max(-linear / (2 * square), low), high) if square > 0 else low
-    return min(1 + apex * (linear + apex * square), 1 + high * (linear + high * square),
-               1 + low * (linear + low * square))  # fmt: skip
-
-
-@kernel
-def is_physical(t: Floats, box: Floats, positive: bool) -> bool:
-    """No pole from κ = 0 through the box and its margin and, if `positive`, no zero in the box."""
-    for end in range(2 if len(box) else 0):
-        x = box[0, end] * POLE_MARGIN * end
-        below = _lowest(t[6] + t[10] * x, t[7] + t[11] * x, 0.0, box[2, 1] * POLE_MARGIN)
-        if not below >= LEAST_DENOMINATOR:
-            return False
-        x = box[0, end]
-        spin = t[2] + t[3] * x
-        above = _lowest(t[4] + t[8] * x, t[5] + t[9] * x, box[2, 0], box[2, 1])
-        least = min(t[0], 1 + t[1] * x, 1 + spin * box[1, 0], 1 + spin * box[1, 1], above)
-        if positive and least <= 0:
-            return False
-    return True
 
 
 @kernel
 def solve(
     start: Floats, free: Integers, problem: Problem, tolerance: float
 ) -> tuple[Floats, float]:
-    """The nearest minimum over the free terms, and its cost: infinite from an unphysical start."""
-    theta, positive = start.copy(), problem.limits[0] > 0
+    """The nearest minimum over the free terms, and its cost: infinite if the start has none."""
+    theta = start.copy()
     residuals, jacobian, cost = linearise(theta, free, problem)
-    if not (np.isfinite(cost) and is_physical(theta, problem.box, positive)):
+    if not np.isfinite(cost):
         return theta, np.inf
     damping = 1e-4
     normal, descent = np.dot(jacobian, jacobian.T), np.dot(jacobian, residuals)
     for _ in range(MAX_ITERATIONS):
-        trial, trial_cost = _step(theta, free, normal, descent, damping), np.inf
-        if is_physical(trial, problem.box, positive):
-            residuals, jacobian, trial_cost = linearise(trial, free, problem)
+        trial = _step(theta, free, normal, descent, damping)
+        residuals, jacobian, trial_cost = linearise(trial, free, problem)
         if trial_cost < cost:
             settled = cost - trial_cost < tolerance * cost * (1 if damping < 1e-3 else 1e-2)
-            theta, cost, damping = trial, trial_cost, max(damping / 5, 1e-14)
+            theta, cost = trial, trial_cost
+            damping = max(damping / 5, 1e-14)
             if settled:
                 break
             normal, descent = np.dot(jacobian, jacobian.T), np.dot(jacobian, residuals)
-        elif (damping := damping * 4) > 1e6 or trial_cost < cost * (1 + 1e-12):
-            break
+        else:
+            damping *= 4
+            if damping > 1e6 or trial_cost < cost * (1 + 1e-12):
+                break
     return theta, cost
 
 

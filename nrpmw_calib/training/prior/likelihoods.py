@@ -11,13 +11,14 @@ from typing import Any, Self
 import numpy as np
 from pydantic import model_validator
 
-from nrpmw_calib.calibration.joint_prior import ALPHA_FUS_UNIT, COORDINATES, parameters_at
+from nrpmw_calib.calibration.joint_prior import ALPHA_FUS_UNIT, parameters_at
+from nrpmw_calib.calibration.parameters import COORDINATES
 from nrpmw_calib.calibration.priors import Z_90
 from nrpmw_calib.model.peak import peak_frequencies
 from nrpmw_calib.model.template_prior import in_units_of_mass
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.plumbing.settings import Record
-from nrpmw_calib.validation.inference.likelihood import Data, posterior
+from nrpmw_calib.validation.inference.likelihood import CutData, posterior
 
 COUNT = len(COORDINATES)
 SNR = 20.0
@@ -31,7 +32,7 @@ FEATURE_ERROR = 0.03
 PEAK_SAMPLES = 200
 
 
-class Evidence(Record):
+class RunLikelihood(Record):
     """The likelihood of coordinates c is exp(−|rows·(c − centre) − values|²/2)."""
 
     centre: list[float]
@@ -55,7 +56,7 @@ class Evidence(Record):
         return rows, values + rows @ self.centre
 
 
-def from_features(row: Mapping[Any, Any]) -> Evidence:
+def from_features(row: Mapping[Any, Any]) -> RunLikelihood:
     """A first guess, from what extraction has measured."""
     with np.errstate(all="ignore"):
         found = np.log([row.get(name.removeprefix("ln_"), math.nan) for name in COORDINATES])
@@ -67,13 +68,17 @@ def from_features(row: Mapping[Any, Any]) -> Evidence:
     seen = np.isfinite(found)
     rows = np.eye(COUNT)[seen] / FEATURE_ERROR
     centre = np.where(seen, found, 0).tolist()
-    return Evidence(centre=centre, rows=rows.tolist(), values=[0.0] * len(rows))
+    return RunLikelihood(centre=centre, rows=rows.tolist(), values=[0.0] * len(rows))
 
 
 def from_waveform(
-    data: Data, row: Mapping[Any, Any], mean: Floats, root: Floats, random: np.random.Generator,
+    data: CutData,
+    row: Mapping[Any, Any],
+    mean: Floats,
+    root: Floats,
+    random: np.random.Generator,
     effort: float,
-) -> Evidence:  # fmt: skip
+) -> RunLikelihood:
     """From `data` without noise, under the prior mean + root·normals."""
     nu = row["m1"] * row["m2"] / (row["m1"] + row["m2"]) ** 2
     end = row["t_end"] + USUAL_TAPER if math.isnan(row["t_coll"]) else row["t_coll"]
@@ -90,7 +95,7 @@ def from_waveform(
     variances, axes = np.maximum(variances[pinned], 1e-6), axes[:, pinned].T
     middle, strength = normals @ found.weights, np.sqrt(1 / variances - 1)
     rows = strength[:, None] * axes @ np.linalg.inv(root)
-    return Evidence(
+    return RunLikelihood(
         centre=np.round(mean + root @ middle, 4).tolist(),
         rows=[[float(f"{number:.4g}") for number in line] for line in rows],
         values=np.round(axes @ middle / strength, 3).tolist(),

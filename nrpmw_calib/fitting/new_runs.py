@@ -1,16 +1,16 @@
-"""What is to be said of each run that is new to a base. It holds no science: see ordinary.py."""
+"""What is to be said of each run that is new to a calibration. `ordinary` works it out."""
 
 from typing import Literal
 
 from pydantic import BaseModel
 
 from nrpmw_calib.calibration.quantities import QUANTITIES
-from nrpmw_calib.fitting.drift import Drift
+from nrpmw_calib.stars.tides import is_about_tides
 
 COLUMNS = (
     "id", "split", "status", *(f"pull_{name}" for name in QUANTITIES), "unfaithfulness",
     "coefficients", "unfaithfulness_fitted", "joint_pull", "far_out", "would_be_ordinary_with",
-    "unlike_its_eos", "new_ground", "synthetic",
+    "unlike_its_eos", "new_ground", "synthetic", "doubts",
 )  # fmt: skip
 SHARP = ("A_mrg", "f_mrg", "f_2")
 """These scatter by a few percent. The others scatter by tens, and are heavy-tailed."""
@@ -36,21 +36,6 @@ class Suspect(BaseModel):
         return _MENDS[self.kind].format(self.value)
 
 
-class OddStar(BaseModel):
-    """One whose Λ is not that of the base's stars of the same EOS and mass."""
-
-    eos: str
-    mass: float
-    listed: float
-    expected: float
-
-    def __str__(self) -> str:
-        return (
-            f"Λ = {self.listed:.0f} at {self.mass:.3g} M☉, where the base's {self.eos} has "
-            f"{self.expected:.0f}"
-        )
-
-
 class Beyond(BaseModel):
     variable: str
     value: float
@@ -58,7 +43,7 @@ class Beyond(BaseModel):
 
     def __str__(self) -> str:
         low, high = self.covered
-        return f"{self.variable} = {self.value:.4g} (the base spans {low:.3g} to {high:.3g})"
+        return f"{self.variable} = {self.value:.4g} (the earlier runs span {low:.3g} to {high:.3g})"
 
 
 class Addition(BaseModel):
@@ -67,12 +52,13 @@ class Addition(BaseModel):
     status: str
     synthetic: bool
     pulls: dict[str, float]
-    """(measured − predicted)/error, by the base's fitted relations."""
+    """(measured − predicted)/error, with the error that the older relations have at this binary."""
     joint_pull: float | None
     """How unlikely the sharpest relations' pulls are together, as so many standard deviations."""
     far_out: bool
     suspects: list[Suspect]
-    odd_stars: list[OddStar]
+    doubts: list[str]
+    """Why its numbers are probably wrong, by what was found in reading it."""
     beyond: list[Beyond]
     new_eos: str
 
@@ -83,7 +69,11 @@ class Addition(BaseModel):
 
     @property
     def unlike_its_eos(self) -> str:
-        return ", and ".join(dict.fromkeys(map(str, self.odd_stars)))
+        return ", and ".join(filter(is_about_tides, self.doubts))
+
+    @property
+    def believable(self) -> bool:
+        return not (self.far_out or self.doubts)
 
     def largest_pulls(self) -> str:
         """Up to three large ones, or else the largest."""
@@ -91,16 +81,20 @@ class Addition(BaseModel):
         shown = [name for name in ranked[:3] if abs(self.pulls[name]) > LARGE_PULL] or ranked[:1]
         return ", ".join(f"{name} {self.pulls[name]:+.1f}σ" for name in shown)
 
-    def alarm(self) -> str:
-        text = f"{self.id} lies far from the base's prediction ({self.largest_pulls()})."
-        if self.odd_stars:
-            text += f" It lists {self.unlike_its_eos}."
+    def alarm(self, older: str = "the base") -> str:
+        """What is wrong with a run that is not believable, and the likely cause."""
+        doubts = ", and ".join(self.doubts)
+        if not self.far_out:
+            return f"{self.id} is doubted: {doubts}."
+        text = f"{self.id} lies far from {older}'s prediction ({self.largest_pulls()})."
+        if doubts:
+            text += f" The likely cause: {doubts}."
         if self.suspects:
             text += f" It would be ordinary with {', or with '.join(map(str, self.suspects))}."
-        elif not self.odd_stars:
+        elif not doubts:
             text += " No single mistake in its Λ or masses would explain that."
         if self.beyond:
-            text += " It lies beyond the base's runs, where the relations are less sure."
+            text += " It lies on new ground, and the pulls allow for the wider error there."
         return text
 
     def row(self) -> dict[str, object]:
@@ -109,12 +103,5 @@ class Addition(BaseModel):
             | {f"pull_{name}": pull for name, pull in self.pulls.items()}
             | {"would_be_ordinary_with": "; or ".join(map(str, self.suspects))}
             | {"unlike_its_eos": self.unlike_its_eos, "new_ground": self.new_ground}
+            | {"doubts": "; ".join(self.doubts)}
         )
-
-
-class Additions(BaseModel):
-    runs: list[Addition]
-    drift: Drift
-    """Against the base."""
-    usual_unfaithfulness: float | None = None
-    """The median of case (d) on the runs that were left out when the base was refined."""

@@ -1,0 +1,1 @@
+"""The form `paper`: the terms of Table I, fitted as the paper fits them."""

@@ -1,0 +1,1 @@
+"""The form `smooth`: the same terms for every relation, and one model of the scatter."""

@@ -1,0 +1,130 @@
+"""Templates on an even grid of times, eight at once. `pieces` has the exact transform instead.
+
+What is written is the conjugate strain A e^(+iφ), whose power lies at positive frequencies. Sample
+n lies at start + (n + ½)·step. It is weighted by the share of its step that the signal covers, so
+that the jumps at t_0 and t_coll move smoothly through the grid.
+
+A signal is an array of lanes: row 2n holds the real part of sample n, and row 2n + 1 the imaginary
+part. The parts before and after t_0 go to `early` and `late`, so that a search can still turn one
+against the other by φ_PM. A caller that wants their sum gives the same array twice.
+"""
+
+import numpy as np
+
+from nrpmw_calib.calibration.parameters import ROW
+from nrpmw_calib.model import formulas, nrpm_formulas
+from nrpmw_calib.model.nrpm_formulas import NODES, Nrpm
+from nrpmw_calib.plumbing.arrays import Floats
+from nrpmw_calib.plumbing.jit import inlined
+from nrpmw_calib.plumbing.lanes import (
+    WIDTH,
+    Lanes,
+    any_less,
+    choose,
+    clamp,
+    cos_sin,
+    larger,
+    load,
+    spread,
+    store,
+)
+
+Pair = tuple[Lanes, Lanes]
+"""A complex number in each lane: its real and its imaginary part."""
+EDGE_WEIGHTS = (13 / 12, 7 / 8, 25 / 24)
+"""They correct the midpoint rule of a Fourier sum at a jump (Euler–Maclaurin)."""
+
+
+@inlined
+def lanes(rows: int) -> Floats:
+    return np.empty((rows, WIDTH), dtype=np.float32)
+
+
+@inlined
+def get(signal: Floats, sample: int) -> Pair:
+    return load(signal, 2 * sample), load(signal, 2 * sample + 1)
+
+
+@inlined
+def put(signal: Floats, sample: int, value: Pair) -> None:
+    store(signal, 2 * sample, value[0])
+    store(signal, 2 * sample + 1, value[1])
+
+
+@inlined
+def times(a: Pair, real: Lanes, imaginary: Lanes) -> Pair:
+    return a[0] * real - a[1] * imaginary, a[0] * imaginary + a[1] * real
+
+
+@inlined
+def clear(signal: Floats) -> None:
+    for row in range(len(signal)):
+        store(signal, row, 0.0)
+
+
+@inlined
+def correct_first_edge(signal: Floats) -> None:
+    """For the Fourier transform of a signal that starts sharply at merger."""
+    for sample in range(len(EDGE_WEIGHTS)):
+        put(signal, sample, times(get(signal, sample), EDGE_WEIGHTS[sample], 0.0))
+
+
+@inlined
+def _share_before(edge: Lanes, time: Lanes, step: float) -> Lanes:
+    """Of the step about `time`."""
+    return clamp((edge - time) * (1 / step) + 0.5, 0.0, 1.0)
+
+
+@inlined
+def _add(signal: Floats, sample: int, amplitude: Lanes, cycles: Lanes) -> None:
+    cos, sin = cos_sin(cycles)
+    real, imaginary = get(signal, sample)
+    put(signal, sample, (real + amplitude * cos, imaginary + amplitude * sin))
+
+
+@inlined
+def add_nrpmw(
+    fields: Floats, start: Lanes, end: Lanes, step: float, early: Floats, late: Floats
+) -> int:
+    """`fields` has a row of lanes for each parameter. Returns how many samples precede `end`."""
+    fusion, remnant = formulas.prepared(fields)
+    t_coll = load(fields, ROW.t_coll)
+    t_0 = clamp(1 / load(fields, ROW.inv_t_0), 0.0, t_coll)
+    for n in range(len(early) // 2):
+        if not any_less(start + n * step, end):
+            return n
+        time = start + (n + 0.5) * step
+        fusing = _share_before(t_0, time, step)
+        if any_less(0.0, fusing):
+            amplitude, cycles = formulas.fusion(fusion, time)
+            _add(early, n, amplitude * fusing, cycles)
+        amplitude, cycles = formulas.remnant(remnant, time)
+        _add(late, n, amplitude * (_share_before(t_coll, time, step) - fusing), cycles)
+    return len(early) // 2
+
+
+@inlined
+def add_nrpm(p: Nrpm, bounces: Lanes, end: float, step: float, early: Floats, late: Floats) -> None:
+    """From merger on. `bounces` is 0 for a prompt collapse, and else 1. Only `late` lacks a phase."""
+    t_0, t_3 = p.times[1], p.times[NODES]
+    size = cycles = t_0  # Of the type that the loop gives them.
+    for n in range(int(end / step) + 1):
+        time = (n + 0.5) * step
+        fusing = _share_before(t_0, time, step)
+        if any_less(0.0, fusing):
+            amplitude, turned = nrpm_formulas.fusion(p, time / t_0)
+            _add(early, n, amplitude * fusing, turned)
+        if any_less(time - 2 * step, t_3):
+            size, cycles = p.amplitudes[1], spread(0.0, t_0)
+            for node in range(1, NODES):
+                length = p.times[node + 1] - p.times[node]
+                elapsed = clamp((time - p.times[node]) / larger(length, 1e-6), 0.0, 1.0)
+                changed, turned = nrpm_formulas.between_nodes(p, node, elapsed)
+                # An interval that is shorter than a step is a jump, one step wide on the grid.
+                jumped = 1 - _share_before(p.times[node] + 0.5 * length, time, step)
+                change = p.amplitudes[node + 1] - p.amplitudes[node]
+                size += change * choose(length, step, jumped, changed)
+                cycles += turned
+        fading, turned = nrpm_formulas.tail(p, larger(time - t_3, 0.0))
+        covered = larger(_share_before(end, time, step) - fusing, 0.0)
+        _add(late, n, size * fading * covered * bounces, cycles + turned)
