@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from nrpmw_calib.base.ordinary import additions_to
 
 from benchmarks.common import CORES, DEFAULTS, full_gr, real_data, show
 from benchmarks.workflow import measure
 from nrpmw_calib.base.loading import SHIPPED_BASE, SHIPPED_FILE, load_base
-from nrpmw_calib.base.ordinary import additions_to
 from nrpmw_calib.base.record import Base
 from nrpmw_calib.base.tables import table_of_base
 from nrpmw_calib.calibration import load_calibration

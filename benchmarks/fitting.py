@@ -2,6 +2,8 @@
 
 import numpy as np
 import pandas as pd
+from nrpmw_calib.fitting.selection import fit_sample
+from nrpmw_calib.fitting.uncertainty import bootstrap_bands
 
 from benchmarks.common import CORES, real_data, show, sph, timed
 from benchmarks.fitting_full_gr import catalogues, left_out, other_variables
@@ -10,9 +12,7 @@ from nrpmw_calib.calibration.ansatz import evaluate
 from nrpmw_calib.calibration.quantities import COEFFICIENT_NAMES, QUANTITIES
 from nrpmw_calib.fitting.feature_table import COLUMNS, TEXT_COLUMNS, read_features
 from nrpmw_calib.fitting.relations import declared_domain, fit_calibration, sample_of
-from nrpmw_calib.fitting.selection import fit_sample
 from nrpmw_calib.fitting.settings import FitSettings
-from nrpmw_calib.fitting.uncertainty import bootstrap_bands
 from nrpmw_calib.sources.synthetic import RELATIONS, draw_binary, scattered, true_values
 from nrpmw_calib.stars.binary import BINARY_COLUMNS, Variables
 

@@ -4,14 +4,14 @@ import time
 
 import numpy as np
 import pandas as pd
+from nrpmw_calib.fitting.families import binary_folds, held_out_residuals
+from nrpmw_calib.fitting.selection import fit_sample
 
 from benchmarks.common import CORES, ET_D, full_gr, real_data, show
-from nrpmw_calib.fitting.families import binary_folds, held_out_residuals
 from nrpmw_calib.fitting.feature_table import groups_of
 from nrpmw_calib.fitting.relations import declared_domain, fit_calibration, refitted, sample_of
 from nrpmw_calib.fitting.rows import rows_for, variables_for
 from nrpmw_calib.fitting.sample import fold_masks
-from nrpmw_calib.fitting.selection import fit_sample
 from nrpmw_calib.fitting.settings import FitSettings
 from nrpmw_calib.validation.cases import validate
 from nrpmw_calib.validation.settings import ValidationSettings

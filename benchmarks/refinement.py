@@ -51,7 +51,7 @@ Fold = tuple[np.ndarray, Calibration, Calibration]
 QUICK_FIT = DEFAULTS.fit.model_copy(update={"folds": 2, "bootstrap": 0})
 COUNTS = (1, 3, 5)
 COMPARED = ("refined (d)", "refined (f), K = 3")
-TARGETS = dict(zip(COMPARED, ("0.115", "0.042"), strict=True))
+TARGETS = dict(zip(COMPARED, ("0.11", "0.042"), strict=True))
 UNEQUAL = 1.4
 """The mass ratio above which runs are shown apart."""
 

@@ -19,11 +19,11 @@ from nrpmw_calib.stars.units import magnitude
 FREE = ("phi_pm", "t_coll", "alpha_peak")
 DELTAS = {f"recal_{name}": name for name in CALIBRATED}
 ZS = tuple(f"recal_z_{number}" for number in range(1, len(CALIBRATED) + 1))
-OPTIONAL = (*DELTAS, *ZS, "slip", "slip_time", "m_max")
+OPTIONAL = (*DELTAS, *ZS, "slip", "slip_time", "m_max", "m_max_source")
 """The model's parameters that a source takes whether or not its signature names them."""
 CUBE = tuple(f"u_{number}" for number in range(1, SIZE + 1))
 """A point of the learned prior's unit cube."""
-DRAWN = frozenset(FREE + OPTIONAL) - {"m_max"}
+DRAWN = frozenset(FREE + OPTIONAL) - {"m_max", "m_max_source"}
 """The parameters whose place the unit cube takes."""
 BAND = ("minimum_frequency", "maximum_frequency")
 MODEL = (*FREE, *OPTIONAL, "calibration", "redshift")
@@ -36,7 +36,7 @@ ROUTINE = (
 """What bilby's likelihoods, and the users of its own sources, pass."""
 KNOWN = frozenset(OWN + ROUTINE)
 UNITS = {
-    **dict.fromkeys(("mass_1", "mass_2", "m_max"), "solMass"),
+    **dict.fromkeys(("mass_1", "mass_2", "m_max", "m_max_source"), "solMass"),
     **dict.fromkeys(("theta_jn", "phase", "tilt_1", "tilt_2", "phi_pm", "slip"), "rad"),
     **dict.fromkeys((*BAND, "reference_frequency", "frequency_array", "frequencies"), "Hz"),
     "frequency_bin_edges": "Hz",

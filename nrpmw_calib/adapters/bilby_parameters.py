@@ -63,28 +63,23 @@ def aligned_spins(parameters: Mapping[str, Any]) -> dict[str, Any]:
     return spins
 
 
-def warn_of_dropped(received: Mapping[str, Any]) -> None:
+def warn_of_dropped(received: Mapping[str, Any], sampled: Mapping[str, Any]) -> None:
     """Of those that bilby's generator holds, and a user would expect to change the signal."""
-    sampled = _parameters_of_caller()
-    if dropped := [name for name in WATCHED if name not in received and sampled.get(name)]:
+    dropped = [name for name in WATCHED if name not in received and sampled.get(name)]
+    if "m_max" in received and "m_max_source" in dropped:  # bilby has converted it.
+        dropped.remove("m_max_source")
+    if "m_max_source" in received and "m_max" in dropped:
+        dropped.remove("m_max")
+    if dropped:
         warn_once(
             f"this source does not take {', '.join(dropped)}, so that has no effect; leave it out, "
             "or use a source whose signature names it"
-        )
-    if CUBE[0] in received and "redshift" not in received and _redshifted(sampled):
-        warn_once(
-            "the learned prior needs the stars' own masses, and this source does not take the "
-            'sampled redshift; use bilby_source_with(source, "redshift")'
         )
     for star in "12":
         size, chi = sampled.get(f"a_{star}", 0.0), sampled.get(f"chi_{star}")
         in_plane = sampled.get(f"chi_{star}_in_plane", 0.0)
         if chi is not None and max(abs(in_plane), size - abs(chi)) > NEGLIGIBLE_SPIN:
             warn_once(f"{_tilted(star)}. This source ignores it")
-
-
-def _redshifted(sampled: Mapping[str, Any]) -> bool:
-    return "redshift" in sampled or any(name.endswith("_source") for name in sampled)
 
 
 def _tilted(star: str) -> str:
@@ -94,13 +89,13 @@ def _tilted(star: str) -> str:
     )
 
 
-def _parameters_of_caller() -> Mapping[str, Any]:
-    """Before their conversion, if a WaveformGenerator is calling. It passes no word of itself."""
+def calling_generator() -> Any:
+    """The WaveformGenerator that is calling, if one is. It passes no word of itself."""
     frame = inspect.currentframe()
     while frame and frame.f_globals.get("__package__") == __package__:
         frame = frame.f_back
     for _ in range(DEEPEST_CALL):
         if frame and frame.f_globals.get("__name__") == GENERATOR_MODULE:
-            return getattr(frame.f_locals.get("self"), "parameters", None) or {}
+            return frame.f_locals.get("self")
         frame = frame and frame.f_back
-    return {}
+    return None

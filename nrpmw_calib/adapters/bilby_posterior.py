@@ -1,5 +1,7 @@
 """What people quote of a post-merger, for each sample of a bilby result."""
 
+import math
+import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -7,33 +9,45 @@ import numpy as np
 
 from nrpmw_calib.adapters.arguments import CUBE, without_units
 from nrpmw_calib.adapters.bilby_parameters import aligned_spins
+from nrpmw_calib.adapters.bilby_setup import as_sampled, setup_of
 from nrpmw_calib.adapters.bilby_variants import SOURCES, base_of, parameters_of
-from nrpmw_calib.adapters.signals import peak_error_of, signal_of
-from nrpmw_calib.errors import InputError
-from nrpmw_calib.model.peak import peak_frequencies
+from nrpmw_calib.adapters.signals import lifetime_of, peak_error_of, redshift_of, signal_of
+from nrpmw_calib.calibration.parameters import ROW
+from nrpmw_calib.errors import InputError, OutsideDomainWarning
+from nrpmw_calib.model.peak import collapses_promptly, peak_frequencies
 from nrpmw_calib.model.post_merger import PostMerger, polarizations, template_of
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.stars.units import magnitude
 
+PRIOR_DRAWS = 4000
 RESOLUTION = 2.0
 """In Hz. A post-merger's power changes little over it, so finer noise weights are summed."""
 SKY = ("ra", "dec", "geocent_time", "psi")
+RECONSTRUCTED = ("luminosity_distance", "geocent_time")
+"""If they were marginalised, bilby draws them afterwards, and the SNR needs those draws."""
 RECONSTRUCT = "apply bilby.gw.conversion.generate_all_bns_parameters, with the likelihood, first"
 
 
 def add_post_merger(
     result: Any, interferometers: Any = None, *, minimum_frequency: float = 1000.0, seed: int = 0
 ) -> None:
-    """Add the peak frequency and the post-merger's SNR to a bilby result's posterior.
+    """Add the remnant's fate, its peak frequency and its SNR to a bilby result's posterior.
 
     The result's file changes only when you save it. The new columns are these:
 
+    - `prompt_collapse` says whether the remnant collapses before its first bounce. Look at its mean
+      before any frequency, or print `post_merger_summary`.
+    - `duration_ms` is how long the signal lasts from merger, in the detector's frame.
+    - `ends_in_collapse` says whether a collapse ends it. If not, it fades.
+    - `lifetime_ms` is the time of the collapse in the source's frame. Beyond the end of the signal,
+      only the prior speaks of it.
     - `peak_frequency` is each template's `PostMerger.peak_frequency`, in Hz in the detector's
       frame, and NaN for a prompt collapse.
     - `peak_frequency_with_error` is the one to publish. It also scatters by
       `TemplatePrior.peak_error`, as a real remnant's peak does about that of a template which fits
       it. Without that, the interval of a loud signal is too narrow to hold. Only the learned prior
       has measured this error, so only a result of `bilby_binary_neutron_star` gets this column.
+    - `peak_frequency_source` is that one, or else `peak_frequency`, in the source's frame.
     - `post_merger_snr` is the network's optimal signal-to-noise ratio from merger on.
 
     Parameters
@@ -41,7 +55,8 @@ def add_post_merger(
     result : bilby.result.Result
         Of any of our sources, fresh or read from its file.
     interferometers : bilby InterferometerList, or the likelihood that holds it, optional
-        A result does not store the noise, so without them there is no `post_merger_snr`.
+        A result does not store the noise, so without them there is no `post_merger_snr`. After
+        `reweight`, give the likelihood that the samples now follow.
     minimum_frequency : float
         In Hz. The SNR counts each detector's band above it. At lower frequencies a signal that is
         cut at merger holds little but that cut.
@@ -51,21 +66,37 @@ def add_post_merger(
     Examples
     --------
     >>> from nrpmw_calib.model import add_post_merger
-    >>> add_post_merger(result, likelihood.interferometers)  # doctest: +SKIP
-    >>> result.posterior["peak_frequency_with_error"].quantile([0.05, 0.95])  # doctest: +SKIP
+    >>> add_post_merger(result, likelihood)  # doctest: +SKIP
+    >>> result.posterior["prompt_collapse"].mean()  # doctest: +SKIP
     """
-    setup = (result.meta_data or {}).get("likelihood") or {}
-    source = setup.get("frequency_domain_source_model")
-    learned = CUBE[0] in parameters_of(SOURCES[base_of(source)])
+    setup = setup_of(result, interferometers)
+    learned = _is_learned(setup)
     lowest = magnitude(minimum_frequency, "Hz", "minimum_frequency")
-    points = list(_points(result, setup))
+    points = list(_points(result, setup, result.posterior.to_dict("records")))
     signals = [_signal(point, learned) for point in points]
     fields = np.array([template_of(signal).fields() for signal in signals])
     seconds = np.array([signal.binary.mass_seconds for signal in signals])
-    columns = {"peak_frequency": peak_frequencies(fields) / seconds}
+    stretch = 1 + np.array([redshift_of(point) for point in points])
+
+    prompt = collapses_promptly(fields.T)
+    ends = np.array([template_of(signal).end for signal in signals])
+    collapse, collapse_comes_first = fields[:, ROW.t_coll], ends == fields[:, ROW.t_coll]
+    if learned:
+        life, fading = np.transpose(list(map(lifetime_of, signals, points)))
+        collapse = np.hypot(1 / fields[:, ROW.inv_t_0], life)
+        collapse_comes_first &= life <= fading
+    peak = to_publish = peak_frequencies(fields) / seconds
+    columns = {
+        "prompt_collapse": prompt,
+        "duration_ms": 1000 * seconds * ends,
+        "ends_in_collapse": collapse_comes_first,
+        "lifetime_ms": 1000 * seconds * collapse / stretch,
+        "peak_frequency": peak,
+    }
     if learned:
         scatter = np.random.default_rng(seed).normal(0, peak_error_of(points[0]), len(points))
-        columns["peak_frequency_with_error"] = columns["peak_frequency"] * np.exp(scatter)
+        to_publish = columns["peak_frequency_with_error"] = peak * np.exp(scatter)
+    columns["peak_frequency_source"] = to_publish * stretch
     if interferometers is not None:
         _require_view(points, setup)
         detectors = getattr(interferometers, "interferometers", interferometers)
@@ -81,20 +112,48 @@ def _signal(point: Mapping[str, Any], learned: bool) -> PostMerger:
     return signal
 
 
-def _points(result: Any, setup: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
+def prompt_share_of_prior(result: Any, likelihood: Any, seed: int) -> float:
+    """NaN if the result has no priors to draw from."""
+    from bilby.core.utils import random
+
+    setup = setup_of(result, likelihood)
+    if not result.priors:
+        return math.nan
+    state = random.rng.bit_generator.state
+    random.rng.bit_generator.state = type(random.rng.bit_generator)(seed).state
+    try:
+        draws = result.priors.sample(PRIOR_DRAWS)
+    finally:
+        random.rng.bit_generator.state = state
+    rows = [dict(zip(draws, values, strict=True)) for values in zip(*draws.values(), strict=True)]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", OutsideDomainWarning)  # A prior is meant to be wide.
+        signals = [signal_of(point, _is_learned(setup)) for point in _points(result, setup, rows)]
+    fields = np.transpose([template_of(signal).fields() for signal in signals if signal])
+    return float(collapses_promptly(fields).mean())
+
+
+def _is_learned(setup: Mapping[str, Any]) -> bool:
+    return CUBE[0] in parameters_of(SOURCES[base_of(setup.get("frequency_domain_source_model"))])
+
+
+def _points(
+    result: Any, setup: Mapping[str, Any], rows: list[dict[str, Any]]
+) -> Iterator[dict[str, Any]]:
     """What the source received for each sample, and where in the sky that is."""
     names = parameters_of(setup["frequency_domain_source_model"])
     arguments, convert = setup.get("waveform_arguments") or {}, setup.get("parameter_conversion")
-    # Columns that were derived afterwards would be converted a second time.
-    sampled = [*(result.search_parameter_keys or ()), *(result.fixed_parameter_keys or ())]
-    for row in result.posterior.to_dict("records"):
+    for row in rows:
+        # Columns that were derived afterwards would be converted a second time.
+        sampled = received = as_sampled(result, row)
         if callable(convert):  # A saved result has only the name of one that cannot be imported.
-            row |= convert({name: row[name] for name in sampled or row if name in row})[0]
+            received = convert(sampled)[0]
+        row = row | received | {name: row[name] for name in RECONSTRUCTED if name in row}
         if missing := [name for name in names if name not in row]:
             raise InputError(f"the posterior has no {missing[0]}; add it as a column")
-        point = without_units(
-            {name: row[name] for name in (*names, *SKY) if name in row} | arguments
-        )
+        point = {name: row[name] for name in (*names, *SKY) if name in row}
+        point["redshift"] = redshift_of(row | {"redshift": None} | received)
+        point = without_units(point | arguments)
         yield point | aligned_spins(point)
 
 

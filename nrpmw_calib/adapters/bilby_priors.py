@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,7 @@ T_COLL_RANGE = (10.0, PARAMETERS["t_coll"].range[1])
 SURVIVORS_FROM = 6000.0
 """Over M. Remnants that outlive the range are spread from here to its end, where all have faded."""
 TYPICAL_MASS = 2.7
+MAXIMUM_MASSES = frozenset(("m_max", "m_max_source"))
 
 
 def bilby_priors(
@@ -61,11 +63,12 @@ def bilby_priors(
         Whether `phi_pm`, `t_coll` and `alpha_peak`, where the source names them, are distributed as
         the calibration runs show them, and not uniformly. It needs `binary`.
     binary : Binary, optional
-        One like the observed binary. It also centres the range of `m_max`.
+        One like the observed binary. It also centres the range of `m_max_source`.
 
     Returns
     -------
-    bilby.core.prior.PriorDict
+    bilby.gw.prior.BNSPriorDict
+        Constraints that you add to it, such as on `mass_1` or `lambda_1`, hold.
 
     Examples
     --------
@@ -105,32 +108,43 @@ def bilby_priors(
             sigma, bounds = stated.sigma[place], stated.bounds[place]
         priors[key] = prior.TruncatedNormal(0, sigma, *bounds) if sigma else prior.DeltaFunction(0)
     if isinstance(calibration.domain, EosDomain):
-        priors["m_max"] = _m_max(calibration.domain.M_over_M_max, binary)
-    elif "m_max" in names:
+        priors |= _m_max(calibration.domain.M_over_M_max, binary)
+    elif MAXIMUM_MASSES & set(names):
         raise InputError("the source samples m_max, which needs a calibration from --eos-aware")
     return _named(priors, names)
 
 
 def _named(priors: dict[str, Any], names: list[str]) -> Any:
-    if "m_max" in names and "m_max" not in priors:
+    if MAXIMUM_MASSES & set(names) and "m_max" not in priors:
         raise InputError("the source samples m_max, and too few calibration runs had a known M_max")
     chosen = {name: priors[name] for name in names if name in priors}
     for name, each in chosen.items():
         each.name, each.latex_label = name, name.replace("_", " ")
-    return _bilby_prior().PriorDict(chosen)
+    from bilby.gw.prior import BNSPriorDict
+
+    # A plain PriorDict would ignore the constraints on masses and Λ that are added to it.
+    named = BNSPriorDict(chosen)
+    named.conversion_function = partial(_for_the_constraints, named)
+    return named
+
+
+def _for_the_constraints(priors: Any, sample: dict[str, Any]) -> Any:
+    """bilby's own conversion fails without masses, which the model's priors alone do not have."""
+    return priors.default_conversion_function(sample) if priors.constraint_keys else sample
 
 
 def _cube(calibration: Calibration, binary: Binary | None) -> dict[str, Any]:
     priors = {name: _bilby_prior().Uniform(0, 1) for name in CUBE}
     if calibration.recalibration and (joint := calibration.recalibration.joint_with_m_max):
-        priors["m_max"] = _m_max(joint.held["M_over_M_max"], binary)
+        priors |= _m_max(joint.held["M_over_M_max"], binary)
     return priors
 
 
-def _m_max(ratios: tuple[float, float], binary: Binary | None) -> Any:
+def _m_max(ratios: tuple[float, float], binary: Binary | None) -> dict[str, Any]:
     """Uniform over the calibrated range of M/M_max."""
     mass = binary.mass if binary else TYPICAL_MASS
-    return _bilby_prior().Uniform(mass / ratios[1], mass / ratios[0])
+    ends = mass / ratios[1], mass / ratios[0]
+    return {name: _bilby_prior().Uniform(*ends) for name in MAXIMUM_MASSES}
 
 
 def _bilby_prior() -> Any:

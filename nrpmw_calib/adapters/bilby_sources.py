@@ -6,8 +6,9 @@ bilby samples only what a signature names, and demands all of that, hence the fi
 from typing import Any
 
 from nrpmw_calib.adapters.arguments import check_names, without_units
-from nrpmw_calib.adapters.bilby_parameters import aligned_spins, warn_of_dropped
+from nrpmw_calib.adapters.bilby_parameters import aligned_spins, calling_generator, warn_of_dropped
 from nrpmw_calib.adapters.bilby_saving import teach_bilby_to_save
+from nrpmw_calib.adapters.bilby_setup import note_use
 from nrpmw_calib.adapters.strain import Polarizations, source_strain
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.plumbing.arrays import Floats
@@ -75,9 +76,10 @@ def bilby_binary_neutron_star(
     **arguments
         bilby's waveform arguments. `calibration` is a shipped name, a path or a Calibration with a
         learned prior, by default "core1_sacra_v3_refined". `minimum_frequency` and
-        `maximum_frequency` are in Hz, and `m_max` in solar masses in the detector's frame.
-        `redshift`, by default 0, gives the prior the stars' own masses, on which the remnant's
-        fate depends. A tidal `waveform_approximant` adds an inspiral, as in
+        `maximum_frequency` are in Hz. `m_max_source` is the heaviest static star's own mass in
+        solar masses, and `m_max` the same in the detector's frame. The remnant's fate depends on
+        the stars' own masses, so the redshift follows from the distance, unless `redshift` is
+        given here or sampled. A tidal `waveform_approximant` adds an inspiral, as in
         `bilby_source_complete`; `inspiral=True` or `False` overrules that.
 
     Returns
@@ -139,8 +141,8 @@ def bilby_source(
         In radians, over M and times M², as for `nrpmw`.
     **arguments
         bilby's waveform arguments: `calibration` (a shipped name, a path or a Calibration),
-        `minimum_frequency` and `maximum_frequency` in Hz, and fixed values of `m_max`, `slip`,
-        `slip_time` and any `recal_` parameter.
+        `minimum_frequency` and `maximum_frequency` in Hz, and fixed values of `m_max_source`,
+        `slip`, `slip_time` and any `recal_` parameter.
 
     Returns
     -------
@@ -336,7 +338,13 @@ def _strain(
     check_names(arguments, complete)
     teach_bilby_to_save(arguments.get("calibration"))
     parameters = without_units(parameters | arguments)
-    parameters |= aligned_spins(parameters) if learned else {}
-    warn_of_dropped(parameters)
+    if learned:
+        parameters |= aligned_spins(parameters)
+    if generator := calling_generator():
+        sampled = getattr(generator, "parameters", None) or {}  # Before their conversion.
+        note_use(generator.waveform_arguments)
+        warn_of_dropped(parameters, sampled)
+        if "redshift" in sampled:
+            parameters.setdefault("redshift", sampled["redshift"])
     frequencies = parameters.pop("frequency_array")
     return source_strain(frequencies, parameters, complete=complete, learned=learned)

@@ -39,8 +39,9 @@ def bilby_source_with(source: Source, *names: str) -> Source:
     source : function
         One of our bilby sources.
     *names : str
-        Any of `m_max`, `slip`, `slip_time` and the `recal_` parameters. For
-        `bilby_binary_neutron_star`, whose learned prior sets the others, `m_max` and `redshift`.
+        Any of `m_max_source`, `m_max`, `slip`, `slip_time` and the `recal_` parameters. For
+        `bilby_binary_neutron_star`, whose learned prior sets the others, the first two. It also
+        accepts `redshift`, although it uses a sampled one anyway.
 
     Returns
     -------
@@ -50,11 +51,15 @@ def bilby_source_with(source: Source, *names: str) -> Source:
     Examples
     --------
     >>> from nrpmw_calib.model import bilby_binary_neutron_star, bilby_source_with
-    >>> bilby_source_with(bilby_binary_neutron_star, "m_max").__name__
-    'bilby_binary_neutron_star__m_max'
+    >>> bilby_source_with(bilby_binary_neutron_star, "m_max_source").__name__
+    'bilby_binary_neutron_star__m_max_source'
     """
     base, earlier = base_of(source), source.__name__.split(SEPARATOR)[1:]
-    allowed = ("m_max", "redshift") if SOURCES[base] is bilby_binary_neutron_star else OPTIONAL
+    allowed = (
+        ("m_max_source", "m_max", "redshift")
+        if SOURCES[base] is bilby_binary_neutron_star
+        else OPTIONAL
+    )
     if unknown := [name for name in names if name not in allowed]:
         raise InputError(f"no parameter is named {unknown[0]!r}; use {', '.join(allowed)}")
     present = parameters_of(SOURCES[base])
@@ -86,7 +91,9 @@ def _variant(base: str, added: tuple[str, ...]) -> Source:
         return source(**dict(zip(names, values, strict=False)), **arguments)
 
     rest = inspect.Parameter("arguments", inspect.Parameter.VAR_KEYWORD)
-    signature = inspect.Signature([*(inspect.Parameter(name, plain) for name in names), rest])
+    # bilby demands every positional parameter, and the redshift may be left to the distance.
+    demanded = [inspect.Parameter(name, plain) for name in names if name != "redshift"]
+    signature = inspect.Signature([*demanded, rest])
     variant.__signature__ = signature  # type: ignore[attr-defined]
     variant.__name__ = variant.__qualname__ = SEPARATOR.join((base, *added))
     variant.__doc__ = f"`{base}`, sampling also {', '.join(added)}."

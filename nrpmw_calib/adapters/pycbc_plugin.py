@@ -4,6 +4,7 @@ Given a spectrum and a length, PyCBC makes the approximant in the time domain by
 """
 
 import math
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -70,6 +71,12 @@ def fd_waveform(**given: Any) -> tuple[Any, Any]:
     from pycbc.types import FrequencySeries
 
     given = _plain(given)
+    if given.get("base_approximant") == "NRPMw":
+        warnings.warn(
+            "PyCBC's multiband approximant takes every signal to end at time zero, so it misplaces "
+            "the post-merger; use the approximant NRPMw itself, or relative binning",
+            stacklevel=2,
+        )
     nyquist = 0.5 / (given.get("delta_t") or math.inf)
     step, highest = given["delta_f"], given.get("f_final") or max(HIGHEST_FREQUENCY, nyquist)
     frequencies = step * np.arange(int(highest / step + 1e-6) + 1)

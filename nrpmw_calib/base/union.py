@@ -192,7 +192,7 @@ def _uncounted(row: Row, twin: str | None) -> Row:
 
 
 def _row_of(run: BaseRun, base: str, library: EosLibrary) -> Row:
-    """Its Λ is checked and never changed, since all else that the base holds of it rests on that."""
+    """Its Λ is checked and never changed, since all that the base holds of it rests on that."""
     row: Row = {"synthetic": False, **run.features, "split": "calibration", "base": base}
     known = EosLibrary(library.files) if run.source == "file" else BUILT_IN
     row = recorded(row, checked_tides(_binary(row), row.get("eos", ""), known))

@@ -54,7 +54,7 @@ PARAMETERS = {parameter.name: parameter for parameter in (
     Parameter("slip_time",  (20.0, 2000.0),    "ln_slip_time",    (5.3, 0.8),  200.0),
 )}
 # fmt: on
-"""Those with a relation come first. Stored priors name the coordinates, so those must not change."""
+"""Those with a relation come first. Stored priors name the coordinates, so keep their names."""
 
 CALIBRATED = {name: each for name, each in PARAMETERS.items() if each.default is None}
 DEFAULTS = {name: each.default for name, each in PARAMETERS.items() if each.default is not None}

@@ -155,7 +155,7 @@ class Relation(SparseRecord):
     loss: str = ""
     """What the fit minimised: smooth, or one of the values of `fit.loss`."""
     weights: str = ""
-    """What counted equally in it: each run or each binary; or scatter, if its model weighed them."""
+    """What counted equally in it: each run or each binary; or scatter, if its model decided."""
     held_fixed: dict[str, str] = {}
     """The terms about which the runs say nothing, each with the reason. The paper's form holds
     them fixed, and the smooth form leaves them to their priors."""

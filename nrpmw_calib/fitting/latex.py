@@ -51,7 +51,8 @@ def to_latex(calibration: Calibration) -> str:
 
 def _float(caption: str, tabulars: list[str]) -> str:
     body = "\n\\\\[1ex]\n".join(tabulars)
-    return f"\\begin{{table*}}\n\\caption{{{caption}}}\n\\centering\\footnotesize\n{body}\n\\end{{table*}}\n"
+    lines = r"\begin{table*}", f"\\caption{{{caption}}}", r"\centering\footnotesize", body
+    return "\n".join([*lines, r"\end{table*}", ""])
 
 
 def _tabular(columns: list[list[str]]) -> str:
@@ -194,7 +195,7 @@ def _definitions(calibration: Calibration) -> str:
         return ""
     listed = "; ".join(f"${QUANTITIES[name].latex}$ is {DEFINITIONS[name]}" for name in names)
     if definitions == "unknown":
-        return f"If nrpmw-calib measured them, these are defined otherwise than in that paper: {listed}."
+        return f"nrpmw-calib defines these otherwise than that paper: {listed}."
     return f"These are defined otherwise than in that paper: {listed}."
 
 
@@ -203,7 +204,8 @@ def _statistics_caption(calibration: Calibration) -> str:
         SYNTHETIC if calibration.provenance.synthetic else "",
         r"How the $n$ simulations scatter about those relations. With $r=1-Q_{\mathrm{NR}}/Q$, "
         r"$\chi^2=\sum r^2$. The error is the standard deviation of $r$, and the CV error the same "
-        r"on binaries left out of the fit. $D_{\mathrm{KL}}$ is the divergence of $r$ from a normal.",
+        r"on binaries left out of the fit.",
+        r"$D_{\mathrm{KL}}$ is the divergence of $r$ from a normal.",
     ]
     parts = [cell for each in calibration.quantities.values() for cell in parts_of(each)]
     if set(parts) != {NOTHING}:

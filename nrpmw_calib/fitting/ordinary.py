@@ -81,7 +81,7 @@ def _beyond(older: Calibration, row: Row) -> list[Beyond]:
 
 
 def _pulls(older: Calibration, row: Row, names: Collection[str]) -> dict[str, Any]:
-    """The row's cells may be arrays. Without its M_max, an EOS-aware calibration predicts nothing."""
+    """Its cells may be arrays. Without an M_max, an EOS-aware calibration predicts nothing."""
     mass, variables = row["m1"] + row["m2"], relation_variables(*(row[c] for c in BINARY_COLUMNS))
     fourth = []
     if older.eos_aware:

@@ -170,7 +170,7 @@ def _determined(design: Floats) -> bool:
 
 
 def _least_relative_squares(design: Floats, measured: Floats) -> Floats:
-    """By Gauss–Newton steps from the linear fit. SciPy's take longer to import than all the fits."""
+    """By Gauss–Newton steps from the linear fit. SciPy's take longer to import than this."""
     coefficients = np.linalg.lstsq(design / measured[:, None], np.ones(len(measured)))[0]
     for _ in range(STEPS):
         fit = design @ coefficients

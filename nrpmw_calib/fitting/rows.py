@@ -18,7 +18,7 @@ from nrpmw_calib.stars.eos_library import known_m_max
 from nrpmw_calib.stars.radii import Radii
 
 STRAY_SIGNS = 0.05
-"""A quantity keeps its sign if under this share of its values have the other. Those are outliers."""
+"""A quantity keeps its sign if under this share of values have the other. They lie far out."""
 ZERO = "its value is 0, which has no relative residual"
 
 

@@ -3,6 +3,7 @@
 import sys
 
 from nrpmw_calib.adapters import bilby_sources, bilby_variants
+from nrpmw_calib.adapters.bilby_gated import bilby_gated_likelihood
 from nrpmw_calib.adapters.bilby_parameters import bilby_conversion
 from nrpmw_calib.adapters.bilby_posterior import add_post_merger
 from nrpmw_calib.adapters.bilby_priors import bilby_priors
@@ -13,6 +14,7 @@ from nrpmw_calib.adapters.bilby_sources import (
     bilby_source_recalibrated,
     bilby_source_reduced,
 )
+from nrpmw_calib.adapters.bilby_summary import post_merger_summary
 from nrpmw_calib.adapters.bilby_variants import bilby_source_with
 from nrpmw_calib.model.post_merger import PostMerger
 from nrpmw_calib.model.template_prior import TemplatePrior
@@ -24,6 +26,7 @@ __all__ = [
     "add_post_merger",
     "bilby_binary_neutron_star",
     "bilby_conversion",
+    "bilby_gated_likelihood",
     "bilby_priors",
     "bilby_source",
     "bilby_source_complete",
@@ -32,6 +35,7 @@ __all__ = [
     "bilby_source_with",
     "nrpm",
     "nrpmw",
+    "post_merger_summary",
 ]
 
 # The modules that saved results and pickles name. As files, they would hide our functions' names.

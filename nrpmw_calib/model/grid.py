@@ -105,7 +105,7 @@ def add_nrpmw(
 
 @inlined
 def add_nrpm(p: Nrpm, bounces: Lanes, end: float, step: float, early: Floats, late: Floats) -> None:
-    """From merger on. `bounces` is 0 for a prompt collapse, and else 1. Only `late` lacks a phase."""
+    """From merger on. `bounces` is 0 for a prompt collapse, else 1. Only `late` lacks a phase."""
     t_0, t_3 = p.times[1], p.times[NODES]
     size = cycles = t_0  # Of the type that the loop gives them.
     for n in range(int(end / step) + 1):

@@ -165,11 +165,21 @@ class TemplatePrior:
 
     def _from_normals(self, normals: Floats, binary: Sequence[Any], m_max: Any = None) -> Floats:
         """A row for each parameter, from a row for each unit normal. Nothing is checked."""
+        draws, predictors = self._predictors(binary, m_max)
+        return draws(normals, predictors)
+
+    def _ends(self, u: ArrayLike, binary: Binary, m_max: float | None) -> tuple[float, float]:
+        """The two times of which a draw's t_coll is the earlier: the collapse, and the fading."""
+        draws, predictors = self._predictors(binary.values, m_max)
+        life, fading = draws.ends(_normals(_checked_cube(u).reshape(SIZE, 1)), predictors)
+        return float(life[0]), float(fading[0])
+
+    def _predictors(self, binary: Sequence[Any], m_max: Any) -> tuple[Draws, Floats]:
         draws = self._draws(m_max)
         m_max = None if draws is self._plain else m_max
         variables, mass = relation_variables(*binary), binary[0] + binary[1]
         predictors = binary_predictors(draws.prior.held, variables, mass, m_max)
-        return draws(normals, predictors.reshape(len(predictors), -1))
+        return draws, predictors.reshape(len(predictors), -1)
 
     def peak_error(self, m_max: float | None = None) -> float:
         """How far a real spectrum's peak scatters about that of a template which fits it.
@@ -195,7 +205,7 @@ class TemplatePrior:
 
     def _draws(self, m_max: Any) -> Draws:
         if m_max is not None and not self._with_m_max:
-            warnings.warn("m_max has no effect: too few runs had a known M_max", stacklevel=4)
+            warnings.warn("m_max has no effect: too few runs had a known M_max", stacklevel=5)
         draws = (m_max is not None and self._with_m_max) or self._plain
         if not draws:
             raise InputError(NEEDS_M_MAX)

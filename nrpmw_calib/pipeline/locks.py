@@ -14,7 +14,7 @@ def taken(path: Path, results: Path) -> Lock:
         return Lock(path)
     except BusyError as error:
         raise InputError(
-            f"{results}: another workflow is writing here, so choose another folder; or else {error}"
+            f"{results}: another workflow is writing here, so choose another folder; or {error}"
         ) from error
     except OSError as error:
         raise InputError(

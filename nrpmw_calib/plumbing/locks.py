@@ -35,7 +35,7 @@ class Lock:
     """Held from its creation until it is released, or its process ends. OSError passes through."""
 
     def __init__(self, path: Path, patience: float = 0.0, waiting_for: str = "") -> None:
-        """After some seconds it says that it is `waiting_for` something, and after `patience` ends."""
+        """It soon says what it is `waiting_for`, and gives up after `patience`."""
         self._marker = path.with_name(f"{path.name}.held")
         self._released = threading.Event()
         self._holds_marker = False

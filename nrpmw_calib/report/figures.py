@@ -50,7 +50,7 @@ OVERVIEW = {
     ),
     "residuals": Plot(
         "Residuals",
-        "Each relation's residuals, (fit − run)/fit, against a normal of zero mean and the same spread.",
+        "Each relation's residuals, (fit − run)/fit, against a centred normal of that spread.",
         scatter_figures.residual_figure,
     ),
     "unfaithfulness": Plot(

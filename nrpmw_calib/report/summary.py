@@ -52,7 +52,7 @@ class Census:
         )
 
     def verdict(self) -> Verdict:
-        """A failed run is in no result, so it spoils none. Each is named, by its kind of failure."""
+        """A failed run is in no result, so it spoils none. Each is named, by its failure."""
         return Verdict(
             remarks=[
                 f"{counted(len(runs), 'run')} {cause}: {', '.join(runs)}"

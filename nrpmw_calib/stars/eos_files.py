@@ -142,7 +142,8 @@ def _rising(energy: Floats, pressure: Floats, lines: list[int]) -> tuple[Floats,
     # Tables begin with a dummy: zeros, or the p = 1 dyn/cm² of RNS.
     if pressure[surface] <= 1.001 * DYNE_PER_CM2:
         order = order[1:]
-    kept, glitches = [], []
+    kept: list[int] = []
+    glitches = []
     for row in order:
         if not all(PLAUSIBLE[0] < value < PLAUSIBLE[1] for value in (energy[row], pressure[row])):
             raise InputError(f"line {lines[row]} holds no possible matter; mend or remove it")

@@ -6,13 +6,13 @@ import shutil
 
 import numpy as np
 import pytest
+from nrpmw_calib.base.ordinary import additions_to
 
 from benchmarks.base import with_amplitudes, with_equal_masses, with_lambdas, with_total_mass
 from benchmarks.common import ROOT
 from nrpmw_calib import InputError, load_calibration
 from nrpmw_calib.base import probes
 from nrpmw_calib.base.loading import SHIPPED_BASE, SHIPPED_FILE, NamedBase, load_base
-from nrpmw_calib.base.ordinary import additions_to
 from nrpmw_calib.base.packing import packed
 from nrpmw_calib.base.record import STAND_IN
 from nrpmw_calib.base.tables import joined, table_of_base

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from nrpmw_calib.fitting.families import binary_folds, held_out_residuals
 
 from benchmarks import common
 from benchmarks.fitting import REFITTED_CHI2, band_coverage, synthetic_table
@@ -12,7 +13,6 @@ from nrpmw_calib import InputError, load_calibration
 from nrpmw_calib.calibration.ansatz import Domain, defects, evaluate
 from nrpmw_calib.calibration.quantities import BLACK_HOLE_TERMS, COEFFICIENT_NAMES, QUANTITIES
 from nrpmw_calib.fitting import selection
-from nrpmw_calib.fitting.families import binary_folds, held_out_residuals
 from nrpmw_calib.fitting.feature_table import COLUMNS, groups_of, read_features, variables_of
 from nrpmw_calib.fitting.radii import fit_radius_relations
 from nrpmw_calib.fitting.relations import declared_domain, fit_calibration, sample_of

@@ -14,8 +14,9 @@ import types
 import warnings
 from pathlib import Path
 
-import nrpmw_calib
 from nrpmw_calib.pipeline.compilation import call_kernels
+
+import nrpmw_calib
 from nrpmw_calib.plumbing.imports import files_behind
 from tests.fork_server import figures
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from nrpmw_calib.training.refinement.collapse import collapse_time, prompt_collapse
 from scipy.special import expit
 
 from benchmarks.fitting import synthetic_table
@@ -11,7 +12,6 @@ from nrpmw_calib.plumbing.markup import number, percent
 from nrpmw_calib.report import directions
 from nrpmw_calib.report.sheets import TEMPLATES
 from nrpmw_calib.stars.binary import BINARY_COLUMNS
-from nrpmw_calib.training.refinement.collapse import collapse_time, prompt_collapse
 from nrpmw_calib.training.refinement.directions import coverage_of
 from nrpmw_calib.training.refinement.spreads import drift_spread, phase_spread
 

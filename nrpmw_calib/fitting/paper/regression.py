@@ -64,7 +64,7 @@ def places_of(terms: tuple[str, ...]) -> Integers:
 
 
 def paper_terms(sample: Sample) -> tuple[str, ...]:
-    """Those of Table I that the black-hole limit leaves free, and that the runs say something of."""
+    """Those of Table I that the black-hole limit leaves free, and that the runs constrain."""
     fixed = set(sample.unconstrained)
     if sample.quantity.black_hole_limit:
         fixed |= set(BLACK_HOLE_TERMS)

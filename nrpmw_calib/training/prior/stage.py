@@ -28,7 +28,7 @@ def with_priors(
     settings: PriorSettings,
     cores: int = 1,
 ) -> tuple[Calibration, dict[str, RunLikelihood]]:
-    """With the likelihoods of every run: from its waveform, else `known`, else from its stand-in."""
+    """With every run's likelihood: from its waveform, else `known`, else from its stand-in."""
     rows = rows_for(features, eos_aware=False)
     signals = {name: each for name, each in stand_ins.items() if name not in known} | {**subjects}
     jobs = {

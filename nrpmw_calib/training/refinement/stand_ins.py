@@ -44,7 +44,7 @@ class StandIn(Record):
     @field_validator("template")
     @classmethod
     def _is_a_signal(cls, template: dict[str, float]) -> dict[str, float]:
-        # A parameter that is added after a base was stored has no coordinate, and keeps its default.
+        # A parameter that is newer than the base has no coordinate, and keeps its default.
         needed = [name for name, each in PARAMETERS.items() if each.coordinate or name == "t_coll"]
         if missing := [key for key in needed if key not in template]:
             raise ValueError(f"the template lacks {', '.join(missing)}")

@@ -98,7 +98,7 @@ class Marginalisation:
         self._steps = np.array([math.log(snr) + LN_NORMS[0], np.diff(LN_NORMS)[0], SNR_STEP])
 
     def __call__(self, snr: Floats, norm: Floats) -> Floats:
-        """ln L of each template, from a row of its matched SNRs and its norm at the true distance."""
+        """ln L of each template, from its matched SNRs and its norm at the true distance."""
         ln_norm = np.log(norm)
         ln_norm[~np.isfinite(snr[:, 0])] = np.inf
         return np.asarray(marginalised(snr, ln_norm, self._table, self._steps))

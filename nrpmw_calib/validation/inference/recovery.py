@@ -26,7 +26,7 @@ EFFORT_FOR_A_FATE = 0.15
 
 
 class _Problem:
-    """The likelihood as a function of unit normals. Whole signals have one for the merger's time."""
+    """The likelihood as a function of unit normals. Whole signals add the merger's time."""
 
     def __init__(self, data: CutData | GatedData, model: UnknownTides) -> None:
         self.model = model
@@ -55,10 +55,8 @@ class _Problem:
                 fields = self.fields(normals)
                 if prompt is None:
                     return likelihood(fields, normals)
-                wanted, found = (
-                    collapses_promptly(fields) == prompt,
-                    np.full(fields.shape[1], -np.inf),
-                )
+                wanted = collapses_promptly(fields) == prompt
+                found = np.full(fields.shape[1], -np.inf)
                 found[wanted] = likelihood(
                     np.ascontiguousarray(fields[:, wanted]), normals[:, wanted]
                 )
