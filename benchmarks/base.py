@@ -6,16 +6,15 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from nrpmw_calib.base.ordinary import additions_to
 
-from benchmarks.common import CORES, DEFAULTS, full_gr, real_data, show
+from benchmarks.common import CORES, DEFAULTS, QUICK_FIT, full_gr, real_data, shipped_rows, show
 from benchmarks.workflow import measure
 from nrpmw_calib.base.loading import SHIPPED_BASE, SHIPPED_FILE, load_base
 from nrpmw_calib.base.record import Base
-from nrpmw_calib.base.tables import table_of_base
 from nrpmw_calib.calibration import load_calibration
 from nrpmw_calib.calibration.quantities import QUANTITIES
-from nrpmw_calib.fitting.feature_table import groups_of, usable_rows
+from nrpmw_calib.fitting.feature_table import groups_of
+from nrpmw_calib.fitting.ordinary import judged_runs
 from nrpmw_calib.fitting.relations import fit_calibration
 from nrpmw_calib.fitting.sample import fold_masks
 from nrpmw_calib.stars.binary import BINARY_COLUMNS
@@ -131,24 +130,18 @@ PLANTED = {
 
 
 def planted_errors() -> None:
-    """The shipped base's runs in five folds, each held against a base of the other four"""
-    base = load_base(SHIPPED_BASE).content
-    rows = usable_rows(table_of_base(base), "calibration")
-    # The pulls do not depend on the error analysis.
-    quick = DEFAULTS.fit.model_copy(update={"folds": 2, "bootstrap": 0})
+    """The shipped base's runs in five folds, each held against a fit of the other four"""
+    rows = shipped_rows()
     found = {label: [] for label in PLANTED}
     for fold in fold_masks(groups_of(rows), rows["kappa2T"].to_numpy(), 5):
-        fitted = fit_calibration(rows[~fold], quick, CORES)
-        others = [run for run in base.runs if run.id in fitted.provenance.runs]
-        smaller = base.model_copy(update={"fitted": fitted, "runs": others})
+        fitted = fit_calibration(rows[~fold], QUICK_FIT, CORES)
         for label, (_, plant) in PLANTED.items():
-            found[label] += additions_to(smaller, plant(rows[fold]).to_dict("records"))
+            found[label] += judged_runs(fitted, plant(rows[fold]).to_dict("records"), None)
     for label, (kind, _) in PLANTED.items():
         far = [run for run in found[label] if run.far_out]
-        named = sum(run.far_out or bool(run.odd_stars) for run in found[label])
         right = sum(kind in [suspect.kind for suspect in run.suspects] for run in far)
         by_pulls = f"{right} with that mistake" if kind else ", ".join(run.id for run in far)
-        show(label, f"{named} of {len(found[label])} named; {len(far)} by pulls ({by_pulls})")
+        show(label, f"{len(far)} of {len(found[label])} lie far out ({by_pulls})")
 
 
 MEASUREMENTS = (four_new_runs, as_from_files, planted_errors)

@@ -10,8 +10,9 @@ from typing import TypeVar
 
 import pandas as pd
 
+from nrpmw_calib.base.loading import SHIPPED_BASE
 from nrpmw_calib.extraction.batch import extract_runs
-from nrpmw_calib.fitting.feature_table import COLUMNS, read_features
+from nrpmw_calib.fitting.feature_table import COLUMNS, read_features, usable_rows
 from nrpmw_calib.plumbing.tables import write_table
 from nrpmw_calib.sources.downloads.locate import located
 from nrpmw_calib.sources.manifest import Run, read_manifest
@@ -25,6 +26,9 @@ DATA = Path(os.environ.get("NRPMW_CALIB_DATA", ROOT.parent / "shared" / "data"))
 CORES = 2
 DEFAULTS = Config()
 ET_D = load_noise(DEFAULTS.detector)
+FEATURES = ROOT / "results" / "reference" / f"{SHIPPED_BASE}_features.csv"
+QUICK_FIT = DEFAULTS.fit.model_copy(update={"folds": 2, "bootstrap": 0})
+"""What is cut here has no say in any prediction or interval of the smooth form."""
 
 
 class NoDataError(Exception):
@@ -59,6 +63,11 @@ def full_gr() -> tuple[list[Run], pd.DataFrame]:
     return extracted(real_data() / "catalogues" / "data_manifest.csv")
 
 
+def shipped_rows() -> pd.DataFrame:
+    """The features of the 150 usable runs, which need no shared data."""
+    return usable_rows(read_features(FEATURES), "calibration")
+
+
 def timed(work: Callable[[], Result]) -> tuple[Result, float]:
     start = time.perf_counter()
     result = work()
@@ -66,4 +75,5 @@ def timed(work: Callable[[], Result]) -> tuple[Result, float]:
 
 
 def show(what: str, figure: str, target: str = "") -> None:
-    print(f"  {what:<58} {figure}" + f"   (target: {target})" * bool(target), flush=True)
+    beside = f"   (target: {target})" if target else ""
+    print(f"  {what:<58} {figure}{beside}", flush=True)

@@ -10,28 +10,6 @@ from pathlib import Path
 from benchmarks.common import CORES, ROOT, show, timed
 from nrpmw_calib.sources.synthetic import write_catalogue
 
-EACH_KERNEL = """
-import time
-from numba.core import event
-
-class Timer(event.Listener):
-    starts = []
-    def on_start(self, _):
-        self.starts.append(time.process_time())
-    def on_end(self, ended):
-        spent, function = time.process_time() - self.starts.pop(), ended.data["dispatcher"].py_func
-        if not self.starts:
-            print(f"{function.__module__.split('.')[-1]}.{function.__name__}", spent)
-
-event.register("numba:compile", Timer())
-from benchmarks.fitting import synthetic_table
-from nrpmw_calib import Binary, fit_calibration
-from nrpmw_calib.model import nrpmw
-from nrpmw_calib.pipeline.compilation import call_kernels
-fit_calibration(synthetic_table(20), folds=2, bootstrap=0)
-call_kernels()
-nrpmw(Binary(1.35, 1.35, 700, 700)).frequency_mode([2000.0, 3000.0])
-"""
 QUICK = """\
 fit: {folds: 2, bootstrap: 5}
 validation: {cases: [d], effort: 0.3}
@@ -49,15 +27,6 @@ def python(kernels: str | Path, *arguments: object) -> str:
     ).stdout
 
 
-def each_kernel() -> None:
-    """CPU time to compile each kernel, with those that it is the first to call"""
-    with tempfile.TemporaryDirectory() as kernels:
-        lines = [line.split() for line in python(kernels, "-c", EACH_KERNEL).splitlines()]
-    for name, seconds in lines:
-        show(name, f"{float(seconds):.1f} s")
-    show("all", f"{sum(float(seconds) for _, seconds in lines):.1f} s")
-
-
 def first_run() -> None:
     """The workflow on 18 synthetic runs and two cores, with no kernel compiled and with all"""
     with tempfile.TemporaryDirectory() as name:
@@ -73,4 +42,4 @@ def first_run() -> None:
     show("waiting for the compiler", f"{first - later:.0f} s", "15 s")
 
 
-MEASUREMENTS = (each_kernel, first_run)
+MEASUREMENTS = (first_run,)

@@ -2,16 +2,15 @@
 
 import numpy as np
 import pandas as pd
-from nrpmw_calib.fitting.selection import fit_sample
-from nrpmw_calib.fitting.uncertainty import bootstrap_bands
 
 from benchmarks.common import CORES, real_data, show, sph, timed
 from benchmarks.fitting_full_gr import catalogues, left_out, other_variables
-from benchmarks.fitting_intervals import against_release, intervals, soundness
+from benchmarks.fitting_intervals import few_binaries, intervals, soundness
+from benchmarks.fitting_release import against_release
 from nrpmw_calib.calibration.ansatz import evaluate
 from nrpmw_calib.calibration.quantities import COEFFICIENT_NAMES, QUANTITIES
 from nrpmw_calib.fitting.feature_table import COLUMNS, TEXT_COLUMNS, read_features
-from nrpmw_calib.fitting.relations import declared_domain, fit_calibration, sample_of
+from nrpmw_calib.fitting.relations import fit_calibration
 from nrpmw_calib.fitting.settings import FitSettings
 from nrpmw_calib.sources.synthetic import RELATIONS, draw_binary, scattered, true_values
 from nrpmw_calib.stars.binary import BINARY_COLUMNS, Variables
@@ -42,11 +41,11 @@ def synthetic_table(
 def band_coverage(name: str, binaries: int, trials: int) -> float:
     """How often the true curve lies in the band, over points of it and over new catalogues."""
     truth = dict.fromkeys(COEFFICIENT_NAMES, 0.0) | RELATIONS[name][0]
-    settings, covered = FitSettings(), []
+    settings, covered = FitSettings(folds=2), []
     for trial in range(trials):
         rows = synthetic_table(binaries, copies=3, seed=trial)
-        fit = fit_sample(sample_of(name, rows, declared_domain(rows, settings), settings))
-        for band in bootstrap_bands(fit, fit.sample.span):
+        alone = rows.assign(eos="", **{other: np.nan for other in QUANTITIES if other != name})
+        for band in fit_calibration(alone, settings).quantities[name].bands:
             curve = evaluate(
                 truth, Variables(np.array(band.X), np.array(band.S_hat), np.array(band.kappa2T))
             )
@@ -57,13 +56,13 @@ def band_coverage(name: str, binaries: int, trials: int) -> float:
 def full_gr() -> None:
     """268 CoRe and SACRA runs, with features as others measured them"""
     table = read_features(real_data() / "tables" / "full_gr_features.csv")
-    paper, selected = (
+    paper, smooth = (
         fit_calibration(table, FitSettings(form=form), CORES).quantities
-        for form in ("paper", "selected")
+        for form in ("paper", "smooth")
     )
     for name, chi2 in REFITTED_CHI2.items():
         show(f"{name}: χ² of the paper form", f"{paper[name].chi2:.4g}", f"{chi2}")
-        errors = f"{selected[name].cv_error:.2%} selected, {paper[name].cv_error:.2%} paper"
+        errors = f"{smooth[name].cv_error:.2%} smooth, {paper[name].cv_error:.2%} paper"
         show(f"{name}: cross-validated", errors, "5%" if name == "f_2" else "no worse")
 
 
@@ -100,6 +99,7 @@ MEASUREMENTS = (
     soundness,
     against_release,
     intervals,
+    few_binaries,
     catalogues,
     left_out,
     other_variables,

@@ -4,13 +4,12 @@ import time
 
 import numpy as np
 import pandas as pd
-from nrpmw_calib.fitting.families import binary_folds, held_out_residuals
-from nrpmw_calib.fitting.selection import fit_sample
 
 from benchmarks.common import CORES, ET_D, full_gr, real_data, show
+from nrpmw_calib.fitting.estimate import binary_folds, fit_family, held_out, residuals_of
 from nrpmw_calib.fitting.feature_table import groups_of
-from nrpmw_calib.fitting.relations import declared_domain, fit_calibration, refitted, sample_of
-from nrpmw_calib.fitting.rows import rows_for, variables_for
+from nrpmw_calib.fitting.relations import declared_domain, fit_calibration, refitted
+from nrpmw_calib.fitting.rows import Runs, rows_for, variables_for
 from nrpmw_calib.fitting.sample import fold_masks
 from nrpmw_calib.fitting.settings import FitSettings
 from nrpmw_calib.validation.cases import validate
@@ -25,23 +24,23 @@ def all_calibrating() -> pd.DataFrame:
 def f_2_errors(features: pd.DataFrame, eos_aware: bool) -> tuple[int, float, float, float]:
     """The runs, and the error in sample, on binaries left out, and with each EOS left out."""
     settings, rows = FitSettings(eos_aware=eos_aware), rows_for(features, eos_aware)
-    sample = sample_of("f_2", rows, declared_domain(rows, settings), settings)
-    eos = rows["eos"][rows["f_2"].notna()].to_numpy()
+    sample = Runs(rows, declared_domain(rows, settings), eos_aware).sample("f_2")
     alone = {"f_2": sample}
+    each_eos = (sample.binary[sample.eos == number] for number in set(sample.eos))
     residuals = (
-        sample.residuals(fit_sample(sample).theta, sample.floor),
-        held_out_residuals(alone, binary_folds(alone))["f_2"],
-        held_out_residuals(alone, (sample.groups[eos == name] for name in set(eos)))["f_2"],
+        residuals_of(fit_family(alone, settings, final=True)["f_2"], sample),
+        held_out(alone, binary_folds(alone, settings.folds), settings)["f_2"].residuals,
+        held_out(alone, each_eos, settings)["f_2"].residuals,
     )
     in_sample, by_binary, by_eos = (float(each.std()) for each in residuals)
-    return len(eos), in_sample, by_binary, by_eos
+    return len(sample), in_sample, by_binary, by_eos
 
 
 def catalogues() -> None:
     """CoRe and SACRA: the error of f_2 in sample, on binaries left out, and by EOS"""
     for label, features in (("calibration rows", full_gr()[1]), ("all rows", all_calibrating())):
         for eos_aware, target in (
-            (False, "the last two 4.5%, 5%"),
+            (False, "the last two 4.4%, 5%"),
             (True, "the last two 3.9%, 4.0%"),
         ):
             runs, *errors = f_2_errors(features, eos_aware)
@@ -81,7 +80,7 @@ def left_out() -> None:
     for what, folds, settings, target in (
         (f"the manifest's {held.sum()} validation rows", [held], FitSettings(), "0.12"),
         (f"five folds of {len(rows)} runs", fifths, FitSettings(), "0.12"),
-        ("the same, with the paper's loss", fifths, FitSettings(loss="relative"), ""),
+        ("the same, in the paper's form", fifths, FitSettings(form="paper"), ""),
     ):
         values = _case_d(rows, folds, settings)
         show(what, f"median {np.median(values):.3f}, mean {values.mean():.3f}", target)

@@ -1,34 +1,30 @@
-"""Whether the relations are sound in the box, and their intervals hold, on CoRe and SACRA."""
+"""On CoRe and SACRA, with binaries left out: the errors, the intervals, and the box."""
 
 from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.common import CORES, ROOT, show
+from benchmarks.common import CORES, QUICK_FIT, shipped_rows, show
 from nrpmw_calib import load_calibration
 from nrpmw_calib.calibration import SHIPPED, interval_of
 from nrpmw_calib.calibration.ansatz import DEFAULT_BOX
 from nrpmw_calib.calibration.quantities import AMPLITUDE_ORDER, QUANTITIES
-from nrpmw_calib.fitting.feature_table import groups_of, read_features, usable_rows, variables_of
+from nrpmw_calib.fitting.feature_table import groups_of, variables_of
 from nrpmw_calib.fitting.relations import fit_calibration
 from nrpmw_calib.fitting.sample import fold_masks
-from nrpmw_calib.fitting.settings import FitSettings
 from nrpmw_calib.stars.binary import mass_ratio
 
-FEATURES = ROOT / "results" / "reference" / "core1_sacra_v2_features.csv"
 UNEQUAL = 1.4
-
-
-def shipped_rows() -> pd.DataFrame:
-    return usable_rows(read_features(FEATURES), "calibration")
+RESOLUTION_ERROR = 0.002
+"""By how much the made-up further resolutions of a binary differ: far less than real ones."""
 
 
 def held(rows: pd.DataFrame, folds: Iterable[np.ndarray], cores: int = CORES) -> pd.DataFrame:
     """By run and quantity: 1 inside the 90% interval of a calibration made without its fold."""
     found = pd.DataFrame(np.nan, rows.index, list(QUANTITIES))
     for fold in folds:
-        calibration, new = fit_calibration(rows[~fold], FitSettings(bootstrap=0), cores), rows[fold]
+        calibration, new = fit_calibration(rows[~fold], QUICK_FIT, cores), rows[fold]
         for name in calibration.quantities:
             inside = new[name].between(*interval_of(calibration, name, variables_of(new)))
             found.loc[fold, name] = inside.astype(float).where(new[name].notna())
@@ -47,23 +43,35 @@ def intervals() -> None:
     x, _, kappa = variables_of(rows)
     unequal, outer = mass_ratio(x) > UNEQUAL, (kappa < 90) | (kappa > 250)
     found = held(rows, fold_masks(groups_of(rows), kappa, 5))
-    _show_held("five folds", found, "85% to 95%; each 80%")
+    _show_held("five folds", found, "85% to 95%")
     _show_held(f"  of those, q > {UNEQUAL}", found[unequal])
     _show_held(f"q > {UNEQUAL}, from a fit to the others", held(rows, [unequal]))
     _show_held("unequal masses, from a fit to equal ones", held(rows, [x > 1e-4]))
     _show_held("κ < 90 or κ > 250, from a fit to the others", held(rows, [outer]))
 
 
-def against_release() -> None:
-    """CoRe and SACRA: the cross-validated errors of core1_sacra, and of a fit over the box"""
-    old, new = (
-        load_calibration("core1_sacra"),
-        fit_calibration(shipped_rows(), FitSettings(), CORES),
+def held_by_ten(copies: int, seed: int) -> float:
+    """The share of the other runs' f_2 inside the interval of ten binaries and copies of one."""
+    rows, random = shipped_rows().dropna(subset="f_2"), np.random.default_rng(seed)
+    rows = rows.assign(**{name: np.nan for name in QUANTITIES if name != "f_2"})
+    binary = groups_of(rows)
+    chosen = np.isin(binary, random.choice(np.unique(binary), 10, replace=False))
+    again = rows.iloc[[random.choice(np.flatnonzero(chosen))] * copies]
+    again = again.assign(
+        id=[f"copy {number}" for number in range(copies)],
+        f_2=again["f_2"] * random.lognormal(0, RESOLUTION_ERROR, copies),
     )
-    for name in QUANTITIES:
-        before, after = (each.quantities[name].cv_error or np.nan for each in (old, new))
-        figure = f"{before:.1%} to {after:.1%}, {after / before:.2f} times"
-        show(name, figure, "4.5%" if name == "f_2" else "1.15 times")
+    calibration = fit_calibration(pd.concat([rows[chosen], again]), QUICK_FIT)
+    new = rows[~chosen]
+    return float(new["f_2"].between(*interval_of(calibration, "f_2", variables_of(new))).mean())
+
+
+def few_binaries() -> None:
+    """Ten real binaries, with SYNTHETIC further resolutions of one: the interval of f_2"""
+    for copies in (0, 8, 24, 100):
+        shares = [held_by_ten(copies, seed) for seed in range(60)]
+        figure = f"{np.mean(shares):.1%} ± {np.std(shares) / np.sqrt(len(shares)):.1%}"
+        show(f"{copies} more resolutions", figure, "at least 85%")
 
 
 def soundness() -> None:
@@ -74,4 +82,4 @@ def soundness() -> None:
         signs = [values[each] <= 0 for each, quantity in QUANTITIES.items() if quantity.positive]
         order = [values[low] >= values[high] for low, high in AMPLITUDE_ORDER]
         shares = (f"{np.any(wrong, axis=0).mean():.1%}" for wrong in (signs, order))
-        show(name, ", ".join(shares), "0%, 0%" * ("v2" in name))
+        show(name, ", ".join(shares), "0%, 0%" if "_v" in name else "")

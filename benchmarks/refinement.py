@@ -5,22 +5,15 @@ EOS-aware calibrations with ordinary ones.
 """
 
 import argparse
-import json
-import os
 import resource
-import subprocess
-import sys
-import tempfile
 import time
 from collections.abc import Collection, Iterable
 from functools import cache, partial
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.common import CORES, DATA, DEFAULTS, ET_D, ROOT, full_gr, show, sph, timed
-from benchmarks.release import unpack_release
+from benchmarks.common import CORES, DEFAULTS, ET_D, QUICK_FIT, full_gr, show, sph, timed
 from nrpmw_calib import Calibration, load_calibration
 from nrpmw_calib.calibration.priors import Z_90
 from nrpmw_calib.fitting.feature_table import groups_of, usable_rows
@@ -47,8 +40,6 @@ from nrpmw_calib.validation.target import Subject, subjects_of
 
 Fold = tuple[np.ndarray, Calibration, Calibration]
 """The rows left out, and the fitted and refined calibrations of the others."""
-# The error analysis that is cut here has no say in any prediction.
-QUICK_FIT = DEFAULTS.fit.model_copy(update={"folds": 2, "bootstrap": 0})
 COUNTS = (1, 3, 5)
 COMPARED = ("refined (d)", "refined (f), K = 3")
 TARGETS = dict(zip(COMPARED, ("0.11", "0.042"), strict=True))
@@ -188,26 +179,6 @@ def five_folds() -> None:
     _show(_from_files()[1], TARGETS)
 
 
-def _by_the_release(rows: pd.DataFrame) -> list[Fold]:
-    masks = list(_fifths(rows))
-    with tempfile.TemporaryDirectory() as folder:
-        tree = unpack_release(Path(folder))
-        subprocess.run(
-            [sys.executable, ROOT / "benchmarks" / "refinement_side.py", folder, str(CORES)],
-            input=json.dumps([list(rows["id"][mask]) for mask in masks]).encode(),
-            env=os.environ | {"PYTHONPATH": str(tree), "NRPMW_CALIB_DATA": str(DATA.resolve())},
-            check=True,
-        )
-        found = [load_calibration(Path(folder, f"{number}.json")) for number in range(len(masks))]
-    return list(zip(masks, found, found, strict=True))
-
-
-def before_the_box() -> None:
-    """The same folds as release 0.2.0 refines them, scored as today's are"""
-    data = data_of("full_gr")
-    _show(data.scored(data.rows, _by_the_release(data.rows), wide=False), {})
-
-
 def from_a_base() -> None:
     """The same folds with stand-ins in place of files, and their medians less those from files"""
     data = data_of("full_gr")
@@ -318,9 +289,14 @@ def eos_aware() -> None:
 
 
 MEASUREMENTS = (
-    five_folds, before_the_box, from_a_base, from_waveforms, sph_folds, all_runs, eos_left_out,
+    five_folds,
+    from_a_base,
+    from_waveforms,
+    sph_folds,
+    all_runs,
+    eos_left_out,
     growth,
-)  # fmt: skip
+)
 
 if __name__ == "__main__":
     by_name = {measure.__name__: measure for measure in MEASUREMENTS}

@@ -1,4 +1,4 @@
-"""Release 0.2.0, unpacked from git, to be measured beside today's code."""
+"""The last release, unpacked from git, to be measured beside today's code."""
 
 import shutil
 import subprocess
@@ -6,7 +6,7 @@ from pathlib import Path
 
 from benchmarks.common import ROOT, NoDataError
 
-RELEASE = "6f7d4a5"
+RELEASE = "0556f48"
 
 
 def unpack_release(folder: Path) -> Path:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from benchmarks.common import ROOT, NoDataError, real_data
+from benchmarks.common import FEATURES, NoDataError, real_data
 from nrpmw_calib import Calibration
 from nrpmw_calib.base.loading import SHIPPED_BASE, SHIPPED_FILE, load_base
 from nrpmw_calib.cli.options import ALL_CORES
@@ -19,7 +19,6 @@ from nrpmw_calib.plumbing.files import PACKAGE, atomic_path
 from nrpmw_calib.report.outputs import Outputs
 from nrpmw_calib.stages.config import load_config
 
-FEATURES = ROOT / "results" / "reference" / f"{SHIPPED_BASE}_features.csv"
 CATALOGUES = {"BAM": "core", "THC": "core", "SACRA": "sacra"}
 SOURCE = (
     "{core} runs of the first release of CoRe (Dietrich et al., arXiv:1806.01625), one resolution "
