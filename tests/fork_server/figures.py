@@ -14,7 +14,8 @@ draw_figures = page.draw_figures
 
 def keep_in(cache):
     def drawn_once(results, folder, cores):
-        shown = sorted([*folder.parent.glob("*.csv"), *folder.parent.glob("coefficients*.json")])
+        written = results.out.folder
+        shown = sorted([*written.glob("*.csv"), *written.glob("coefficients*.json")])
         path = cache / digest_of([(each.name, sha256_of(each)) for each in shown])
         if not path.exists():
             images = draw_figures(results, folder, cores)

@@ -14,10 +14,9 @@ import types
 import warnings
 from pathlib import Path
 
-from nrpmw_calib.pipeline.compilation import call_kernels
-
 import nrpmw_calib
 from nrpmw_calib.plumbing.imports import files_behind
+from tests import kernel_results
 from tests.fork_server import figures
 
 LIBRARIES = (
@@ -33,7 +32,10 @@ def load():
         importlib.import_module(name)
     files_behind(modules)
     with warnings.catch_warnings():  # Leaves the forks their own warnings, even repeated ones.
-        call_kernels()
+        kernel_results.spectrum()
+        kernel_results.minimum()
+        kernel_results.peaks()
+        kernel_results.likelihoods()
     gc.freeze()
 
 

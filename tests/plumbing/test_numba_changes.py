@@ -75,24 +75,3 @@ def test_this_numba_needs_no_fallback():
     """So that CI tells us of the release that makes users wait."""
     program = "from tests.kernel_results import spectrum; spectrum()"
     assert python(program).stderr == ""
-
-
-def test_compiling_ahead_compiles_what_searches_and_injections_call():
-    program = """
-from nrpmw_calib.pipeline import compilation
-from tests import kernel_results
-
-def signatures():
-    modules = [vars(m) for name, m in sys.modules.items() if name.startswith("nrpmw_calib.")]
-    kernels = {each for m in modules for each in m.values() if numba.extending.is_jitted(each)}
-    return {(each.__name__, str(args)) for each in kernels for args in each.signatures}
-
-compilation.call_kernels()
-kernel_results.spectrum()  # Extraction needs these sums at once.
-ahead = signatures()
-kernel_results.minimum(), kernel_results.peaks(), kernel_results.likelihoods()
-print(json.dumps([len(ahead), sorted(name for name, _ in signatures() - ahead)]))
-"""
-    count, further = json.loads(python(f"import json, sys, numba.extending\n{program}").stdout)
-    assert count >= 10
-    assert set(further) <= {"stretches", "wavelet", "quadrature"}  # Callees of what was loaded.
