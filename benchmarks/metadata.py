@@ -42,8 +42,8 @@ def _audited(metadata: core.Metadata) -> dict[str, object]:
     }
 
 
-def contradictions() -> None:
-    """The binaries for which an entry does not go with the stars' masses and spins"""
+def audited_binaries() -> pd.DataFrame:
+    """By binary and entry: whether it contradicts the masses and spins in any run."""
     runs = []
     for path in sorted((real_data() / "core").glob("*/R*/metadata.txt")):
         own = core.read_metadata(path)
@@ -52,8 +52,12 @@ def contradictions() -> None:
         runs.append({"binary": path.parent.parent.name} | _audited(metadata))
     binaries = pd.DataFrame(runs).groupby("binary")
     differing = binaries["described"].agg(lambda each: len(set(each)) > 1)
-    found = binaries.any().drop(columns="described").assign(**{"the runs of one binary": differing})
-    for what, wrong in found.items():
+    return binaries.any().drop(columns="described").assign(**{"the runs of one binary": differing})
+
+
+def contradictions() -> None:
+    """The binaries for which an entry does not go with the stars' masses and spins"""
+    for what, wrong in audited_binaries().items():
         show(what, f"{wrong.sum()} of {len(wrong)}: {some_of(list(wrong.index[wrong]), 4)}")
 
 
