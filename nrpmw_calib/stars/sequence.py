@@ -1,8 +1,8 @@
 """From matter, or from a list of stars, to the stable stars of an equation of state.
 
-As the central density rises, Λ falls, and the mass M climbs to M_max and then falls. A star is
-stable where M rises. A strong phase transition puts a dip before M_max, and each mass in the dip
-then has two stable stars, which are called twins.
+As the central density rises, the mass M climbs to M_max and then falls. A star is stable where M
+rises, and there Λ falls. A strong phase transition puts a dip before M_max, and each mass in the
+dip then has two stable stars, which are called twins.
 """
 
 from dataclasses import replace
@@ -74,19 +74,21 @@ def from_matter(name: str, matter: Matter) -> EquationOfState:
 def from_stars(name: str, stars: tov.Stars, shortfall: float) -> EquationOfState:
     """From stars in any order, with or without the unstable ones."""
     mass, radius, deformability = (column[_is_compact(stars)] for column in stars)
-    order = _up_to_the_heaviest(mass, deformability) if len(mass) else []
-    if len(order) < FEWEST_STARS:
+    curve = np.array([mass, radius, np.log(deformability)])
+    if len(mass):
+        curve = _up_to_the_heaviest(curve)
+    if curve.shape[1] < FEWEST_STARS:
         raise InputError(
             f"it gives under {FEWEST_STARS} neutron stars; check its units, and that it is whole"
         )
-    # −ln Λ stands for the central density, which a list of stars does not give.
-    place, curve = -np.log(deformability[order]), np.array([mass[order], radius[order]])
+    # The length along the curve stands for the central density, which a list does not give.
+    place = np.append(0, np.cumsum(_steps(curve)))
     place, curve = _ending_at_m_max(place, curve, shortfall)
     if not M_MAX_RANGE[0] <= curve[0, -1] <= M_MAX_RANGE[1]:
         raise InputError(f"its heaviest star has {curve[0, -1]:.3g} M☉; check its units")
 
     fine = np.union1d(place, np.linspace(place[0], place[-1], SAMPLES))
-    mass, radius = PchipInterpolator(place, curve, axis=1)(fine)
+    mass, radius, ln_tides = PchipInterpolator(place, curve, axis=1)(fine)
     kept = np.flatnonzero(np.append(True, mass[1:] > np.maximum.accumulate(mass)[:-1]))
     twins = []
     for gap in np.flatnonzero(np.diff(kept) > 1):
@@ -95,7 +97,7 @@ def from_stars(name: str, stars: tov.Stars, shortfall: float) -> EquationOfState
         if mass[before] - bottom > SHALLOWEST_DIP:
             twins.append((float(bottom), float(mass[after])))
     return EquationOfState(
-        name, mass[kept], radius[kept] * SOLAR_MASS_KM, np.exp(-fine[kept]), tuple(twins)
+        name, mass[kept], radius[kept] * SOLAR_MASS_KM, np.exp(ln_tides[kept]), tuple(twins)
     )
 
 
@@ -104,21 +106,22 @@ def _is_compact(stars: tov.Stars) -> np.ndarray:
     return small & (stars.mass > LIGHTEST) & (stars.deformability > 0)
 
 
-def _up_to_the_heaviest(mass: Floats, deformability: Floats) -> list[int]:
-    """The stars by falling Λ, as far as the heaviest, and then its unstable neighbour if any."""
-    top = int(np.argmax(mass))
-    stable = np.flatnonzero(deformability >= deformability[top])
-    # Far along the unstable branch Λ rises again. Only the order of the rows tells those apart.
-    for leading in (np.arange(top + 1), np.arange(top, len(mass))[::-1]):
-        falls = (np.diff(deformability[leading]) < 0).all()
-        if falls and deformability[leading[0]] == deformability.max():
-            stable = leading
-    _, distinct = np.unique(-deformability[stable], return_index=True)
-    order = stable[distinct].tolist()
-    unstable = np.flatnonzero(deformability < deformability[top])
-    if unstable.size:
-        order.append(unstable[np.argmax(mass[unstable])])
-    return order
+def _steps(curve: Floats) -> Floats:
+    """The distances between neighbours, for stars that are columns of M, R and ln Λ."""
+    return np.asarray(np.hypot(np.diff(curve[0]), np.diff(curve[2])))
+
+
+def _up_to_the_heaviest(curve: Floats) -> Floats:
+    """The stars by rising density, as far as the heaviest and then its unstable neighbour.
+
+    Λ can rise again among unstable stars, so sorting by it may mix two branches. The rows keep
+    their order if that draws the shorter curve.
+    """
+    by_tides = curve[:, np.argsort(-curve[2])]
+    as_listed = curve if curve[2, 0] > curve[2, -1] else curve[:, ::-1]
+    curve = min(as_listed, by_tides, key=lambda each: _steps(each).sum())
+    curve = curve[:, np.append(True, _steps(curve) > 0)]
+    return curve[:, : np.argmax(curve[0]) + 2]
 
 
 def _ending_at_m_max(place: Floats, curve: Floats, shortfall: float) -> tuple[Floats, Floats]:
@@ -127,7 +130,7 @@ def _ending_at_m_max(place: Floats, curve: Floats, shortfall: float) -> tuple[Fl
     parabolas = np.polyfit(place[-3:] - place[-2], curve[:, -3:].T, 2)
     bend, slope, _ = parabolas[:, 0]
     vertex = -slope / (2 * bend) if bend < 0 else np.inf
-    heaviest = np.polyval(parabolas, vertex) if bend < 0 else np.full(2, np.inf)
+    heaviest = np.polyval(parabolas, vertex) if bend < 0 else np.full(len(curve), np.inf)
     top = int(np.argmax(mass))
     if heaviest[0] - mass[top] > shortfall and top == len(mass) - 1:
         raise InputError(

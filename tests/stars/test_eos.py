@@ -123,9 +123,10 @@ def test_tables_of_bilbys_wheel_against_lals_solver(name):
     simulation, lal = pytest.importorskip("lalsimulation"), pytest.importorskip("lal")
     tables = Path(find_spec("bilby").origin).parent / "gw" / "eos" / "eos_tables"
     path = tables / f"LALSimNeutronStarEOS_{name}.dat"
-    family = simulation.CreateSimNeutronStarFamily(simulation.SimNeutronStarEOSFromFile(str(path)))
+    theirs = simulation.SimNeutronStarEOSFromFile(str(path))
+    family = simulation.CreateSimNeutronStarFamily(theirs, 1)
     ours = load_eos(path)
-    heaviest = simulation.SimNeutronStarMaximumMass(family) / lal.MSUN_SI
+    heaviest = simulation.SimNeutronStarFamMaxMass(family) / lal.MSUN_SI
     assert ours.m_max == pytest.approx(heaviest, abs=0.005)
     for mass in (1.1, 1.4, 1.8):
         radius = simulation.SimNeutronStarRadius(mass * lal.MSUN_SI, family) / 1000
@@ -141,11 +142,12 @@ def test_every_format_of_table_gives_the_same_stars(tmp_path, write):
 
 
 @pytest.mark.parametrize("order", [[0, 1, 2], [1, 0, 2], [2, 1, 0]])
-@pytest.mark.parametrize("direction", [1, -1])
-def test_a_list_of_stars_in_any_order_loses_its_unstable_branch(tmp_path, order, direction):
+@pytest.mark.parametrize("rows", ["by density", "reversed", "by mass"])
+def test_a_list_of_stars_in_any_order_loses_its_unstable_branch(tmp_path, order, rows):
     stars = stars_of_h()
-    assert stars[-1, 0] < 2.1 < stars[:, 0].max()
-    np.savetxt(tmp_path / "stars.txt", stars[::direction, order])
+    assert stars[-1, 0] < stars[:, 0].max() - 0.1
+    listed = {"by density": stars, "reversed": stars[::-1], "by mass": stars[stars[:, 0].argsort()]}
+    np.savetxt(tmp_path / "stars.txt", listed[rows][:, order])
     assert_is_h(load_eos(tmp_path / "stars.txt"))
 
 
@@ -153,10 +155,14 @@ def test_a_phase_transition_gives_twins_and_spares_the_lighter_stars(tmp_path):
     energy, pressure = rows_of_h(densest=7.5e14)
     quarks = energy[-1] * np.geomspace(2, 12, 150)
     stiff = pressure[-1] + (quarks - quarks[0])
-    eos = load_eos(as_lal(tmp_path, np.append(energy, quarks), np.append(pressure, stiff)))
+    table = np.append(energy, quarks), np.append(pressure, stiff)
+    eos = load_eos(as_lal(tmp_path, *table))
     ((low, high),) = eos.twins
+    masses = tov.solve(Matter.from_table(*table), np.linspace(0.15, 0.3, 300)).mass
+    falling = masses[1:][np.diff(masses) < 0]
+    assert (low, high) == pytest.approx((falling.min(), falling.max()), abs=0.003)
     known = load_eos("H")
-    assert eos.tidal_deformability(1.0) == pytest.approx(known.tidal_deformability(1.0), rel=0.01)
+    assert eos.tidal_deformability(1.2) == pytest.approx(known.tidal_deformability(1.2), rel=0.01)
     assert eos.radius(high + 0.05) < known.radius(high + 0.05) - 1
     with pytest.raises(InputError, match="two stable stars"):
         eos.radius((low + high) / 2)
@@ -185,7 +191,12 @@ def test_units_that_could_be_either_of_two_are_refused(tmp_path):
 
 @pytest.mark.parametrize(
     ("mass", "message"),
-    [([1.4, 2.5], "M_max is 2.42"), (0.2, "begins at 0.5"), (np.nan, "nan"), ("heavy", "no number")],
+    [
+        ([1.4, 2.5], "M_max is 2.42"),
+        (0.2, "begins at 0.5"),
+        (np.nan, "nan"),
+        ("heavy", "no number"),
+    ],
 )
 def test_no_value_is_held_at_the_edge(mass, message):
     eos = load_eos("dd2")

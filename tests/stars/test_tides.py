@@ -48,7 +48,9 @@ def test_a_small_difference_gets_a_note_at_most(tmp_path, source, listed, notes)
 
 
 def test_lambda_may_be_empty_or_absent_where_the_eos_is_known(tmp_path):
-    assert only_run(tmp_path, "a,file,a.txt,calibration,DD2,1.364,1.2,,,0,0").binary.lambda1 == RIGHT
+    assert (
+        only_run(tmp_path, "a,file,a.txt,calibration,DD2,1.364,1.2,,,0,0").binary.lambda1 == RIGHT
+    )
     (tmp_path / "f.csv").write_text("eos,m1,m2,chi1,chi2,f_2\nDD2,1.364,1.364,0,0,0.03\n")
     assert read_features(tmp_path / "f.csv")["lambda2"].item() == RIGHT
     with pytest.raises(InputError, match=r"line 2.*the nearest name is DD2"):
@@ -109,3 +111,4 @@ def test_the_audit_of_the_metadata(shared_data):
     found = audited_binaries()
     assert len(found) == 254
     assert not found["the runs of one binary"].any()
+    assert list(found.index[found["the ADM mass or the name"]]) == ["THC_0037", "THC_0083"]
