@@ -8,7 +8,7 @@ import pandas as pd
 from benchmarks.common import CORES, ET_D, full_gr, real_data, show
 from nrpmw_calib.fitting.estimate import binary_folds, fit_family, held_out, residuals_of
 from nrpmw_calib.fitting.feature_table import groups_of
-from nrpmw_calib.fitting.relations import declared_domain, fit_calibration, refitted
+from nrpmw_calib.fitting.relations import declared_domain, fit_calibration
 from nrpmw_calib.fitting.rows import Runs, rows_for, variables_for
 from nrpmw_calib.fitting.sample import fold_masks
 from nrpmw_calib.fitting.settings import FitSettings
@@ -61,15 +61,13 @@ def catalogues() -> None:
 def _case_d(rows: pd.DataFrame, folds: list[np.ndarray], settings: FitSettings) -> np.ndarray:
     """Of each fold's runs, under relations that were fitted to the other runs."""
     quick = settings.model_copy(update={"bootstrap": 0, "folds": 2})
-    # It lends only its domain: every relation is fitted afresh.
-    frame = fit_calibration(rows.assign(eos=""), quick, CORES)
     found = []
     for fold in folds:
         features = rows.assign(split=np.where(fold, "validation", "calibration"))
         subjects = list(subjects_of(full_gr()[0], features, "validation").values())
-        fitted = {"fitted": refitted(frame, features, settings)}
+        fitted = {"fitted": fit_calibration(features, quick, CORES)}
         found += validate(subjects, fitted, ET_D, ValidationSettings(cases=("d",)), CORES)
-    return np.array([row["unfaithfulness"] for row in found])
+    return np.array([row["unfaithfulness"] for row in found], dtype=float)
 
 
 def left_out() -> None:
@@ -77,13 +75,15 @@ def left_out() -> None:
     rows = rows_for(all_calibrating(), eos_aware=False)
     held = rows["id"].isin(rows_for(full_gr()[1], False, "validation")["id"]).to_numpy()
     fifths = list(fold_masks(groups_of(rows), rows["kappa2T"].to_numpy(), 5))
-    for what, folds, settings, target in (
-        (f"the manifest's {held.sum()} validation rows", [held], FitSettings(), "0.12"),
-        (f"five folds of {len(rows)} runs", fifths, FitSettings(), "0.12"),
-        ("the same, in the paper's form", fifths, FitSettings(form="paper"), ""),
+    for what, folds, settings in (
+        (f"the manifest's {held.sum()} validation rows", [held], FitSettings()),
+        (f"five folds of {len(rows)} runs", fifths, FitSettings()),
+        ("the same, in the paper's form", fifths, FitSettings(form="paper")),
     ):
         values = _case_d(rows, folds, settings)
-        show(what, f"median {np.median(values):.3f}, mean {values.mean():.3f}", target)
+        show(
+            what, f"median {np.nanmedian(values):.3f}; {np.isnan(values).sum()} without a template"
+        )
 
 
 def other_variables() -> None:

@@ -70,12 +70,13 @@ def against_release() -> None:
         runs = np.concatenate([np.flatnonzero(binary == each) for each in drawn])
         resampled.append(_errors(new.iloc[runs]) / _errors(old.iloc[runs]))
     spread, factors = pd.DataFrame(resampled), _errors(new) / _errors(old)
+    old_means, new_means = old.groupby(binary).mean(), new.groupby(binary).mean()
+    by_binary = _errors(new_means) / _errors(old_means)
     for name in QUANTITIES:
         figure = f"{_errors(old)[name]:.1%} to {_errors(new)[name]:.1%}, "
         figure += f"{factors[name]:.2f} ± {spread[name].std():.2f} times; "
-        figure += (
-            f"mean {new[name].mean():.2f}, by binary {new[name].groupby(binary).mean().mean():.2f}"
-        )
+        figure += f"mean {new[name].mean():.2f}; by binary {by_binary[name]:.2f} times, "
+        figure += f"mean {new_means[name].mean():.2f}"
         show(name, figure, "1.1 times; 0.95 to 1.05")
     average = f"{factors.mean():.3f} ± {spread.mean(axis=1).std():.3f}"
     show(f"on average, over commit {RELEASE}", average, "at most 1")

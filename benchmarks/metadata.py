@@ -7,6 +7,7 @@ import pandas as pd
 from benchmarks.common import real_data, show
 from nrpmw_calib.plumbing.listing import some_of
 from nrpmw_calib.sources.downloads import audit, core
+from nrpmw_calib.stars.binary import binary_groups
 from nrpmw_calib.stars.units import SOLAR_MASS_SECONDS
 
 REST_MASS = (1.02, 1.25)
@@ -30,7 +31,8 @@ def _audited(metadata: core.Metadata) -> dict[str, object]:
     momentum = _first(metadata, "id_ADM_angularmomentum") / (orbital + spins)
     ratio = _first(metadata, "id_mass_ratio")
     return {
-        "described": (described.eos, binary),
+        "eos": described.eos,
+        "stars": binary.values,
         "the ADM mass or the name": bool(audit.contradictions(metadata, described)),
         "the total mass": abs(_first(metadata, "id_mass") / binary.mass - 1) > 0.005,
         "the mass ratio": abs(max(ratio, 1 / ratio) * binary.m2 / binary.m1 - 1) > 0.02,
@@ -50,9 +52,10 @@ def audited_binaries() -> pd.DataFrame:
         metadata = core.read_metadata(path.parent.with_name("metadata_main.txt"))
         metadata |= {key: value for key, value in own.items() if core.text(own, key)}
         runs.append({"binary": path.parent.parent.name} | _audited(metadata))
-    binaries = pd.DataFrame(runs).groupby("binary")
-    differing = binaries["described"].agg(lambda each: len(set(each)) > 1)
-    return binaries.any().drop(columns="described").assign(**{"the runs of one binary": differing})
+    table = pd.DataFrame(runs)
+    groups = pd.Series(binary_groups(table.pop("eos").tolist(), table.pop("stars").tolist()))
+    differing = groups.groupby(table["binary"]).nunique() > 1
+    return table.groupby("binary").any().assign(**{"the runs of one binary": differing})
 
 
 def contradictions() -> None:

@@ -44,7 +44,7 @@ POLE_MARGIN = 1.5
 PRIOR_WIDTHS = (10.0, 1.0, 1.5, 0.3, 0.5, 0.5, 0.5, 0.15)
 M_MAX_POWER_WIDTH, OWN_POWER_WIDTH = 0.7, 5.0
 BLACK_HOLE_WIDTH = 0.1
-"""Of ln a about the paper's limit of two black holes, at both ends of X."""
+"""Of ln a about the paper's limit of two black holes, and of how that offset changes along X."""
 STEP = 1e-30
 
 
@@ -138,8 +138,9 @@ class Form:
         residuals = theta / np.array(widths)[:, None]
         if self.black_holes is None:
             return residuals
-        limit = np.log(self.ends(theta).a / self.black_holes) / BLACK_HOLE_WIDTH
-        return np.vstack([residuals, limit])
+        # Held at each end by itself, a miss at X = 0 would become a slope that no run has shown.
+        at_zero, at_end = np.log(self.ends(theta).a / self.black_holes) / BLACK_HOLE_WIDTH
+        return np.vstack([residuals, at_zero, at_end - at_zero])
 
     def in_terms(self, theta: Any) -> Any:
         """A row for each of `terms`, as the paper's formula has them."""
