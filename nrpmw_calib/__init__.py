@@ -10,6 +10,7 @@ Examples
 """
 
 import importlib
+import sys
 from typing import TYPE_CHECKING
 
 from nrpmw_calib._version import __version__
@@ -40,6 +41,17 @@ _STAGES = {
     "unfaithfulness": "unfaithfulness",
 }
 """They need SciPy, pandas and numba, so each is loaded from its module when first asked for."""
+
+_MOVED = {
+    "binary": "stars.binary",
+    "ansatz": "calibration.ansatz",
+    "relation": "calibration.relation",
+    "priors": "calibration.priors",
+    "joint_prior": "calibration.joint_prior",
+}
+"""A Binary or a Calibration that an earlier release pickled, as in a bilby result, names these."""
+for _then, _now in _MOVED.items():
+    sys.modules[f"{__name__}.{_then}"] = importlib.import_module(f"{__name__}.{_now}")
 
 if TYPE_CHECKING:
     from nrpmw_calib.stages.notebook.features import extract_features

@@ -1,6 +1,7 @@
 """Both promises: programs written against a release work, and what it stored opens whole."""
 
 import gzip
+import hashlib
 import json
 import os
 import re
@@ -16,6 +17,7 @@ import yaml
 
 from benchmarks.common import ROOT
 from nrpmw_calib import __version__, load_calibration
+from nrpmw_calib.base.loading import load_base
 from nrpmw_calib.fitting.feature_table import read_features
 from nrpmw_calib.fitting.relations import fit_calibration
 from nrpmw_calib.fitting.settings import FitSettings
@@ -23,10 +25,14 @@ from nrpmw_calib.sources.downloads.fetch import fetch_runs
 from nrpmw_calib.sources.downloads.settings import SourceSettings
 from nrpmw_calib.sources.manifest import Run, read_manifest
 from nrpmw_calib.stages.config import Config, load_config
+from nrpmw_calib.validation.inference.table import COLUMNS as INJECTION_COLUMNS
+from tests.helpers import cli
 from tests.in_process import command
 from tests.project import Project, finished_run
 
-FIRST, SECOND = RELEASES = [ROOT / "tests" / f"release_{name}" for name in ("0_1_0", "0_2_0")]
+RELEASES = [ROOT / "tests" / f"release_{name}" for name in ("0_1_0", "0_2_0", "0_3_0")]
+FIRST, SECOND, THIRD = RELEASES
+SHIPPED = sorted(path for release in RELEASES for path in release.glob("shipped/*.json.gz"))
 PROJECTS = [(release / "data_manifest.csv", release / "results") for release in RELEASES]
 PROJECTS.append((SECOND / "eos_aware" / "data_manifest.csv", SECOND / "eos_aware"))
 RELEASED_CHOICES = {
@@ -38,12 +44,14 @@ RELEASED_CHOICES = {
     "fit.eos_aware": [True, False],
     "detector.noise": ["ET-D", "CE", "aLIGO"],
     "validation.cases": [list("abcde"), list("abcdefg")],
-    "drift.baseline": ["published", "core1_sacra", "core1_sacra_refined"],
+    "drift.baseline": ["published", "core1_sacra", "core1_sacra_refined", "core1_sacra_v2"],
 }
+MEANS_TODAY = {"selected": "smooth", "paper": "paper"}
+"""Of fit.form: the default fit has a new name, and the old one stands for it."""
 RELEASED_FILES = """
     features.csv coefficients.json coefficients_refined.json coefficients.csv coefficients.md
     coefficients.tex f2_radius.csv unfaithfulness.csv unfaithfulness_summary.csv
-    resolution_floor.csv report.html citations.txt figures logs
+    resolution_floor.csv report.html citations.txt figures logs base.json
 """
 EXACTLY, ROUGHLY = 1e-5, 0.03
 
@@ -102,14 +110,16 @@ def test_the_first_releases_program_finds_the_same_numbers():
     assert_same_numbers(then, now)
 
 
-def test_the_second_releases_program_finds_the_same_numbers():
-    assert_same_numbers(*then_and_now(SECOND / "program.py"))
+@pytest.mark.parametrize("release", RELEASES[1:], ids=short)
+def test_a_later_releases_program_finds_the_same_numbers(release):
+    assert_same_numbers(*then_and_now(release / "program.py"))
 
 
-def test_priors_and_what_bilby_saved_give_the_same_numbers():
+@pytest.mark.parametrize("release", RELEASES[1:], ids=short)
+def test_priors_and_what_bilby_saved_give_the_same_numbers(release):
     pytest.importorskip("bilby")
     pytest.importorskip("lalsimulation")
-    assert_same_numbers(*then_and_now(SECOND / "with_bilby.py"))
+    assert_same_numbers(*then_and_now(release / "with_bilby.py"))
 
 
 @every_release
@@ -130,14 +140,44 @@ def test_a_run_writes_every_released_file_and_column(release, tmp_path_factory):
     _, fresh = finished_run(tmp_path_factory)
     assert set(RELEASED_FILES.split()) <= {path.name for path in fresh.iterdir()}
     for stored in (release / "results").glob("*.csv"):
-        assert set(pd.read_csv(stored)) <= set(pd.read_csv(fresh / stored.name)), stored.name
+        if stored.name == "injections.csv":  # The shared run makes none.
+            columns = INJECTION_COLUMNS
+        else:
+            columns = pd.read_csv(fresh / stored.name)
+        assert set(pd.read_csv(stored)) <= set(columns), stored.name
 
 
-@pytest.mark.parametrize("name", ["published", "core1_sacra", "core1_sacra_refined"])
-def test_a_shipped_name_keeps_every_number(name, tmp_path):
-    stored = json.loads(gzip.decompress((SECOND / "shipped" / f"{name}.json.gz").read_bytes()))
-    load_calibration(name).save(tmp_path / "now.json")
+@pytest.mark.parametrize("path", SHIPPED, ids=short)
+def test_a_shipped_name_keeps_every_number(path, tmp_path):
+    stored = json.loads(gzip.decompress(path.read_bytes()))
+    load_calibration(path.name.removesuffix(".json.gz")).save(tmp_path / "now.json")
     assert_holds(json.loads((tmp_path / "now.json").read_bytes()), stored, words=False)
+
+
+def test_a_shipped_base_keeps_every_number():
+    path = ROOT / "nrpmw_calib" / "base" / "data" / "core1_sacra_v2.base.json"
+    content = json.dumps(json.loads(path.read_bytes()), sort_keys=True)
+    stored = (THIRD / "shipped" / "core1_sacra_v2.base.sha256").read_text().strip()
+    assert hashlib.sha256(content.encode()).hexdigest() == stored
+
+
+def test_a_stored_base_opens_whole():
+    path = THIRD / "results" / "base.json"
+    now = load_base(str(path)).content.model_dump(mode="json")
+    assert_holds(now, json.loads(path.read_bytes()))
+
+
+def test_a_stored_base_is_refined_and_gives_a_prior_with_no_waveform(tmp_path):
+    base, config = THIRD / "results" / "base.json", THIRD / "config.yaml"
+    cli("run", "--base", base, "--config", config, "--results", "new", "--cores", 1, cwd=tmp_path)
+    then, now = (
+        load_calibration(folder / "coefficients_refined.json")
+        for folder in (base.parent, tmp_path / "new")
+    )
+    assert now.provenance.runs == then.provenance.runs
+    assert now.provenance.synthetic
+    assert (now.kind, now.refinement.left_out) == ("refined", [])
+    assert now.recalibration.joint.n == then.recalibration.joint.n
 
 
 @every_results_folder
@@ -185,18 +225,22 @@ def test_manifests_open_whole(path):
 @every_release
 def test_a_new_projects_manifest_opens(release):
     started = read_manifest(release / "init" / "data_manifest.csv")
-    assert [run.source for run in started] == ["core", "core", "sacra", "file"]
+    sources = ["file", "core", "sacra"] if release == THIRD else ["core", "core", "sacra", "file"]
+    assert [run.source for run in started] == sources
 
 
 @every_release
 def test_a_config_keeps_every_key_and_value(release):
     path = release / "init" / "config.yaml"
     stored = yaml.safe_load(path.read_text(encoding="utf-8"))
-    assert_holds(Config.model_validate(stored).model_dump(mode="json"), stored)
+    now = Config.model_validate(stored).model_dump(mode="json")
+    stored["fit"]["form"] = MEANS_TODAY[stored["fit"]["form"]]
+    assert_holds(now, stored)
     for name, values in RELEASED_CHOICES.items():
         section, key = name.split(".")
         for value in values:
-            assert load_config(path, {name: value}).model_dump(mode="json")[section][key] == value
+            found = load_config(path, {name: value}).model_dump(mode="json")[section][key]
+            assert found == (MEANS_TODAY[value] if name == "fit.form" else value)
 
 
 @every_release
@@ -216,7 +260,8 @@ def test_a_results_folder_reruns_to_the_new_results_and_never_mixes(
     # The worst case: every file is there, and Snakemake has no record that could tell their age.
     shutil.copytree(fresh, project.results, ignore=lambda *_: [".snakemake", "owner"])
     for stored in (release / "results").iterdir():
-        kept = (project.results / stored.name).stat().st_mtime_ns
+        like = stored.name if (fresh / stored.name).exists() else "unfaithfulness.csv"
+        kept = (project.results / like).stat().st_mtime_ns
         os.utime(shutil.copy(stored, project.results), ns=(kept, kept))
 
     project.run("--", "--dry-run")

@@ -12,7 +12,7 @@ from nrpmw_calib.adapters.bilby_saving import teach_bilby_to_save
 from nrpmw_calib.adapters.bilby_sources import bilby_source, bilby_source_reduced
 from nrpmw_calib.adapters.bilby_variants import Source, parameters_of
 from nrpmw_calib.calibration import (
-    RECOMMENDED,
+    DEFAULT_PRIOR,
     UNNAMED,
     Calibration,
     CalibrationLike,
@@ -82,7 +82,7 @@ def bilby_priors(
     if source and CUBE[0] in parameters_of(source):
         if directions:
             raise InputError("this source samples the learned prior, and takes no `directions`")
-        learned_prior = TemplatePrior(RECOMMENDED if calibration is UNNAMED else calibration)
+        learned_prior = TemplatePrior(DEFAULT_PRIOR if calibration is UNNAMED else calibration)
         return _named(_cube(learned_prior.calibration, binary), parameters_of(source))
     calibration = as_calibration(calibration)
     calibration.require_all("NRPMw")

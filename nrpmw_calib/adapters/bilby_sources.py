@@ -75,7 +75,7 @@ def bilby_binary_neutron_star(
         A point of the unit cube.
     **arguments
         bilby's waveform arguments. `calibration` is a shipped name, a path or a Calibration with a
-        learned prior, by default "core1_sacra_v3_refined". `minimum_frequency` and
+        learned prior, by default "core1_sacra_v2_refined". `minimum_frequency` and
         `maximum_frequency` are in Hz. `m_max_source` is the heaviest static star's own mass in
         solar masses, and `m_max` the same in the detector's frame. The remnant's fate depends on
         the stars' own masses, so the redshift follows from the distance, unless `redshift` is

@@ -13,7 +13,7 @@ from nrpmw_calib.adapters.arguments import (
     CutPriorWarning,
     warn_once,
 )
-from nrpmw_calib.calibration import RECOMMENDED, Calibration, as_calibration
+from nrpmw_calib.calibration import DEFAULT_PRIOR, RECOMMENDED, Calibration, as_calibration
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.model.post_merger import PostMerger
 from nrpmw_calib.model.template import UnphysicalError
@@ -76,7 +76,7 @@ def peak_error_of(parameters: Mapping[str, Any]) -> float:
 
 def _calibration(parameters: Mapping[str, Any], learned: bool) -> Calibration:
     given = parameters.get("calibration")
-    return as_calibration(RECOMMENDED if learned and given is None else given)
+    return as_calibration(DEFAULT_PRIOR if learned and given is None else given)
 
 
 def redshift_of(parameters: Mapping[str, Any]) -> float:

@@ -1,6 +1,7 @@
 """A calibration: the coefficients file, its predictions, and how it is found and described."""
 
 from nrpmw_calib.calibration.loading import (
+    DEFAULT_PRIOR,
     PUBLISHED,
     RECOMMENDED,
     SHIPPED,
@@ -25,6 +26,7 @@ from nrpmw_calib.calibration.record import (
 from nrpmw_calib.calibration.relation import Band, Relation
 
 __all__ = [
+    "DEFAULT_PRIOR",
     "EOS_AWARE",
     "PUBLISHED",
     "RECOMMENDED",

@@ -26,6 +26,9 @@ SHIPPED = (
 )
 """The calibrations that come with the package, and load by name."""
 RECOMMENDED = "core1_sacra_v3_refined"
+DEFAULT_PRIOR = "core1_sacra_v2_refined"
+"""The learned prior where none is named. It never changes: a saved result that names none holds
+only points of the unit cube, which another prior would silently turn into other templates."""
 CalibrationLike = Calibration | str | os.PathLike[str]
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nrpmw_calib.calibration import RECOMMENDED, CalibrationLike, as_calibration
+from nrpmw_calib.calibration import DEFAULT_PRIOR, RECOMMENDED, CalibrationLike, as_calibration
 from nrpmw_calib.calibration.ansatz import NEEDS_M_MAX
 from nrpmw_calib.calibration.joint_prior import SIZE, Draws, binary_predictors
 from nrpmw_calib.calibration.parameters import PARAMETERS
@@ -38,7 +38,8 @@ class TemplatePrior:
     Parameters
     ----------
     calibration : Calibration, path or shipped name
-        A refined calibration that holds a learned prior.
+        A refined calibration that holds a learned prior. We recommend "core1_sacra_v3_refined".
+        The default stays "core1_sacra_v2_refined", so that earlier programs keep their numbers.
 
     Attributes
     ----------
@@ -58,7 +59,7 @@ class TemplatePrior:
 
     size = SIZE
 
-    def __init__(self, calibration: CalibrationLike = RECOMMENDED) -> None:
+    def __init__(self, calibration: CalibrationLike = DEFAULT_PRIOR) -> None:
         self.calibration = as_calibration(calibration)
         priors = self.calibration.recalibration
         learned = (priors.joint, priors.joint_with_m_max) if priors else (None, None)
