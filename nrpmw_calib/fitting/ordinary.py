@@ -81,7 +81,16 @@ def _beyond(older: Calibration, row: Row) -> list[Beyond]:
 
 
 def _pulls(older: Calibration, row: Row, names: Collection[str]) -> dict[str, Any]:
-    """Its cells may be arrays. Without an M_max, an EOS-aware calibration predicts nothing."""
+    return {name: pull for name, (pull, _) in _pulls_and_errors(older, row, names).items()}
+
+
+def _pulls_and_errors(
+    older: Calibration, row: Row, names: Collection[str]
+) -> dict[str, tuple[Any, Any]]:
+    """The errors are shares of the prediction, and the row's cells may be arrays.
+
+    Without an M_max, an EOS-aware calibration predicts nothing.
+    """
     mass, variables = row["m1"] + row["m2"], relation_variables(*(row[c] for c in BINARY_COLUMNS))
     fourth = []
     if older.eos_aware:
@@ -99,7 +108,7 @@ def _pulls(older: Calibration, row: Row, names: Collection[str]) -> dict[str, An
         expected = forecast(older, name, as_variables([*variables, *fourth]), row)
         if not (relation.own and expected.keeps_sign and measured == 0):
             error = np.maximum(expected.deviation(), np.finfo(float).tiny ** 0.5)
-            pulls[name] = (measured - expected.value) / error
+            pulls[name] = (measured - expected.value) / error, error / np.abs(expected.unit)
     return pulls
 
 
@@ -121,12 +130,16 @@ def _joint(fitted: Calibration, pulls: dict[str, Any]) -> Floats:
 
 
 def _suspects(fitted: Calibration, row: Row) -> list[Suspect]:
-    found = []
+    found, stated = [], _pulls_and_errors(fitted, row, SHARP)
     for kind, values, cells in _mistakes(row):
-        pulls = _pulls(fitted, row | cells, SHARP)
-        joint = np.nan_to_num(np.atleast_1d(_joint(fitted, pulls)), nan=math.inf)
-        best = joint.argmin()
-        if joint[best] < ORDINARY:
+        mended = _pulls_and_errors(fitted, row | cells, SHARP)
+        joint = np.atleast_1d(_joint(fitted, {name: pull for name, (pull, _) in mended.items()}))
+        # Far from the runs, errors are so wide that any pull is small. So, as in a likelihood, a
+        # mend pays for the factor by which it widens them.
+        widening = sum(np.log(error / stated[name][1]) for name, (_, error) in mended.items())
+        cost = np.nan_to_num(joint**2 + 2 * np.maximum(widening, 0), nan=math.inf)
+        best = cost.argmin()
+        if cost[best] < ORDINARY**2:
             found.append(Suspect(kind=kind, value=values[best], remaining=joint[best]))
     return sorted(found, key=lambda suspect: suspect.remaining)
 
