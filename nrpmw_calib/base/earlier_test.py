@@ -6,7 +6,8 @@ from typing import Any
 from pydantic import Field
 
 from nrpmw_calib._version import __version__
-from nrpmw_calib.calibration import Calibration
+from nrpmw_calib.calibration import PUBLISHED, Calibration
+from nrpmw_calib.plumbing.listing import counted
 from nrpmw_calib.plumbing.settings import Record
 
 
@@ -18,6 +19,10 @@ class CaseScore(Record):
     n: int = Field(ge=1)
     median: float = Field(ge=0)
     worst: float = Field(ge=0)
+
+    def cells(self) -> list[str]:
+        figures = [f"{value:#.2g}" for value in (self.median, self.worst)]
+        return [f"({self.case})", self.coefficients, str(self.n), *figures]
 
 
 class EarlierTest(Record):
@@ -31,28 +36,22 @@ class EarlierTest(Record):
     scores: list[CaseScore] = Field(min_length=1)
     ancestor: str = ""
     """The earlier base that was tested, if this one was not."""
-    method: str = ""
-    """How the runs were kept out, if not by their split."""
 
     def caption(self, base: str) -> str:
-        method = self.method or f"fitted to {self.calibration_runs} others"
-        made_up = "SYNTHETIC " if self.synthetic else ""
+        runs = counted(self.validation_runs, "SYNTHETIC run" if self.synthetic else "run")
         return (
-            f"An earlier test, and not one of these coefficients: the base {self.ancestor or base} "
-            f"on {self.validation_runs} {made_up}runs that it had not seen, {method} "
-            f"({self.noise}; release {self.version})."
+            f"An earlier test, and not one of these coefficients. When {self.ancestor or base} was "
+            f"made, a calibration on {self.calibration_runs} runs was tested on {runs} that "
+            f"it had not seen ({self.noise}; release {self.version})."
         )
 
     def table(self) -> list[list[str]]:
-        rows = [
-            [f"({s.case})", s.coefficients, str(s.n), f"{s.median:#.2g}", f"{s.worst:#.2g}"]
-            for s in self.scores
-        ]
+        rows = [score.cells() for score in self.scores]
         return [["case", "coefficients", "runs", "median unfaithfulness", "worst"], *rows]
 
 
 def record_of_test(fitted: Calibration, rows: Iterable[Mapping[str, Any]]) -> EarlierTest | None:
-    """From the scored rows of unfaithfulness.csv. None if no run was kept out of the fit."""
+    """From the scored rows of unfaithfulness.csv. None if no unseen run tested `fitted`."""
     from nrpmw_calib.validation.summary import summarise  # Reading a base has no need of it.
 
     unseen = [
@@ -60,7 +59,7 @@ def record_of_test(fitted: Calibration, rows: Iterable[Mapping[str, Any]]) -> Ea
         for row in rows
         if row["split"] == "validation" and row["id"] not in fitted.provenance.runs
     ]
-    if not unseen:
+    if all(row["coefficients"] == PUBLISHED for row in unseen):
         return None
     return EarlierTest(
         version=__version__,
