@@ -14,7 +14,7 @@ import inspect
 import pickle
 import sys
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from numba import types
@@ -31,7 +31,7 @@ CHECKSUM_BYTES = hashlib.sha256().digest_size
 PATIENCE = 60
 """In seconds, with another process that is compiling the same kernel."""
 
-_locks: dict[str, ExitStack] = {}
+_locks: dict[str, Lock] = {}
 
 
 def attach(dispatcher: Any) -> None:
@@ -119,9 +119,8 @@ def _lock(name: str) -> None:
     """So that one process compiles a kernel, and the others that need it load the result."""
     for folder in cache_folders():
         try:
-            held = ExitStack()
-            held.enter_context(Lock(folder / "locks" / f"{name}.lock", PATIENCE))
-            _locks[name] = held
+            other = "another process that is compiling the same code"
+            _locks[name] = Lock(folder / "locks" / f"{name}.lock", PATIENCE, other)
             return
         except BusyError:
             return
@@ -132,7 +131,7 @@ def _lock(name: str) -> None:
 def _unlock(*names: str) -> None:
     for name in names:
         if held := _locks.pop(name, None):
-            held.close()
+            held.release()
 
 
 def _described(argument: Any) -> object:

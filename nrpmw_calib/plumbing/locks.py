@@ -19,12 +19,14 @@ from nrpmw_calib.errors import InputError
 from nrpmw_calib.plumbing.console import say
 
 CRAY_NOT_SUPPORTED = 524
-NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.EINVAL, CRAY_NOT_SUPPORTED)
+NO_LOCKS = {errno.ENOSYS, errno.ENOLCK, errno.EINVAL, CRAY_NOT_SUPPORTED}
+NO_LOCKS |= {errno.EOPNOTSUPP, errno.ENOTSUP}  # One number on Linux, and two on macOS.
 HEARTBEAT = 2.0
 ABANDONED = 90.0
 """In seconds. NFS may show a change a minute late."""
 POLL = 0.05
-SILENT_WAIT = 2.0
+SILENT_WAIT = 15.0
+"""In seconds. Shorter waits are usual, as for a kernel that another process compiles."""
 
 
 class BusyError(InputError):
@@ -87,9 +89,8 @@ class Lock:
         return True
 
     def _marked(self) -> bool:
-        with suppress(FileNotFoundError):
-            if self._is_abandoned():
-                self._marker.unlink()
+        with suppress(FileNotFoundError, FileExistsError):
+            self._remove_if_abandoned()
         try:
             with self._marker.open("x", encoding="utf-8") as marker:
                 marker.write(_this_process())
@@ -104,19 +105,29 @@ class Lock:
             with suppress(OSError):
                 os.utime(self._marker)
 
-    def _is_abandoned(self) -> bool:
-        host, _, process = self._marker.read_text(encoding="utf-8", errors="replace").partition(" ")
-        if host == socket.gethostname() and process.isdecimal() and not _is_running(int(process)):
-            return True
+    def _remove_if_abandoned(self) -> None:
+        found = self._marker.stat()
+        host, process = self._holder()
+        has_ended = (
+            host == socket.gethostname() and process.isdecimal() and not _is_running(int(process))
+        )
         # By the file system's own clock, which a node's need not agree with.
         os.utime(self._file.name)
-        return Path(self._file.name).stat().st_mtime - self._marker.stat().st_mtime > ABANDONED
+        now = Path(self._file.name).stat().st_mtime
+        if has_ended or now - found.st_mtime > ABANDONED:
+            # Several may be waiting. Only the first to create this file removes the marker, or a
+            # slower one would remove the next holder's.
+            Path(f"{self._marker}.{found.st_ino}-{found.st_mtime_ns}").touch(exist_ok=False)
+            self._marker.unlink()
+
+    def _holder(self) -> tuple[str, str]:
+        """Its host and its process id."""
+        host, _, process = self._marker.read_text(encoding="utf-8", errors="replace").partition(" ")
+        return host, process
 
     def _way_out(self) -> str:
         try:
-            host, _, process = self._marker.read_text(encoding="utf-8", errors="replace").partition(
-                " "
-            )
+            host, process = self._holder()
         except OSError:
             return "wait for that process to end, or stop it"
         return (
