@@ -37,6 +37,7 @@ GUESSED = "is not UTF-8, and was read as Windows-1252; if an accent looks wrong,
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _LIMIT = re.compile(r"[<>≤≥≲≳]=?\s*[+-]?[.\d]")
+_ALL_QUOTED = re.compile(r'(?:"(?:[^"]|"")*+"[,\n])+')
 _FORMULA = re.compile(r"'*\s*[=+\-@]")
 
 
@@ -184,8 +185,11 @@ def table_text(columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> 
     plain.writerow(map(_cell, columns))
     for row in rows:
         cells = [_cell(row.get(column)) for column in columns]
-        # Without quotes, such a row would be read as a comment.
-        (quoted if cells[0].startswith("#") else plain).writerow(cells)
+        # With fewer quotes, the row could be taken for a comment, or for two with stray quotes.
+        if cells[0].startswith("#") or any("\n" in cell for cell in cells):
+            quoted.writerow(cells)
+        else:
+            plain.writerow(cells)
     return buffer.getvalue()
 
 
@@ -249,7 +253,7 @@ def _records(path: Path, lines: list[str], top: int, delimiter: str) -> _Lines:
         for number, text in enumerate(lines[top:]):
             # A comment may hold a stray quote, so it goes before the CSV reader sees it.
             is_comment = number > 0 and not taken and text.startswith("#")
-            taken.append("\n" if is_comment else text.rstrip(" \n") + "\n")
+            taken.append("\n" if is_comment else text.removesuffix("\n") + "\n")
             yield taken[-1]
 
     line = top + 1
@@ -273,6 +277,9 @@ def _records(path: Path, lines: list[str], top: int, delimiter: str) -> _Lines:
 
 def _swallows_rows(lines: list[str], cells: list[str], delimiter: str) -> bool:
     """Whether a record of several lines is really several rows, run together by a stray quote."""
+    if _ALL_QUOTED.fullmatch("".join(lines)):
+        return False
+    lines = [line.rstrip(" \n") + "\n" for line in lines]
     try:
         next(csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True))
     except csv.Error:
@@ -283,8 +290,13 @@ def _swallows_rows(lines: list[str], cells: list[str], delimiter: str) -> bool:
     if len(start) != column:
         return False
     pairs = [(ours.strip(), theirs.strip()) for ours, theirs in zip(cells, start, strict=False)]
-    alike = [a == b != "" or bool(_NUMBER.fullmatch(a) and _NUMBER.fullmatch(b)) for a, b in pairs]
-    return sum(alike) >= 2
+    return any(_alike(ours, theirs) for ours, theirs in pairs)
+
+
+def _alike(cell: str, other: str) -> bool:
+    if _NUMBER.fullmatch(cell) and _NUMBER.fullmatch(other):
+        return True
+    return cell != "" and cell == other
 
 
 def _decimal_mark(cells: Iterable[str]) -> str | None:
