@@ -41,8 +41,12 @@ onsuccess:
     asked = workflow.dag_settings
     if set(asked.targets) <= {"all"} and not (asked.until or asked.omit_from):
         logger.info(str(Findings(plan.config)))
-    elif out.outdated_note():
-        logger.warning(out.outdated_note())
+    else:
+        notes = [out.outdated_note()]
+        if set(asked.targets) in ({"features"}, {"coefficients"}):
+            notes.append(out.unchecked_note(*asked.targets, with_base=bool(plan.config.base)))
+        for note in filter(None, notes):
+            logger.warning(note)
 
 
 # A target names every result, as Snakemake would not miss one that was only a step on the way.

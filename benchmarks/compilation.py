@@ -11,7 +11,7 @@ from benchmarks.common import CORES, ROOT, show, timed
 from nrpmw_calib.sources.synthetic import write_catalogue
 
 QUICK = """\
-fit: {folds: 2, bootstrap: 5}
+fit: {folds: 2}
 validation: {cases: [d], effort: 0.3}
 refinement: {penalties: [0.1], rounds: 1, folds: 2}
 prior: {effort: 0.1}

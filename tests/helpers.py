@@ -13,7 +13,7 @@ BINARY = Binary(1.35, 1.35, 700, 700)
 HEADER = "id,source,location,split,eos,m1,m2,lambda1,lambda2,chi1,chi2"
 COMMAND = (sys.executable, "-m", "nrpmw_calib")
 QUICK = """\
-fit: {folds: 2, bootstrap: 5}
+fit: {folds: 2}
 validation: {cases: [d], effort: 0.3}
 refinement: {penalties: [0.1], rounds: 1, folds: 2}
 prior: {enabled: false}
@@ -21,9 +21,9 @@ injections: {enabled: false}
 """
 
 
-def cli(*arguments, cwd=None, expect=0):
+def cli(*arguments, cwd=None, expect=0, **variables):
     """Run nrpmw-calib as a user does, and return all that it prints."""
-    done = fork_server.run([*COMMAND, *map(str, arguments)], cwd)
+    done = fork_server.run([*COMMAND, *map(str, arguments)], cwd, **variables)
     printed = done.stderr + done.stdout
     assert done.returncode == expect, printed
     assert "Traceback" not in printed

@@ -6,6 +6,7 @@ import shutil
 from filelock import FileLock
 
 from nrpmw_calib.sources.synthetic import write_catalogue
+from tests.fork_server import FEW_FIGURES
 from tests.helpers import QUICK, cli
 
 RESULTS = (
@@ -30,12 +31,12 @@ class Project:
     def logs(self):
         return {path.stem: path.stat().st_mtime_ns for path in self.results.glob("logs/*.log")}
 
-    def run(self, *arguments, expect=0):
+    def run(self, *arguments, expect=0, few_figures=False):
         """The stages that ran. What was printed is in `printed`."""
         before = self.logs()
-        self.printed = cli(
-            "run", "--config", "config.yaml", *arguments, cwd=self.folder, expect=expect
-        )
+        variables = {FEW_FIGURES: "1"} if few_figures else {}
+        arguments = ("run", "--config", "config.yaml", *arguments)
+        self.printed = cli(*arguments, cwd=self.folder, expect=expect, **variables)
         ran = {stage for stage, written in self.logs().items() if before.get(stage) != written}
         return ran - {"snakemake"}
 

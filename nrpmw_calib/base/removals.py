@@ -20,8 +20,11 @@ def removals_among(runs: Iterable[Run], base: NamedBase) -> list[str]:
         if run.split != "excluded" or run.binary:
             continue
         # A catalogue's row needs no more than its id to be a run of its own.
-        if not run.location or (run.source != "file" and other_spellings(run.id, ids)):
+        in_a_catalogue = run.source != "file"
+        if not run.location or (in_a_catalogue and other_spellings(run.id, ids)):
             found.append(run.id)
+        elif in_a_catalogue and other_spellings(run.location, ids):
+            found.append(f"{run.id} at {run.location}")
     return found
 
 

@@ -19,6 +19,7 @@ from nrpmw_calib.cli.options import (
     settings_from,
 )
 from nrpmw_calib.errors import InputError
+from nrpmw_calib.plumbing.files import check_writable
 from nrpmw_calib.plumbing.markup import plain_table
 from nrpmw_calib.stages.config import Config, with_quantities
 
@@ -86,6 +87,8 @@ def fit(
     )
     settings = with_quantities(settings, quantity)
     protect_inputs(output, settings, features, config)
+    if figures:
+        check_writable(figures / "f_2.pdf")
     own = declared_quantities(settings)
     given = read_features(features, settings.library, own)
     try:

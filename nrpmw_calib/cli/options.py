@@ -8,6 +8,7 @@ from typer import Option
 
 from nrpmw_calib.base.loading import SHIPPED_BASE
 from nrpmw_calib.calibration import SHIPPED
+from nrpmw_calib.plumbing.files import check_writable
 from nrpmw_calib.stages.config import USUAL_MANIFEST, Config, load_config
 
 DRIFTED, BAD_INPUT = 1, 2
@@ -64,6 +65,6 @@ def protect_inputs(output: Path, config: Config, *others: Path | str | None) -> 
     from nrpmw_calib.stages.protection import input_files, refuse_to_overwrite
     from nrpmw_calib.stages.sources import listed_runs
 
+    check_writable(output)
     runs = listed_runs(config) if config.manifest in others else []
-    if not os.path.isdir(output):  # noqa: PTH112 (a name that is too long raises nothing)
-        refuse_to_overwrite([output], input_files(config, runs, *others), "choose another --output")
+    refuse_to_overwrite([output], input_files(config, runs, *others), "choose another --output")

@@ -114,11 +114,14 @@ def _launch(settings: Config, cores: int, until: str | None, extra: list[str]) -
     from nrpmw_calib.report.findings import Findings
     from nrpmw_calib.report.outputs import Outputs
 
+    out = Outputs(Path(settings.results))
     if run_workflow(settings, cores, until, extra):
-        logs = Path(settings.results) / "logs"
-        say(f"The workflow failed. Each stage's log is in {logs}", style="red")
-        if outdated := Outputs(Path(settings.results)).outdated_note():
+        say(f"The workflow failed. Each stage's log is in {out.logs}", style="red")
+        if outdated := out.outdated_note():
             say(outdated)
         raise typer.Exit(1)
-    if not extra:
-        print(Findings(settings, until))
+    if extra:
+        return  # Snakemake has spoken for itself.
+    print(Findings(settings, until))
+    if until and (unchecked := out.unchecked_note(until, with_base=bool(settings.base))):
+        print(unchecked)

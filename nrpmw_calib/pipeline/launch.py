@@ -33,20 +33,25 @@ def split_settings(arguments: Sequence[str]) -> tuple[dict[str, Any], list[str]]
 
     `base` goes too, since it decides whether the manifest has a default.
     """
-    settings, groups = {}, list[list[str]]([[]])
+    groups: list[list[str]] = [[]]  # Each is an option with its values.
     for argument in arguments:
         if argument.startswith("-"):
             groups.append([])
         groups[-1] += argument.split("=", 1) if argument.startswith("--config=") else [argument]
-    others = []
+    settings, others = {}, []
     for group in groups:
-        if group[:1] in (["--config"], ["-C"]):
-            for entry in group[1:]:
-                name, equals, value = entry.partition("=")
-                if equals and ("." in name or name == "base"):
-                    settings[name] = _yaml_value(name, value)
-                    group.remove(entry)
-        others += group if group not in (["--config"], ["-C"]) else []
+        if not group or group[0] not in ("--config", "-C"):
+            others += group
+            continue
+        left = []
+        for entry in group[1:]:
+            name, equals, value = entry.partition("=")
+            if equals and ("." in name or name == "base"):
+                settings[name] = _yaml_value(name, value)
+            else:
+                left.append(entry)
+        if left:
+            others += [group[0], *left]
     return settings, others
 
 
@@ -67,11 +72,10 @@ def run_workflow(config: Config, cores: int, until: str | None, extra: Sequence[
             f"{workflow_root()}: Snakemake cannot run from a path with braces; move it"
         )
     out = Outputs(Path(config.results))
-    resolved = out.work / "config.json"
-    write_text(resolved, config.model_dump_json(indent=1))
+    write_text(out.resolved_config, config.model_dump_json(indent=1))
     command = [sys.executable, "-m", "snakemake", until or "all"]
     command += ["--snakefile", str(workflow_root() / "Snakefile"), "--directory", config.results]
-    command += ["--configfile", str(resolved), "--cores", str(cores)]
+    command += ["--configfile", str(out.resolved_config), "--cores", str(cores)]
     command += _profiles(extra)
     environment = {name: value for name, value in os.environ.items() if name != PROFILE_VARIABLE}
     if extra:
@@ -104,7 +108,8 @@ def _profiles(extra: Sequence[str]) -> list[str]:
     asked = {option: name for option, name in pairwise(words) if option.endswith("-profile")}
     for name in asked.values():
         say(f"Using the Snakemake profile {name}")
-    if (unasked := os.environ.get(PROFILE_VARIABLE)) and "--profile" not in asked:
+    unasked = os.environ.get(PROFILE_VARIABLE)
+    if unasked and "--profile" not in asked:
         say(f"{PROFILE_VARIABLE} is not used; to use it, add: -- --profile {unasked}")
     if "--workflow-profile" in asked:
         return []

@@ -1,8 +1,9 @@
 """Which files in a results folder are the workflow's own, and which of those are outdated.
 
 Snakemake keeps its records in the working folder. Of files that it has no record of, it judges
-only the age, so it would take another release's results, or a user's file, for current ones. So
-each result that a rule writes is entered in a ledger, and nothing else is ever removed.
+only the age, so it would take another release's results, or a user's file, for current ones. So a
+ledger holds the SHA-256 of each result as its rule wrote it. Only a file that still has that digest
+is ever removed or replaced. Any other that is in a result's place is moved to `earlier_1/`.
 """
 
 import uuid
@@ -13,6 +14,7 @@ from pathlib import Path
 
 from nrpmw_calib._version import __version__
 from nrpmw_calib.plumbing.files import sha256_of, stamp_of, write_text
+from nrpmw_calib.plumbing.listing import some_of
 from nrpmw_calib.report.outputs import Outputs
 
 RECORDS_ID = Path(".snakemake") / "nrpmw-calib-id"
@@ -21,27 +23,35 @@ RECORDS_ID = Path(".snakemake") / "nrpmw-calib-id"
 def is_accounted_for(out: Outputs) -> bool:
     """Whether this release wrote the results last, and into the records that are at hand."""
     try:
-        return _owner_file(out).read_bytes() == _owner().encode()
+        return out.owner.read_bytes() == _owner().encode()
     except OSError:
         return False
 
 
+def has_held_a_workflow(out: Outputs) -> bool:
+    """Of any release. The folder work/ is a cache, and may have been deleted since."""
+    signs = (out.launch_lock, out.lock, out.owner, out.runs)
+    return any(path.exists() for path in signs) or _holds_results(out)
+
+
 def in_the_way(out: Outputs, wanted: Iterable[Path]) -> list[Path]:
-    """Those of the `wanted` results in whose place lies a file that no rule has written."""
-    return [path for path in wanted if path.exists() and not _entry(out, path).exists()]
+    """Those of the `wanted` results in whose place lies a file that is not as a rule wrote it."""
+    return [path for path in wanted if path.exists() and not _is_as_written(out, path)]
 
 
-def take_over(out: Outputs, wanted: Iterable[Path]) -> None:
+def take_over(out: Outputs) -> None:
     """Move any results aside, so that even a run that stops early leaves none beside its own."""
-    earlier = out.runs.exists() or (out.features.exists() and out.coefficients.exists())
-    results = [*out.results, out.figures] if earlier else wanted
-    reason = "Another release wrote these results, or Snakemake's records of them are not here"
-    reason += ", so every stage runs again"
-    move_aside(out, [path for path in results if path.exists()], reason if earlier else "")
+    if out.runs.exists() or _holds_results(out):
+        move_aside(
+            out,
+            [path for path in (*out.results, out.figures) if path.exists()],
+            "Another release wrote these results, or Snakemake's records of them are not here, "
+            "so every stage runs again",
+        )
     out.runs.unlink(missing_ok=True)
     if not RECORDS_ID.exists():
         write_text(RECORDS_ID, uuid.uuid4().hex)
-    write_text(_owner_file(out), _owner())
+    write_text(out.owner, _owner())
 
 
 def move_aside(out: Outputs, paths: list[Path], reason: str = "") -> None:
@@ -49,9 +59,11 @@ def move_aside(out: Outputs, paths: list[Path], reason: str = "") -> None:
         return
     folders = (out.folder / f"earlier_{number}" for number in count(1))
     aside = next(folder for folder in folders if not folder.exists())
-    for path in paths:
-        _move(path, aside / path.relative_to(out.folder))
-    reason = reason or f"Results need the names of {', '.join(path.name for path in paths)}"
+    names = [path.relative_to(out.folder) for path in paths]
+    for name in names:
+        _move(out.folder / name, aside / name)
+    if not reason:
+        reason = f"These files are edited, or not the workflow's, and in its way: {some_of(names)}"
     # Like the stages, since standard error is Snakemake's.
     print(f"{reason}. They are now in {aside.resolve()}.", flush=True)
 
@@ -59,12 +71,10 @@ def move_aside(out: Outputs, paths: list[Path], reason: str = "") -> None:
 def remove_if_ours(out: Outputs, paths: Iterable[Path]) -> None:
     """A file that was edited or replaced since a rule wrote it stays."""
     for path in paths:
-        entry = _entry(out, path)
-        for copy in (path, _outdated_copy(out, path)):
-            with suppress(OSError):
-                if entry.read_text(encoding="utf-8") == sha256_of(copy):
-                    copy.unlink()
-        entry.unlink(missing_ok=True)
+        if _is_as_written(out, path):
+            path.unlink()
+        _remove_outdated_copy(out, path)
+        _entry(out, path).unlink(missing_ok=True)
 
 
 def replace_figures(out: Outputs) -> None:
@@ -74,43 +84,71 @@ def replace_figures(out: Outputs) -> None:
     earlier = (out.figures / entry.name for entry in _entry(out, out.figures).glob("*.pdf"))
     remove_if_ours(out, [path for path in earlier if path not in drawn])
     for place, path in drawn.items():
+        _remove_outdated_copy(out, place)
+        write_text(_entry(out, place), sha256_of(path))
         _move(path, place)
 
 
 @contextmanager
 def recording(out: Outputs) -> Iterator[None]:
     """Enter what a rule writes. If a result has changed, those that rest on it are outdated."""
-    before = {path: stamp_of(path) for path in (*out.results, *_figures(out))}
+    before = _stamps(out)
     try:
         yield
+    except Exception:
+        # Snakemake has deleted what this rule was to replace, so the rest stands on nothing.
+        for path in out.results:
+            if _entry(out, path).exists() and not path.exists():
+                _retire(out, out.resting_on(path))
+        raise
     finally:
-        written = [
-            p for p in (*out.results, *_figures(out)) if stamp_of(p) not in ("", before.get(p))
-        ]
+        written = [path for path, stamp in _stamps(out).items() if stamp != before.get(path)]
         for path in written:
-            entry, digest = _entry(out, path), sha256_of(path)
-            if not entry.exists() or entry.read_text(encoding="utf-8") != digest:
+            _remove_outdated_copy(out, path)
+            if not _is_as_written(out, path):
                 _retire(out, [other for other in out.resting_on(path) if other not in written])
-                write_text(entry, digest)
-            _outdated_copy(out, path).unlink(missing_ok=True)
+                write_text(_entry(out, path), sha256_of(path))
         for folder in (out.outdated / out.figures.name, out.outdated):
             with suppress(OSError):  # It is not empty.
                 folder.rmdir()
 
 
 def _retire(out: Outputs, paths: list[Path]) -> None:
-    for path in (*paths, *(_figures(out) if out.report in paths else ())):
-        if path.exists() and _entry(out, path).exists():
-            _move(path, _outdated_copy(out, path))
+    """Move results to outdated/. The figures go with the report."""
+    if out.report in paths:
+        paths = [*paths, *sorted(out.figures.glob("*.pdf"))]
+    for path in paths:
+        if _is_as_written(out, path):
+            copy = _outdated_copy(out, path)
+            move_aside(out, [copy] if copy.exists() else [])
+            with suppress(FileNotFoundError):  # On a cluster, another job may just have moved it.
+                _move(path, copy)
+
+
+def _remove_outdated_copy(out: Outputs, path: Path) -> None:
+    copy = _outdated_copy(out, path)
+    if _is_as_written(out, path, lying_at=copy):
+        copy.unlink(missing_ok=True)
+
+
+def _is_as_written(out: Outputs, result: Path, lying_at: Path | None = None) -> bool:
+    try:
+        return _entry(out, result).read_bytes() == sha256_of(lying_at or result).encode()
+    except OSError:
+        return False
+
+
+def _holds_results(out: Outputs) -> bool:
+    return out.features.exists() and out.coefficients.exists()
+
+
+def _stamps(out: Outputs) -> dict[Path, str]:
+    return {path: stamp_of(path) for path in out.results if path.is_file()}
 
 
 def _move(path: Path, place: Path) -> None:
     place.parent.mkdir(parents=True, exist_ok=True)
     path.replace(place)
-
-
-def _figures(out: Outputs) -> list[Path]:
-    return sorted(out.figures.glob("*.pdf"))
 
 
 def _entry(out: Outputs, path: Path) -> Path:
@@ -119,10 +157,6 @@ def _entry(out: Outputs, path: Path) -> Path:
 
 def _outdated_copy(out: Outputs, path: Path) -> Path:
     return out.outdated / path.relative_to(out.folder)
-
-
-def _owner_file(out: Outputs) -> Path:
-    return out.work / "owner"
 
 
 def _owner() -> str:

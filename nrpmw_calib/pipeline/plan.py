@@ -42,7 +42,8 @@ class Plan:
 
     def __init__(self, config: Config, config_file: Path | None = None) -> None:
         self.config = config
-        self.out = out = Outputs(Path(os.path.relpath(config.results)))
+        out = Outputs(Path(os.path.relpath(config.results)))
+        self.out = out
         self.runs = listed_runs(config)
         refuse_to_overwrite(
             [*out.results, out.figures, out.logs, out.work, out.outdated],
@@ -59,13 +60,12 @@ class Plan:
             raise InputError(
                 f"{config.sources.core_clone}: no such folder; mend sources.core_clone"
             )
+        baseline_parts = load_baseline(baseline) if baseline else ()
         self._contents = {
             "detector": digest_of(noise.frequency.tolist(), noise.psd.tolist()),
             "radii": digest_of(read_radii(config.radii).stated),
             "eos": config.library.digest(),
-            "drift": digest_of(
-                baseline and [e and e.model_dump() for e in load_baseline(baseline)]
-            ),
+            "drift": digest_of([part.model_dump() for part in baseline_parts if part]),
             "base": digest_of(_checked_base(config)),
         }
         self._remotes = all_remotes(self.runs, config.sources, config.download)
@@ -75,7 +75,11 @@ class Plan:
     def here(cls, overrides: Mapping[str, Any]) -> "Plan":
         """From this folder's config.yaml, if it has one, and what Snakemake was given."""
         path = Path("config.yaml")
-        return cls(load_config(path if path.exists() else None, overrides))
+        # `nrpmw-calib run` gives every key, and starts Snakemake in the results folder. A file
+        # that merely lies there must not add its equations of state or quantities.
+        if overrides.keys() >= Config.model_fields.keys() or not path.exists():
+            return cls(load_config(None, overrides))
+        return cls(load_config(path, overrides), path)
 
     def settings(self, *keys: str) -> Callable[[object], str]:
         """The part of the configuration that a rule reads, and so depends on.
@@ -101,7 +105,7 @@ class Plan:
 
     def fetch_token(self, may_write: bool) -> list[Path]:
         """A file, if there is one, that is renewed whenever the workflow must start over."""
-        if may_write and self.out.work.parent.exists() and self._must_start_over():
+        if may_write and self.out.folder.exists() and self._must_start_over():
             self._take_folder()
             write_text(self.out.fetch_token, str(time.time_ns()))
         return [self.out.fetch_token] if self.out.fetch_token.exists() else []
@@ -125,7 +129,7 @@ class Plan:
         """Take the results folder, with a lock that dies with the process, unlike Snakemake's."""
         self._take_folder()
         if not is_accounted_for(self.out):
-            take_over(self.out, self._wanted)
+            take_over(self.out)
         move_aside(self.out, in_the_way(self.out, self._wanted))
         # What a stage left before it was switched off would pass for a current result.
         remove_if_ours(self.out, self._switched_off)
@@ -147,7 +151,9 @@ class Plan:
 
     @property
     def _wanted(self) -> list[Path]:
-        return [path for path in self.out.results if path not in self._switched_off]
+        """The results that Snakemake deletes before it runs their rules."""
+        results = [path for path in self.out.results if path not in self._switched_off]
+        return [*results, self.out.a_figure]
 
 
 def _checked_base(config: Config) -> tuple[str, str] | None:

@@ -1,6 +1,8 @@
 """Writing files whole or not at all, and fingerprinting them."""
 
+import errno
 import hashlib
+import os
 import time
 import uuid
 from collections.abc import Iterator
@@ -25,10 +27,27 @@ def atomic_path(path: Path) -> Iterator[Path]:
         finally:
             temporary.unlink(missing_ok=True)
     except OSError as error:
-        raise InputError(
-            f"{path}: cannot be written ({error.strerror}); check the path, its permissions "
-            "and the free space"
-        ) from error
+        raise _unwritable(path, error.strerror) from error
+
+
+def check_writable(path: Path) -> None:
+    """Before the work whose result is to go there, which would else be lost. It writes nothing."""
+    try:
+        nearest = next((each for each in path.absolute().parents if each.exists()), path)
+        if path.is_dir():
+            raise _unwritable(path, os.strerror(errno.EISDIR))
+        if not nearest.is_dir():
+            raise _unwritable(path, os.strerror(errno.ENOTDIR))
+        if not os.access(nearest, os.W_OK):
+            raise _unwritable(path, os.strerror(errno.EACCES))
+    except OSError as error:
+        raise _unwritable(path, error.strerror) from error
+
+
+def _unwritable(path: Path, cause: str | None) -> InputError:
+    return InputError(
+        f"{path}: cannot be written ({cause}); check the path, its permissions and the free space"
+    )
 
 
 def write_text(path: Path, text: str) -> None:

@@ -35,6 +35,8 @@ class Outputs:
         self.outdated = folder / "outdated"
 
         self.work = folder / "work"
+        self.owner = self.work / "owner"
+        self.resolved_config = self.work / "config.json"
         self.ledger = self.work / "written"
         self.new_figures = self.work / "figures"
         self.runs = self.work / "runs.json"
@@ -60,6 +62,12 @@ class Outputs:
         """Every file that a user may read, apart from the figures and the logs."""
         return [self.features, *self.resting_on(self.features)]
 
+    @property
+    def work_files(self) -> list[Path]:
+        """The files and folders that the workflow keeps in work/."""
+        paths = (path for path in vars(self).values() if isinstance(path, Path))
+        return [path for path in paths if path.parent == self.work]
+
     def resting_on(self, result: Path) -> list[Path]:
         """The results that are outdated once this one has changed."""
         scores = [self.unfaithfulness, self.summary, self.injections, self.report, self.citations]
@@ -74,10 +82,27 @@ class Outputs:
         return later.get(result, [])
 
     def outdated_note(self) -> str:
-        names = [path.name for path in self.results if (self.outdated / path.name).exists()]
+        missing = (path.name for path in self.results if not path.exists())
+        names = [name for name in missing if (self.outdated / name).exists()]
         if not names:
             return ""
         return (
             f"Outdated, and moved to {self.outdated} until the whole workflow runs again: "
+            f"{', '.join(names)}"
+        )
+
+    def unchecked_note(self, until: str, with_base: bool) -> str:
+        """A changed setting outdates later results too, which only their own rules can tell."""
+        checked = [self.features]
+        if until == "coefficients":
+            checked += [self.coefficients, *self.tables.values(), self.base]
+            if with_base:
+                checked += [self.drift, self.drift_summary]
+        left = [path for path in self.results if path not in checked and path.exists()]
+        names = [path.name for path in left if (self.ledger / path.name).exists()]
+        if not names:
+            return ""
+        return (
+            "Left from an earlier run, and outdated if a setting has changed since: "
             f"{', '.join(names)}"
         )

@@ -93,12 +93,12 @@ def load_config(path: Path | None, overrides: Mapping[str, Any] | None = None) -
     given = _nested(overrides or {}, "settings")
     # A manifest that merely lies in the folder might start gigabytes of downloads.
     defaults = {"manifest": "" if (written | given).get("base") else USUAL_MANIFEST}
-    merged = _merged(
-        _anchored(defaults | {"results": "results"} | written, path.parent if path else Path()),
-        _anchored(given, Path()),
-    )
+    defaults["results"] = "results"
     try:
-        config = Config.model_validate(merged)
+        from_file = _anchored(defaults | written, path.parent if path else Path())
+        config = Config.model_validate(_merged(from_file, _anchored(given, Path())))
+    except InputError as error:
+        raise InputError(f"{path or 'settings'}: {error}") from error
     except ValidationError as error:
         raise InputError(f"{path or 'settings'}: {_explain(error)}") from error
     if not (config.manifest or config.base):
@@ -196,10 +196,15 @@ def _anchored(values: Mapping[str, Any], folder: Path, prefix: str = "") -> dict
         elif (name in PATH_KEYS or prefix == "eos.") and isinstance(value, str) and value:
             names = _BUILT_IN.get(name, ())
             built_in = [known for known in names if known.casefold() == value.casefold()]
-            anchored[key] = (
-                built_in[0] if built_in else str((folder / Path(value).expanduser()).resolve())
-            )
+            anchored[key] = built_in[0] if built_in else _absolute(name, value, folder)
     return anchored
+
+
+def _absolute(name: str, path: str, folder: Path) -> str:
+    try:
+        return str((folder / Path(path).expanduser()).resolve())
+    except (OSError, RuntimeError, ValueError) as error:  # An unknown ~user, or a loop of links.
+        raise InputError(f"{name} is {path!r}, which is no path ({error}); mend it") from error
 
 
 def _merged(base: dict[str, Any], overrides: dict[str, Any]) -> dict[str, Any]:

@@ -68,7 +68,7 @@ class EosLibrary:
 
     def named_or_read(self, name_or_path: str) -> EquationOfState:
         """What a user typed. A folder counts only if it is CompOSE's, as runs lie in `DD2/` too."""
-        path = Path(name_or_path).expanduser()
+        path = Path(os.path.expanduser(name_or_path))  # noqa: PTH111 (an unknown ~user stays)
         if os.path.isfile(path) or os.path.isfile(path / "eos.thermo"):  # noqa: PTH113 (no OSError)
             return self.find_own(name_or_path) or _read(path.absolute(), name_or_path)
         if eos := self.find(name_or_path):

@@ -6,22 +6,24 @@ import shutil
 
 import numpy as np
 import pytest
-from nrpmw_calib.base.ordinary import additions_to
 
 from benchmarks.base import with_amplitudes, with_equal_masses, with_lambdas, with_total_mass
 from benchmarks.common import ROOT
-from nrpmw_calib import InputError, load_calibration
+from nrpmw_calib import InputError, load_calibration, load_eos
 from nrpmw_calib.base import probes
 from nrpmw_calib.base.loading import SHIPPED_BASE, SHIPPED_FILE, NamedBase, load_base
 from nrpmw_calib.base.packing import packed
 from nrpmw_calib.base.record import STAND_IN
 from nrpmw_calib.base.tables import joined, table_of_base
 from nrpmw_calib.base.union import united
+from nrpmw_calib.calibration import forecast
 from nrpmw_calib.calibration.quantities import QUANTITIES
 from nrpmw_calib.extraction.settings import ExtractionSettings
-from nrpmw_calib.fitting.feature_table import read_features, usable_rows
+from nrpmw_calib.fitting.feature_table import features_from, read_features, usable_rows
+from nrpmw_calib.fitting.ordinary import judged_runs
 from nrpmw_calib.sources.manifest import Run
-from nrpmw_calib.stars.binary import BINARY_COLUMNS
+from nrpmw_calib.stars.binary import BINARY_COLUMNS, relation_variables
+from nrpmw_calib.stars.eos_library import BUILT_IN
 from nrpmw_calib.training.refinement.stand_ins import StandIn
 from tools.ship import FEATURES
 
@@ -50,6 +52,13 @@ def like(table):
     """A row like one of the base's."""
     rows = {row["id"]: row for row in table.to_dict("records")}
     return lambda name, **changes: rows[name] | changes
+
+
+def additions_to(base, rows):
+    """With their Λ checked, as a user's rows are when they are read."""
+    rows = [row | {"id": f"new {number}"} for number, row in enumerate(rows)]
+    checked = features_from(rows, BUILT_IN).to_dict("records")
+    return judged_runs(base.fitted, checked, {row["eos"] for row in base.rows()})
 
 
 def counted(rows):
@@ -217,6 +226,10 @@ def test_a_results_folder_of_the_last_release_is_a_base(now, tmp_path):
         (lambda base: base["runs"].append(base["runs"][0]), "an id stands twice"),
         (lambda base: base["runs"][3]["features"].update(f_2=3100.0), "runs.3.*f_2 is 3100"),
         (lambda base: base["runs"][3]["features"].pop("m1"), "m1 is not a number"),
+        (lambda base: base["runs"][3]["features"].update(eos=2), "eos is not text"),
+        (lambda base: base["runs"][3]["features"].update(id=True), "id is not text"),
+        (lambda base: base["runs"][3]["features"].update(L_peak="high"), "L_peak is not a number"),
+        (lambda base: base.update(test={"scores": []}), "test.version"),
         (lambda base: base["runs"][3].update(extraction=7), "not listed"),
         (lambda base: base["extractions"][0]["settings"].update(a=np.nan), "damaged JSON.*NaN"),
         (lambda base: base.pop("base_version"), "this is no base"),
@@ -247,7 +260,7 @@ def test_what_is_no_base_is_told_the_mend(tmp_path):
         (tmp_path / "cut.json", "damaged JSON"),
         (FEATURES, "this is no base"),
         (tmp_path, "holds neither base.json"),
-        ("core1_sacra_V3", "did you mean core1_sacra_v2"),
+        ("core1_sacra_V3", "did you mean core1_sacra_v3"),
         ("published", "the paper's runs are not shipped"),
     ):
         with pytest.raises(InputError, match=message):
@@ -256,7 +269,10 @@ def test_what_is_no_base_is_told_the_mend(tmp_path):
 
 def test_a_pull_is_the_distance_from_the_prediction_in_its_errors(base, like):
     row = like(SLY)
-    value, error = base.content.fitted.predict(*(row[c] for c in BINARY_COLUMNS))["f_2"]
+    binary = [row[column] for column in BINARY_COLUMNS]
+    value, usual_error = base.content.fitted.predict(*binary)["f_2"]
+    error = forecast(base.content.fitted, "f_2", relation_variables(*binary)).deviation()
+    assert error == pytest.approx(usual_error, rel=0.1)  # This binary lies among the runs.
     (run,) = additions_to(base.content, [row | {"f_2": value - 6 * error, "A_2": np.nan}])
     assert run.pulls["f_2"] == pytest.approx(-6)
     assert "A_2" not in run.pulls
@@ -284,22 +300,27 @@ def test_planted_errors_are_found_with_their_mends(base, table, plant, kind, men
 def test_sound_runs_are_ordinary_and_on_known_ground(base, table):
     runs = additions_to(base.content, table.to_dict("records"))
     assert np.mean([run.far_out for run in runs]) < 0.04
-    assert not any(run.new_ground or run.odd_stars for run in runs)
+    assert not any(run.new_ground or run.unlike_its_eos for run in runs)
 
 
 def test_a_lambda_that_is_not_its_eos_is_named_though_the_pulls_are_small(base, like):
     row = like(SLY)
     wrong = row | {"lambda1": 1.25 * row["lambda1"]}
-    unknown = [wrong | {"eos": "mine"}, wrong | {"eos": ""}, row | {"m1": 2.0, "lambda1": 10.0}]
-    run, *others = additions_to(base.content, [wrong | {"eos": "sly"}, *unknown])
+    unknown = [wrong | {"eos": "mine"}, wrong | {"eos": ""}]
+    beyond_the_base = row | {"m1": 2.0, "lambda1": 50.0}
+    rows = [wrong | {"eos": "sly"}, beyond_the_base, *unknown]
+    run, heavy, *others = additions_to(base.content, rows)
     assert not run.far_out
-    assert [star.expected for star in run.odd_stars] == [pytest.approx(row["lambda1"], rel=0.01)]
-    assert not any(run.odd_stars for run in others)
+    expected = load_eos("SLy").tidal_deformability(row["m1"])
+    assert expected == pytest.approx(row["lambda1"], rel=0.01)
+    assert f"SLy has {expected:.1f}" in run.unlike_its_eos
+    assert heavy.unlike_its_eos
+    assert not any(run.unlike_its_eos for run in others)
 
 
 def test_new_ground_is_named(base, like):
     row = like(SLY, m1=1.0, m2=2.0, lambda1=3000, lambda2=10, chi2=0.6, eos="LS220+")
     (run,) = additions_to(base.content, [row])
     assert [each.variable for each in run.beyond] == ["q", "spin Ŝ"]
-    assert run.new_ground.startswith("q = 2 (the base spans 1 to 1.75)")
+    assert run.new_ground.startswith("q = 2 (the earlier runs span 1 to 1.75)")
     assert run.new_ground.endswith("the EOS LS220+")

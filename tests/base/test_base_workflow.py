@@ -44,7 +44,7 @@ def project(earlier, tmp_path_factory):
     copy = theirs.loc[[COPIED]].assign(id="copy", location="copy.txt")
     pd.concat([own, removal, copy]).to_csv(folder / "data_manifest.csv", index=False)
     project = Project(folder, QUICK + "manifest: data_manifest.csv\nbase: sent.json")
-    project.run("--cores", 1)
+    project.run("--cores", 1, few_figures=True)
     project.first_printed = project.printed
     return project
 
@@ -53,7 +53,7 @@ def test_the_relations_are_those_of_all_the_runs(project, earlier):
     theirs = pd.read_csv(earlier[1] / "features.csv", dtype=str)
     own = pd.read_csv(project.results / "features.csv", dtype=str)
     every = pd.concat([own[own["id"].isin(NEW)], theirs[theirs["id"] != REMOVED]])
-    expected = fit_calibration(every, folds=2, bootstrap=5)
+    expected = fit_calibration(every, folds=2)
     fitted = load_calibration(project.results / "coefficients.json")
     assert fitted.quantities == expected.quantities
     assert fitted.provenance.runs == expected.provenance.runs
@@ -77,9 +77,26 @@ def test_the_user_is_told_what_the_runs_did(project):
     ):
         assert words in project.first_printed
         assert words in first_screen
-    assert "nothing was validated" in project.first_printed
+    assert "Unfaithfulness:" not in project.first_printed
     assert "not been validated" not in project.first_printed
     assert page.count('class="diagnostic"') == len(NEW) + 1
+
+
+def test_the_bases_own_test_is_shown_as_an_earlier_one(project, earlier):
+    scores = pd.read_csv(earlier[1] / "unfaithfulness.csv").query("coefficients == 'refined'")
+    calibrating = len(load_calibration(earlier[1] / "coefficients.json").provenance.runs)
+    caption = (
+        "An earlier test, and not one of these coefficients. When sent.json was made, a "
+        f"calibration on {calibrating} runs was tested on {len(scores)} SYNTHETIC runs"
+    )
+    page = (project.results / "report.html").read_text()
+    for shown in (project.first_printed, page):
+        assert caption in shown
+        assert f"{scores['unfaithfulness'].median():#.2g}" in shown
+        assert "nothing was validated" not in shown
+    assert "The earlier test of the base" in page
+    handed_on = load_base(project.results).content.test
+    assert handed_on.caption("the next base").startswith(caption)
 
 
 def test_the_unfaithfulness_is_that_of_the_base(project, earlier, tmp_path):
@@ -150,7 +167,7 @@ def test_failures_are_counted_among_the_manifests_rows_alone(earlier, manifest, 
 def test_a_base_that_cannot_serve_stops_the_run_before_any_work(earlier, tmp_path):
     (tmp_path / "paper.yaml").write_text("extraction: {definitions: paper}")
     run = ("run", "--base", earlier[1], "--results")
-    assert "overwrite its own base" in command(*run, earlier[1], expect=2)
+    assert "base.json: this is an input" in command(*run, earlier[1], expect=2)
     printed = command(*run, tmp_path / "out", "--config", tmp_path / "paper.yaml", expect=2)
     assert "extraction.definitions: model" in printed
     assert not (tmp_path / "out").exists()
@@ -169,7 +186,7 @@ def test_fit_takes_a_base_as_the_workflow_does(project, tmp_path):
     assert "this is an input" in command(*fit, "--output", base, expect=2)
 
     with pytest.warns(UserWarning) as warned:
-        fitted = fit_calibration(tmp_path / "own.csv", base=base, folds=2, bootstrap=5)
+        fitted = fit_calibration(tmp_path / "own.csv", base=base, folds=2)
     assert fitted.quantities == expected
     assert any(f"{WRONG} lies far" in str(warning.message) for warning in warned)
     with pytest.raises(InputError, match="base is of type Calibration"):
@@ -206,9 +223,9 @@ def test_every_doubted_run_in_use_is_a_problem(tmp_path):
 
 def test_the_job_that_init_writes_gates_a_manifest_with_no_download(project, tmp_path):
     cli("init", tmp_path)
-    assert load_config(tmp_path / "config.yaml").base == "core1_sacra_v2"
+    assert load_config(tmp_path / "config.yaml").base == "core1_sacra_v3"
     examples = set(pd.read_csv(tmp_path / "data_manifest.csv")["id"])
-    assert not examples & {run.id for run in load_base("core1_sacra_v2").content.runs}
+    assert not examples & {run.id for run in load_base("core1_sacra_v3").content.runs}
     job = yaml.safe_load((tmp_path / ".github" / "workflows" / "calibration.yml").read_text())
     steps = [step["run"] for step in job["jobs"]["drift"]["steps"] if "run" in step]
     calibrate, gate = (step for step in steps if "pip install" not in step)

@@ -24,6 +24,7 @@ def check(folder, row, base=None):
         ("BAM:0054:R1,,,excluded", "BAM:0054:R01"),
         ("bam_54,,,excluded", "BAM:0054:R01"),
         ("BAM:0054:R1,core,,excluded", "BAM:0054:R01"),
+        ("mine,core,BAM:0054:R01,excluded", "BAM:0054:R01"),
         ("BAM:0054:R02,,,excluded", "BAM:0054:R01"),
         ("15H_135_135,,,excluded", "SACRA:15H_135_135"),
         ("15H_135_135,sacra,,excluded", "SACRA:15H_135_135"),

@@ -19,6 +19,8 @@ from pathlib import Path
 from nrpmw_calib.plumbing.parallel import ONE_BLAS_THREAD
 
 HERE = Path(__file__).parent
+FEW_FIGURES = "NRPMW_TESTS_FEW_FIGURES"
+"""With this variable, a fork's report shows one relation's figures in the place of all."""
 
 _usual_environment = {}
 

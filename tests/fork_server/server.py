@@ -15,7 +15,7 @@ import warnings
 from pathlib import Path
 
 import nrpmw_calib
-from nrpmw_calib.plumbing.imports import files_behind
+from nrpmw_calib.plumbing.imports import code_fingerprint
 from tests import kernel_results
 from tests.fork_server import figures
 
@@ -30,7 +30,8 @@ def load():
     modules = [each.name for each in pkgutil.walk_packages(nrpmw_calib.__path__, "nrpmw_calib.")]
     for name in (*LIBRARIES, *modules):
         importlib.import_module(name)
-    files_behind(modules)
+    code_fingerprint(*modules)
+    sys.modules["snakemake.cli"].get_argument_parser()  # It searches for plugins, once.
     with warnings.catch_warnings():  # Leaves the forks their own warnings, even repeated ones.
         kernel_results.spectrum()
         kernel_results.minimum()

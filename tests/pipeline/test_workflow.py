@@ -62,7 +62,7 @@ def test_adding_and_removing_a_catalogue_run(
 
     server.requests.clear()
     manifest.write_text(first + publish("BAM:0039:R01"))
-    project.run()
+    project.run(few_figures=True)
     assert ["BAM_0039" in path for _, path, _ in server.requests] == [True, True]
     assert "Extracting 1 runs" in project.printed
     assert "BAM:0039:R01" in load_calibration(project.results / "coefficients.json").provenance.runs
@@ -74,6 +74,7 @@ def test_adding_and_removing_a_catalogue_run(
 
     manifest.write_text(original)
     assert {"fetch", "extract", "fit", "refine", "validate", "report"} <= project.run()
+    assert not list(project.results.glob("outdated")) + list(project.results.glob("earlier_*"))
     assert project.differing_from(expected) == []
 
 
@@ -230,7 +231,7 @@ def test_the_last_digit_of_a_baseline_counts(manifest, tmp_path):
 def test_too_few_runs_for_one_relation_still_gives_a_report(project, manifest):
     table = pd.read_csv(manifest).assign(override="gamma_fm=", reason="not trusted")
     table.to_csv(manifest, index=False)
-    project.run()
+    project.run(few_figures=True)
     assert "no relation for gamma_fm" in project.printed
     assert set(pd.read_csv(project.results / "unfaithfulness.csv")["coefficients"]) == {"published"}
     assert "Needs attention" in (project.results / "report.html").read_text()

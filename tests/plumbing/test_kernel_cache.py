@@ -134,14 +134,11 @@ for path in pathlib.Path().rglob("*.lock"):
     assert call(checkout, meanwhile=failure) == "21 2.0 3"
 
 
-def test_a_background_process_compiles_ahead_and_only_once(checkout):
+def test_work_that_is_done_once_is_not_done_by_the_next_process(checkout):
     before = """
-import multiprocessing
-from nrpmw_calib.plumbing import kernel_files, parallel
+from nrpmw_calib.plumbing import kernel_files
 from nrpmw_calib.toy import toy
-parallel.in_background(lambda: kernel_files.once("nrpmw_calib.toy", lambda: print(toy(1))))
-for child in multiprocessing.active_children():
-    child.join()
+kernel_files.once("nrpmw_calib.toy", lambda: print(toy(1)))
 """
-    assert call(checkout, before=before) == "3\n21 2.0 1"
+    assert call(checkout, before=before) == "3\n21 2.0 2"
     assert call(checkout, before=before) == "21 2.0 0"

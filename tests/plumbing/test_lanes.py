@@ -34,7 +34,7 @@ def test_formulas_against_the_plain_reference(evaluate, kind, error):
     template = toy_template(phi_pm=1.0, alpha_peak=3e-6, slip=-5.0, slip_time=150.0)
     time = np.linspace(template.t_0 + 0.01, 4000, 200 * WIDTH, dtype=kind)
     amplitude, cycles = np.empty((2, len(time)), dtype=kind)
-    evaluate(tuple(map(float, vars(template).values())), time, amplitude, cycles)
+    evaluate(np.array(list(vars(template).values()), dtype=float), time, amplitude, cycles)
     expected = reference.strain(vars(template), time.astype(float))
     strain = amplitude * np.exp(-2j * np.pi * cycles.astype(float))
     np.testing.assert_allclose(strain, expected, rtol=error)

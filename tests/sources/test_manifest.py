@@ -103,10 +103,11 @@ def test_limits(tmp_path, monkeypatch):
 
 def test_warns_of_a_binary_in_both_splits_and_of_swapped_lambdas(tmp_path):
     mirrored = "twin,file,b.txt,validation,dd2,1.2,1.365,1630,858,0,0.1"
-    swapped = "odd,file,c.txt,validation,H4,1.5,1.2,1600,400,0,0"
-    odd, both = manifest_warnings(
-        read_manifest(write_manifest(tmp_path / "m.csv", ROW, mirrored, swapped))
-    )
+    swapped = "odd,file,c.txt,validation,mine,1.5,1.2,1600,400,0,0"
+    of_a_known_eos = "known,file,d.txt,validation,H4,1.5,1.2,1600,400,0,0"
+    runs = read_manifest(write_manifest(tmp_path / "m.csv", ROW, mirrored, swapped, of_a_known_eos))
+    odd, both = manifest_warnings(runs)
+    assert "H4" in runs[-1].doubts[0]  # Which is stronger than a warning.
     assert "odd: the heavier star has the larger Λ" in odd
     assert "a run (calibration) and twin (validation)" in both
 

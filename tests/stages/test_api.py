@@ -30,7 +30,7 @@ from tests.helpers import BINARY, toy_samples, toy_template
 
 TIME, STRAIN = toy_samples()
 SETTINGS = """\
-fit: {folds: 2, bootstrap: 5}
+fit: {folds: 2}
 validation: {cases: [d], effort: 0.3}
 refinement: {enabled: false}
 """
@@ -96,7 +96,7 @@ def test_the_fit_is_the_workflows(workflow, tmp_path):
     assert (tmp_path / "ours.json").read_bytes() == out.coefficients.read_bytes()
     expected = load_calibration(out.coefficients)
     features = [extract_features(waveform) for waveform in waveforms_of(manifest)]
-    assert fit_calibration(features, folds=2, bootstrap=5) == expected
+    assert fit_calibration(features, folds=2) == expected
     table = exactly(out.features).query("split == 'calibration'")[["eos", *BINARY_COLUMNS, "f_2"]]
     for source in (table, dict(table.items()), table.to_dict("records")):
         f_2 = fit_calibration(source, config=settings).quantities["f_2"]
@@ -182,7 +182,7 @@ def test_astropy_quantities_are_converted_or_refused():
         np.testing.assert_allclose(waveform.strain, STRAIN, atol=1e-12)
         assert waveform.run.m_max == pytest.approx(2.2)
     columns = dict(IN_HERTZ.assign(f_2=0.03).items()) | {"m1": ([1.4] * u.solMass).to(u.kg)}
-    assert features_table(columns)["m1"].tolist() == pytest.approx([1.4])
+    assert features_table(columns, settings_of(None))["m1"].tolist() == pytest.approx([1.4])
     band = settings_of(None, detector={"band": [1, 4] * u.kHz}).detector.band
     assert band == (1000, 4000)
     for call in (
@@ -191,7 +191,7 @@ def test_astropy_quantities_are_converted_or_refused():
         lambda: read_waveform((TIME, STRAIN.real * u.km, STRAIN.imag), BINARY),
         lambda: read_waveform((TIME, STRAIN), BINARY, content="psi4", omega_0=0.04 * u.Hz),
         lambda: extract_features((TIME, STRAIN), BINARY, min_prominence=0.03 * u.m),
-        lambda: features_table(columns | {"f_2": [0.03] * u.kHz}),
+        lambda: features_table(columns | {"f_2": [0.03] * u.kHz}, settings_of(None)),
     ):
         with pytest.raises(InputError, match=r"is in '|has a unit"):
             call()

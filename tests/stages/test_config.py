@@ -21,7 +21,7 @@ def test_paths_start_at_the_file_and_options_win(tmp_path):
         str(tmp_path / "r.csv"),
         str(tmp_path / "data_manifest.csv"),
     )
-    assert (config.fit.folds, config.fit.form, config.detector.noise) == (4, "selected", "aLIGO")
+    assert (config.fit.folds, config.fit.form, config.detector.noise) == (4, "smooth", "aLIGO")
 
 
 @pytest.mark.parametrize(
@@ -38,6 +38,15 @@ def test_paths_start_at_the_file_and_options_win(tmp_path):
         ("fit.from: paper", "fit.from is not a setting; did you mean form"),
         ("fitt.form: paper", "fitt is not a setting; did you mean fit"),
         ("- a list", "expected lines of `key: value`"),
+        pytest.param("fit: " + "[" * 5000 + "]" * 5000, "nested too deeply", id="deep lists"),
+        pytest.param("{a: " * 5000 + "}" * 5000, "nested too deeply", id="deep sections"),
+        ("fit: &itself {seed: *itself}", "fit.seed"),
+        ("fit: {seed: 2026-13-01}", "month must be"),
+        ("radii: ~no_such_user/radii.csv", "radii is '~no_such_user/radii.csv', which is no path"),
+        ('eos: {mine: "runs\\0.txt"}', "eos.mine is .*, which is no path"),
+        ("eos: {mine: 2}", "eos.mine: Input should be a valid string"),
+        ("eos: {dd2: a.txt, DD2: b.txt}", "stands twice in other letter case"),
+        pytest.param("#" * 1_100_000, "over the limit of 1 MB", id="large"),
     ],
 )
 def test_bad_key_is_named(tmp_path, text, message):

@@ -13,7 +13,9 @@ rule fit:
         mem_mb=memory,
         runtime=60,
     params:
-        **stage("fit", ["fit", "base", "quantities", "eos", "radii"], files=["base", "eos", "radii"]),
+        **stage(
+            "fit", ["fit", "base", "quantities", "eos", "radii"], files=["base", "eos", "radii"]
+        ),
     run:
         run_stage(params, threads, log)
 
@@ -72,7 +74,11 @@ rule compare_baseline:
         mem_mb=memory,
         runtime=10,
     params:
-        **stage("compare_baseline", ["drift", "base"], files=["base", "drift"]),
+        **stage(
+            "compare_baseline",
+            ["drift", "base", "eos", "quantities"],
+            files=["base", "drift", "eos"],
+        ),
     run:
         run_stage(params, threads, log)
 

@@ -13,7 +13,9 @@ rule fetch:
         runtime=720,
     params:
         stage="fetch",
-        settings=plan.settings("manifest", "sources", "download", "eos", "lambda_from_eos", "quantities", "base"),
+        settings=plan.settings(
+            "manifest", "sources", "download", "eos", "lambda_from_eos", "quantities", "base"
+        ),
         fingerprint=sources,
     run:
         run_stage(params, threads, log)

@@ -1,16 +1,19 @@
 """Writing the manifest of the public catalogues, or extending one and keeping its edits."""
 
 import math
+import shutil
 import tempfile
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import count
 from pathlib import Path
 
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.plumbing.console import warn
+from nrpmw_calib.plumbing.files import atomic_path
 from nrpmw_calib.plumbing.listing import some_of
-from nrpmw_calib.plumbing.tables import GUESSED, Row, write_table
+from nrpmw_calib.plumbing.tables import GUESSED, Row, table_text, write_table
 from nrpmw_calib.sources.downloads import audit, core, sacra
 from nrpmw_calib.sources.downloads.cache import Remote
 from nrpmw_calib.sources.downloads.connection import OFFLINE_ADVICE, DownloadError
@@ -110,6 +113,8 @@ def update_manifest(
                 tides = {"lambda1": run.binary.lambda1, "lambda2": run.binary.lambda2}
                 cells.update(tides, repairs=run.repairs)
         columns = dict.fromkeys([*(rows[0].cells if rows else ()), *CATALOGUE_COLUMNS])
+        if rows:
+            _keep_a_copy(path, rows)
         write_table(path, list(columns), [*kept, *map(_new_cells, added)])
     return Changes(
         added=added,
@@ -119,6 +124,17 @@ def update_manifest(
         dropped=list(reasons),
         mended=mended,
     )
+
+
+def _keep_a_copy(path: Path, rows: list[Row]) -> None:
+    """Of a manifest that is more than its cells: comments and titles are not written again."""
+    if path.read_bytes() == table_text(list(rows[0].cells), [row.cells for row in rows]).encode():
+        return
+    copies = (path.with_stem(f"{path.stem}.earlier_{number}") for number in count(1))
+    copy = next(each for each in copies if not each.exists())
+    with atomic_path(copy) as temporary:
+        shutil.copyfile(path, temporary)
+    warn(f"{path} is written again as plain CSV, with no comments; the old file is {copy}")
 
 
 def _differs(row: Run, offered: Run) -> bool:

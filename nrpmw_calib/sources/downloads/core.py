@@ -53,7 +53,7 @@ def read_index(path: Path) -> list[Metadata]:
         entries = json.loads(read_text(path))["data"]
         if entries and all(re.fullmatch(r"[A-Z]+:\d{4}", e["database_key"]) for e in entries):
             return list(entries)
-    except (json.JSONDecodeError, KeyError, TypeError):
+    except (json.JSONDecodeError, KeyError, TypeError, RecursionError):
         pass
     raise InputError(f"{path}: not CoRe's index of binaries; give its DB_NR.json")
 
