@@ -16,8 +16,8 @@ from nrpmw_calib.stars.binary import BINARY_COLUMNS
 
 SCORED = ("A_mrg", "f_mrg", "inv_t_0", "f_2", "A_1", "A_3")
 AFTER_A_BOUNCE = SCORED[2:]
-GROSS = 2.0
-"""A value is a gross error if it lies this factor from the median of the whole column."""
+GROSS_SHARE, GROSS_ERRORS = 0.25, 5
+"""A gross error lies further from the paper's relation than both: a share of it, and its errors."""
 UNEQUAL = 1.4
 
 
@@ -29,11 +29,13 @@ def unseen_runs() -> pd.DataFrame:
     table = table.drop(columns=described).join(manifest[described], how="inner")
     table["inv_t_0"] = 1 / table["t_0"]
     table.loc[table["prompt"].astype(bool), list(AFTER_A_BOUNCE)] = np.nan
+    # By a relation that is not ours, so that the rule cannot favour ours.
+    papers = load_calibration(PUBLISHED).quantities
     for name in SCORED:
-        ratio = table[name] / table[name].median()
-        table[name] = table[name].where(ratio.between(1 / GROSS, GROSS) | (name in ("A_1", "A_3")))
-    # A wrong scale shows in the amplitude at merger, and spoils the later ones too.
-    table.loc[table["A_mrg"].isna(), ["A_1", "A_3"]] = np.nan
+        residuals = papers[name].residuals(variables_of(table), table[name].to_numpy())
+        limit = max(GROSS_SHARE, GROSS_ERRORS * papers[name].error)
+        table[name] = table[name].where(np.abs(residuals) < limit)
+    table = table.dropna(subset="A_mrg")  # What spoils the merger spoils the rest.
     seen = shipped_rows()
     binary = groups_of(pd.concat([seen[described], table[described]]))
     return table[~np.isin(binary[len(seen) :], binary[: len(seen)])]

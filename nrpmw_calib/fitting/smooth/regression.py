@@ -31,6 +31,8 @@ from nrpmw_calib.plumbing.arrays import Floats
 
 FAR = 2.5
 """In standard deviations. Beyond it, a run's variance grows with the fourth power of that."""
+TINY_RATIO = 0.05
+"""Of measured to fit. Its square counts as an offset of −2, and its cube or less as one of −3."""
 LEAST_SCATTER = 1e-4
 LONGEST_STEP = 0.7
 """In any coordinate."""
@@ -141,8 +143,15 @@ def _unskewed(offsets: Floats, keeps_sign: bool) -> Floats:
 
 
 def _inflation(offsets: Floats, variances: Floats, keeps_sign: bool) -> Floats:
-    """The factor on each run's variance. A wide scatter has a long tail of high values."""
+    """The factor on each run's variance. A wide scatter has a long tail of high values.
+
+    A real minimum of the amplitude may lie near zero, so low values count as they are. But their
+    offsets end at −1, which would let many that are wrong by decades pass for a wide scatter.
+    """
     sizes = np.where(offsets > 0, _unskewed(offsets, keeps_sign), offsets)
+    if keeps_sign:
+        by_decades = np.log(np.clip(1 + offsets, TINY_RATIO**3, 1)) / np.log(TINY_RATIO)
+        sizes = np.maximum(np.abs(sizes), by_decades)
     sigmas = np.minimum(np.abs(sizes) / np.sqrt(variances), 1e30)
     return np.asarray(1 + np.maximum((sigmas / FAR) ** 2 - 1, 0) ** 2)
 
