@@ -19,6 +19,7 @@ from nrpmw_calib.cli.options import (
     settings_from,
 )
 from nrpmw_calib.errors import InputError
+from nrpmw_calib.plumbing.console import warn
 from nrpmw_calib.plumbing.files import check_writable
 from nrpmw_calib.plumbing.markup import plain_table
 from nrpmw_calib.stages.config import Config, with_quantities
@@ -96,6 +97,8 @@ def fit(
     except InputError as error:
         raise InputError(f"{features}: {error}") from error
     calibration.save(output)
+    for caveat in settings.library.caveats():
+        warn(caveat)
     if figures:
         _draw(calibration, settings, figures, cores)
 

@@ -42,7 +42,7 @@ class ScoredRuns:
     ) -> None:
         """Print what stands above a table of results: warnings, labels and the count of runs."""
         runs = [subject.run for subject in self.subjects.values()]
-        for warning in manifest_warnings(self.listed):
+        for warning in manifest_warnings(self.listed) + config.library.caveats():
             warn(warning)
         for row in self.features:
             if row.get("doubts") and row["status"] != "failed":

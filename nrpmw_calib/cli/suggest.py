@@ -60,7 +60,7 @@ def suggest(
         print(SYNTHETIC)
         rows = [row | {"synthetic": True} for row in rows]
     write_table(output, list(rows[0]), rows)
-    for warning in found.warnings():
+    for warning in found.warnings() + settings.library.caveats():
         warn(warning)
     print(f"{plain_table(found.table())}\n\n{KEY}\nRealistic means {REALISTIC}.")
     if skipped := [name for name in fitted.quantities if name not in found.chosen[0].narrowing]:

@@ -114,7 +114,7 @@ class Findings:
             "have values set by an override": sum(bool(run.overrides) for run in used),
         }
         warnings = [f"{count} run(s) {what}" for what, count in counted.items() if count]
-        warnings += manifest_warnings(list(self.runs.values()))
+        warnings += manifest_warnings(list(self.runs.values())) + self.config.library.caveats()
         if self.union:
             warnings += self.union.warnings(refined=bool(self.refined))
         if self.fitted:

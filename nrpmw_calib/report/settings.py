@@ -4,6 +4,7 @@ from typing import Protocol
 
 from nrpmw_calib.extraction.settings import ExtractionSettings
 from nrpmw_calib.fitting.settings import DriftSettings
+from nrpmw_calib.stars.eos_library import EosLibrary
 from nrpmw_calib.training.prior.settings import PriorSettings
 from nrpmw_calib.training.refinement.settings import RefinementSettings
 from nrpmw_calib.validation.inference.settings import InjectionSettings
@@ -17,6 +18,8 @@ class ReportSettings(Protocol):
     def results(self) -> str: ...
     @property
     def base(self) -> str | None: ...
+    @property
+    def library(self) -> EosLibrary: ...
     @property
     def extraction(self) -> ExtractionSettings: ...
     @property

@@ -2,26 +2,22 @@
 
 from collections import Counter
 from dataclasses import dataclass
-from itertools import permutations
 from pathlib import Path
 
 import numpy as np
 
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.plumbing.arrays import Floats
-from nrpmw_calib.plumbing.notation import NO_ROW, notation_of, numbers_of
+from nrpmw_calib.plumbing.notation import NO_ROW, cells_of, notation_of, numbers_of
 from nrpmw_calib.plumbing.text import MEGABYTE, read_text
 from nrpmw_calib.stars import sequence
-from nrpmw_calib.stars.binary import M_MAX_RANGE
 from nrpmw_calib.stars.eos import EquationOfState
-from nrpmw_calib.stars.tov import Stars
+from nrpmw_calib.stars.star_lists import from_list, stars_among
 from nrpmw_calib.stars.units import (
     DYNE_PER_CM2,
     GRAM_PER_CM3,
     MEV_PER_FM3,
     PER_SQUARE_METRE,
-    SOLAR_MASS_KM,
-    SOLAR_MASS_METRES,
 )
 
 MAX_BYTES, MAX_ROWS, MAX_COLUMNS = 10 * MEGABYTE, 50_000, 30
@@ -30,8 +26,9 @@ PLAUSIBLE = (1e-60, 1e3)
 """For any e or p, in G = c = M☉ = 1. A star's centre has about 1e-3."""
 MOST_GLITCHES = 0.03
 """The share of rows that may fail to rise, as some do where a crust was joined to a core."""
-OFF_UNIVERSAL = 0.2
-"""How far M/R may lie from the value that Λ implies. The nearest other unit is 48% off."""
+STEEPEST_FALL = 2.0
+"""The factor by which p may fail to rise above DENSE, where one wrong row changes the stars."""
+DENSE = 1e13 * GRAM_PER_CM3
 FORMATS = (
     "give a table of RNS (e in g/cm³, p in dyn/cm², h, n), LORENE (index, n, e, p), LAL (p and e "
     "in 1/m²) or CompOSE (eos.thermo), or stars with M in M☉, R in km and Λ"
@@ -55,9 +52,12 @@ def read_eos(path: Path, name: str) -> EquationOfState:
     densities = _read_table(path.with_suffix(".nb")) if path.suffix == ".thermo" else None
     try:
         matter = _compose(table, densities) if densities else _energy_and_pressure(table)
-        if matter is None:
-            return sequence.from_stars(name, _stars(table.values), sequence.SEQUENCE_SHORTFALL)
-        return sequence.from_table(name, *_rising(*matter, table.lines))
+        if matter is not None:
+            return sequence.from_table(name, *_rising(*matter, table.lines))
+        stars = stars_among(table.values)
+        if stars is None:
+            raise InputError(f"its columns or their units are not recognised; {FORMATS}")
+        return from_list(name, stars, table.lines)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
 
@@ -72,12 +72,21 @@ def _read_table(path: Path) -> _Table:
     widths = Counter(len(row) for row in rows.values() if row)
     width, count = widths.most_common(1)[0] if widths else (0, 0)
     if count < FEWEST_ROWS:
+        mixed = [number for number in rows if _count_of_numbers(lines[number - 1]) >= 2]
+        if len(mixed) >= FEWEST_ROWS and not rows[mixed[-1]]:
+            raise InputError(
+                f"{path}, line {mixed[-1]}: text stands among the numbers, as in "
+                f"{lines[mixed[-1] - 1].strip()[:60]!r}; remove names and units from the rows"
+            )
         raise InputError(f"{path}: it has under {FEWEST_ROWS} rows of numbers; {FORMATS}")
     if count > MAX_ROWS or width > MAX_COLUMNS:
         raise InputError(
             f"{path}: over the limit of {MAX_ROWS:,} rows or {MAX_COLUMNS} columns; thin it out"
         )
     first = next(number for number, row in rows.items() if len(row) == width)
+    # A first row that has lost one number must not pass for a header.
+    if width > 2 and first - 1 in rows and _count_of_numbers(lines[first - 2]) == width - 1:
+        first -= 1
     body = {number: row for number, row in rows.items() if number >= first}
     for number, row in body.items():
         if len(row) != width or not np.isfinite(row).all():
@@ -87,6 +96,11 @@ def _read_table(path: Path) -> _Table:
             )
     above = [row for number, row in rows.items() if number < first and row]
     return _Table(np.array(list(body.values())), list(body), above)
+
+
+def _count_of_numbers(line: str) -> int:
+    notation = notation_of(line.partition("#")[0])
+    return sum(bool(numbers_of(cell, str)) for cell in cells_of(line, notation))
 
 
 def _energy_and_pressure(table: _Table) -> tuple[Floats, Floats] | None:
@@ -138,7 +152,7 @@ def _rising(energy: Floats, pressure: Floats, lines: list[int]) -> tuple[Floats,
     if np.median(np.diff(energy)) < 0:
         order = order[::-1]
     surface = order[0]
-    self_bound = pressure[surface] == 0 and energy[surface] > 1e13 * GRAM_PER_CM3
+    self_bound = pressure[surface] == 0 and energy[surface] > DENSE
     # Tables begin with a dummy: zeros, or the p = 1 dyn/cm² of RNS.
     if pressure[surface] <= 1.001 * DYNE_PER_CM2:
         order = order[1:]
@@ -151,6 +165,11 @@ def _rising(energy: Floats, pressure: Floats, lines: list[int]) -> tuple[Floats,
             kept.append(row)
         elif (energy[row], pressure[row]) != (energy[kept[-1]], pressure[kept[-1]]):
             glitches.append(row)
+            if energy[row] > DENSE and pressure[kept[-1]] > STEEPEST_FALL * pressure[row]:
+                raise InputError(
+                    f"the pressure falls steeply from line {lines[kept[-1]]} to line {lines[row]}; "
+                    "mend or remove the one that is wrong"
+                )
     if len(glitches) > max(1, MOST_GLITCHES * len(order)):
         raise InputError(
             f"the density or the pressure falls at line {lines[glitches[0]]}, and at "
@@ -162,34 +181,3 @@ def _rising(energy: Floats, pressure: Floats, lines: list[int]) -> tuple[Floats,
     share = np.geomspace(1e-8, 0.5, 30)
     skin = energy[surface] + share * (energy[kept[0]] - energy[surface])
     return np.append(skin, energy[kept]), np.append(share * pressure[kept[0]], pressure[kept])
-
-
-def _stars(values: Floats) -> Stars:
-    """The one choice of columns and units for which M/R and Λ agree with each other."""
-    found, same_unit = [], False
-    for mass, radius, deformability in permutations(values.T, 3):
-        if M_MAX_RANGE[0] <= mass.max() <= 1.5 * M_MAX_RANGE[1]:
-            same_unit |= _is_universal(Stars(mass, radius, deformability))
-            for unit in (SOLAR_MASS_KM, SOLAR_MASS_METRES):
-                if _is_universal(stars := Stars(mass, radius / unit, deformability)):
-                    found.append(stars)
-    if len(found) > 1:
-        raise InputError("several of its columns could be M, R or Λ; keep only those three")
-    if found:
-        return found[0]
-    if same_unit:
-        raise InputError(
-            "its masses and radii have one unit, which could be km or M☉; give M in M☉ and R in km"
-        )
-    raise InputError(f"its columns or their units are not recognised; {FORMATS}")
-
-
-def _is_universal(stars: Stars) -> bool:
-    """Whether M/R follows from Λ as for any EOS, by Yagi and Yunes (arXiv:1608.02582)."""
-    ordinary = (stars.deformability > 10) & (stars.deformability < 5000) & (stars.radius > 0)
-    if ordinary.sum() < 3:
-        return False
-    log = np.log(stars.deformability[ordinary])
-    implied = 0.360 - 0.0355 * log + 0.000705 * log**2
-    off = stars.mass[ordinary] / stars.radius[ordinary] / implied - 1
-    return bool(np.ptp(log) > 1 and np.quantile(np.abs(off), 0.7) < OFF_UNIVERSAL)

@@ -83,6 +83,11 @@ class EosLibrary:
             return f"the nearest name is {spellings[close[0]]}, and `nrpmw-calib eos` lists all"
         return "`nrpmw-calib eos` lists the known ones"
 
+    def caveats(self) -> list[str]:
+        """What limits the accuracy of the user's own files."""
+        own = (_read(Path(path), name) for name, path in self.files.items())
+        return [caveat for eos in own for caveat in eos.caveats]
+
     def digest(self) -> str:
         """Changes when the stars of a user's file do. So it also refuses a file that is bad."""
         own = [_read(Path(path), name) for name, path in self.files.items()]
