@@ -93,6 +93,10 @@ class Forecast:
         slopes, covariance = self.gradient(), np.array(self.relation.smooth_covariance()[1])
         return np.maximum(np.sum(slopes @ covariance * slopes, axis=-1), 0)
 
+    def extrapolation_error(self) -> Floats:
+        """Of the form itself beyond the range of the runs, as a share. It is 0 within it."""
+        return self.relation.error * self._extrapolation(self.relation.error)
+
     @property
     def _coefficients(self) -> dict[str, float]:
         return (self.relation.scatter and self.relation.scatter.about) or self.relation.coefficients

@@ -137,7 +137,7 @@ def to_bajes(calibration: Calibration) -> str:
         errors[key], bounds[key] = relation.error, list(recalibration_bounds(name, relation.error))
     return BAJES_MODULE.format(
         kind=calibration.kind,
-        label=f" {SYNTHETIC}" * calibration.provenance.synthetic,
+        label=f" {SYNTHETIC}" if calibration.provenance.synthetic else "",
         coefficients=pformat(coefficients, sort_dicts=False, compact=True, width=100),
         errors=pformat(errors, sort_dicts=False),
         bounds=pformat(bounds, sort_dicts=False),

@@ -4,7 +4,8 @@
 2. Have the relations moved, where there are runs, by more than those runs explain?
 
 Runs that are added to a fit move its curve by chance with the variance that they take from it,
-var_old − var_new (Hausman 1978). Coefficients are degenerate, so they are only listed.
+var_old − var_new (Hausman 1978), and by more on new ground, where the old curve was a guess.
+Coefficients are degenerate, so they are only listed.
 """
 
 from collections.abc import Sequence
@@ -141,10 +142,11 @@ def _by_chance(name: str, changes: Changes, places: Places) -> Floats:
     comparable = all(scatter and scatter.parts for scatter in scatters)
     if not (comparable and (changes.added or changes.removed)):
         return np.zeros(len(places.variables.x))
-    old, new = (forecast(each, name, *places).curve_variance() for each in both)
+    old, new = (forecast(each, name, *places) for each in both)
     # A new estimate of the scatter rescales the variance too, and moves nothing.
     old_scatter, new_scatter = (s.parts.total for s in scatters if s and s.parts)
-    return np.asarray(np.sqrt(np.abs(old - new * (old_scatter / new_scatter) ** 2)))
+    taken = old.curve_variance() - new.curve_variance() * (old_scatter / new_scatter) ** 2
+    return np.asarray(np.sqrt(np.abs(taken) + old.extrapolation_error() ** 2))
 
 
 def _error_tolerance(old: Relation, new: Relation, settings: DriftSettings) -> float:

@@ -64,7 +64,7 @@ class Addition(BaseModel):
 
     @property
     def new_ground(self) -> str:
-        eos = [f"the EOS {self.new_eos}"] * bool(self.new_eos)
+        eos = [f"the EOS {self.new_eos}"] if self.new_eos else []
         return ", ".join([*map(str, self.beyond), *eos])
 
     @property

@@ -119,7 +119,7 @@ def axis_label(name: str, relation: Relation) -> str:
 def relation_figure(drawn: Drawn) -> Figure:
     """For one column of a journal: the runs, a few curves with no spin, and one interval."""
     sample, values = drawn.sample, drawn.moved_values()
-    figure = figure_with_margins(4.2, 3.5, (0.85, 0.1, 0.5, 0.28 if drawn.title else 0.1))
+    figure = figure_with_margins(4.2, 3.5, (0.9, 0.1, 0.5, 0.25))
     axes = figure.subplots()
     runs_q, runs_kappa = mass_ratio(sample.variables.x), sample.variables.kappa
     ratios = _mass_ratios(runs_q)

@@ -1,4 +1,7 @@
-"""Tracing a drift to the runs that were planted to cause it."""
+"""Tracing a drift to the runs that were planted to cause it.
+
+The smooth form all but ignores a run that lies far out, so most are planted in the paper's form.
+"""
 
 import json
 
@@ -25,12 +28,17 @@ def spoilt(table, **factors):
 
 @pytest.fixture
 def traced(tmp_path):
-    def trace(old, new, *options, keep=("old", "new"), **settings):
+    def trace(old, new, *options, keep=None, form="paper", **settings):
+        """With `keep`, the files hold no rows, as released ones, and those folders have tables."""
         for name, table in (("old", old), ("new", new)):
             chosen = {"folds": 2, "bootstrap": 0} | (settings if name == "new" else {})
-            fit_calibration(table, **chosen).save(tmp_path / name / "coefficients.json")
-            file = tmp_path / name / ("features.csv" if name in keep else "elsewhere.csv")
-            table.to_csv(file, index=False)
+            fitted = fit_calibration(table, form=form, **chosen)
+            if keep is not None:
+                provenance = fitted.provenance.model_copy(update={"table": None})
+                fitted = fitted.model_copy(update={"provenance": provenance})
+            fitted.save(tmp_path / name / "coefficients.json")
+            file = "features.csv" if name in (keep or ()) else "elsewhere.csv"
+            table.to_csv(tmp_path / name / file, index=False)
         return drift(tmp_path, *options)
 
     return trace
@@ -55,11 +63,14 @@ def test_each_shift_gets_its_own_run_among_many_added(traced, tmp_path):
 
 
 def test_one_real_run_is_the_whole_cause_of_its_shifts_however_small(traced):
-    real = table_of_base(load_base("core1_sacra_v2").content)
+    real = table_of_base(load_base("core1_sacra_v3").content)
     real = real[["id", "eos", *BINARY_COLUMNS, "f_2", "alpha_fus"]]
-    found = traced(real[real["id"] != "BAM:0123:R01"], spoilt(real, f_2=["BAM:0123:R01"]))
+    old, new = real[real["id"] != "BAM:0123:R01"], spoilt(real, f_2=["BAM:0123:R01"])
+    found = traced(old, new, form="smooth")
     whole = {"runs": ["BAM:0123:R01"], "share": pytest.approx(1), "in_the_fit": False}
-    assert [each["cause"] for each in found["quantities"].values()] == [whole] * 2
+    assert found["quantities"]["alpha_fus"]["cause"] == whole
+    assert found["quantities"]["f_2"]["shift"] < 1e-3
+    assert [run["far_out"] for run in found["runs"]] == [True]
 
 
 def test_removed_and_edited_runs_are_traced(traced):
@@ -70,7 +81,7 @@ def test_removed_and_edited_runs_are_traced(traced):
 
 
 def test_a_shift_that_all_runs_share_is_blamed_on_none(traced, tmp_path):
-    traced(TABLE, TABLE.assign(f_2=TABLE["f_2"] * 1.05))
+    traced(TABLE, TABLE.assign(f_2=TABLE["f_2"] * 1.05), form="smooth")
     (row,) = (line for line in drift(tmp_path, style="text").split("\n") if "moved" in line)
     assert "many runs" in row
 
@@ -89,9 +100,9 @@ def test_a_changed_fit_is_not_blamed_on_the_runs_that_came_with_it(traced, tmp_p
 
 
 def test_features_are_used_only_if_they_are_those_of_the_fit(traced, tmp_path):
-    new = spoilt(TABLE, f_2=[IDS[-1]])
+    new = spoilt(TABLE, A_mrg=[IDS[-1]])
     assert traced(TABLE[:-2], new, keep=[])["untraced"] == "no_features"
     pd.concat([new[:-1], TABLE[-1:]]).to_csv(tmp_path / "new" / "features.csv", index=False)
     assert drift(tmp_path)["untraced"] == "no_features"
     found = drift(tmp_path, "--features", tmp_path / "new" / "elsewhere.csv")
-    assert causes(found)["f_2"] == [IDS[-1]]
+    assert causes(found)["A_mrg"] == [IDS[-1]]

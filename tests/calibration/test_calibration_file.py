@@ -16,7 +16,7 @@ from benchmarks.bajes_link import bajes_parameters
 from benchmarks.common import ROOT
 from nrpmw_calib import Binary, InputError, OutsideDomainWarning, load_calibration
 from nrpmw_calib.calibration import SHIPPED, calibration_path
-from nrpmw_calib.fitting.drift import compare
+from nrpmw_calib.fitting.gate import compare
 from nrpmw_calib.fitting.export import BAJES_NAMES, EXPORTS, json_schema
 from nrpmw_calib.fitting.settings import DriftSettings
 from tests import helpers
@@ -59,7 +59,7 @@ def test_round_trip_and_schema(calibration, saved):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda c: c.update(schema_version=3), "newer than this release reads"),
+        (lambda c: c.update(schema_version=4), "newer than this release reads"),
         (lambda c: c.pop("domain"), "domain: Field required"),
         (lambda c: c["quantities"]["f_2"]["coefficients"].pop("b4T"), "missing or unknown: b4T"),
         (lambda c: c["quantities"]["f_2"]["coefficients"].update(a0="1"), "f_2.coefficients.a0"),
@@ -176,7 +176,7 @@ def test_drift_exit_codes_and_formats(saved):
 @pytest.mark.parametrize(
     ("change", "drifted"),
     [
-        (lambda c: c["quantities"]["gamma_fm"]["coefficients"].update(a1T=0.3, a3T=0.3), False),
+        (lambda c: c["quantities"]["A_2"]["coefficients"].update(a2T=1e-9, a4T=1e-9), False),
         (lambda c: c["quantities"]["f_2"].update(error=0.06), True),
         (lambda c: c["quantities"].pop("A_2"), True),
         (lambda c: c["provenance"].update(synthetic=False), True),

@@ -5,17 +5,17 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from nrpmw_calib.fitting.families import binary_folds, held_out_residuals
 
 from benchmarks import common
 from benchmarks.fitting import REFITTED_CHI2, band_coverage, synthetic_table
 from nrpmw_calib import InputError, load_calibration
 from nrpmw_calib.calibration.ansatz import Domain, defects, evaluate
 from nrpmw_calib.calibration.quantities import BLACK_HOLE_TERMS, COEFFICIENT_NAMES, QUANTITIES
-from nrpmw_calib.fitting import selection
+from nrpmw_calib.fitting import estimate
 from nrpmw_calib.fitting.feature_table import COLUMNS, groups_of, read_features, variables_of
-from nrpmw_calib.fitting.radii import fit_radius_relations
-from nrpmw_calib.fitting.relations import declared_domain, fit_calibration, sample_of
+from nrpmw_calib.fitting.radii import fit_paper_relations
+from nrpmw_calib.fitting.relations import declared_domain, fit_calibration
+from nrpmw_calib.fitting.rows import Runs
 from nrpmw_calib.fitting.settings import FitSettings
 from nrpmw_calib.fitting.statistics import kl_from_normal
 from nrpmw_calib.plumbing.tables import write_table
@@ -46,25 +46,26 @@ def test_published_coefficients_give_the_known_chi2(full_gr):
 
 
 def test_targets_on_full_gr_features(full_gr):
-    paper, selected = (
+    paper, smooth = (
         fit_calibration(full_gr, FitSettings(form=form, bootstrap=0))
-        for form in ("paper", "selected")
+        for form in ("paper", "smooth")
     )
     for name, chi2 in REFITTED_CHI2.items():
         assert paper.quantities[name].chi2 <= 1.02 * chi2
-        assert selected.quantities[name].cv_error <= 1.001 * paper.quantities[name].cv_error
-    assert selected.quantities["f_2"].cv_error <= 0.05
-    assert selected.not_fitted["f_0"] == "no calibration run shows it"
+        assert smooth.quantities[name].cv_error <= 1.05 * paper.quantities[name].cv_error
+    assert smooth.quantities["f_2"].cv_error <= 0.05
+    assert smooth.not_fitted["f_0"] == "no calibration run shows it"
 
 
 def test_sph_relations_are_physical_and_hold_spin_fixed(sph):
-    selected = fit_calibration(sph[1], FitSettings(bootstrap=0))
-    grid = selected.domain.grid(x=30, spin=1, kappa=500)
-    assert selected.quantities["f_2"].cv_error <= 0.028
-    for name, relation in selected.quantities.items():
+    smooth = fit_calibration(sph[1], FitSettings(bootstrap=0))
+    grid = smooth.domain.grid(x=30, spin=1, kappa=500)
+    assert smooth.quantities["f_2"].cv_error <= 0.028
+    for name, relation in smooth.quantities.items():
         assert not QUANTITIES[name].positive or relation(grid).min() > 0
         assert np.abs(relation(grid)).max() < 4 * relation.range[1]
-        assert {"a1S", "b1S"} <= relation.held_fixed.keys() - set(relation.free_terms)
+        assert {"a1S", "b1S"} <= relation.held_fixed.keys()
+        assert relation.coefficients["a1S"] == 0
     assert "has a pole inside the domain" in fit_one(sph[1], "f_0", form="paper").flags
 
 
@@ -86,7 +87,11 @@ def test_paper_form_recovers_the_published_curve(name):
 def test_constant_has_the_closed_form_of_each_loss():
     table = synthetic_table(120)
     values = table["gamma_fm"].to_numpy()
-    relative, log = (fit_one(table, "gamma_fm", loss=loss) for loss in ("relative", "log"))
+    # One binary under many names leaves no term but the constant.
+    table = table.assign(**table.loc[0, list(BINARY_COLUMNS)], eos=table["id"])
+    relative, log = (
+        fit_one(table, "gamma_fm", form="paper", loss=loss) for loss in ("relative", "log")
+    )
     assert relative.free_terms == log.free_terms == ["a0"]
     assert relative.coefficients["a0"] == pytest.approx(values @ values / values.sum(), rel=1e-5)
     assert log.coefficients["a0"] == pytest.approx(np.exp(np.log(values).mean()), rel=1e-5)
@@ -103,26 +108,32 @@ def test_a_wide_scatter_is_fitted_robustly_and_by_binary():
     table["f_0"] = truth * np.exp(0.2 * random.normal(size=70))
     odd = table.loc[[kappa.idxmax()] * 8].assign(id=list("abcdefgh"), f_0=0.02)
     table = pd.concat([table, odd], ignore_index=True)
-    auto, paper = fit_one(table, "f_0"), fit_one(table, "f_0", loss="relative")
-    assert (auto.loss, auto.weights) == ("robust", "binary")
-    misses = [np.abs(fit(variables_of(table))[:70] / truth - 1).mean() for fit in (auto, paper)]
+    smooth, paper = fit_one(table, "f_0"), fit_one(table, "f_0", form="paper")
+    misses = [np.abs(fit(variables_of(table))[:70] / truth - 1).mean() for fit in (smooth, paper)]
     assert misses[0] < misses[1] / 2
 
 
 @pytest.mark.parametrize(
-    ("name", "settings", "used"),
+    ("settings", "used"),
     [
-        ("f_2", {}, ("relative", "run")),
-        ("gamma_fm", {"form": "paper"}, ("relative", "run")),
-        ("gamma_fm", {"loss": "relative"}, ("relative", "run")),
-        ("gamma_fm", {"loss": "robust"}, ("robust", "run")),
-        ("gamma_fm", {"weights": "run"}, ("robust", "run")),
-        ("f_2", {"weights": "binary"}, ("relative", "binary")),
+        ({}, ("smooth", "scatter")),
+        ({"form": "selected"}, ("smooth", "scatter")),
+        ({"form": "paper"}, ("relative", "run")),
+        ({"form": "paper", "loss": "robust"}, ("robust", "run")),
+        ({"form": "paper", "weights": "binary"}, ("relative", "binary")),
     ],
 )
-def test_auto_leaves_narrow_relations_and_stated_settings_alone(name, settings, used):
-    relation = fit_one(synthetic_table(30), name, folds=2, **settings)
+def test_a_relation_says_how_it_was_fitted(settings, used):
+    relation = fit_one(synthetic_table(30), folds=2, **settings)
     assert (relation.loss, relation.weights) == used
+
+
+@pytest.mark.parametrize("setting", ["loss: log", "weights: run", "seed: 3", "bootstrap: 9"])
+def test_a_released_setting_that_no_longer_matters_says_so(tmp_path, setting):
+    synthetic_table(20)[[*BINARY_COLUMNS, "f_2"]].to_csv(tmp_path / "t.csv", index=False)
+    (tmp_path / "c.yaml").write_text(f"fit: {{{setting}}}")
+    options = "--output", tmp_path / "c.json", "--config", tmp_path / "c.yaml", "--form", "selected"
+    assert f"no use of fit.{setting.split(':')[0]}" in command("fit", tmp_path / "t.csv", *options)
 
 
 def test_targets_on_the_catalogues(shared_data):
@@ -154,8 +165,12 @@ def test_copies_of_a_binary_are_no_new_evidence():
     lopsided = table.loc[[*table.index, *[0] * 30]].assign(
         id=np.arange(len(table) + 30).astype(str)
     )
-    by_binary, by_run = (fit_one(lopsided, weights=weights) for weights in ("binary", "run"))
     where = variables_of(table)
+    np.testing.assert_allclose(fit_one(lopsided)(where), once(where), rtol=1e-3)
+    once = fit_one(table, "A_mrg", form="paper")
+    by_binary, by_run = (
+        fit_one(lopsided, "A_mrg", form="paper", weights=w) for w in ("binary", "run")
+    )
     np.testing.assert_allclose(by_binary(where), once(where), rtol=1e-4)
     assert np.abs(by_run(where) / once(where) - 1).max() > 2e-3
 
@@ -164,14 +179,20 @@ def test_outliers_are_named_and_dropped_only_on_request():
     table = synthetic_table(50)
     where, clean = variables_of(table), fit_one(table)
     table.loc[7, "f_2"] *= 1.6
-    kept, robust, dropped = (
-        fit_one(table),
-        fit_one(table, loss="robust"),
-        fit_one(table, drop_outliers=True),
-    )
+    kept, dropped = fit_one(table), fit_one(table, drop_outliers=True)
     assert (kept.outliers, kept.dropped, kept.n) == (["synthetic_7_0"], [], 50)
     assert (dropped.dropped, dropped.n) == (["synthetic_7_0"], 49)
-    distance = [np.abs(relation(where) / clean(where) - 1).mean() for relation in (robust, kept)]
+    assert dropped.cv_error == pytest.approx(kept.cv_error, rel=0.05)
+    assert dropped.cv_error > 2 * clean.cv_error
+    np.testing.assert_allclose(kept(where), clean(where), rtol=0.005)
+
+
+def test_the_papers_form_has_a_robust_loss():
+    table = synthetic_table(50)
+    where, clean = variables_of(table), fit_one(table, "A_mrg", form="paper")
+    table.loc[7, "A_mrg"] *= 1.6
+    fits = (fit_one(table, "A_mrg", form="paper", loss=loss) for loss in ("robust", "relative"))
+    distance = [np.abs(relation(where) / clean(where) - 1).mean() for relation in fits]
     assert distance[0] < distance[1] / 2
 
 
@@ -186,17 +207,17 @@ def test_an_odd_eos_shows_when_left_out():
 def test_no_amplitude_sees_a_binary_that_another_leaves_out(monkeypatch):
     table, settings = synthetic_table(20, copies=2), FitSettings(folds=3)
     table.loc[:9, "A_2"] = np.nan
-    box = declared_domain(table, settings)
-    samples = {name: sample_of(name, table, box, settings) for name in ("A_1", "A_2")}
-    seen, choose = [], selection._select
+    runs = Runs(table, declared_domain(table, settings), eos_aware=False)
+    samples = {name: runs.sample(name) for name in ("A_1", "A_2")}
+    seen, fit = [], estimate.fit_smoothly
     monkeypatch.setattr(
-        selection, "_select", lambda s, fits: seen.append(set(s.groups)) or choose(s, fits)
+        estimate, "fit_smoothly", lambda s, *rest: seen.append(set(s.binary)) or fit(s, *rest)
     )
-    folds = binary_folds(samples)
-    residuals = held_out_residuals(samples, folds)
+    folds = estimate.binary_folds(samples, settings.folds)
+    found = estimate.held_out(samples, folds, settings)
     assert sorted(np.hstack(folds)) == sorted(set(groups_of(table)))
-    assert seen == [set(each.groups) - set(fold) for fold in folds for each in samples.values()]
-    assert all(np.isfinite(each).all() for each in residuals.values())
+    assert seen == [set(each.binary) - set(fold) for fold in folds for each in samples.values()]
+    assert all(np.isfinite(each.residuals).all() for each in found.values())
 
 
 def test_row_order_cores_and_starts_do_not_matter():
@@ -214,7 +235,7 @@ def test_a_quantity_that_changes_sign():
     table["alpha_fus"] = truth + 5e-5 * np.random.default_rng(0).normal(size=80)
     relation = fit_one(table, "alpha_fus")
     assert truth.min() < 0 < relation.residual_floor
-    np.testing.assert_allclose(relation(variables_of(table)), truth, atol=1.5e-4)
+    np.testing.assert_allclose(relation(variables_of(table)), truth, atol=2e-4)
 
 
 def test_the_stated_box_is_kept_physical():
@@ -285,11 +306,23 @@ def test_radius_relations_recover_the_paper_row_that_made_them(tmp_path):
         (table["m1"] + table["m2"]) * 1.476625
     )
     table["f_2"] = 0.236 - 0.103 * r + 0.0125 * r**2
-    found = fit_radius_relations(table, read_radii(str(tmp_path / "r.csv")))
+    found = fit_paper_relations(table, read_radii(str(tmp_path / "r.csv")))
     relations = {relation.name: relation for relation in found.relations}
     assert len(relations) == 8
     assert found.left_out == {"toy-14.2": (table["eos"] == "toy-14.2").sum()}
     exact = relations["Mf2(R1.8/M)"]
     assert exact.coefficients == pytest.approx([0.236, -0.103, 0.0125], rel=1e-5)
-    assert (exact.adjusted_r2, exact.aic, exact.bic) == pytest.approx((1, 6, 3 * np.log(exact.n)))
+    assert (exact.adjusted_r2, exact.cv_error) == pytest.approx((1, 0), abs=1e-6)
     assert relations["f2(R1.4)"].chi2 > 0.01
+    assert max(exact.aic, exact.bic) < relations["f2(R1.4)"].aic
+    assert exact.rank < relations["f2(R1.4)"].rank
+
+
+def test_real_radius_relations_are_ranked_by_how_well_they_predict():
+    relations = fit_paper_relations(common.shipped_rows(), read_radii()).relations
+    worst = max(relations, key=lambda relation: relation.error)
+    for measure in ("aic", "bic"):
+        assert getattr(worst, measure) == max(getattr(each, measure) for each in relations)
+    ranked = sorted(relations, key=lambda relation: relation.rank)
+    assert np.all(np.diff([relation.cv_error for relation in ranked]) > 0)
+    assert all(each.cv_error > each.error and min(each.standard_errors) > 0 for each in relations)

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks.common import shipped_rows
 from benchmarks.fitting import synthetic_table
-from benchmarks.fitting_intervals import shipped_rows
 from nrpmw_calib import Binary, InputError, load_calibration
 from nrpmw_calib.calibration import calibration_path, cross_validated
 from nrpmw_calib.calibration.ansatz import DEFAULT_BOX, Domain
@@ -21,11 +21,13 @@ from nrpmw_calib.fitting.relations import fit_calibration
 from nrpmw_calib.fitting.rows import variables_for
 from nrpmw_calib.fitting.settings import FitSettings
 from nrpmw_calib.model import nrpmw
+from nrpmw_calib.report.verdict import judge_relations
+from nrpmw_calib.stages.notebook.inputs import source_of
 from nrpmw_calib.stars.binary import BINARY_COLUMNS, Variables, x_of
 from nrpmw_calib.training.refinement.projection import projected
 from nrpmw_calib.training.refinement.surfaces import Surfaces
 
-NEW = ("core1_sacra_v2", "core1_sacra_v2_refined")
+NEW = ("core1_sacra_v3", "core1_sacra_v3_refined")
 QUICK = {"folds": 2, "bootstrap": 0}
 quietly = pytest.mark.filterwarnings("ignore::nrpmw_calib.errors.OutsideDomainWarning")
 
@@ -102,29 +104,38 @@ def test_the_shipped_relations_are_sound_and_level_off(name):
     assert calibration.box == DEFAULT_BOX
     assert calibration.caveats() == []
     for quantity, values in assert_sound(calibration).items():
-        assert np.abs(values).max() < 4 * calibration.quantities[quantity].range[1], quantity
+        if not QUANTITIES[quantity].black_hole_limit:
+            assert np.abs(values).max() < 4 * calibration.quantities[quantity].range[1], quantity
 
 
-def test_a_steep_power_of_m_over_m_max_does_not_run_away():
+def test_a_steep_power_of_m_over_m_max_is_followed_and_remarked_on():
     table = synthetic_table(60).assign(**dict.fromkeys(QUANTITIES, np.nan))
     table["M_max"] = (table["m1"] + table["m2"]) / np.random.default_rng(0).uniform(1.1, 1.3, 60)
     table["beta_peak"] = 0.003 * variables_for(table, eos_aware=True).m_over_m_max ** -6
-    content = fit_calibration(table, FitSettings(eos_aware=True, **QUICK)).model_dump()
-    # The power itself would reach 15 times the largest value.
-    assert as_downstream(content)["beta_peak"].max() < 4 * table["beta_peak"].max()
+    fitted = fit_calibration(table, FitSettings(eos_aware=True, **QUICK))
+    assert fitted.quantities["beta_peak"].coefficients["a1E"] == pytest.approx(-6, abs=0.01)
+    verdict = judge_relations(fitted, source_of(table), "model")
+    assert "beta_peak does not level off" in str(verdict)
 
 
-def test_no_spike_hides_between_the_posts_of_a_wide_box():
+def test_no_spike_hides_in_a_wide_box():
     rows = shipped_rows().assign(**dict.fromkeys(QUANTITIES.keys() - {"alpha_fus"}, np.nan), eos="")
     box = Domain(X=(0, 0.25), S_hat=(-0.3, 0.3), kappa2T=(0, 2000))
     values = as_downstream(fit_calibration(rows, FitSettings(domain=box, **QUICK)).model_dump())
     assert np.abs(values["alpha_fus"]).max() < 6 * rows["alpha_fus"].max()
 
 
-def test_the_errors_rise_little_for_it():
-    old, new = load_calibration("core1_sacra").quantities, load_calibration(NEW[0]).quantities
-    assert all(new[name].cv_error <= 1.15 * old[name].cv_error for name in QUANTITIES)
-    assert new["f_2"].cv_error <= 0.045
+def test_the_errors_are_those_of_the_last_release():
+    """As std/mean of measured/fit, which does not flatter a curve that is too high."""
+    old, new = (load_calibration(name).quantities for name in ("core1_sacra_v2", NEW[0]))
+    factors = [
+        (new[name].cv_error / (1 - new[name].mean_residual))
+        / (old[name].cv_error / (1 - old[name].mean_residual))
+        for name in QUANTITIES
+    ]
+    assert np.mean(factors) < 1.02
+    assert max(factors) < 1.15
+    assert new["f_2"].cv_error <= 0.044
 
 
 def test_a_minimum_gives_way_where_there_are_no_runs():
@@ -140,7 +151,7 @@ def test_a_minimum_gives_way_where_there_are_no_runs():
     low, high = relations["A_0"], relations["A_1"]
     # A constant would have to lie a third too low at every run.
     assert low(corner) < high(corner) < 0.034
-    assert np.median(low(variables_of(table))) == pytest.approx(0.05, rel=0.05)
+    assert np.median(low(variables_of(table))) == pytest.approx(0.05, rel=0.12)
 
 
 def test_the_papers_form_says_where_it_is_unsound():

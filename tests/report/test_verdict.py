@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks.common import ROOT
+from benchmarks.common import FEATURES, ROOT
 from benchmarks.fitting import synthetic_table
 from nrpmw_calib import load_calibration
 from nrpmw_calib.fitting.feature_table import read_features
@@ -17,7 +17,6 @@ from nrpmw_calib.report.verdict import (
     judge_relations,
     judge_validation,
 )
-from tools.ship import FEATURES
 
 RUNS = [f"run{number}" for number in range(9)]
 
@@ -45,14 +44,14 @@ def test_features_measured_in_tapers_and_broad_spectra_do_not_pass():
 
 
 def test_the_shipped_relations_pass():
-    fitted, refined = map(load_calibration, ("core1_sacra_v2", "core1_sacra_v2_refined"))
+    fitted, refined = map(load_calibration, ("core1_sacra_v3", "core1_sacra_v3_refined"))
     verdict = judge_relations(fitted, FEATURES, "model") + judge_refined(refined, fitted)
     assert verdict.problems == []
     assert "level off" not in str(verdict)
 
 
 def test_the_released_refined_relations_would_not_pass_in_the_box():
-    fitted = load_calibration("core1_sacra_v2")
+    fitted = load_calibration("core1_sacra_v3")
     older = load_calibration("core1_sacra_refined").model_copy(update={"box": fitted.box})
     problems = " ".join(judge_refined(older, fitted).problems)
     assert "the refined A_2 is not under A_3 in the box, within q" in problems

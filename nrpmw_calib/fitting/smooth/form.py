@@ -158,8 +158,11 @@ class Form:
 
     def coefficients(self, theta: Floats) -> dict[str, float]:
         """All twelve, and then the exponents."""
-        values = (self.in_terms(theta[:, None])[:, 0] + 0.0).tolist()
-        return dict.fromkeys(COEFFICIENT_NAMES, 0.0) | dict(zip(self.terms, values, strict=True))
+        # Rounding errors must not pass for a slope that the runs have shown.
+        values = (self.in_terms(np.where(np.abs(theta) < 1e-12, 0, theta)[:, None]) + 0.0).ravel()
+        return dict.fromkeys(COEFFICIENT_NAMES, 0.0) | dict(
+            zip(self.terms, values.tolist(), strict=True)
+        )
 
 
 def with_gradient(function: Callable[[Any], Any], theta: Floats) -> tuple[Floats, Floats]:
