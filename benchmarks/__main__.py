@@ -10,7 +10,15 @@ from benchmarks.common import NoDataError
 
 FILES = sorted(Path(__file__).parent.glob("[a-z]*.py"))
 ALL = [path.stem for path in FILES if b"\nMEASUREMENTS = " in path.read_bytes()]
-ON_REQUEST = ("constants", "inference", "injections", "rehearsal", "scale", "validation_priors")
+ON_REQUEST = (
+    "constants",
+    "inference",
+    "injections",
+    "last_release",
+    "rehearsal",
+    "scale",
+    "validation_priors",
+)
 
 if __name__ == "__main__":
     names = sys.argv[1:] or [name for name in ALL if name not in ON_REQUEST]
