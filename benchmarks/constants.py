@@ -44,10 +44,14 @@ MODULES = {
     )
 }
 COSTLY = {
-    "merger": "find_merger", "fate": "find_collapse", "ending": "trusted_until",
-    "nodes": "find_nodes", "spectrum": "peak_frequency", "rates": "modulation",
+    "merger": "find_merger",
+    "fate": "find_collapse",
+    "ending": "trusted_until",
+    "nodes": "find_nodes",
+    "spectrum": "peak_frequency",
+    "rates": "modulation",
     "chirp": "tail_chirp",
-}  # fmt: skip
+}
 """What is computed again only if its arguments or its module's constants have changed."""
 TAPERS = MODULES["ending"]._tapers
 UNTUNED = {"STEP", "PADDING", "GUARD", "OVERSAMPLING", "LATEST_PROMPT"}
@@ -172,19 +176,22 @@ def sensitivity() -> None:
         for label, name, values in constants(module)
         if not named or named & {module, name}
     }
-    changed = {label: np.zeros((2, 2), dtype=int) for label in moves}
+    totals = {True: 0, False: 0}
+    changed = {label: {real: np.zeros(2, dtype=int) for real in totals} for label in moves}
     features: dict[str, Counter[str]] = {label: Counter() for label in moves}
-    totals = [0, 0]
     for case in cases():
         memory: dict[Any, Any] = {}
         usual = outcome_with(case, memory)
         totals[case.real] += 1
         for label, (name, values) in moves.items():
             found = [differences(usual, outcome_with(case, memory, name, v)) for v in values]
-            changed[label][int(case.real)] += [bool(names) for names in found]
+            changed[label][case.real] += [bool(names) for names in found]
             features[label].update(sorted(set().union(*found)) if case.real else ())
-    show(f"{len(moves)} constants", f"of {totals[1]} real runs; of {totals[0]} spoiled copies")
-    for label, (spoilt, real) in sorted(changed.items(), key=lambda item: -item[1][1].max()):
+    show(
+        f"{len(moves)} constants", f"of {totals[True]} real runs; of {totals[False]} spoiled copies"
+    )
+    for label in sorted(changed, key=lambda label: -changed[label][True].max()):
+        real, spoilt = changed[label][True], changed[label][False]
         most = ", ".join(f"{name} {runs}" for name, runs in features[label].most_common(4))
         show(label, f"{real[0]:3} or {real[1]:3}; {spoilt[0]:3} or {spoilt[1]:3}  {most}")
 

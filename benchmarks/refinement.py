@@ -20,7 +20,6 @@ from nrpmw_calib.fitting.feature_table import groups_of, usable_rows
 from nrpmw_calib.fitting.relations import fit_calibration, priors_of
 from nrpmw_calib.fitting.rows import m_max_of
 from nrpmw_calib.fitting.sample import fold_masks
-from nrpmw_calib.model.pieces import spectrum_of
 from nrpmw_calib.model.template import UnphysicalError
 from nrpmw_calib.plumbing.parallel import map_processes
 from nrpmw_calib.report.directions import findings, meaning
@@ -104,9 +103,8 @@ def _scores(subject: Subject, calibrations: dict[str, Calibration], wide: bool) 
             continue
         plain = search.minimise(space)
         scores[f"{name} (d)"] = plain.unfaithfulness
-        pieces = space.template(plain.point, plain.phi_pm).pieces().values()
-        loudness = comparison.norm(spectrum_of(pieces, comparison.frequency))
-        scores[f"{name} SNR over NR's"] = loudness / comparison.own_norm
+        pieces = space.template(plain.point, plain.phi_pm).pieces()
+        scores[f"{name} SNR over NR's"] = comparison.snr_ratio(pieces)
         for count in COUNTS if name == "refined" else ():
             along = space.along(directions_of(calibration)[:count])
             best = search.minimise(along, plain)
@@ -141,7 +139,8 @@ def _show(found: pd.DataFrame, targets: dict[str, str]) -> None:
             figure += f"; {missing} get no template"
         show(str(name), figure, targets.get(str(name), ""))
     for name, column in found.filter(like="SNR").items():
-        show(str(name), f"median {column.median():.2f}", "0.85 to 1.15" * ("refined" in str(name)))
+        target = "0.85 to 1.15" if "refined" in str(name) else ""
+        show(str(name), f"median {column.median():.2f}", target)
     for count in COUNTS:
         z = found.filter(like=f" of {count}")
         figure = ", ".join(f"{share:.0%}" for share in (z.abs() < Z_90).mean())
@@ -285,7 +284,7 @@ def eos_aware() -> None:
     )
     for name in plain.filter(regex=r"^(fitted|refined) \(").index:
         figure = f"{plain[name]:.4f} to {aware[name]:.4f}, {aware[name] / plain[name] - 1:+.0%}"
-        show(f"{name}, {len(rows)} runs", figure, "-10%" * name.endswith("(d)"))
+        show(f"{name}, {len(rows)} runs", figure, "-10%" if name.endswith("(d)") else "")
 
 
 MEASUREMENTS = (
@@ -306,7 +305,9 @@ if __name__ == "__main__":
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - by_name.keys():
         parser.error(f"no measurement is named {unknown.pop()}")
-    chosen = [by_name[name] for name in arguments.names] + [eos_aware] * arguments.eos_aware
+    chosen = [by_name[name] for name in arguments.names]
+    if arguments.eos_aware:
+        chosen.append(eos_aware)
     for measure in chosen or MEASUREMENTS:
         print(f"\n{measure.__doc__}", flush=True)
         measure()

@@ -12,15 +12,15 @@ from scipy.optimize import differential_evolution
 from benchmarks.common import ET_D, full_gr, show, sph
 from benchmarks.validation import fitted_to, gr_targets
 from nrpmw_calib import Calibration, load_calibration
+from nrpmw_calib.calibration.parameters import PAPER_ALPHA_PEAK
 from nrpmw_calib.model.nrpm_template import ERRORS
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.validation.exact import Comparison
 from nrpmw_calib.validation.kernels.overlap import unfaithfulness
+from nrpmw_calib.validation.kernels.templates import CHIRP, NRPM_ROW
 from nrpmw_calib.validation.search import Search
 from nrpmw_calib.validation.spaces import (
-    DRIFT,
     MAX_NRPM_BETA,
-    PAPER_ALPHA_PEAK,
     NrpmSpace,
     NrpmwSpace,
     Space,
@@ -36,9 +36,10 @@ def _table(
     return pd.DataFrame(measure(Search(Comparison(target), 1, 0)) for target in targets)
 
 
-def _with_drift(space: Space, reach: float) -> Space:
+def _with_chirp(space: Space, reach: float) -> Space:
+    place = NRPM_ROW.beta if space.model.is_nrpm else CHIRP
     low, high = space.low.copy(), space.high.copy()
-    low[DRIFT], high[DRIFT] = -reach, reach
+    low[place], high[place] = -reach, reach
     return replace(space, low=low, high=high)
 
 
@@ -78,10 +79,10 @@ def _variants_of_c(search: Search) -> dict[str, float]:
         "(c)": c,
         "(c) within 2σ": _within(c, 2),
         "(c) within 1σ": _within(c, 1),
-        "(c) with the drift that NRPMw may have": _with_drift(c, PAPER_ALPHA_PEAK / alpha_per_beta),
-        "(c) with no drift": _with_drift(c, 0),
+        "(c) with the chirp that NRPMw may have": _with_chirp(c, PAPER_ALPHA_PEAK / alpha_per_beta),
+        "(c) with no chirp": _with_chirp(c, 0),
         "(e)": e,
-        "(e) with the drift that NRPM may have": _with_drift(e, MAX_NRPM_BETA * alpha_per_beta),
+        "(e) with the chirp that NRPM may have": _with_chirp(e, MAX_NRPM_BETA * alpha_per_beta),
     }
     found = {name: search.minimise(space).unfaithfulness for name, space in spaces.items()}
     for generations in (10, 30, 1000):
@@ -121,7 +122,7 @@ def _tails(calibration: Calibration) -> Callable[[Search], dict[str, float]]:
 
 
 def case_g() -> None:
-    """Medians of (e), of (e) with the slip alone, and of (g), which may also drift faster"""
+    """Medians of (e), of (e) with the slip alone, and of (g), which may also chirp faster"""
     runs, features = full_gr()
     columns, targets = ["e", "slip alone", "g"], gr_targets()
     table = _table(targets.values(), _tails(load_calibration("published"))).set_axis(list(targets))

@@ -78,14 +78,15 @@ def beside_finufft() -> None:
         for binary, free in random_sources(3 if grid == "128 s" else 30):
             f = hertz * binary.mass_seconds
             template = template_of(nrpmw(binary, "published", **free))
-            time, terms, _ = template.samples(f[0], f[-1], len(f))
+            time, terms, _ = template.quadrature(f[0], f[-1], len(f))
 
             def on_even_grid(t=time, terms=terms, f=f, plan=plan):  # noqa: ANN001, ANN202
                 plan.setpts(2 * np.pi * (f[1] - f[0]) * t)
                 return plan.execute(terms * np.exp(-2j * np.pi * f[len(f) // 2] * t))
 
             ways = [partial(finufft.nufft1d3, 2 * np.pi * time, terms, f, **options)]
-            ways += [on_even_grid] * (grid != "uneven")
+            if grid != "uneven":
+                ways.append(on_even_grid)
             ours, repeats = partial(plain_sums, time, terms, f), 1 if grid == "128 s" else 10
             distance = max(np.linalg.norm(way() - ours()) / np.linalg.norm(ours()) for way in ways)
             theirs = min(cpu_seconds(way, repeats) for way in ways)

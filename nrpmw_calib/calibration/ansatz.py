@@ -1,4 +1,14 @@
-"""The factorised rational function that every relation shares, and where it can be trusted."""
+"""The formula that every relation shares, and the ranges of binaries over which it holds.
+
+It is the factorised rational function of Breschi et al. (arXiv:2205.09112, "NR calibration"):
+
+    Q = a0 (1 + a1M X) [1 + a1S (1 + b1S X) Ŝ] (1 + p₁κ + p₂κ²) / (1 + p₃κ + p₄κ²),
+    pᵢ = aiT (1 + biT X).
+
+Here X = 1 − 4ν measures how unequal the masses are, Ŝ is the mass-weighted spin, and κ is the tidal
+coupling κ₂ᵀ. `VARIABLES` defines them. An EOS-aware relation has the further factor (M/M_max)^a1E,
+which the paper lacks. Throughout, `c` holds the coefficients by these names.
+"""
 
 from collections.abc import Mapping, Sequence
 from operator import itemgetter
@@ -34,7 +44,8 @@ BEYOND_BOX = (
     "Hold each variable at the nearest end of its range in box, and then evaluate the formula."
 )
 ROUNDING = 1e-9
-_STEP = 1e-40
+"""A binary so close to the edge of a range lies inside it."""
+_IMAGINARY_STEP = 1e-40
 
 _twelve = itemgetter(*COEFFICIENT_NAMES)
 
@@ -76,11 +87,13 @@ class Domain(Section):
 
     def nearest(self, variables: AnyVariables) -> AnyVariables:
         """Each variable, held at the edge of its range. Plain numbers stay plain."""
-        held = (
-            min(max(value, low), high) if isinstance(value, float) else np.clip(value, low, high)
-            for value, (low, high) in zip(variables, self.ranges, strict=False)
-        )
-        return as_variables((*held, *variables[len(self.ranges) :]))
+        held: list[Any] = list(variables)
+        for place, (low, high) in enumerate(self.ranges[: len(held)]):
+            if isinstance(held[place], float):  # np.clip would cost more than the relation.
+                held[place] = min(max(held[place], low), high)
+            else:
+                held[place] = np.clip(held[place], low, high)
+        return as_variables(held)
 
     def grid(self, x: int, spin: int, kappa: int, m_over_m_max: int = 3) -> AnyVariables:
         """Flat arrays over the box, with this many points along each variable that varies."""
@@ -139,10 +152,15 @@ def evaluate(c: Mapping[str, float], variables: AnyVariables) -> Floats:
 
 
 def gradient(c: Mapping[str, float], variables: AnyVariables, terms: Sequence[str]) -> Floats:
-    """The derivatives of `evaluate` by these coefficients, along a last axis, by a complex step."""
-    steps = 1j * _STEP * np.eye(len(terms))
-    stepped: dict[str, Any] = {**c, **{t: c[t] + row for t, row in zip(terms, steps, strict=True)}}
-    return evaluate(stepped, as_variables(np.asarray(v)[..., None] for v in variables)).imag / _STEP
+    """The derivatives of `evaluate` by these coefficients, along a last axis.
+
+    A complex step gives them to rounding: dQ/dc = Im Q(c + ih)/h for a tiny h.
+    """
+    stepped: dict[str, Any] = dict(c)
+    for term, step in zip(terms, 1j * _IMAGINARY_STEP * np.eye(len(terms)), strict=True):
+        stepped[term] = c[term] + step
+    columns = as_variables(np.asarray(values)[..., None] for values in variables)
+    return evaluate(stepped, columns).imag / _IMAGINARY_STEP
 
 
 def denominator(c: Mapping[str, float], variables: AnyVariables) -> Floats:
@@ -177,8 +195,11 @@ def defects(c: Mapping[str, float], domain: Domain, positive: bool) -> list[str]
         _quadratic_extremes(p1, p2, domain.kappa2T),
         below,
     )
-    stays_positive = all(map(_one_sign, factors)) and np.prod([f.flat[0] for f in factors]) > 0
-    return ["is not positive throughout the domain"] if positive and not stays_positive else []
+    keeps_sign = all(_one_sign(factor) for factor in factors)
+    sign = np.prod([factor.flat[0] for factor in factors])
+    if positive and not (keeps_sign and sign > 0):
+        return ["is not positive throughout the domain"]
+    return []
 
 
 def _tidal_coefficients(c: Mapping[str, float], x: Floats) -> list[Floats]:
@@ -191,8 +212,9 @@ def _tidal_coefficients(c: Mapping[str, float], x: Floats) -> list[Floats]:
 
 
 def _quadratic_extremes(linear: Floats, square: Floats, ends: tuple[float, float]) -> Floats:
-    apex = np.clip(-linear / np.where(square == 0, np.inf, 2 * square), *ends)
-    return np.array([1 + kappa * (linear + kappa * square) for kappa in (*ends, apex)])
+    """1 + linear·κ + square·κ² at both ends of κ's range, and at its vertex if that lies inside."""
+    vertex = np.clip(-linear / np.where(square == 0, np.inf, 2 * square), *ends)
+    return np.array([1 + kappa * (linear + kappa * square) for kappa in (*ends, vertex)])
 
 
 def _one_sign(values: Floats) -> bool:

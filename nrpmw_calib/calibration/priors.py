@@ -1,4 +1,15 @@
-"""What a calibration says beyond its relations: their priors, and how they were refined."""
+"""What a calibration says beyond its relations: their priors, and how they were refined.
+
+A relation Q_fit predicts its quantity only to within its error. A sampler allows for that in one of
+three ways, all of which `Priors` stores:
+
+    recalibration   Q = Q_fit (1 + δ)          δ is normal, with the relation's error as its σ
+    directions      Q = Q_fit exp(Σ z_k d_k)   each z is a unit normal, and each d is learned
+    learned prior   see `joint_prior`
+
+The first is that of Breschi et al. (arXiv:2205.09112, "Recalibrations"), who cut δ at ±4σ. The
+records' docstrings go into the JSON Schema, and so are written in ASCII.
+"""
 
 from typing import Literal
 
@@ -31,8 +42,10 @@ class Trend(Record):
     def at(self, *binary: ArrayLike) -> Floats:
         """For arrays of m1, m2, lambda1, lambda2 and, if they spin, chi1 and chi2."""
         values = predictors(*binary)
-        start = np.full_like(values["X"], self.intercept)
-        return np.asarray(sum((slope * values[name] for name, slope in self.slopes.items()), start))
+        total = np.full_like(values["X"], self.intercept)
+        for name, slope in self.slopes.items():
+            total = total + slope * values[name]
+        return np.asarray(total)
 
 
 class DriftSpread(Record):
@@ -163,11 +176,15 @@ class Refinement(Record):
 
 
 def recalibration_bounds(name: str, sigma: float) -> tuple[float, float]:
-    reach = RECALIBRATION_SIGMAS * sigma
-    return max(-reach, SMALLEST_RECALIBRATION) if QUANTITIES[name].positive else -reach, reach
+    """The least and the greatest δ of a quantity whose relation has this error."""
+    greatest = RECALIBRATION_SIGMAS * sigma
+    if QUANTITIES[name].positive:
+        return max(-greatest, SMALLEST_RECALIBRATION), greatest
+    return -greatest, greatest
 
 
 def predictors(*binary: ArrayLike) -> dict[Predictor, Floats]:
+    """What a Trend is linear in, for arrays of m1, m2, lambda1, lambda2, chi1 and chi2."""
     variables = relation_variables(*binary)
     mass = np.add(binary[0], binary[1]) + np.zeros_like(variables.x)
     return {

@@ -1,4 +1,9 @@
-"""The 13 calibrated quantities. Every table, schema and plot is driven from this declaration."""
+"""The quantities that are measured on each waveform, and get a relation.
+
+They are the 13 rows of Table I in Breschi et al., arXiv:2205.09112, in its scalings: in units of
+the total mass M with G = c = 1, and two of them over the symmetric mass ratio ν. Every table,
+schema and plot is driven from `QUANTITIES`. `parameters` says which of them a template takes.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,9 +11,10 @@ from typing import Any
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.stars.units import SOLAR_MASS_METRES, SOLAR_MASS_SECONDS
 
-COEFFICIENT_NAMES = (
-    "a0", "a1M", "a1S", "b1S", "a1T", "a2T", "a3T", "a4T", "b1T", "b2T", "b3T", "b4T",
-)  # fmt: skip
+BLACK_HOLE_TERMS = ("a0", "a1M", "a1S", "b1S")
+"""The coefficients of `ansatz` that are left at κ₂ᵀ = 0."""
+TIDAL_TERMS = ("a1T", "a2T", "a3T", "a4T", "b1T", "b2T", "b3T", "b4T")
+COEFFICIENT_NAMES = (*BLACK_HOLE_TERMS, *TIDAL_TERMS)
 EOS_TERM = "a1E"
 """The power of M/M_max, which only an EOS-aware relation has."""
 TERM_NAMES = (*COEFFICIENT_NAMES, EOS_TERM)
@@ -16,7 +22,6 @@ EOS_SCALE = "a0E"
 """What files call a0 beside EOS_TERM, so that a copy of the paper's formula fails on them."""
 SMOOTH_TERMS = ("a0", "a1M", "a1S", "b1S", "a1T", "a3T", "b1T", "b3T")
 """Those that every relation of the smooth form has."""
-BLACK_HOLE_TERMS = ("a0", "a1M", "a1S", "b1S")
 AMPLITUDE_ORDER = (("A_0", "A_mrg"), ("A_0", "A_1"), ("A_2", "A_1"), ("A_2", "A_3"))
 """Each minimum of the amplitude lies under the maximum on either side of it."""
 OTHERWISE_DEFINED = ("beta_peak", "delta_fm", "gamma_fm")
@@ -24,6 +29,7 @@ OTHERWISE_DEFINED = ("beta_peak", "delta_fm", "gamma_fm")
 SAME_MEASUREMENT = 1e-3
 """Relative. Far above what another machine or SciPy changes, and far below any relation's error."""
 NODAL_TIMES = ("t_0", "t_1", "t_2", "t_3", "t_coll")
+POWER_OF = "power of "
 
 
 @dataclass(frozen=True)
@@ -40,7 +46,7 @@ class Quantity:
     """The coefficients that Table I leaves at zero."""
     over_nu: bool = False
     positive: bool = True
-    """For a user's own quantity, whether it keeps its sign."""
+    """Whether it keeps its sign. That of a user's own quantity may be negative."""
     black_hole_limit: bool = False
     """Whether the paper pins BLACK_HOLE_TERMS to binary black holes."""
 
@@ -97,9 +103,6 @@ QUANTITIES = {quantity.name: quantity for quantity in (
 
 MEASURED_COLUMNS = ("t_mrg", *NODAL_TIMES, *QUANTITIES, "t_end", "alpha_peak", "alpha_peak_error")
 """All that is read off a waveform."""
-
-
-POWER_OF = "power of "
 
 
 def power_term(variable: str) -> str:

@@ -1,4 +1,8 @@
-"""From a waveform to its features.
+"""From a waveform to its features: the quantities of Table I in arXiv:2205.09112.
+
+`features` takes the steps in order: `signal` filters the waveform, `merger` finds its merger,
+`fate` and `ending` find where the remnant's signal ends, `nodes` finds the extrema of its
+amplitude, and `remnant` measures the rest. Times are in units of M, and frequencies in 1/M.
 
 Of the tuned constants here, seven matter: a quarter more or less changes 15 or more of the 208
 real runs by over 2% (`python -m benchmarks.constants`). Each says what it protects:

@@ -34,13 +34,10 @@ def extract_runs(
     if cache is None:
         return map_processes(partial(measured_row, settings=settings), runs, cores, "Extracting")
     context = digest_of(settings.model_dump(), code_fingerprint(__name__))
-    entries = {
-        run.id: cache / f"{_key(run, context)}.json"
-        for run in runs
-        if run.split != "excluded" and not run.failure
-    }
-    measured = {run.id: _cached(run, entries[run.id]) for run in runs if run.id in entries}
-    due = [(run, entries[run.id]) for run in runs if run.id in entries and not measured[run.id]]
+    readable = [run for run in runs if _is_readable(run)]
+    entries = {run.id: cache / f"{_key(run, context)}.json" for run in readable}
+    measured = {run.id: _cached(run, entries[run.id]) for run in readable}
+    due = [(run, entries[run.id]) for run in readable if not measured[run.id]]
     say(f"Extracting {len(due)} runs; {len(entries) - len(due)} are unchanged")
     results = map_processes(
         partial(_extract_and_cache, settings=settings), due, cores, "Extracting"
@@ -51,8 +48,11 @@ def extract_runs(
 
 def measured_row(run: Run, settings: ExtractionSettings) -> Row:
     """One run's row of features.csv, with no cache."""
-    readable = run.split != "excluded" and not run.failure
-    return feature_row(run, measure(run, settings) if readable else {})
+    return feature_row(run, measure(run, settings) if _is_readable(run) else {})
+
+
+def _is_readable(run: Run) -> bool:
+    return run.split != "excluded" and not run.failure
 
 
 def measure(run: Run, settings: ExtractionSettings) -> Row:

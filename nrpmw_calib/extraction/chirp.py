@@ -1,4 +1,10 @@
-"""The tail's chirp: f = f_2 + α_peak (t − t_3)/π."""
+"""The tail's chirp α_peak, from the line f = f_2 + α_peak (t − t_3)/π.
+
+The frequency is averaged, weighted by power, over blocks of whole periods of the modulation, which
+removes it. A line through the blocks, weighted by their amplitude, gives α_peak = π·slope. Its
+error is the heteroscedasticity-consistent estimate HC3, times √((1 + ρ)/(1 − ρ)) for the
+correlation ρ between the residuals of neighbouring blocks.
+"""
 
 from typing import NamedTuple
 
@@ -20,6 +26,7 @@ FEWEST_BLOCKS = 5
 FAINTEST_HEARD = 0.1
 """Of the loudest block's amplitude. In a fainter one, noise and other modes take over."""
 BAND_OVER_CARRIER = (0.2, 0.5, 1.6, 2.0)
+"""The band that is kept, over the tail's mean frequency."""
 MOST_CORRELATION = 0.8
 
 
@@ -33,9 +40,9 @@ def frequency_track(
     signal: Signal, start: float, end: float, block: float
 ) -> tuple[Floats, Floats, Floats]:
     """The time, mean frequency and power of each block in which the remnant is heard."""
-    count, size = int((end - start) / block), round(block / STEP)
+    size = round(block / STEP)
     first = signal.index(start)
-    count = min(count, (len(signal.time) - first) // size)
+    count = min(int((end - start) / block), (len(signal.time) - first) // size)
     if count < 1:
         return np.empty(0), np.empty(0), np.empty(0)
     carrier = signal.mean_frequency(start, end)
@@ -46,13 +53,11 @@ def frequency_track(
         return values[first : first + count * size].reshape(count, size)
 
     power = blocks(np.abs(strain) ** 2) + np.finfo(float).tiny
-    time, frequency = (
-        np.average(blocks(values), 1, power)
-        for values in (signal.time, instantaneous_frequency(strain))
-    )
-    loudness = power.mean(axis=1)
-    heard = (loudness > FAINTEST_HEARD**2 * loudness.max()) & blocks(signal.known).all(axis=1)
-    return time[heard], frequency[heard], loudness[heard]
+    time = np.average(blocks(signal.time), axis=1, weights=power)
+    frequency = np.average(blocks(instantaneous_frequency(strain)), axis=1, weights=power)
+    mean_power = power.mean(axis=1)
+    heard = (mean_power > FAINTEST_HEARD**2 * mean_power.max()) & blocks(signal.known).all(axis=1)
+    return time[heard], frequency[heard], mean_power[heard]
 
 
 def tail_chirp(signal: Signal, start: float, end: float, f_0: float | None) -> Chirp:
@@ -61,15 +66,15 @@ def tail_chirp(signal: Signal, start: float, end: float, f_0: float | None) -> C
     time, frequency, power = frequency_track(signal, start, end, block)
     if len(time) < FEWEST_BLOCKS:
         raise UnseenError(Why.SHORT_FOR_CHIRP())
-    weight = power**0.25
+    weight = power**0.25  # Its square is the amplitude.
     design = weight[:, None] * np.column_stack([np.ones(len(time)), time - time.mean()])
-    solver = np.linalg.pinv(design)
-    line = solver @ (weight * frequency)
+    pseudo_inverse = np.linalg.pinv(design)
+    line = pseudo_inverse @ (weight * frequency)
     residuals = weight * frequency - design @ line
-    leverage = np.diag(design @ solver)
-    variance = np.sum((solver[1] * residuals / (1 - leverage)) ** 2)
+    leverage = np.diag(design @ pseudo_inverse)
+    variance = np.sum((pseudo_inverse[1] * residuals / (1 - leverage)) ** 2)
     # Neighbouring blocks err together where the frequency wanders or curves.
-    together = residuals[1:] @ residuals[:-1] / (residuals @ residuals + np.finfo(float).tiny)
-    together = np.clip(together, 0, MOST_CORRELATION)
-    error = np.sqrt(variance * (1 + together) / (1 - together))
+    rho = residuals[1:] @ residuals[:-1] / (residuals @ residuals + np.finfo(float).tiny)
+    rho = np.clip(rho, 0, MOST_CORRELATION)
+    error = np.sqrt(variance * (1 + rho) / (1 - rho))
     return Chirp(float(np.pi * line[1]), float(np.pi * error))

@@ -1,8 +1,14 @@
 """Where trustworthy data ends: before a closing taper, or where a simulation stops dead.
 
-A file does not say how long its taper is, and a remnant fades and pulsates by itself too. So
-every plausible taper is divided out of the amplitude, and weighed by how much what remains looks
-like a remnant: a Gaussian process in ln A. The answer errs towards an early end.
+A file does not say how long its taper is, and a remnant fades and pulsates by itself too. So every
+plausible window W is divided out of the amplitude, and weighed by how much the rest looks like a
+remnant. At an age t after merger, the residual
+
+    r(t) = ln[A/(W·A_mrg)] − ln FIRST_AMPLITUDE + DECAY·t
+
+is taken for a Gaussian process with the covariance K: a constant, a slow and a fast Matérn-3/2
+term, and white noise. A window's posterior is its prior times exp(−½ rᵀK⁻¹r). The taper's length is
+the CAUTION quantile of that posterior, so the answer errs towards an early end.
 """
 
 import numpy as np
@@ -20,6 +26,7 @@ EDGE = 10.0
 PULSATION = 70.0
 """Narrower dips are filled in, as the logarithm would make too much of them."""
 FINEST_SPACING, SPACING_GROWTH = 6.0, 1.04
+"""The samples of r lie so far apart at the end, and each earlier gap is wider by this factor."""
 
 FIRST_AMPLITUDE, DECAY = 0.55, 1.5e-3
 """A typical remnant's amplitude, as a share of A_mrg, and its rate of decay."""
@@ -27,7 +34,9 @@ SLOW_CHANGE, SLOW_TIME = 0.5, 600.0
 FAST_CHANGE, FAST_TIME, SETTLING, SETTLED = 0.17, 45.0, 300.0, 0.4
 """How far ln A strays from that and over what times. The fast part settles to a share of itself."""
 FIRST_SPREAD = 0.3
+"""The standard deviation of the constant term."""
 RIPPLE, FLOOR = 0.03, 0.012
+"""The white noise in ln A, and a further one in A as a share of the amplitude near the end."""
 
 LENGTHS = np.geomspace(15, 3000, 64)
 LAST_SHARES = np.geomspace(0.01, 0.8, 28)
@@ -39,6 +48,7 @@ ALWAYS_POSSIBLE, LONGEST_SHARE = 330.0, 0.65
 UNFINISHED = 0.02
 """The odds of a taper that the file ends before it falls silent."""
 UNTOUCHED = 0.96
+"""A taper starts where its window has this value."""
 CAUTION = 0.7
 """The probability that the taper starts no earlier than is said. It keeps a taper out of β_peak."""
 
@@ -46,14 +56,15 @@ CAUTION = 0.7
 def trusted_until(signal: Signal, merger: Merger) -> float:
     """On the file's time axis. It can lie before the merger."""
     after = signal.between(merger.time, signal.time[-1])
-    age, level = signal.time[after] - merger.time, signal.loudness[after] / merger.amplitude
+    age = signal.time[after] - merger.time
+    level = signal.oscillation_amplitude[after] / merger.amplitude
     recent = highest_before(np.minimum(level, FIRST_AMPLITUDE), LOOK_BACK)
     silent = np.flatnonzero(highest_to_come(level) < SILENT * recent)
     last = max(int(silent[0]) - 1, 0) if len(silent) else len(level) - 1
     if not len(silent) and level[last] > recent[last] / 2:
-        return float(signal.time[-1])
+        return float(signal.time[-1])  # The file ends in mid-signal.
     if level[last] < level[max(last - round(EDGE / STEP), 0) : last + 1].max() / 5:
-        return float(merger.time + age[last] - 2.5 * EDGE)
+        return float(merger.time + age[last] - 2.5 * EDGE)  # The simulation stops dead.
 
     width = 2 * round(PULSATION / STEP / 2) + 1
     outline = grey_closing(np.pad(level[: last + 1], (0, width)), width)[: last + 1]
@@ -67,17 +78,17 @@ def _taper_length(age: Floats, level: Floats, odds: float) -> float:
     """How long before the first of these samples, which run backwards, a taper sets in."""
     windows, lengths, prior = _tapers(age[0] - age)
     possible = lengths < max(ALWAYS_POSSIBLE, LONGEST_SHARE * age[0])
-    prior = prior * np.where(lengths > 0, odds * possible, 1)
+    prior = prior * np.where(lengths > 0, np.where(possible, odds, 0), 1)
+    residuals = np.log(level) - np.log(windows) - np.log(FIRST_AMPLITUDE) + DECAY * age
     # The floor stands for noise and slow trends, which no window takes away.
-    remnants = np.log(level) - np.log(windows) - np.log(FIRST_AMPLITUDE) + DECAY * age
     noise = RIPPLE + FLOOR * np.maximum.accumulate(level)[min(len(age) - 1, 15)] / level
     root = cholesky(_covariance(age) + np.diag(noise**2), lower=True)
-    misfit = np.sum(solve_triangular(root, remnants.T, lower=True) ** 2, axis=0)
-    weights = prior * np.exp((misfit.min() - misfit) / 2)
+    chi2 = np.sum(solve_triangular(root, residuals.T, lower=True) ** 2, axis=0)
+    posterior = prior * np.exp((chi2.min() - chi2) / 2)
     # Each length stands for the interval about it, so that the answer does not jump between them.
     edges = np.r_[0, LENGTHS * np.sqrt(LENGTHS[1] / LENGTHS[0])]
-    shorter = (lengths <= edges[:, None]) @ weights / weights.sum()
-    return float(np.interp(CAUTION, shorter, edges))
+    cumulative = (lengths <= edges[:, None]) @ posterior / posterior.sum()
+    return float(np.interp(CAUTION, cumulative, edges))
 
 
 def _tapers(back: Floats) -> tuple[Floats, Floats, Floats]:
@@ -89,6 +100,7 @@ def _tapers(back: Floats) -> tuple[Floats, Floats, Floats]:
     first, final = np.log(share / (1 - share)), np.log(UNTOUCHED / (1 - UNTOUCHED))
     tangent = 1 / (1 + np.exp(-first - (final - first) * back / length))
     prior = np.tile(np.minimum(LONG_TAPER / length.ravel(), 1) ** 4 + ANY_LENGTH, 2)
+    # The last candidate is no taper at all, which is as likely as all the others together.
     windows = np.vstack([hann, tangent, np.ones(len(back))])
     return windows, np.r_[length.ravel(), length.ravel(), 0], np.r_[prior, prior.sum()]
 

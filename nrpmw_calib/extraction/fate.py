@@ -1,4 +1,10 @@
-"""What became of the remnant. A collapse shows in the frequency: silence alone proves nothing."""
+"""What became of the remnant. A collapse shows in the frequency: silence alone proves nothing.
+
+A taper or a crashed simulation silences a signal too. So a collapse needs two things. The amplitude
+halves and stays low for good, and the frequency rises: to a black hole's ringdown, or clearly above
+the remnant's own. t_coll is when the amplitude has halved. A collapse is prompt if no bounce comes
+before it. Where there is no collapse, `ending` says how far the data can be trusted.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -22,6 +28,7 @@ from nrpmw_calib.plumbing.arrays import Floats
 RINGDOWN_FREQUENCY = 0.068
 """Between the fastest remnants (0.06) and the black holes that they leave (0.075 to 0.1)."""
 SHORTEST_RINGDOWN = 18.0
+"""The frequency must stay above that for so long."""
 PLUNGE_FREQUENCY = 0.047
 """Reached at half the merger amplitude only by cores that do not bounce. It alone judges a file
 that ends in the first fall, and the margin is narrow."""
@@ -29,7 +36,10 @@ SLOWEST_PROMPT = 0.033
 """At the same place. Prompt collapses reach 0.038 or more, and a signal in a taper seldom does."""
 CHIRP_FREQUENCY, CHIRP_RATIO = 0.05, 1.12
 """What a collapse whose ringdown is lost in noise still reaches, also over all that came before."""
-FIRST_BOUNCE, BEFORE_CHIRP = 90.0, (200.0, 50.0)
+FIRST_BOUNCE = 90.0
+"""A fall before this time has no earlier frequency to be compared with."""
+BEFORE_CHIRP = (200.0, 50.0)
+"""The remnant's own frequency is taken from so long to so long before the fall."""
 AVERAGING = 9.0
 """Of the frequency, whose spikes at the amplitude's minima are narrower."""
 AUDIBLE = 0.04
@@ -39,8 +49,11 @@ VISIBLE_BOUNCE = 0.2
 SUDDEN, DEAD = 60.0, 0.3
 """In this time, a collapse takes the amplitude under this share for good."""
 SILENCE = 100.0
+"""A signal has died away if the file's last stretch of this length is inaudible."""
 SHORTEST_RECORD = 150.0
+"""After the merger. A shorter file that shows no collapse is refused."""
 LONGEST_TAPER = 500.0
+"""Up to this length it must also show a rebound."""
 TAPERED_MERGER = 60.0
 """A taper that starts this long before the merger lowers A_mrg."""
 
@@ -53,13 +66,13 @@ class Fate:
     """Of the remnant's signal: its collapse, or else the end of trustworthy data."""
     collapsed: bool
     prompt: Reason | None = None
-    """The evidence of a prompt collapse, if there is one."""
+    """What shows a prompt collapse, if there is one."""
 
 
 def find_collapse(signal: Signal, merger: Merger) -> Fate | None:
     track = _Track.after(signal, merger)
-    if evidence := track.prompt_evidence():
-        return Fate(track.time_of_half(track.fallen, 1.0), collapsed=True, prompt=evidence)
+    if reason := track.why_prompt():
+        return Fate(track.time_of_half(track.fallen, 1.0), collapsed=True, prompt=reason)
     time = track.collapse_time()
     return None if time is None else Fate(time, collapsed=True)
 
@@ -101,12 +114,14 @@ class _Track:
 
     @classmethod
     def after(cls, signal: Signal, merger: Merger) -> "_Track":
-        part, box = signal.between(merger.time, signal.time[-1]), np.ones(_steps(AVERAGING))
+        part = signal.between(merger.time, signal.time[-1])
+        box = np.ones(_steps(AVERAGING))
         power = np.abs(signal.oscillation) ** 2 + np.finfo(float).tiny
         weighted = power * instantaneous_frequency(signal.oscillation)
         frequency = np.convolve(weighted, box, "same") / np.convolve(power, box, "same")
         noise = np.median(np.abs(signal.unfiltered - signal.strain)[part])
-        level, floor = signal.loudness[part] / merger.amplitude, 1.5 * noise / merger.amplitude
+        level = signal.oscillation_amplitude[part] / merger.amplitude
+        floor = 1.5 * noise / merger.amplitude
         return cls(signal.time[part], level, frequency[part], signal.known[part], floor)
 
     @cached_property
@@ -125,7 +140,8 @@ class _Track:
         pair = slice(max(under - 1, 0), under + 1)
         return float(np.interp(-height / 2, -self.level[pair], self.time[pair]))
 
-    def prompt_evidence(self) -> Reason | None:
+    def why_prompt(self) -> Reason | None:
+        """What shows a prompt collapse, if anything does."""
         audible = uniform_filter1d(self.level, _steps(15)) > max(AUDIBLE, self.floor)
         lasting = (audible & (self.frequency < RINGDOWN_FREQUENCY))[self.fallen :]
         if not self.fallen or self.rebound > VISIBLE_BOUNCE or lasting.sum() > _steps(SUDDEN):
@@ -146,13 +162,15 @@ class _Track:
         """When the signal first dies for good with a rising frequency."""
         level = self.level.copy()
         rising = np.flatnonzero(np.diff(level[self.fallen :]) > 0)
-        level[: self.fallen + (rising[0] if len(rising) else len(level))] = 0
+        first_minimum = self.fallen + rising[0] if len(rising) else len(level)
+        level[:first_minimum] = 0  # The fall from the merger is no collapse.
         before = highest_before(level, SUDDEN)
         remaining = highest_to_come(uniform_filter1d(level, _steps(SUDDEN / 2)))
         halved = level < before / 2
         found: list[float] = []
         for under in (np.flatnonzero(halved[1:] & ~halved[:-1]) + 1).tolist():
-            height, later = before[under], under + _steps(SUDDEN)
+            height = before[under]
+            later = under + _steps(SUDDEN)
             left = remaining[later] if later < len(level) else level[-1]
             whole = self.known[max(under - _steps(SUDDEN), 0) : later].all()
             if left > DEAD * height or height < max(AUDIBLE / 2, 2 * self.floor) or not whole:
@@ -166,6 +184,7 @@ class _Track:
         return max((time for time in found if time < found[0] + 2 * SUDDEN), default=None)
 
     def _rings(self, under: int, faintest: float) -> bool:
+        """Whether a black hole's ringdown is heard about this sample."""
         near = slice(max(under - _steps(SUDDEN / 4), 0), under + _steps(SUDDEN))
         heard = self.level[near] > max(faintest, self.floor)
         ringing = heard & (self.frequency[near] > RINGDOWN_FREQUENCY)
@@ -178,12 +197,13 @@ class _Track:
 
     def _chirps(self, fall: slice) -> bool:
         """Whether the fall is faster in frequency than the remnant has lately been."""
-        under, frequency = fall.start, np.median(self.frequency[fall])
+        under = fall.start
+        frequency = np.median(self.frequency[fall])
         if under < _steps(FIRST_BOUNCE):
             return bool(frequency > CHIRP_RATIO * CHIRP_FREQUENCY)
         if under < _steps(BEFORE_CHIRP[0]):
             return False  # The first pulsations reach such frequencies too.
-        earlier = slice(*(under - _steps(time) for time in BEFORE_CHIRP))
+        earlier = slice(under - _steps(BEFORE_CHIRP[0]), under - _steps(BEFORE_CHIRP[1]))
         weights = self.level[earlier] ** 2
         usual = np.quantile(self.frequency[earlier], 0.9, weights=weights, method="inverted_cdf")
         return bool(frequency > max(CHIRP_FREQUENCY, CHIRP_RATIO * float(usual)))

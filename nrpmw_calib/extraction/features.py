@@ -14,10 +14,19 @@ from nrpmw_calib.extraction.settings import ExtractionSettings
 from nrpmw_calib.extraction.signal import Signal
 from nrpmw_calib.sources.waveform import Waveform
 
-NODE_NAMES = ("first minimum", "first maximum")
+NEXT_NODE = {
+    0: "first minimum",
+    1: "first maximum",
+    2: "second minimum and maximum",
+    4: "further nodal point",
+}
+"""By the number of nodal points that were found."""
 LATE_FIRST_MINIMUM = 100.0
+"""What stands for t_0 where there is none, to tell whether the data went on long enough."""
 NODE_WIDTH = 10.0
+"""A nodal point needs samples for so long after it."""
 LAST_STRETCH = 25.0
+"""A maximum so close to the end of the signal is made by that end."""
 
 
 @dataclass
@@ -46,7 +55,8 @@ def extract_features(
     overrides: Mapping[str, float | None] | None = None,
 ) -> Features:
     """An overridden time steers what is measured from it; an overridden quantity is just set."""
-    settings, overrides = settings or ExtractionSettings(), overrides or {}
+    settings = settings or ExtractionSettings()
+    overrides = overrides or {}
     signal = Signal.from_waveform(waveform)
     t_mrg = overrides.get("t_mrg")
     merger = find_merger(signal) if t_mrg is None else merger_at(signal, t_mrg)
@@ -71,7 +81,8 @@ def extract_features(
         if name in overrides:
             features.values.pop(name, None)
             features.reasons.pop(name, None)
-            if (value := overrides[name]) is None:
+            value = overrides[name]
+            if value is None:
                 features.reasons[name] = Why.OVERRIDE()
             else:
                 features.values[name] = value
@@ -98,15 +109,16 @@ def _trusted_nodes(
     """The remnant's own nodal points, and why there are no more."""
     nodes = find_nodes(signal, merger, fate.end, min_prominence)
     for number, node in enumerate(nodes):
-        kept = nodes[: 2 if number == 3 else number]
+        kept = nodes[: min(number, 2)]  # A second minimum does not count without its maximum.
         # A hole can hide an extremum, and with it the number of every later one.
         if hole := signal.hole_in(merger.time, node.time + NODE_WIDTH):
             return kept, Why.HOLE(*hole)
         # What ends the signal also makes a maximum just before it.
-        if number % 2 and node.time > fate.end - LAST_STRETCH:
+        is_maximum = number % 2 == 1
+        if is_maximum and node.time > fate.end - LAST_STRETCH:
             nodes = kept
             break
-    missing = "second minimum and maximum" if len(nodes) == 2 else NODE_NAMES[len(nodes) % 2]
+    missing = NEXT_NODE[len(nodes)]
     t_0 = nodes[0].time - merger.time if nodes else LATE_FIRST_MINIMUM
     due = (nodes[-1].time if nodes else merger.time) + SPACING_OVER_T_0[1] * t_0
     if hole := signal.hole_in(merger.time, due):

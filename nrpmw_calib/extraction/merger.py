@@ -1,7 +1,12 @@
-"""The merger: the amplitude peak that ends the inspiral."""
+"""The merger: the amplitude peak that ends the inspiral, with A_mrg and f_mrg there.
+
+The paper takes the amplitude's maximum, but junk radiation, a bounce or the collapse can be higher.
+So a peak of the envelope counts if the amplitude soon falls well below its run-up, and the
+frequency rises meanwhile. Of those, the merger is the one whose run-up stays highest. f_mrg is the
+instantaneous frequency, weighted by power and smoothed as the envelope is.
+"""
 
 from dataclasses import dataclass
-from itertools import chain
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
@@ -14,14 +19,16 @@ from nrpmw_calib.sources.waveform import Waveform
 
 RUN_UP = 80.0
 """Junk radiation, a bounce or a collapse can be higher than the merger, but not for this long."""
-FALL_TIME = 200.0
-FALL_DEPTH = 0.65
+FALL_TIME, FALL_DEPTH = 200.0, 0.65
+"""Within this time, the amplitude falls to this share of the run-up's lowest value."""
 PEAK_WIDTH = 50.0
+"""A peak is the highest point over so long."""
 MIN_SPEED_UP = 1.12
 """Of the frequency, from the run-up to the fall. A taper lowers the amplitude without it."""
 FREQUENCY_RANGE = (0.045, 0.26)
 """Of M f_mrg/ν. The paper's runs span 0.055 to 0.141, and black holes reach 0.23."""
 LONGEST_STEP = 20.0
+"""Between a file's samples. A longer one cannot follow the remnant's oscillation."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +41,8 @@ class Merger:
 def find_merger(signal: Signal) -> Merger:
     """Of the peaks after which the amplitude collapses, the one with the strongest run-up."""
     envelope = signal.envelope
-    run_up, fall = round(RUN_UP / STEP), round(FALL_TIME / STEP)
+    run_up = round(RUN_UP / STEP)
+    fall = round(FALL_TIME / STEP)
     is_peak = envelope == maximum_filter1d(envelope, round(PEAK_WIDTH / STEP))
     peaks = [int(peak) for peak in np.flatnonzero(is_peak) if peak >= run_up]
     sustained = {peak: envelope[peak - run_up : peak].min() for peak in peaks}
@@ -68,7 +76,9 @@ def merger_at(signal: Signal, time: float) -> Merger:
     power = signal.amplitude**2
     frequency = smooth(power * signal.frequency) / np.maximum(smooth(power), np.finfo(float).tiny)
     return Merger(
-        time, *(float(np.interp(time, signal.time, y)) for y in (signal.envelope, frequency))
+        time=time,
+        amplitude=float(np.interp(time, signal.time, signal.envelope)),
+        frequency=float(np.interp(time, signal.time, frequency)),
     )
 
 
@@ -91,12 +101,14 @@ def check_plausible(
             "amplitude_scale in the manifest"
         )
     start = merger.time - RUN_UP
-    holes = waveform.holes
-    near = [hole for hole in holes if hole[1] > start and hole[0] < merger.time + PEAK_WIDTH / 2]
-    sparse = np.flatnonzero((np.diff(waveform.time) > LONGEST_STEP) & (waveform.time[1:] > start))
-    steps = ((float(waveform.time[i]), float(waveform.time[i + 1])) for i in sparse)
-    if gap := next(chain(near, (step for step in steps if step not in holes)), None):
-        raise InputError(_missing(gap))
+    for hole in waveform.holes:
+        if hole[1] > start and hole[0] < merger.time + PEAK_WIDTH / 2:
+            raise InputError(_missing(hole))
+    # Later holes only cost the features that they hide, but a file that is sparse throughout fails.
+    for i in np.flatnonzero((np.diff(waveform.time) > LONGEST_STEP) & (waveform.time[1:] > start)):
+        step = float(waveform.time[i]), float(waveform.time[i + 1])
+        if step not in waveform.holes:
+            raise InputError(_missing(step))
 
 
 def _missing(gap: tuple[float, float]) -> str:

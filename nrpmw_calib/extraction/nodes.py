@@ -1,4 +1,12 @@
-"""The nodal points t_0 to t_3: the first minima and maxima of the amplitude after merger."""
+"""The nodal points t_0 to t_3: the first minima and maxima of the amplitude after merger.
+
+They are those of Breschi et al. (arXiv:2205.09112, "Nodal points"), and give A_0 to A_3. A real
+amplitude ripples, so a raw extremum is not yet a nodal point. It must have a prominence, which is
+how far the amplitude moves away from it again, and follow the last one after a plausible time.
+
+A maximum is read from the smoothed amplitude. A minimum can be a cusp, where the complex strain
+passes close to zero. Its depth is the distance from zero of the strain's tangent, |Im(h ḣ*)|/|ḣ|.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -18,6 +26,7 @@ SPACING_OVER_T_0 = (0.2, 3.0)
 GLITCH_OVER_T_0 = 0.5
 """Narrower spikes and notches are glitches of the simulation."""
 CUSP_WIDTH = 6.0
+"""A sharp minimum lies within this of the smoothed one."""
 PULSATION_FREQUENCY = 0.028
 """Keeps ripple from moving the broad extrema t_1 to t_3, from which f_0, β_peak, Δ_fm and Γ_fm are
 measured. It smooths them more than the merger, whose fall is steep."""
@@ -43,7 +52,8 @@ def find_nodes(signal: Signal, merger: Merger, end: float, min_prominence: float
         return []
     first = _minimum(signal, fall.start + turn)
     pulsation = _Pulsation(signal, first, first.time - merger.time, end)
-    if len(nodes := pulsation.shallow(prominence)) == 4:
+    nodes = pulsation.shallow(prominence)
+    if len(nodes) == 4:
         return nodes
     nodes = pulsation.clear(prominence)
     # A dip that no second maximum follows is no pulsation.
@@ -55,7 +65,8 @@ def node_at(signal: Signal, time: float, is_maximum: bool) -> Node:
     if is_maximum:
         envelope = smooth(signal.amplitude, PULSATION_FREQUENCY)
         return Node(time, float(np.interp(time, signal.time, envelope)))
-    return Node(time, abs(_motion(signal, signal.index(time), time)[1]))
+    _, strain = _rate_and_strain(signal, signal.index(time), time)
+    return Node(time, abs(strain))
 
 
 @dataclass(frozen=True)
@@ -71,13 +82,15 @@ class _Pulsation:
         """The extrema that remain once ripple and glitches are gone."""
         part = self.signal.between(self.first.time, self.end)
         width = 2 * round(GLITCH_OVER_T_0 * self.t_0 / STEP / 2) + 1
-        outline = smooth(grey_closing(grey_opening(self.signal.amplitude, width)[part], width))
+        without_spikes = grey_opening(self.signal.amplitude, width)[part]
+        outline = smooth(grey_closing(without_spikes, width))  # And without notches.
         turns = islice(_turning_points(-outline, prominence / 2), 3)
         return self._nodes([part.start + turn for turn in turns], GLITCH_OVER_T_0, prominence)
 
     def shallow(self, prominence: float) -> list[Node]:
         """The extrema of the smoothed amplitude that stand clear of its ripple."""
-        signal, start = self.signal, self.first.time
+        signal = self.signal
+        start = self.first.time
         envelope = smooth(signal.amplitude, PULSATION_FREQUENCY)
         near = signal.between(start, min(start + 3 * self.t_0, self.end))
         ripple = float(np.median(np.abs(signal.amplitude - signal.envelope)[near]))
@@ -92,7 +105,8 @@ class _Pulsation:
 
     def _nodes(self, turns: list[int], reach: float, depth: float) -> list[Node]:
         """Each turn's extremum, within `reach` times t_0 of it, for as long as they keep step."""
-        signal, nodes = self.signal, [self.first]
+        signal = self.signal
+        nodes = [self.first]
         envelope = smooth(signal.amplitude, PULSATION_FREQUENCY)
         for middle in signal.time[turns]:
             start = max(middle - reach * self.t_0, nodes[-1].time)
@@ -118,7 +132,8 @@ def _is_shoulder(envelope: Floats, turns: list[int], prominence: float) -> bool:
 
 def _turning_points(values: Floats, prominence: float) -> Iterator[int]:
     """Minima and maxima in turn, each confirmed once the values have left it by `prominence`."""
-    start, sign = 0, 1.0
+    start = 0
+    sign = 1.0
     while True:
         ahead = sign * values[start:]
         left = np.flatnonzero(ahead - np.minimum.accumulate(ahead) > prominence)
@@ -136,13 +151,13 @@ def _minimum(signal: Signal, near: int) -> Node:
     power = signal.amplitude[first : near + reach + 1] ** 2
     index = first + int(np.argmin(power))
     time, _ = signal.extremum(signal.amplitude**2, index)
-    velocity, position = _motion(signal, index, time)
-    closest_to_zero = abs((position * velocity.conjugate()).imag) / (abs(velocity) + 1e-300)
+    rate, strain = _rate_and_strain(signal, index, time)
+    closest_to_zero = abs((strain * rate.conjugate()).imag) / (abs(rate) + 1e-300)
     return Node(time, closest_to_zero)
 
 
-def _motion(signal: Signal, index: int, time: float) -> tuple[complex, complex]:
-    """The strain's rate and value near a sample. It is smooth where its modulus is not."""
+def _rate_and_strain(signal: Signal, index: int, time: float) -> tuple[complex, complex]:
+    """ḣ and h at a time near a sample, from a cubic. The strain is smooth where |h| is not."""
     around = slice(max(index - 2, 0), index + 3)
     cubic = np.polyfit(signal.time[around] - time, signal.strain[around], 3)
     return complex(cubic[2]), complex(cubic[3])

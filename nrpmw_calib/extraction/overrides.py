@@ -18,9 +18,11 @@ Overrides = Mapping[str, float | None]
 
 
 def stated_fate(signal: Signal, merger: Merger, stated: Overrides, prominence: float) -> Fate:
-    last, t_coll = float(signal.time[-1]), stated.get("t_coll")
+    last = float(signal.time[-1])
+    t_coll = stated.get("t_coll")
     end = min(merger.time + (stated.get("t_end") or math.inf), last)
-    if t_coll and (collapse := merger.time + t_coll) <= end:
+    if t_coll and merger.time + t_coll <= end:
+        collapse = merger.time + t_coll
         seen = find_collapse(signal, merger)
         nodes = [] if seen and seen.prompt else find_nodes(signal, merger, last, prominence)
         bounces = t_coll >= LATEST_PROMPT or (nodes and nodes[0].time < collapse)
@@ -41,14 +43,19 @@ def stated_nodes(
 ) -> tuple[list[Node], Reason]:
     """The nodal points, and why there are no more."""
     nodes = list(found)
-    for number in (number for number in range(4) if f"t_{number}" in stated):
-        if (time := stated[f"t_{number}"]) is None:
+    for number in range(4):
+        if f"t_{number}" not in stated:
+            continue
+        time = stated[f"t_{number}"]
+        if time is None:  # There is no such node, and so no later one.
             if number <= len(nodes):
-                nodes, no_more = nodes[:number], Why.OVERRIDE()
+                nodes = nodes[:number]
+                no_more = Why.OVERRIDE()
             break
         if number > len(nodes):
             raise InputError(f"t_{number} is overridden but t_{len(nodes)} is not found; set both")
-        nodes[number : number + 1] = [node_at(signal, merger.time + time, number % 2 == 1)]
+        node = node_at(signal, merger.time + time, is_maximum=number % 2 == 1)
+        nodes = [*nodes[:number], node, *nodes[number + 1 :]]
     times = [node.time for node in nodes] + [signal.time[-1]]
     if any(later <= earlier for earlier, later in pairwise(times)):
         raise InputError(

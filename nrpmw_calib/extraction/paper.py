@@ -1,4 +1,12 @@
-"""β_peak, Δ_fm and Γ_fm as the paper measures them, for comparison with its Table I."""
+"""β_peak, Δ_fm and Γ_fm as the paper measures them, for comparison with its Table I.
+
+From Breschi et al. (arXiv:2205.09112, "Late-time features"), with the instantaneous frequency f:
+
+    β_peak = max A(t) / (2 max A(f)),    Δ_fm = max |f − f_2|,
+
+and Γ_fm is the rate of a damped sinusoid fitted to f. The paper does not give the stretches of
+time, so those are ours. `rates` has the default definitions.
+"""
 
 import numpy as np
 from scipy import fft
@@ -32,7 +40,8 @@ def largest_displacement(signal: Signal, t_1: float, t_3: float, f_2: float) -> 
 def sinusoid_damping(signal: Signal, t_1: float, end: float, f_2: float, f_0: float) -> float:
     """The rate of the damped sinusoid at f_0 that fits f − f_2, with every sample alike."""
     part, share = signal.window(t_1, end)
-    age, offset = signal.time[part] - t_1, share * (signal.frequency[part] - f_2)
+    age = signal.time[part] - t_1
+    offset = share * (signal.frequency[part] - f_2)
 
     def misfit(rate: float) -> float:
         wave = share * np.exp((2j * np.pi * f_0 - rate) * age)

@@ -1,4 +1,15 @@
-"""The fitted features: the fusion's chirp, the frequency modulation and the tail's decay."""
+"""The fitted features: the fusion's chirp, the frequency modulation and the tail's decay.
+
+Each is defined so that the template of `model.formulas` follows the waveform. With the amplitude A
+and the instantaneous frequency f:
+
+    α_fus        least squares of f = f_mrg + 2 α_fus t, from merger to t_0
+    Δ_fm, Γ_fm   least squares of f = c + Δ_fm e^(−Γ_fm u) cos(2πf′u + ψ), with u = t − t_1, and
+                 with c, ψ and an f′ near f_0 fitted too
+    β_peak       the root of ∫ A_3² e^(−2 β_peak (t − t_3)) dt = ∫ A² dt, over the tail
+
+The squares are weighted by A², which silences the spikes of f at the amplitude's minima.
+"""
 
 from dataclasses import dataclass
 
@@ -17,7 +28,9 @@ damped sinusoid, so Δ_fm and Γ_fm depend on the stretch that is fitted."""
 PERIOD_FREEDOM = 0.25
 """How far from f_0 the fit may go. It keeps Δ_fm and Γ_fm from describing another oscillation."""
 DAMPING_PER_PERIOD = (0.01, 6.0)
+"""The range of Γ_fm/f_0 that the data can show."""
 MIN_EXPLAINED = 0.25
+"""The share of the frequency's variance that a modulation must explain."""
 SHORTEST_TAIL = 100.0
 FASTEST_DECAY = 0.05
 LEAST_DECAY = 0.01
@@ -56,7 +69,9 @@ def modulation(signal: Signal, t_1: float, f_0: float, end: float) -> Modulation
     target = weight * signal.frequency[part] / f_0
 
     def solve(shape: Floats) -> tuple[Floats, Floats]:
-        wave = np.exp((2j * np.pi * shape[1] - shape[0]) * cycles)
+        """The constant, the cosine's and the sine's sizes, which are linear; and the residuals."""
+        damping, frequency = shape  # Both over f_0.
+        wave = np.exp((2j * np.pi * frequency - damping) * cycles)
         basis = np.column_stack([weight, weight * wave.real, weight * wave.imag])
         sizes = np.linalg.lstsq(basis, target)[0]
         return sizes, basis @ sizes - target
@@ -67,8 +82,10 @@ def modulation(signal: Signal, t_1: float, f_0: float, end: float) -> Modulation
     about_mean = target - weight * (weight @ target) / (weight @ weight)
     if residual @ residual >= (1 - MIN_EXPLAINED) * (about_mean @ about_mean):
         raise UnseenError(Why.NO_MODULATION())
-    resolved = DAMPING_PER_PERIOD[0] < best.x[0] < 0.99 * DAMPING_PER_PERIOD[1]
-    return Modulation(f_0 * float(np.hypot(*sizes[1:])), f_0 * best.x[0] if resolved else None)
+    displacement = f_0 * float(np.hypot(sizes[1], sizes[2]))
+    damping = best.x[0]
+    resolved = DAMPING_PER_PERIOD[0] < damping < 0.99 * DAMPING_PER_PERIOD[1]
+    return Modulation(displacement, f_0 * damping if resolved else None)
 
 
 def tail_decay(signal: Signal, start: Node, end: float) -> float:

@@ -1,4 +1,8 @@
-"""What is measured on a remnant, between its merger and its end."""
+"""What is measured on a remnant, between its merger and its end.
+
+The nodal points give A_0 to A_3, 1/t_0, and f_0 = 1/(t_3 − t_1). `spectrum` gives f_2, `chirp`
+gives α_peak, and `rates` or `paper` the rest. `Remnant.measurements` lists them by column.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -100,4 +104,4 @@ class Remnant:
 
     @property
     def _tail_end(self) -> float:
-        return self.fate.end - COLLAPSE_MARGIN * self.fate.collapsed
+        return self.fate.end - COLLAPSE_MARGIN if self.fate.collapsed else self.fate.end

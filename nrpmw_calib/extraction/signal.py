@@ -1,4 +1,13 @@
-"""A waveform on an even grid and free of grid-scale noise, with its amplitude and frequency."""
+"""A waveform on an even grid and free of grid-scale noise, with its amplitude and frequency.
+
+The strain h = r·h22/M = A e^(−iφ) is averaged over steps of 1 M, and band-passed. Then
+
+    amplitude   A = |h|
+    frequency   f = (dφ/dt)/2π, which spikes wherever A has a deep minimum
+    envelope    A through the low-pass filter exp(−(f/RIPPLE_FREQUENCY)⁴)
+
+A band is four corner frequencies, between which the gain rises as sin², stays at 1, and falls.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -24,6 +33,7 @@ REMNANT_BAND = (0.003, 0.015, 0.11, 0.15)
 HOLE_MARGIN = 8.0
 """The filters feel a hole this far from its edges."""
 PADDING = 128
+"""Samples that carry the signal on at either end, so that a filter meets no edge."""
 GUARD = 1024
 """Zeros between the ends, or a loud start would wrap round into a faint tail."""
 
@@ -60,15 +70,17 @@ class Signal:
         return band_pass(self.unfiltered, REMNANT_BAND)
 
     @cached_property
-    def loudness(self) -> Floats:
+    def oscillation_amplitude(self) -> Floats:
         """The oscillation's amplitude, less the filter's own ringing after an abrupt end."""
         raw = maximum_filter1d(np.abs(self.unfiltered), 5)
         return np.clip(smooth(np.abs(self.oscillation)), 0, raw)
 
     def hole_in(self, start: float, end: float) -> tuple[float, float] | None:
         """The first hole that is felt in this interval."""
-        start, end = start - HOLE_MARGIN, end + HOLE_MARGIN
-        return next((hole for hole in self.holes if hole[0] < end and hole[1] > start), None)
+        for hole in self.holes:
+            if hole[0] < end + HOLE_MARGIN and hole[1] > start - HOLE_MARGIN:
+                return hole
+        return None
 
     @cached_property
     def amplitude(self) -> Floats:
@@ -96,10 +108,10 @@ class Signal:
         Weighted so, a sum does not jump when an edge passes a sample. Holes weigh nothing.
         """
         part = self.between(start, end)
-        inside = np.minimum(self.time[part] + STEP / 2, end) - np.maximum(
-            self.time[part] - STEP / 2, start
-        )
-        return part, np.maximum(inside, 0) / STEP * self.known[part]
+        step_starts = np.maximum(self.time[part] - STEP / 2, start)
+        step_ends = np.minimum(self.time[part] + STEP / 2, end)
+        share = np.maximum(step_ends - step_starts, 0) / STEP
+        return part, np.where(self.known[part], share, 0)
 
     def mean_frequency(self, start: float, end: float) -> float:
         """Weighted by power, which silences the spikes."""
@@ -130,6 +142,7 @@ def instantaneous_frequency(strain: Complexes) -> Floats:
 def band_pass(
     strain: Complexes, corners: tuple[float, float, float, float], *, undo_mean: bool = False
 ) -> Complexes:
+    """`undo_mean` also divides out the damping that the mean over a step has caused."""
     padded = np.concatenate([_continued(strain[::-1])[::-1], strain, _continued(strain)])
     size = fft.next_fast_len(len(padded) + GUARD)
     frequency = -fft.fftfreq(size, STEP)
@@ -159,22 +172,26 @@ def highest_to_come(values: Floats) -> Floats:
 
 def _bridged(waveform: Waveform) -> Waveform:
     """With a steady oscillation across each hole, where a spline would swing without bound."""
-    time, strain = waveform.time, waveform.strain
+    time = waveform.time
+    strain = waveform.strain
     for start, end in waveform.holes:
         left = int(np.searchsorted(time, start))
-        ends, near = strain[left : left + 2], slice(max(left - 8, 0), left + 10)
-        turns = np.angle(strain[near][1:] * strain[near][:-1].conj()) / np.diff(time[near])
-        expected = np.median(turns) * (end - start)
-        turn = expected + np.angle(ends[1] * ends[0].conj() * np.exp(-1j * expected))
+        ends = strain[left : left + 2]
+        near = slice(max(left - 8, 0), left + 10)
+        # The phase across the hole is known up to whole cycles, which the frequency near it gives.
+        rates = np.angle(strain[near][1:] * strain[near][:-1].conj()) / np.diff(time[near])
+        expected = np.median(rates) * (end - start)
+        advance = expected + np.angle(ends[1] * ends[0].conj() * np.exp(-1j * expected))
         share = np.linspace(0, 1, int((end - start) / STEP) + 2)[1:-1]
         size = np.interp(share, (0, 1), np.abs(ends))
         time = np.insert(time, left + 1, start + share * (end - start))
-        strain = np.insert(strain, left + 1, size * np.exp(1j * (np.angle(ends[0]) + share * turn)))
+        phase = np.angle(ends[0]) + share * advance
+        strain = np.insert(strain, left + 1, size * np.exp(1j * phase))
     return waveform if time is waveform.time else Waveform(time, strain)
 
 
 def _continued(strain: Complexes) -> Complexes:
     """The last oscillation carried on and faded out, so that a filter meets no edge."""
-    turn = np.angle(np.vdot(strain[-6:][:-1], strain[-6:][1:]))
+    advance = np.angle(np.vdot(strain[-6:][:-1], strain[-6:][1:]))
     steps = np.arange(1, PADDING + 1)
-    return strain[-1] * np.exp(1j * turn * steps) * np.cos(np.pi / 2 * steps / PADDING) ** 2
+    return strain[-1] * np.exp(1j * advance * steps) * np.cos(np.pi / 2 * steps / PADDING) ** 2

@@ -1,4 +1,12 @@
-"""The post-merger spectrum, and its peak f_2."""
+"""The post-merger spectrum, and its peak f_2.
+
+    H(f) = ∫ w(t) h*(t) e^(−2πift) dt,    from t_0 to the end of the remnant's signal,
+
+with a window w that rises and falls as sin². In a strongly modulated signal, a side peak at
+f_2 ± f_0 can be the highest (Breschi et al., arXiv:2205.09112, "PM frequencies"). So f_2 is the
+highest maximum of |H| near the carrier, which is the median of the instantaneous frequency. No
+fitted relation has a say, or the fit would confirm itself.
+"""
 
 import numpy as np
 from scipy import fft
@@ -7,7 +15,7 @@ from nrpmw_calib.extraction.reasons import UnseenError, Why
 from nrpmw_calib.extraction.signal import STEP, Signal, vertex
 from nrpmw_calib.plumbing.arrays import Floats
 
-ROLL_ON = 30.0
+WINDOW_EDGE = 30.0
 OVERSAMPLING = 16
 CARRIER_WIDTH = 0.1
 """The side peaks at f_2 ± f_0 lie further from the carrier than this share of it."""
@@ -16,7 +24,9 @@ SHORTEST_SPECTRUM, FEWEST_CYCLES = 100.0, 6.0
 CONCENTRATION = 0.6
 """The share of the power that a single peak holds within CARRIER_WIDTH."""
 SIDE_PEAK_TIME = 100.0
+"""The first bounce, with its own side peak, is over after so long."""
 STEADY, FEWEST_PERIODS = 0.03, 3
+"""A carrier keeps within this share of f_2 (rms), over at least so many periods of modulation."""
 LEAST_KNOWN = 0.7
 """The share of the power that must lie outside holes."""
 
@@ -24,17 +34,15 @@ LEAST_KNOWN = 0.7
 def amplitude_spectrum(signal: Signal, start: float, end: float) -> tuple[Floats, Floats]:
     part = signal.between(start, end)
     from_edge = np.minimum(signal.time[part] - start, end - signal.time[part])
-    window = np.sin(np.pi / 2 * np.clip(from_edge / ROLL_ON, 0, 1)) ** 2 * signal.known[part]
+    window = np.sin(np.pi / 2 * np.clip(from_edge / WINDOW_EDGE, 0, 1)) ** 2
+    window[~signal.known[part]] = 0
     size = fft.next_fast_len(OVERSAMPLING * len(window))
     spectrum = np.abs(fft.fft(window * signal.strain[part].conj(), size)) * STEP
     return fft.fftfreq(size, STEP)[: size // 4], spectrum[: size // 4]
 
 
 def peak_frequency(signal: Signal, start: float, end: float, f_0: float | None = None) -> float:
-    """The highest peak near the frequency at which the remnant spends its time.
-
-    In a strongly modulated signal a side peak can be the highest of all.
-    """
+    """f_2, or an UnseenError if the signal is too short or has no single peak."""
     too_short = UnseenError(Why.FEW_CYCLES(FEWEST_CYCLES))
     if end - start < SHORTEST_SPECTRUM:
         raise too_short

@@ -1,8 +1,9 @@
-"""Sums of the form S(f) = Σ c·e^(−2πift), over scattered times and at any frequencies.
+"""Sums of the form S(f) = Σ c_j e^(−2πif t_j), over scattered times and at any frequencies.
 
-A non-uniform FFT gives S on a grid that is as fine as the latest time needs, and a B-spline through
-that grid gives it anywhere. So a further frequency costs one polynomial. Even frequencies that are
-coarser than that grid take its place. Both steps are good to about 1e-7.
+S changes no faster with f than its latest term does. So a non-uniform FFT (`gridding`) gives it on
+an even grid of frequencies that is as fine as that term needs, and a B-spline through the grid
+gives it anywhere. A further frequency then costs one polynomial. If the wanted frequencies are even
+and coarser than that grid, the FFT gives them directly. Both steps are good to about 1e-7.
 """
 
 import math
@@ -12,7 +13,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from nrpmw_calib.errors import InputError
-from nrpmw_calib.model.gridding import modes
+from nrpmw_calib.model.gridding import nonuniform_fft
 from nrpmw_calib.plumbing.arrays import Complexes, Floats
 from nrpmw_calib.plumbing.jit import inlined, kernel
 from nrpmw_calib.plumbing.lanes import WIDTH, load, store
@@ -22,17 +23,26 @@ KNOTS_PER_CYCLE = 7
 ORDER = 8
 """Of the B-spline. A cell's polynomial fills one row of lanes."""
 UNMIXED = np.array([[1, 0]], dtype=complex)
+"""The mixing that gives S(f) itself."""
 
-_BASIS = np.array(
-    [
-        sum(
-            (-1) ** k * math.comb(ORDER, k) * Polynomial([ORDER - 1 - knot - k, 1]) ** (ORDER - 1)
-            for k in range(ORDER - knot)
-        ).coef  # type: ignore[union-attr]
-        for knot in range(ORDER)
-    ]
-) / math.factorial(ORDER - 1)
-"""What each of the knots around a cell adds to each power of the place in the cell."""
+
+def _spline_basis() -> Floats:
+    """Row j is what the j-th knot around a cell adds to each power of the place x in the cell.
+
+    The B-spline of order n is B(y) = Σ_k (−1)^k C(n, k) max(y − k, 0)^(n−1) / (n − 1)!, and that
+    knot sees the place at y = x + n − 1 − j.
+    """
+    rows = []
+    for knot in range(ORDER):
+        total = Polynomial([0.0])
+        for k in range(ORDER - knot):
+            shifted = Polynomial([ORDER - 1 - knot - k, 1])
+            total = total + (-1) ** k * math.comb(ORDER, k) * shifted ** (ORDER - 1)
+        rows.append(total.coef)
+    return np.array(rows, dtype=float) / math.factorial(ORDER - 1)
+
+
+_BASIS = _spline_basis()
 
 
 class Frequencies(NamedTuple):
@@ -62,8 +72,11 @@ class Frequencies(NamedTuple):
 
     def span(self, mirrored: bool) -> tuple[float, float]:
         """In 1/M, and with their negatives if `mirrored`."""
-        lowest, highest = self.lowest * self.unit, self.highest * self.unit
-        return (min(lowest, -highest), max(highest, -lowest)) if mirrored else (lowest, highest)
+        lowest = self.lowest * self.unit
+        highest = self.highest * self.unit
+        if mirrored:
+            return min(lowest, -highest), max(highest, -lowest)
+        return lowest, highest
 
 
 def fourier_sums(
@@ -85,22 +98,31 @@ def plain_sums(time: Floats, terms: Complexes, frequency: Floats) -> Complexes:
     """S(f), for any number of ascending times."""
     if not len(frequency):
         return np.empty(0, dtype=complex)
-    filling = -len(time) % WIDTH
-    time, terms = np.append(time, [time[-1]] * filling), np.append(terms, [0j] * filling)
+    padding = -len(time) % WIDTH
+    time = np.append(time, np.full(padding, time[-1]))
+    terms = np.append(terms, np.zeros(padding, dtype=complex))
     return np.asarray(fourier_sums(time, terms, Frequencies.of(frequency), UNMIXED, False)[0])
 
 
 @kernel
 def _survey(values: Floats, low: float, high: float) -> tuple[float, float, int, float, bool]:
-    lowest, highest, count, finite = math.inf, -math.inf, 0, True
+    """What `Frequencies` holds of the values, and whether all are finite, in one pass."""
+    lowest = math.inf
+    highest = -math.inf
+    count = 0
+    finite = True
     spacing = (values[-1] - values[0]) / (len(values) - 1) if len(values) > 1 else 0.0
     even = spacing > 0
     for i, value in enumerate(values):
         finite &= abs(value) < math.inf
         even &= abs(value - values[0] - i * spacing) < 1e-11 * spacing
         if low <= value <= high:
-            lowest, highest, count = min(lowest, value), max(highest, value), count + 1
-    return lowest, highest, count, spacing if even and count == len(values) else 0.0, finite
+            lowest = min(lowest, value)
+            highest = max(highest, value)
+            count += 1
+    if not even or count < len(values):
+        spacing = 0.0
+    return lowest, highest, count, spacing, finite
 
 
 @kernel
@@ -116,34 +138,44 @@ def _sums(
     highest: float,
     spacing: float,
 ) -> None:
+    # The grid has the frequencies middle + k·step, for k from −half to half.
     step = 1 / (KNOTS_PER_CYCLE * max(-time[0], time[-1], 1.0))
     splined = mirrored or spacing * unit < step
     if splined:
         middle = 0.0 if mirrored else unit * (lowest + highest) / 2
         half = int(max(unit * highest - middle, middle - unit * lowest) / step) + ORDER
     else:
-        step, half = spacing * unit, len(values) // 2
+        step = spacing * unit
+        half = len(values) // 2
         middle = unit * lowest + half * step
-    plain = modes(time, terms, middle, step, half, splined)
-    knots = np.empty(len(plain), dtype=np.complex128)
+    on_grid = nonuniform_fft(time, terms, middle, step, half, splined)
+
+    knots = np.empty(len(on_grid), dtype=np.complex128)
     for row in range(len(sums)):
-        a, b = mixing[row, 0], mixing[row, 1]
-        mixed = knots if splined else sums[row]
-        for i in range(len(mixed)):
-            mixed[i] = a * plain[i]
-            if mirrored:
-                mixed[i] += b * plain[np.uint64(2 * half - i)].conjugate()
         if splined:
-            _interpolate(
-                sums[row], knots, values, lowest, highest, unit / step, half - middle / step
-            )
+            _mix(knots, on_grid, mixing[row, 0], mixing[row, 1], mirrored)
+            scale = unit / step
+            _interpolate(sums[row], knots, values, lowest, highest, scale, half - middle / step)
+        else:
+            _mix(sums[row], on_grid, mixing[row, 0], mixing[row, 1], mirrored)
+
+
+@inlined
+def _mix(mixed: Complexes, on_grid: Complexes, a: complex, b: complex, mirrored: bool) -> None:
+    """a·S(f) + b·S(−f)*. If `mirrored`, the grid is symmetric about zero frequency."""
+    for i in range(len(mixed)):
+        mixed[i] = a * on_grid[i]
+        if mirrored:
+            mixed[i] += b * on_grid[np.uint64(len(on_grid) - 1 - i)].conjugate()
 
 
 @inlined
 def _polynomial(c: Floats, x: float) -> float:
+    """Σ c_k x^k up to k = 7, by Estrin's scheme, whose products need not wait for each other."""
     square = x * x
-    low, high = c[0] + c[1] * x + (c[2] + c[3] * x) * square, c[4] + c[5] * x
-    return float(low + (high + (c[6] + c[7] * x) * square) * (square * square))
+    low = c[0] + c[1] * x + (c[2] + c[3] * x) * square
+    high = c[4] + c[5] * x + (c[6] + c[7] * x) * square
+    return float(low + high * (square * square))
 
 
 @inlined
@@ -156,8 +188,12 @@ def _interpolate(
     scale: float,
     shift: float,
 ) -> None:
-    """A value lies at value·scale + shift among the knots."""
-    real, imag, basis, cell = np.empty(ORDER), np.empty(ORDER), _BASIS, -1
+    """Fill `sums` with the spline. A value lies at value·scale + shift among the knots."""
+    # The coefficients of the polynomial in the present cell, which many values share.
+    real = np.empty(ORDER)
+    imag = np.empty(ORDER)
+    cell = -1
+    basis = _BASIS
     for i, value in enumerate(values):
         if not lowest <= value <= highest:
             sums[i] = 0
@@ -165,11 +201,12 @@ def _interpolate(
         place = value * scale + shift
         if int(place) != cell:
             cell = int(place)
-            reals = imags = load(basis, 0) * 0.0
+            real_sum = load(basis, 0) * 0.0
+            imag_sum = load(basis, 0) * 0.0
             for j in range(ORDER):
                 knot = knots[np.uint64(cell + 1 - ORDER // 2 + j)]
-                reals += load(basis, j) * knot.real
-                imags += load(basis, j) * knot.imag
-            store(real, 0, reals)
-            store(imag, 0, imags)
+                real_sum += load(basis, j) * knot.real
+                imag_sum += load(basis, j) * knot.imag
+            store(real, 0, real_sum)
+            store(imag, 0, imag_sum)
         sums[i] = complex(_polynomial(real, place - cell), _polynomial(imag, place - cell))

@@ -1,8 +1,13 @@
 """Templates on an even grid of times, eight at once. `pieces` has the exact transform instead.
 
-What is written is the conjugate strain A e^(+iφ), whose power lies at positive frequencies. Sample
-n lies at start + (n + ½)·step. It is weighted by the share of its step that the signal covers, so
-that the jumps at t_0 and t_coll move smoothly through the grid.
+Searches and likelihoods need millions of templates, to a few digits only, and take the FFT of these
+samples. `formulas` and `nrpm_formulas` give the amplitude A and the phase φ. Sample n is
+
+    x_n = w_n A(t_n) e^(+iφ(t_n)),    t_n = start + (n + ½)·step.
+
+That is the conjugate strain, whose power lies at positive frequencies. The weight w_n is the share
+of the step that the signal covers, so that the jumps at t_0 and t_coll move smoothly through the
+grid. All is in single precision, and in units of M.
 
 A signal is an array of lanes: row 2n holds the real part of sample n, and row 2n + 1 the imaginary
 part. The parts before and after t_0 go to `early` and `late`, so that a search can still turn one
@@ -13,7 +18,7 @@ import numpy as np
 
 from nrpmw_calib.calibration.parameters import ROW
 from nrpmw_calib.model import formulas, nrpm_formulas
-from nrpmw_calib.model.nrpm_formulas import NODES, Nrpm
+from nrpmw_calib.model.nrpm_formulas import LAST_NODE, Nrpm
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.plumbing.jit import inlined
 from nrpmw_calib.plumbing.lanes import (
@@ -37,6 +42,7 @@ EDGE_WEIGHTS = (13 / 12, 7 / 8, 25 / 24)
 
 @inlined
 def lanes(rows: int) -> Floats:
+    """An empty array of so many rows of lanes."""
     return np.empty((rows, WIDTH), dtype=np.float32)
 
 
@@ -52,7 +58,8 @@ def put(signal: Floats, sample: int, value: Pair) -> None:
 
 
 @inlined
-def times(a: Pair, real: Lanes, imaginary: Lanes) -> Pair:
+def product(a: Pair, real: Lanes, imaginary: Lanes) -> Pair:
+    """The complex product of a and real + i·imaginary."""
     return a[0] * real - a[1] * imaginary, a[0] * imaginary + a[1] * real
 
 
@@ -66,12 +73,12 @@ def clear(signal: Floats) -> None:
 def correct_first_edge(signal: Floats) -> None:
     """For the Fourier transform of a signal that starts sharply at merger."""
     for sample in range(len(EDGE_WEIGHTS)):
-        put(signal, sample, times(get(signal, sample), EDGE_WEIGHTS[sample], 0.0))
+        put(signal, sample, product(get(signal, sample), EDGE_WEIGHTS[sample], 0.0))
 
 
 @inlined
 def _share_before(edge: Lanes, time: Lanes, step: float) -> Lanes:
-    """Of the step about `time`."""
+    """The share of the step about `time` that lies before `edge`."""
     return clamp((edge - time) * (1 / step) + 0.5, 0.0, 1.0)
 
 
@@ -94,37 +101,51 @@ def add_nrpmw(
         if not any_less(start + n * step, end):
             return n
         time = start + (n + 0.5) * step
-        fusing = _share_before(t_0, time, step)
-        if any_less(0.0, fusing):
+        early_share = _share_before(t_0, time, step)
+        if any_less(0.0, early_share):
             amplitude, cycles = formulas.fusion(fusion, time)
-            _add(early, n, amplitude * fusing, cycles)
+            _add(early, n, amplitude * early_share, cycles)
+        late_share = _share_before(t_coll, time, step) - early_share
         amplitude, cycles = formulas.remnant(remnant, time)
-        _add(late, n, amplitude * (_share_before(t_coll, time, step) - fusing), cycles)
+        _add(late, n, amplitude * late_share, cycles)
     return len(early) // 2
 
 
 @inlined
 def add_nrpm(p: Nrpm, bounces: Lanes, end: float, step: float, early: Floats, late: Floats) -> None:
-    """From merger on. `bounces` is 0 for a prompt collapse, else 1. Only `late` lacks a phase."""
-    t_0, t_3 = p.times[1], p.times[NODES]
-    size = cycles = t_0  # Of the type that the loop gives them.
+    """From merger on. `bounces` is 0 for a prompt collapse, and else 1.
+
+    The phase of `late` starts from zero at t_0, which only shifts the φ_PM that a search finds.
+    """
+    t_0 = p.times[1]
+    t_3 = p.times[LAST_NODE]
+    nodal_amplitude = spread(0.0, t_0)
+    nodal_cycles = spread(0.0, t_0)
     for n in range(int(end / step) + 1):
         time = (n + 0.5) * step
-        fusing = _share_before(t_0, time, step)
-        if any_less(0.0, fusing):
-            amplitude, turned = nrpm_formulas.fusion(p, time / t_0)
-            _add(early, n, amplitude * fusing, turned)
-        if any_less(time - 2 * step, t_3):
-            size, cycles = p.amplitudes[1], spread(0.0, t_0)
-            for node in range(1, NODES):
-                length = p.times[node + 1] - p.times[node]
-                elapsed = clamp((time - p.times[node]) / larger(length, 1e-6), 0.0, 1.0)
-                changed, turned = nrpm_formulas.between_nodes(p, node, elapsed)
-                # An interval that is shorter than a step is a jump, one step wide on the grid.
-                jumped = 1 - _share_before(p.times[node] + 0.5 * length, time, step)
-                change = p.amplitudes[node + 1] - p.amplitudes[node]
-                size += change * choose(length, step, jumped, changed)
-                cycles += turned
-        fading, turned = nrpm_formulas.tail(p, larger(time - t_3, 0.0))
-        covered = larger(_share_before(end, time, step) - fusing, 0.0)
-        _add(late, n, size * fading * covered * bounces, cycles + turned)
+        early_share = _share_before(t_0, time, step)
+        if any_less(0.0, early_share):
+            amplitude, cycles = nrpm_formulas.fusion(p, time / t_0)
+            _add(early, n, amplitude * early_share, cycles)
+        if any_less(time - 2 * step, t_3):  # After that, both keep their values.
+            nodal_amplitude, nodal_cycles = _through_nodes(p, time, step)
+        decay, tail_cycles = nrpm_formulas.tail(p, larger(time - t_3, 0.0))
+        late_share = larger(_share_before(end, time, step) - early_share, 0.0)
+        _add(late, n, nodal_amplitude * decay * late_share * bounces, nodal_cycles + tail_cycles)
+
+
+@inlined
+def _through_nodes(p: Nrpm, time: float, step: float) -> tuple[Lanes, Lanes]:
+    """NRPM's amplitude and cycles from t_0 to t_3, as the sum of what each interval has added."""
+    amplitude = p.amplitudes[1]
+    cycles = spread(0.0, amplitude)
+    for node in range(1, LAST_NODE):
+        length = p.times[node + 1] - p.times[node]
+        elapsed = clamp((time - p.times[node]) / larger(length, 1e-6), 0.0, 1.0)
+        smooth_share, added_cycles = nrpm_formulas.between_nodes(p, node, elapsed)
+        # An interval that is shorter than a step is a jump, one step wide on the grid.
+        jump_share = 1 - _share_before(p.times[node] + 0.5 * length, time, step)
+        change = p.amplitudes[node + 1] - p.amplitudes[node]
+        amplitude += change * choose(length, step, jump_share, smooth_share)
+        cycles += added_cycles
+    return amplitude, cycles

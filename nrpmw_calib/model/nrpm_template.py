@@ -1,7 +1,12 @@
 """NRPM, the older model (Breschi et al., arXiv:1908.11418): its relations and its template.
 
-The coefficients and errors are those of bajes 1.3.0. The model starts sharply at merger, like
-NRPMw, without bajes' taper before it.
+Each of its quantities is a function of ξ = κ₂ᵀ + c·X, with its own c, and X = 1 − 4ν:
+
+    linear     Q = a + bξ, and at least 0
+    rational   Q = q (1 + n1 ξ + n2 ξ²)/(1 + d1 ξ + d2 ξ²)
+
+The coefficients and errors are those of bajes 1.3.0, and `nrpm_formulas` has the waveform. It
+starts sharply at merger, like NRPMw, without bajes' taper before it.
 """
 
 import cmath
@@ -15,13 +20,14 @@ import numpy as np
 
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.model import nrpm_formulas
-from nrpmw_calib.model.nrpm_formulas import NODES, Nrpm
+from nrpmw_calib.model.nrpm_formulas import LAST_NODE, Nrpm
 from nrpmw_calib.model.pieces import Piece, Tail
 from nrpmw_calib.plumbing.arrays import Complexes, Floats
 from nrpmw_calib.plumbing.jit import kernel
 from nrpmw_calib.stars.binary import Binary
 
 PROMPT_COLLAPSE_KAPPA = 60.0
+"""Below this κ₂ᵀ, the signal ends at t_0."""
 ERRORS = {
     "A_mrg": 0.02461135167475065,
     "A_0": 0.5527843810575392,
@@ -37,7 +43,8 @@ ERRORS = {
     "f_2": 0.05115187749122023,
     "f_3": 0.10417580565652033,
 }
-# Each is a function of ξ = κ + c·X. Rational: c, then q (1 + n1 ξ + n2 ξ²)/(1 + d1 ξ + d2 ξ²).
+"""Each relation's relative error."""
+# c, q, n1, n2, d1, d2
 _RATIONAL = {
     "A_mrg": (5215, 0.3491, 0.019272, -4.3729e-6, 0.028266, 9.3643e-6),
     "f_mrg": (3199.75613, 0.033184, 0.0013067, 0, 0.0050064, 0),
@@ -45,7 +52,7 @@ _RATIONAL = {
     "f_2": (-52.655, 7.6356, 0.066645, 4.0146e-5, 10.949, 0.040276),
     "f_3": (1875.5, 4.5722, 0.060385, 1.0661e-4, 4.1506, 0.027552),
 }
-# Linear: c, then the intercept and the slope.
+# c, a, b
 _LINEAR = {
     "A_0": (-6735.8, 0.032454, -6.8029e-5),
     "A_1": (58542, 0.17657, -3.7794e-5),
@@ -58,17 +65,21 @@ _LINEAR = {
     "t_end": (33005, 1751.7, 0.81406),
 }
 _F_1_LINEAR_FROM = 500.0
+"""Beyond this κ₂ᵀ, f_1 follows its tangent."""
 
 
 def nrpm_relations(binary: Binary) -> dict[str, float]:
     """The keys of ERRORS, and t_end, when the tail has fallen to a hundredth of A_mrg."""
-    x, kappa = float(binary.variables.x), binary.kappa2T
+    x = float(binary.variables.x)
+    kappa = binary.kappa2T
     values = {name: max(a + b * (kappa + c * x), 0.0) for name, (c, a, b) in _LINEAR.items()}
     for name, (c, q, n1, n2, d1, d2) in _RATIONAL.items():
-        xi = (min(kappa, _F_1_LINEAR_FROM) if name == "f_1" else kappa) + c * x
+        on_tangent = name == "f_1" and kappa > _F_1_LINEAR_FROM
+        xi = (_F_1_LINEAR_FROM if on_tangent else kappa) + c * x
         values[name] = q * (1 + xi * (n1 + xi * n2)) / (1 + xi * (d1 + xi * d2))
-        if name == "f_1":
-            values[name] += q * (n1 - d1) / (1 + d1 * xi) ** 2 * max(kappa - _F_1_LINEAR_FROM, 0)
+        if on_tangent:
+            slope = q * (n1 - d1) / (1 + d1 * xi) ** 2
+            values[name] += slope * (kappa - _F_1_LINEAR_FROM)
     return values
 
 
@@ -86,8 +97,11 @@ class NrpmTemplate:
     frequencies: tuple[float, ...]
     """Likewise: f_mrg, f_1, f_1, f_3, f_2."""
     chirp: float
+    """df/dt at merger."""
     alpha: float
+    """The tail's decay rate."""
     beta: float
+    """The relative change of the tail's frequency is 2β for each M."""
     phi_pm: float
     end: float
 
@@ -104,12 +118,14 @@ class NrpmTemplate:
         recalibrated: bool = False,
     ) -> "NrpmTemplate":
         """From the (recalibrated) relations. Without `alpha`, t_end sets the decay."""
-        times = tuple(accumulate((0.0, *(values[f"t_{node}"] for node in range(4))), max))
+        nodal_times = [0.0] + [values[f"t_{node}"] for node in range(LAST_NODE)]
+        times = tuple(accumulate(nodal_times, max))  # No node comes before an earlier one.
         if alpha is None:
-            fall = math.log(max(100 * values["A_3"] / values["A_mrg"], 1))
-            alpha = fall / (values["t_end"] - times[-1])
+            e_foldings = math.log(max(100 * values["A_3"] / values["A_mrg"], 1))
+            alpha = e_foldings / (values["t_end"] - times[-1])
         prompt = binary.kappa2T < PROMPT_COLLAPSE_KAPPA
-        if alpha < 0 or not (alpha > 0 or prompt or values["A_3"] == 0 or math.isfinite(end)):
+        ends = alpha > 0 or prompt or values["A_3"] == 0 or math.isfinite(end)
+        if alpha < 0 or not ends:
             raise InputError(f"alpha is {alpha:g}, so NRPM never ends; give a positive decay rate")
         f_3 = max(values["f_2"], values["f_3"]) if recalibrated else values["f_3"]
         return cls(
@@ -131,13 +147,12 @@ class NrpmTemplate:
             if start < min(end, self.end):
                 strain = partial(self._strain, node)
                 pieces[name] = Piece(strain, start, min(end, self.end), band, 2 / (end - start))
-        if self.times[4] < self.end and self.amplitudes[4] > 0:
-            drift = 2 * math.pi * self.frequencies[4] * self.beta
-            # A closed form for an endless tail needs some decay, however slow.
-            tail = Tail(self.times[4], self.frequencies[4], max(self.alpha, 1e-9), drift)
-            pieces["peak"] = Piece(
-                partial(self._strain, NODES), self.times[4], self.end, band, tail=tail
-            )
+        t_3 = self.times[LAST_NODE]
+        f_2 = self.frequencies[LAST_NODE]
+        if t_3 < self.end and self.amplitudes[LAST_NODE] > 0:
+            decay = max(self.alpha, 1e-9)  # The closed form needs some, however slow.
+            tail = Tail(t_3, f_2, decay, chirp=2 * math.pi * f_2 * self.beta)
+            pieces["peak"] = Piece(partial(self._strain, LAST_NODE), t_3, self.end, band, tail=tail)
         return pieces
 
     def _strain(self, node: int, time: Floats) -> Complexes:
@@ -154,13 +169,13 @@ def _stretch(
 ) -> Complexes:
     """The strain without φ_PM, at times between `node` and the next one."""
     p = Nrpm(numbers[0], numbers[1], numbers[2], chirp, alpha, beta)
-    at_node = nrpm_formulas.fusion(p, 1.0)[1] if node else 0.0
+    cycles_at_node = nrpm_formulas.fusion(p, 1.0)[1] if node > 0 else 0.0
     for earlier in range(1, node):
-        at_node += nrpm_formulas.between_nodes(p, earlier, 1.0)[1]
+        cycles_at_node += nrpm_formulas.between_nodes(p, earlier, 1.0)[1]
     strain = np.empty(len(time), dtype=np.complex128)
     for i in range(len(time)):
         elapsed = time[i] - p.times[node]
-        if node == NODES:
+        if node == LAST_NODE:
             fading, cycles = nrpm_formulas.tail(p, elapsed)
             amplitude = p.amplitudes[node] * fading
         elif node == 0:
@@ -169,5 +184,5 @@ def _stretch(
             share = elapsed / (p.times[node + 1] - p.times[node])
             changed, cycles = nrpm_formulas.between_nodes(p, node, share)
             amplitude = p.amplitudes[node] + (p.amplitudes[node + 1] - p.amplitudes[node]) * changed
-        strain[i] = cmath.rect(amplitude, -2 * math.pi * (at_node + cycles))
+        strain[i] = cmath.rect(amplitude, -2 * math.pi * (cycles_at_node + cycles))
     return strain

@@ -13,7 +13,7 @@ from nrpmw_calib.calibration.parameters import DEFAULTS, PARAMETERS
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.model.fourier_sums import Frequencies
 from nrpmw_calib.model.peak import peak_frequencies
-from nrpmw_calib.model.pieces import Band, Piece, Sampler, samples_of, spectra, strain_of
+from nrpmw_calib.model.pieces import Band, Piece, QuadratureRule, quadrature_of, spectra, strain_of
 from nrpmw_calib.model.template import COMPONENTS, Template
 from nrpmw_calib.plumbing.arrays import Complexes, Floats
 from nrpmw_calib.stars.binary import Binary
@@ -151,7 +151,7 @@ class PostMerger:
         """
         frequency = np.asarray(magnitude(frequencies, "Hz", "frequencies"), dtype=float)
         at = Frequencies.of(frequency, self.binary.mass_seconds)
-        found = spectra(self._sampler, at, np.array([[self._metres * at.unit, 0j]]))
+        found = spectra(self._quadrature_rule, at, np.array([[self._metres * at.unit, 0j]]))
         return found.reshape(frequency.shape)
 
     def time_polarizations(
@@ -245,10 +245,10 @@ class PostMerger:
         return self._signal.pieces() if isinstance(self._signal, Template) else self._signal
 
     @property
-    def _sampler(self) -> Sampler:
+    def _quadrature_rule(self) -> QuadratureRule:
         if isinstance(self._signal, Template):
-            return self._signal.samples
-        return partial(samples_of, self._signal.values())
+            return self._signal.quadrature
+        return partial(quadrature_of, self._signal.values())
 
     @property
     def _metres(self) -> float:
@@ -274,7 +274,7 @@ def polarizations(
     own = cmath.rect(signal._metres * at.unit / 2, magnitude(phase, "rad", "phase"))
     mirror = own.conjugate()
     mixing = np.array([[plus * own, plus * mirror], [-1j * cross * own, 1j * cross * mirror]])
-    found = spectra(signal._sampler, at, mixing, mirrored).reshape(2, *frequency.shape)
+    found = spectra(signal._quadrature_rule, at, mixing, mirrored).reshape(2, *frequency.shape)
     return found[0], found[1]
 
 

@@ -1,4 +1,7 @@
-"""NRPMw in units of the total mass: its numbers, and the strain that they describe."""
+"""One template of NRPMw: its 18 numbers in units of the total mass, checked, and its pieces.
+
+`formulas` gives the strain that these numbers describe, and `calibration.parameters` their order.
+"""
 
 import math
 from collections.abc import Mapping
@@ -10,8 +13,8 @@ import numpy as np
 
 from nrpmw_calib.calibration.parameters import CALIBRATED, DEFAULTS, PARAMETERS
 from nrpmw_calib.errors import InputError
-from nrpmw_calib.model.pieces import Piece, Samples, Tail, too_long
-from nrpmw_calib.model.wavelets import sampled, stretches, wavelet
+from nrpmw_calib.model.pieces import END, Piece, Quadrature, Tail, too_long
+from nrpmw_calib.model.wavelets import quadrature, stretches, wavelet
 from nrpmw_calib.plumbing.arrays import Floats
 
 COMPONENTS = ("fusion", "bounce", "pulsation", "peak")
@@ -53,8 +56,9 @@ class Template:
     slip_time: float = DEFAULTS["slip_time"]
 
     def __post_init__(self) -> None:
-        # A sampler builds millions, and nearly all pass at a glance.
-        if not (min(_positive(self)) > 0 and math.isfinite(sum(_finite(self))) and self.t_coll > 0):
+        # A sampler builds millions, and nearly all pass this quick test.
+        is_usual = min(_positive(self)) > 0 and math.isfinite(sum(_finite(self)))
+        if not (is_usual and self.t_coll > 0):
             self._check()
 
     def _check(self) -> None:
@@ -66,8 +70,9 @@ class Template:
         self._require_positive("t_coll", "A_mrg", "A_0", "f_mrg", "inv_t_0")
         if self.t_coll > self.t_0:
             self._require_positive("A_1", "A_2", "A_3", "f_2", "f_0", "beta_peak")
-            if min(self.delta_fm, self.gamma_fm) < 0:  # These two may vanish.
-                self._require_positive("delta_fm" if self.delta_fm < 0 else "gamma_fm")
+            for name in ("delta_fm", "gamma_fm"):
+                if getattr(self, name) != 0:  # A modulation may vanish, or never be damped.
+                    self._require_positive(name)
 
     def _require_positive(self, *names: str) -> None:
         values = vars(self)
@@ -108,37 +113,42 @@ class Template:
     def pieces(self) -> dict[str, Piece]:
         """The components that start before the collapse."""
         fields = self.fields()
-        rows = stretches(fields).tolist()
-        pieces = {
-            name: Piece(partial(wavelet, fields, name == "fusion"), start, end, (low, high), rate)
-            for name, (start, end, low, high, rate) in zip(COMPONENTS, rows, strict=False)
-        }
-        if peak := pieces.get("peak"):
-            tail = None
-            if self.t_coll - peak.end > SHORTEST_CLOSED_FORM:
-                tail = self._tail(peak.end)
-            elif self.t_coll > peak.end:
-                drifted = self._tail(self.t_coll).frequency - self._tail(peak.end).frequency
-                band = peak.band[0] + min(drifted, 0), peak.band[1] + max(drifted, 0)
-                peak = peak._replace(band=band)
-            pieces["peak"] = peak._replace(end=self.t_coll, tail=tail)
+        pieces = {}
+        for name, stretch in zip(COMPONENTS, stretches(fields).tolist(), strict=False):
+            start, end, low, high, rate = stretch
+            strain = partial(wavelet, fields, name == "fusion")
+            pieces[name] = Piece(strain, start, end, (low, high), rate)
+        if "peak" in pieces:
+            pieces["peak"] = self._until_collapse(pieces["peak"])
         return pieces
 
-    def samples(self, lowest: float, highest: float, count: int) -> Samples:
-        """The Sampler of the whole signal, several times as fast as that of its pieces."""
+    def quadrature(self, lowest: float, highest: float, count: int) -> Quadrature:
+        """The QuadratureRule of the whole signal, several times as fast as that of its pieces."""
         fields = self.fields()
-        time, terms, start, feasible = sampled(fields, lowest, highest, count)
+        time, terms, closed_from, feasible = quadrature(fields, lowest, highest, count)
         if not feasible:
-            raise too_long(stretches(fields)[-1, 1], highest)
-        if start == math.inf:
-            return Samples(time, terms)
-        strain, band = partial(wavelet, fields, False), (self.f_2, self.f_2)
-        return Samples(
-            time, terms, (Piece(strain, start, self.t_coll, band, 0, self._tail(start)),)
-        )
+            raise too_long(stretches(fields)[-1, END], highest)
+        if closed_from == math.inf:
+            return Quadrature(time, terms)
+        strain = partial(wavelet, fields, False)
+        band = (self.f_2, self.f_2)
+        tail = Piece(strain, closed_from, self.t_coll, band, tail=self._tail(closed_from))
+        return Quadrature(time, terms, (tail,))
 
     def fields(self) -> Floats:
+        """Its numbers in the order of the table of parameters, as compiled code takes them."""
         return np.array(_in_order(self), dtype=float)
+
+    def _until_collapse(self, peak: Piece) -> Piece:
+        """The peak's stretch ends once it has settled. A plain damped chirp carries it on."""
+        if self.t_coll - peak.end > SHORTEST_CLOSED_FORM:
+            return peak._replace(end=self.t_coll, tail=self._tail(peak.end))
+        low, high = peak.band
+        if self.t_coll > peak.end:
+            change = self._tail(self.t_coll).frequency - self._tail(peak.end).frequency
+            low += min(change, 0)
+            high += max(change, 0)
+        return peak._replace(end=self.t_coll, band=(low, high))
 
     def _tail(self, start: float) -> Tail:
         frequency = self.f_2 + self.alpha_peak * (start - self.t_3) / math.pi

@@ -75,7 +75,7 @@ def nrpmw(
     calibration.require_all("NRPMw")
     values = calibration.values(binary, m_max)
     calibration.warn_outside(binary.variables_with(m_max if calibration.eos_aware else None))
-    values = _moved(values, calibration, magnitude(z, "", "z"))
+    values = _along_directions(values, calibration, magnitude(z, "", "z"))
     values = _recalibrated(values, recalibration, CALIBRATED)
     t_coll = unitless(t_coll, "t_coll")
     if binary.lambda1 == binary.lambda2 == 0 and values["inv_t_0"] > 0:
@@ -135,9 +135,10 @@ def nrpm(
     return PostMerger(binary, template.pieces())
 
 
-def _moved(
+def _along_directions(
     values: dict[str, float], calibration: Calibration, z: Sequence[float]
 ) -> dict[str, float]:
+    """Q exp(Σ z d), with the calibration's learned directions d."""
     if not len(z):
         return values
     priors = calibration.recalibration
@@ -148,12 +149,16 @@ def _moved(
             f"calibration, such as {RECOMMENDED}"
         )
     factors = np.exp(np.dot(z, priors.directions[: len(z)])).tolist()
-    return values | {name: values[name] * f for name, f in zip(priors.names, factors, strict=True)}
+    moved = dict(values)
+    for name, factor in zip(priors.names, factors, strict=True):
+        moved[name] *= factor
+    return moved
 
 
 def _recalibrated(
     values: dict[str, float], recalibration: Mapping[str, float] | None, names: Collection[str]
 ) -> dict[str, float]:
+    """Q (1 + δ)."""
     if not recalibration:
         return values
     if unknown := [name for name in recalibration if name not in names]:

@@ -13,13 +13,13 @@ from nrpmw_calib.report.style import COLOURS, GREY, NR, new_figure
 from nrpmw_calib.validation.settings import NRPM_CASES
 from nrpmw_calib.validation.summary import (
     PAPER,
-    PARAMETERS,
+    PARAMETER_COUNTS,
     directions_in,
     snr_threshold,
     summarise,
 )
 
-OF_THE_BINARY = PARAMETERS["a"]
+OF_THE_BINARY = PARAMETER_COUNTS["a"]
 SPREAD = (16, 84)
 SHIFTS = {"published": -0.16, "fitted": 0.0, "refined": 0.16, "NRPM": 0.32}
 """Sideways, so that the bars of one case do not hide each other."""
@@ -81,7 +81,7 @@ def draw_parameters(rows: Sequence[Mapping[str, Any]], floor: Sequence[float]) -
 
 
 def _varied(case: Mapping[str, Any]) -> int:
-    return PARAMETERS[case["case"]] - OF_THE_BINARY + directions_in(case)
+    return PARAMETER_COUNTS[case["case"]] - OF_THE_BINARY + directions_in(case)
 
 
 def _values(rows: Sequence[Mapping[str, Any]], case: Mapping[str, Any]) -> list[float]:
@@ -91,7 +91,9 @@ def _values(rows: Sequence[Mapping[str, Any]], case: Mapping[str, Any]) -> list[
 
 def _papers_cases(left: Axes, right: Axes) -> None:
     for model, marker, cases in (("NRPM", "s", "abc"), ("NRPMw", "D", "de")):
-        varied = [PARAMETERS[case] - OF_THE_BINARY for case in cases]
+        varied = [PARAMETER_COUNTS[case] - OF_THE_BINARY for case in cases]
         style: dict[str, Any] = {"marker": marker, "facecolor": "none", "color": NR, "zorder": 3}
         left.scatter(varied, [PAPER[c][0] for c in cases], label=f"{model} in the paper", **style)
-        right.scatter(varied, [snr_threshold(PAPER[c][0], PARAMETERS[c]) for c in cases], **style)
+        right.scatter(
+            varied, [snr_threshold(PAPER[c][0], PARAMETER_COUNTS[c]) for c in cases], **style
+        )

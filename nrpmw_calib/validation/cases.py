@@ -1,11 +1,11 @@
-"""The validation cases, for many runs: the rows of unfaithfulness.csv."""
+"""The validation cases, for many runs: the rows of unfaithfulness.csv. `spaces` lists the cases."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
 from nrpmw_calib.calibration import Calibration
-from nrpmw_calib.calibration.parameters import CALIBRATED
+from nrpmw_calib.calibration.parameters import CALIBRATED, EXTENSIONS, PAPER_FREE
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.model.nrpm_template import NrpmTemplate, nrpm_relations
 from nrpmw_calib.model.pieces import spectrum_of
@@ -15,7 +15,7 @@ from nrpmw_calib.validation.caveats import Caveat, Notes, notes_on
 from nrpmw_calib.validation.exact import Comparison
 from nrpmw_calib.validation.noise import Noise
 from nrpmw_calib.validation.search import Minimum, Search
-from nrpmw_calib.validation.settings import NRPM_CASES, ValidationSettings
+from nrpmw_calib.validation.settings import ValidationSettings
 from nrpmw_calib.validation.spaces import (
     NRPM_COLUMNS,
     Z_COLUMNS,
@@ -28,11 +28,11 @@ from nrpmw_calib.validation.spaces import (
 from nrpmw_calib.validation.target import Subject, Target
 
 COLUMNS = (
-    "id", "split", "coefficients", "case", "unfaithfulness", "evaluations", "converged",
-    *CALIBRATED, "phi_pm", "t_coll", "alpha_peak", "t_mrg", "noise", "synthetic", "notes",
-    "duration", "tapered_share", "eos_aware", "M_max", "slip", "slip_time",
-    "directions", *Z_COLUMNS, *NRPM_COLUMNS, "caveats",
-)  # fmt: skip
+    *("id", "split", "coefficients", "case", "unfaithfulness", "evaluations", "converged"),
+    *(*CALIBRATED, *PAPER_FREE, "t_mrg", "noise", "synthetic", "notes"),
+    *("duration", "tapered_share", "eos_aware", "M_max", *EXTENSIONS),
+    *("directions", *Z_COLUMNS, *NRPM_COLUMNS, "caveats"),
+)
 Row = dict[str, object]
 LATEST_T_0 = 10_000.0
 """In M. A relation that gives a later one is about to change its sign."""
@@ -46,7 +46,6 @@ def validate(
     cores: int = 1,
 ) -> list[Row]:
     """A run with no known M_max has no rows for an EOS-aware calibration; `caveats` names it."""
-    _require_directions(calibrations, settings)
     work = partial(_validate_subject, calibrations=calibrations, noise=noise, settings=settings)
     return [row for rows in map_processes(work, subjects, cores, "Validating") for row in rows]
 
@@ -58,69 +57,94 @@ def validate_target(
 
     Where a calibration gives no template, its rows have no unfaithfulness, and say why.
     """
-    search, wanted = Search(Comparison(target), settings.effort, settings.seed), settings.chosen
+    search = Search(Comparison(target), settings.effort, settings.seed)
     tapered_share = search.comparison.share_after(target.tapered_from)
-    doubts, rows = notes_on(target, tapered_share), []
+    of_the_run = notes_on(target, tapered_share)
+    rows = []
 
-    def add(name: str, case: str, notes: Notes, cells: Row) -> None:
-        eos_aware = case not in NRPM_CASES and calibrations[name].eos_aware
-        row: Row = {"coefficients": name, "case": case, "eos_aware": eos_aware}
-        row |= {"duration": target.duration, "tapered_share": tapered_share}
-        row |= {"notes": "; ".join((notes | doubts).values()), "caveats": " ".join(notes | doubts)}
-        if case in wanted:
-            rows.append(row | ({"M_max": target.m_max} if eos_aware else {}) | cells)
+    def add(name: str, found: Mapping[str, Row], notes: Notes, eos_aware: bool) -> None:
+        shared: Row = {
+            "coefficients": name,
+            "eos_aware": eos_aware,
+            "duration": target.duration,
+            "tapered_share": tapered_share,
+            "notes": "; ".join(notes.values()),
+            "caveats": " ".join(notes),
+        }
+        if eos_aware:
+            shared["M_max"] = target.m_max
+        for case, cells in found.items():
+            if case in settings.chosen:
+                rows.append(shared | {"case": case} | cells)
 
     # NRPM has one set of coefficients: those that its authors published.
-    if "a" in wanted:
-        add("published", "a", {}, _case_a(search.comparison))
-    # A plain case runs for the wider ones too, which must not come out above it.
-    if {"b", "c"} & set(wanted):
-        plain = NrpmSpace.of(target, recalibrated=False)
-        add("published", "b", {}, _cells(plain, inner := search.minimise(plain)))
-        if "c" in wanted:
-            wide = NrpmSpace.of(target, recalibrated=True)
-            add("published", "c", {}, _cells(wide, search.minimise(wide, inner)))
-    for name, calibration in calibrations.items() if set(wanted) - NRPM_CASES else ():
-        notes = _whereabouts(target, calibration)
+    add("published", _nrpm_cases(search, settings), of_the_run, eos_aware=False)
+    if not settings.uses_nrpmw:
+        return rows
+    for name, calibration in calibrations.items():
+        notes = _notes_on_domain(target, calibration)
         try:
-            found = dict(_nrpmw_cases(search, calibration, settings))
+            found = _nrpmw_cases(search, calibration, settings)
         except UnphysicalError:
             notes[Caveat.NO_TEMPLATE] = _why_no_template(target, calibration)
             unscored: Row = {"unfaithfulness": None, "evaluations": 0, "converged": True}
             found = dict.fromkeys("defg" if len(directions_of(calibration)) else "deg", unscored)
-        for case, cells in found.items():
-            add(name, case, notes, cells)
+        add(name, found, notes | of_the_run, calibration.eos_aware)
     return rows
+
+
+def _nrpm_cases(search: Search, settings: ValidationSettings) -> dict[str, Row]:
+    """A narrow case is searched for the wider ones too, which must not come out above it."""
+    target = search.comparison.target
+    wanted = settings.chosen
+    found = {}
+    if "a" in wanted:
+        found["a"] = _case_a(search.comparison)
+    if "b" in wanted or "c" in wanted:
+        space_b = NrpmSpace.of(target, recalibrated=False)
+        best_b = search.minimise(space_b)
+        found["b"] = _cells(space_b, best_b)
+        if "c" in wanted:
+            space_c = NrpmSpace.of(target, recalibrated=True)
+            found["c"] = _cells(space_c, search.minimise(space_c, best_b))
+    return found
 
 
 def _nrpmw_cases(
     search: Search, calibration: Calibration, settings: ValidationSettings
-) -> Iterator[tuple[str, Row]]:
-    target, wanted = search.comparison.target, settings.chosen
+) -> dict[str, Row]:
+    """Likewise."""
+    target = search.comparison.target
+    wanted = settings.chosen
     t_0 = Template.from_table(calibration.values(target.binary, target.m_max), target.binary.nu).t_0
     if t_0 > LATEST_T_0:
         raise UnphysicalError
     if t_0 > target.horizon:  # Or the search would move the first minimum to the horizon.
         target = replace(target, shortest_horizon=1.01 * t_0)
         search = Search(Comparison(target), settings.effort, settings.seed)
-    space = NrpmwSpace.of(target, calibration, recalibrated=False)
-    yield "d", _cells(space, inner := search.minimise(space))
-    if {"e", "g"} & set(wanted):
-        recalibrated = NrpmwSpace.of(target, calibration, recalibrated=True)
-        yield "e", _cells(recalibrated, without_slip := search.minimise(recalibrated, inner))
-    if "f" in wanted and len(directions := directions_of(calibration)[: settings.directions]):
-        wider = space.along(directions)
-        yield "f", _cells(wider, search.minimise(wider, inner))
+
+    space_d = NrpmwSpace.of(target, calibration, recalibrated=False)
+    best_d = search.minimise(space_d)
+    found = {"d": _cells(space_d, best_d)}
+    if "e" in wanted or "g" in wanted:
+        space_e = NrpmwSpace.of(target, calibration, recalibrated=True)
+        best_e = search.minimise(space_e, best_d)
+        found["e"] = _cells(space_e, best_e)
+    directions = directions_of(calibration)[: settings.directions]
+    if "f" in wanted and len(directions):
+        space_f = space_d.along(directions)
+        found["f"] = _cells(space_f, search.minimise(space_f, best_d))
     if "g" in wanted:
-        wider = recalibrated.slipping()
-        yield "g", _cells(wider, search.minimise(wider, without_slip))
+        space_g = space_e.slipping()
+        found["g"] = _cells(space_g, search.minimise(space_g, best_e))
+    return found
 
 
 def _cells(space: Space, minimum: Minimum) -> Row:
     return vars(minimum) | space.columns(minimum.point, minimum.phi_pm)
 
 
-def _whereabouts(target: Target, calibration: Calibration) -> Notes:
+def _notes_on_domain(target: Target, calibration: Calibration) -> Notes:
     variables = target.binary.variables_with(target.m_max if calibration.eos_aware else None)
     notes = {}
     if not calibration.domain.contains(variables):
@@ -136,36 +160,6 @@ def _why_no_template(target: Target, calibration: Calibration) -> str:
     if not wrong:
         return f"no template: its first minimum is {1 / values['inv_t_0']:.0f} M after merger"
     return f"no template: the relation is negative here for {', '.join(wrong)}"
-
-
-def calibrations_needed(
-    calibration: Calibration, settings: ValidationSettings
-) -> dict[str, Calibration]:
-    """This one by its kind, if it can serve the chosen cases; or none, if they are all NRPM's."""
-    needed: dict[str, Calibration] = {}
-    if set(settings.chosen) - NRPM_CASES:
-        calibration.require_all("Validation")
-        needed[calibration.kind] = calibration
-    _require_directions(needed, settings)
-    return needed
-
-
-def _require_directions(
-    calibrations: Mapping[str, Calibration], settings: ValidationSettings
-) -> None:
-    """Case (f) by name needs a calibration that has enough directions."""
-    most = max((len(directions_of(each)) for each in calibrations.values()), default=0)
-    if "f" in (settings.cases or ()) and not most:
-        raise InputError(
-            f"case (f) needs learned directions, and the {' and '.join(calibrations)} "
-            "coefficients have none; use refined coefficients, such as core1_sacra_v3_refined, or "
-            "leave f out of the cases"
-        )
-    if "f" in settings.chosen and 0 < most < settings.directions:
-        raise InputError(
-            f"case (f) is to vary {settings.directions} directions, and the coefficients have "
-            f"{most}; lower validation.directions or --directions"
-        )
 
 
 def _case_a(comparison: Comparison) -> Row:

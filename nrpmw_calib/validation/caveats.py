@@ -61,14 +61,25 @@ def without_template(rows: Iterable[Row]) -> list[str]:
 def caveats(rows: Sequence[Row], runs: Iterable[Run], eos_aware: bool) -> list[str]:
     """For the rows of unfaithfulness.csv, and the runs that were to be validated."""
     unknown = [run.id for run in runs if eos_aware and known_m_max(run.eos, run.m_max) is None]
-    gap, taper, held = (noted(rows, each) for each in (Caveat.GAP, Caveat.TAPER, Caveat.HELD))
-    found = {
-        "have no known M_max, so the EOS-aware coefficients were not validated on them; give it "
-        "in the manifest's column M_max": unknown,
-        "were compared only up to a gap in their samples; supply the missing ones": gap,
-        f"may have over {TAPERED_SHARE:.0%} of their power in a closing taper, which no template "
-        "has; supply them untapered, or cut them with an override of t_end": taper,
-        "lie beyond the box, so their templates are those of its edge": held,
-    }
-    listed = [f"{len(ids)} run(s) {what}: {', '.join(ids)}" for what, ids in found.items() if ids]
+    found = [
+        (
+            unknown,
+            "have no known M_max, so the EOS-aware coefficients were not validated on them; give "
+            "it in the manifest's column M_max",
+        ),
+        (
+            noted(rows, Caveat.GAP),
+            "were compared only up to a gap in their samples; supply the missing ones",
+        ),
+        (
+            noted(rows, Caveat.TAPER),
+            f"may have over {TAPERED_SHARE:.0%} of their power in a closing taper, which no "
+            "template has; supply them untapered, or cut them with an override of t_end",
+        ),
+        (
+            noted(rows, Caveat.HELD),
+            "lie beyond the box, so their templates are those of its edge",
+        ),
+    ]
+    listed = [f"{len(ids)} run(s) {what}: {', '.join(ids)}" for ids, what in found if ids]
     return without_template(rows) + listed

@@ -1,4 +1,9 @@
-"""Noise curves, and the band over which they weight a waveform."""
+"""Noise curves, and the band over which they weight a waveform.
+
+The noise-weighted product (a|b) = Σ a*(f) b(f)/S(f) needs the power spectral density S. A file may
+give S, or the amplitude spectral density √S, and the size of its values tells which. Between its
+rows, ln S is linear in ln f.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,7 +18,9 @@ from nrpmw_calib.sources.formats.columns import read_columns
 from nrpmw_calib.sources.formats.run_files import plain_name
 from nrpmw_calib.validation.settings import NOISE_CURVES, Detector
 
-ASD_RANGE, PSD_RANGE = (1e-28, 1e-17), (1e-56, 1e-34)
+ASD_RANGE = (1e-28, 1e-17)
+PSD_RANGE = (1e-56, 1e-34)
+BUILT_IN_FOLDER = PACKAGE / "validation" / "data"
 
 
 @dataclass(frozen=True)
@@ -31,29 +38,28 @@ class Noise:
     def weights(self, frequency: Floats) -> Floats:
         """1/S on an even grid in Hz, times the share of each bin that lies in the band."""
         half = (frequency[1] - frequency[0]) / 2
-        low, high = (np.clip(frequency + edge, *self.band) for edge in (-half, half))
+        low = np.clip(frequency - half, *self.band)
+        high = np.clip(frequency + half, *self.band)
         known = np.isfinite(self.psd)
         log_psd = np.interp(
             np.log((low + high) / 2), np.log(self.frequency[known]), np.log(self.psd[known])
         )
-        if not known.all():
-            low, high = (np.interp(edge, self.frequency, self._covered) for edge in (low, high))
+        if not known.all():  # A notch takes its share of each bin away.
+            low = np.interp(low, self.frequency, self._covered)
+            high = np.interp(high, self.frequency, self._covered)
         return np.asarray((high - low) / (2 * half) * np.exp(-log_psd))
 
     @cached_property
     def _covered(self) -> Floats:
         """How many Hz below each row lie between two rows with a value."""
         known = np.isfinite(self.psd)
-        return np.append(0, np.cumsum(np.diff(self.frequency) * (known[1:] & known[:-1])))
+        widths = np.where(known[1:] & known[:-1], np.diff(self.frequency), 0)
+        return np.append(0, np.cumsum(widths))
 
 
 def load_noise(detector: Detector) -> Noise:
     built_in = detector.noise in NOISE_CURVES
-    path = (
-        PACKAGE / "validation" / "data" / f"{detector.noise}.txt"
-        if built_in
-        else Path(detector.noise)
-    )
+    path = BUILT_IN_FOLDER / f"{detector.noise}.txt" if built_in else Path(detector.noise)
     frequency, level = _curve(path, detector)
     band = max(detector.band[0], float(frequency[0])), min(detector.band[1], float(frequency[-1]))
     if band[1] - band[0] < (detector.band[1] - detector.band[0]) / 4:
@@ -107,7 +113,9 @@ def _curve(path: Path, detector: Detector) -> tuple[Floats, Floats]:
 
 
 def _column(path: Path, table: Floats, detector: Detector) -> int:
-    width, chosen = table.shape[1], detector.noise_column
+    """The one that holds the curve, counted from 1."""
+    width = table.shape[1]
+    chosen = detector.noise_column
     if width == 2:
         if chosen not in (None, 2):
             raise InputError(f"{path}: it holds one curve; leave detector.noise_column out")

@@ -32,8 +32,10 @@ def resolution_floor(
     for group, subject in sorted(
         zip(groups, subjects, strict=True), key=lambda pair: _rank(pair[1])
     ):
-        if finest.setdefault(group, subject) is not subject:
+        if group in finest:
             pairs.append((subject, finest[group]))
+        else:
+            finest[group] = subject
     return map_processes(partial(_compare, noise=noise), pairs, cores, "Comparing resolutions")
 
 
@@ -46,10 +48,15 @@ def _compare(pair: tuple[Subject, Subject], noise: Noise) -> dict[str, object]:
     # One run stopping before the other is no error of either.
     duration = min(coarse.duration, finest.duration)
     comparison = Comparison(finest.ending(duration))
-    spectrum = coarse.ending(duration).spectrum(
-        comparison.frequency * coarse.binary.mass / finest.binary.mass
-    )
+    same_hertz = comparison.frequency * coarse.binary.mass / finest.binary.mass
+    spectrum = coarse.ending(duration).spectrum(same_hertz)
     run, against = pair[0].run, pair[1].run
-    values = (run.id, against.id, run.split, run.resolution, against.resolution)
-    unfaithfulness = comparison.unfaithfulness(spectrum)
-    return dict(zip(COLUMNS, (*values, unfaithfulness, run.synthetic), strict=True))
+    return {
+        "id": run.id,
+        "against": against.id,
+        "split": run.split,
+        "resolution": run.resolution,
+        "against_resolution": against.resolution,
+        "unfaithfulness": comparison.unfaithfulness(spectrum),
+        "synthetic": run.synthetic,
+    }

@@ -1,4 +1,15 @@
-"""The least unfaithfulness over a space: short runs of differential evolution, each polished."""
+"""The least unfaithfulness over a space of templates, by a global search from many starts.
+
+The unfaithfulness has many local minima, so the search goes in rounds:
+
+1. Each start is a short run of differential evolution (`kernels.evolution`), which finds a basin.
+   Levenberg–Marquardt steps (`polish`) take it to the bottom. Both use a coarse grid of times.
+2. The best starts hop: some of their parameters are drawn afresh, and they keep what ends lower.
+3. Rounds follow until enough independent starts agree on the lowest value.
+
+The best few are polished on a fine grid, and `exact` gives the winner's value. If that belies the
+grids, the whole search is repeated on finer ones.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -12,31 +23,38 @@ from nrpmw_calib.plumbing.lanes import WIDTH
 from nrpmw_calib.validation.exact import Comparison
 from nrpmw_calib.validation.kernels.evolution import evolve
 from nrpmw_calib.validation.kernels.overlap import Grid, unfaithfulness
-from nrpmw_calib.validation.kernels.templates import DRIFT
+from nrpmw_calib.validation.kernels.templates import CHIRP
 from nrpmw_calib.validation.polish import polish
 from nrpmw_calib.validation.spaces import Space
 
 POPULATION, GENERATIONS = 16, 14
-"""Of one start. Evolution only has to reach a basin, whose floor the polish finds sooner."""
+"""Of one start. Evolution only has to reach a basin, whose bottom the polish finds sooner."""
 TOLERANCE = 1e-4
 ITERATIONS, LAST_ITERATIONS = 30, 8
+"""Of the polish: for each start, and for the best few at the end."""
 STARTS_PER_PARAMETER = 2
-SLIP_STARTS = 8
+"""In each round."""
+EXTENDED_STARTS = 8
 """Case (g) needs fewer, as it sets out from the answer of (e)."""
-MANY, STAKE = 10, 0.0015
-"""Among many parameters, a narrow basin may hold a far better match than a poor one on which the
-starts agree. So there is at least one start for each STAKE of unfaithfulness that is left."""
-KICK_ROUNDS, KICKED, KICK_SHARE = 2, 6, 0.3
-"""After each turn of starts: how often, how many of the leaders, and what share of parameters."""
+MOST_ROUNDS = 8
+HOPS = 2
+HOPPING_STARTS = 6
+HOP_SHARE = 0.3
+"""In each round, so often, so many of the best starts have this share of their parameters drawn."""
 DISTINCT = 3e-4
+"""Starts whose values are closer count as the same minimum."""
 AGREEMENT, AGREEING = 0.001, 3
 """A minimum has converged once this many starts end this close to it."""
-WANTED_SHARE, PATIENCE = 0.15, 8
-"""Starts follow until this share of the planned number agree, up to so many times that number."""
-ROUGHNESS, FINENESS = 0.4, 2
-"""Of the grid that starts run on, and of the one that ranks them and polishes the best."""
+WANTED_SHARE = 0.15
+"""Rounds follow until this share of one round's number of starts agree."""
+MANY_PARAMETERS = 10
+UNFAITHFULNESS_PER_START = 0.0015
+"""Among many parameters, a narrow basin may hold a far better match than a poor one on which the
+starts agree. So there is at least one start for each such amount that is left."""
+COARSE, FINE = 0.4, 2
+"""The fineness of the two grids. The coarse one's unfaithfulness is good to about 0.001."""
 GRID_ERROR = 0.005
-"""A wider gap between a grid's value and a finer one means that the search followed an alias."""
+"""A wider gap between a grid's value and the exact one means that the search followed an alias."""
 RETRY_FINENESS = 4
 
 
@@ -60,55 +78,68 @@ class Search:
         """Never above `inner`, the minimum over a space that this one contains."""
         known: Floats = np.empty((0, len(space.low)))
         if inner:
-            padded = np.r_[inner.point, np.zeros(len(space.low) - len(inner.point))]
+            padded = np.append(inner.point, np.zeros(len(space.low) - len(inner.point)))
             inner = replace(inner, point=np.clip(padded, space.low, space.high))
             known = inner.point[None]
         best, trusted = self._on_grids(space, known, 1)
         if not trusted:
             again, _ = self._on_grids(space, known, RETRY_FINENESS)
             spent = best.evaluations + again.evaluations
-            if best.unfaithfulness < again.unfaithfulness:
-                close = again.unfaithfulness - best.unfaithfulness < AGREEMENT
-                again = replace(best, converged=again.converged and close)
-            best = replace(again, evaluations=spent)
-        if inner and inner.unfaithfulness < best.unfaithfulness:
-            close = best.unfaithfulness - inner.unfaithfulness < AGREEMENT
-            return replace(inner, evaluations=best.evaluations, converged=best.converged and close)
-        return best
+            best = replace(_unless_beaten(again, best), evaluations=spent)
+        return _unless_beaten(best, inner) if inner else best
 
     def _on_grids(self, space: Space, known: Floats, fineness: float) -> tuple[Minimum, bool]:
+        """The minimum, and whether the exact value bears out those of the grids."""
         free = np.count_nonzero(space.high > space.low)
-        usual = SLIP_STARTS if space.model.slips else STARTS_PER_PARAMETER * free
-        planned = math.ceil(self.effort * WIDTH * math.ceil(usual / WIDTH))
-        wanted = max(WANTED_SHARE * planned, AGREEING)
-        grids = self.grid(fineness * ROUGHNESS), self.grid(fineness * FINENESS)
-        starts = _Starts(space, *grids, np.random.default_rng(self.seed))
-        for turn in range(PATIENCE):
-            starts.add(planned, known[:0] if turn else known)
-            for _ in range(KICK_ROUNDS):
-                starts.kick(planned)
-            fewest = self.effort * starts.values.min() / STAKE if free > MANY else 0
+        usual = EXTENDED_STARTS if space.model.extended else STARTS_PER_PARAMETER * free
+        per_round = math.ceil(self.effort * WIDTH * math.ceil(usual / WIDTH))
+        wanted = max(WANTED_SHARE * per_round, AGREEING)
+        coarse = self.grid(fineness * COARSE)
+        fine = self.grid(fineness * FINE)
+        starts = _Starts(space, coarse, fine, np.random.default_rng(self.seed))
+        for _ in range(MOST_ROUNDS):
+            starts.add(per_round, known)
+            known = known[:0]  # Only the first round sets out from them.
+            for _ in range(HOPS):
+                starts.hop(per_round)
+            fewest = 0.0
+            if free > MANY_PARAMETERS:
+                fewest = self.effort * starts.values.min() / UNFAITHFULNESS_PER_START
             if starts.agreeing >= wanted and len(starts.values) >= fewest:
                 break
 
         ahead = starts.points[starts.leaders(WIDTH)]
         leaders, values, count = polish(
-            starts.fine, space.model, ahead, space.low, space.high, LAST_ITERATIONS, TOLERANCE / 4
+            fine, space.model, ahead, space.low, space.high, LAST_ITERATIONS, TOLERANCE / 4
         )
         best = leaders[values.argmin()]
         phi_pm, exact = self.comparison.best_phi_pm(space.template(best).pieces())
-        trusted = exact - min(starts.least_rough, values.min()) < GRID_ERROR
+        trusted = exact - min(starts.least_coarse, values.min()) < GRID_ERROR
         converged = bool(trusted and starts.agreeing >= AGREEING)
         return Minimum(best, phi_pm, exact, starts.evaluations + count + 1, converged), trusted
+
+
+def _unless_beaten(found: Minimum, known: Minimum) -> Minimum:
+    """The lower of the two. A search that stayed well above a known point has not converged."""
+    excess = found.unfaithfulness - known.unfaithfulness
+    if not excess > 0:
+        return found
+    converged = found.converged and excess < AGREEMENT
+    return replace(known, evaluations=found.evaluations, converged=converged)
 
 
 class _Starts:
     """Independent starts, each at the best point that it has reached, and its value there."""
 
-    def __init__(self, space: Space, rough: Grid, fine: Grid, random: np.random.Generator) -> None:
-        self.space, self.rough, self.fine, self.random = space, rough, fine, random
-        self.points, self.values = np.empty((0, len(space.low))), np.empty(0)
-        self.evaluations, self.least_rough = 0, 1.0
+    def __init__(self, space: Space, coarse: Grid, fine: Grid, random: np.random.Generator) -> None:
+        self.space = space
+        self.coarse = coarse
+        self.fine = fine
+        self.random = random
+        self.points: Floats = np.empty((0, len(space.low)))
+        self.values: Floats = np.empty(0)
+        self.evaluations = 0
+        self.least_coarse = 1.0
 
     @property
     def agreeing(self) -> int:
@@ -122,40 +153,43 @@ class _Starts:
 
     def add(self, count: int, known: Floats) -> None:
         """So many starts, of which the first are at the known points and the rest evolve."""
-        model, found = self.space.model, list(known)
+        model = self.space.model
+        found = list(known)
         for number in range(max(count - len(known), 1)):
             low, high = self.space.low.copy(), self.space.high.copy()
-            if model.slips and number % 2:  # A long tail's basin is lost among the fast drifts.
-                low[DRIFT], high[DRIFT] = np.clip(
-                    [-PAPER_ALPHA_PEAK, PAPER_ALPHA_PEAK], low[DRIFT], high[DRIFT]
-                )
+            if model.extended and number % 2 == 1:  # Fast chirps hide a long tail's basin.
+                low[CHIRP] = max(low[CHIRP], -PAPER_ALPHA_PEAK)
+                high[CHIRP] = min(high[CHIRP], PAPER_ALPHA_PEAK)
             population = self.random.uniform(low, high, (POPULATION, len(low)))
             values, spent = evolve(
-                self.rough, model, population, low, high, GENERATIONS, TOLERANCE, self.random
+                self.coarse, model, population, low, high, GENERATIONS, TOLERANCE, self.random
             )
             found.append(population[values.argmin()])
             self.evaluations += spent
-        points, values = self._settled(np.array(found))
-        self.points, self.values = np.r_[self.points, points], np.r_[self.values, values]
+        points, values = self._polished(np.array(found))
+        self.points = np.concatenate([self.points, points])
+        self.values = np.concatenate([self.values, values])
 
-    def kick(self, count: int) -> None:
+    def hop(self, count: int) -> None:
         """Draw some parameters of the leading starts afresh, and keep what ends lower.
 
         Most false minima are right in all but a few parameters.
         """
-        parents = np.resize(self.leaders(KICKED), count)
-        kicked = self.points[parents]
-        fresh = self.random.uniform(self.space.low, self.space.high, kicked.shape)
-        kicked = np.where(self.random.random(kicked.shape) < KICK_SHARE, fresh, kicked)
-        for parent, point, value in zip(parents, *self._settled(kicked), strict=True):
+        parents = np.resize(self.leaders(HOPPING_STARTS), count)
+        old = self.points[parents]
+        fresh = self.random.uniform(self.space.low, self.space.high, old.shape)
+        mixed = np.where(self.random.random(old.shape) < HOP_SHARE, fresh, old)
+        for parent, point, value in zip(parents, *self._polished(mixed), strict=True):
             if value < self.values[parent]:
-                self.points[parent], self.values[parent] = point, value
+                self.points[parent] = point
+                self.values[parent] = value
 
-    def _settled(self, points: Floats) -> tuple[Floats, Floats]:
+    def _polished(self, points: Floats) -> tuple[Floats, Floats]:
+        """On the coarse grid, with their values on the fine one."""
         space = self.space
         points, values, spent = polish(
-            self.rough, space.model, points, space.low, space.high, ITERATIONS, TOLERANCE
+            self.coarse, space.model, points, space.low, space.high, ITERATIONS, TOLERANCE
         )
         self.evaluations += spent + len(points)
-        self.least_rough = min(self.least_rough, values.min())
+        self.least_coarse = min(self.least_coarse, values.min())
         return points, unfaithfulness(self.fine, space.model, points)[0]

@@ -48,5 +48,10 @@ class ValidationSettings(Section):
         return self.cases or DEFAULT_CASES
 
     @property
+    def uses_nrpmw(self) -> bool:
+        """If not, all the cases are those of the older model NRPM, which needs no calibration."""
+        return bool(set(self.chosen) - NRPM_CASES)
+
+    @property
     def splits(self) -> tuple[str, ...]:
         return ("validation", "calibration") if self.include_calibration else ("validation",)

@@ -1,4 +1,9 @@
-"""An NR waveform from its merger on, as the models are compared with it."""
+"""An NR waveform from its merger on, as the models are compared with it.
+
+The waveform is cut sharply at merger, as the templates are, and a spline joins its samples. Its
+spectrum H(f) is the exact transform of that spline, by the quadrature of `model.pieces`. A `Target`
+gives it at any frequencies, or as the matched filter H*/S on the grid that the kernels take.
+"""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -19,7 +24,7 @@ from nrpmw_calib.sources.waveform import MIN_SAMPLES, Waveform
 from nrpmw_calib.stars.binary import Binary
 from nrpmw_calib.stars.eos_library import known_m_max
 from nrpmw_calib.validation.kernels.fourier import bit_reversed, twiddles
-from nrpmw_calib.validation.kernels.overlap import Grid
+from nrpmw_calib.validation.kernels.overlap import FILTER_IMAG, FILTER_REAL, FREQUENCY, WEIGHT, Grid
 from nrpmw_calib.validation.noise import Noise
 
 SHORTEST_HORIZON = 250.0
@@ -31,6 +36,7 @@ SLIDE = 350.0
 SLOWEST_SAMPLING = 0.2
 """In 1/M: a remnant's strongest modulation does not alias into the band at this rate."""
 NR_BAND = (-0.2, 0.2)
+"""In 1/M: the frequencies that the quadrature expects of a simulation."""
 
 
 @dataclass(frozen=True)
@@ -45,7 +51,7 @@ class Target:
     tapered_from: float = math.inf
     """From merger: where the file tapers off or stops dead, if that and no collapse ends it."""
     match: float = 1.0
-    """Of a stand-in to the run's waveform. A grid counts the rest as lost to every template."""
+    """1 − F̄ of a stand-in to the run's waveform. A grid multiplies every overlap by it."""
     shortest_horizon: float = SHORTEST_HORIZON
 
     def __post_init__(self) -> None:
@@ -76,7 +82,9 @@ class Target:
 
     @cached_property
     def piece(self) -> Piece:
-        time, t_mrg = self.waveform.time, self.t_mrg
+        """The compared part of the waveform, with its merger at time 0."""
+        time = self.waveform.time
+        t_mrg = self.t_mrg
         first, last = np.searchsorted(time - t_mrg, (0, self.first_gap), "right")
         used = slice(max(first - MIN_SAMPLES, 0), max(last, MIN_SAMPLES))
         spline = Waveform(time[used], self.waveform.strain[used]).spline()
@@ -96,16 +104,19 @@ class Target:
         period, frequency, weights, spectrum = self._for_grids
         rate = fineness * max(SLOWEST_SAMPLING, 1.5 * frequency[-1])
         size = 2 ** math.ceil(math.log2(period * rate))
-        # A rough grid has no room for the top of the band, which holds next to no power.
-        frequency, weights = frequency[:size], weights[:size]
+        # A coarse grid has no room for the top of the band, which holds next to no power.
+        frequency = frequency[:size]
+        weights = weights[:size]
         step = period / size
         spectrum = spectrum[:size] / step  # As a plain FFT of its samples would give it.
         weights = weights / (weights @ np.abs(spectrum) ** 2)
         matched = self.match * weights * spectrum.conj()
         bins = np.zeros((size, 4), dtype=np.float32)
-        bins[np.rint(frequency * period).astype(int) % size] = np.transpose(
-            [weights, matched.real, matched.imag, frequency * step]
-        )
+        places = np.rint(frequency * period).astype(int) % size
+        bins[places, WEIGHT] = weights
+        bins[places, FILTER_REAL] = matched.real
+        bins[places, FILTER_IMAG] = matched.imag
+        bins[places, FREQUENCY] = frequency * step
         return Grid(step, self.horizon, int(SLIDE / step), twiddles(size), bins[bit_reversed(size)])
 
     @cached_property
@@ -148,8 +159,9 @@ class Subject:
 
 def taper_start(features: Mapping[Any, Any]) -> float:
     """A Target's `tapered_from`, from a run's features."""
-    t_end, t_coll = features.get("t_end"), features.get("t_coll")
-    return float(features["t_end"]) if pd.isna(t_coll) and not pd.isna(t_end) else math.inf
+    if pd.isna(features.get("t_coll")) and not pd.isna(features.get("t_end")):
+        return float(features["t_end"])
+    return math.inf
 
 
 def subjects_of(runs: list[Run], features: pd.DataFrame, *splits: str) -> dict[str, Subject]:

@@ -7,11 +7,12 @@ from hypothesis import strategies as st
 
 from benchmarks.bajes_link import DISTANCE, FREQUENCIES, bajes_parameters, mismatch, random_sources
 from nrpmw_calib import Binary, InputError, OutsideDomainWarning, load_calibration
+from nrpmw_calib.calibration.parameters import PARAMETERS
 from nrpmw_calib.calibration.priors import recalibration_bounds
 from nrpmw_calib.model import nrpm, nrpm_template, nrpmw
 from nrpmw_calib.model.fourier_sums import UNMIXED, Frequencies, fourier_sums, plain_sums
 from nrpmw_calib.model.pieces import spectra, spectrum_of, strain_of
-from nrpmw_calib.model.template import COMPONENTS, SLIP_RANGE, SLIP_TIME_RANGE, Template
+from nrpmw_calib.model.template import COMPONENTS, Template
 from tests import reference
 from tests.helpers import toy_template
 
@@ -19,6 +20,8 @@ PUBLISHED = load_calibration()
 BINARY = Binary(1.4, 1.3, 450, 700)
 GRID = np.linspace(0.013, 0.106, 41)
 TOY = toy_template()
+SLIP_RANGE = PARAMETERS["slip"].range
+SLIP_TIME_RANGE = PARAMETERS["slip_time"].range
 
 
 def assert_matches_quadrature(template, frequencies=GRID):
@@ -26,7 +29,7 @@ def assert_matches_quadrature(template, frequencies=GRID):
     exact = reference.spectrum(vars(template), frequencies)
     for ours in (
         spectrum_of(template.pieces().values(), frequencies),
-        spectra(template.samples, Frequencies.of(frequencies))[0],
+        spectra(template.quadrature, Frequencies.of(frequencies))[0],
     ):
         assert np.linalg.norm(ours - exact) < 1e-6 * np.linalg.norm(exact)
 

@@ -15,11 +15,10 @@ from nrpmw_calib.model.template import Template
 from nrpmw_calib.sources.synthetic import toy_strain, true_values
 from nrpmw_calib.sources.waveform import Waveform
 from nrpmw_calib.stars.binary import BINARY_COLUMNS
-from nrpmw_calib.training.refinement.examples import NAMES, ROUGHNESS, Example, Runs
+from nrpmw_calib.training.refinement.examples import NAMES, Example, Runs
 from nrpmw_calib.training.refinement.method import Study
 from nrpmw_calib.training.refinement.projection import projected
 from nrpmw_calib.training.refinement.surfaces import Surfaces
-from nrpmw_calib.validation.spaces import geometric_factors
 from nrpmw_calib.validation.target import Target
 
 RUNS = 30
@@ -32,7 +31,7 @@ def example(binary, values):
     time = np.arange(-100, 700.0)
     strain = toy_strain(Template.from_table(values, binary.nu), time)
     target = Target(binary, Waveform(time, strain), 0.0, ET_D)
-    return Example(target.grid(ROUGHNESS), geometric_factors(target))
+    return Example.of(target)
 
 
 @pytest.fixture(scope="module")

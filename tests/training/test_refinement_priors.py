@@ -2,18 +2,19 @@
 
 import numpy as np
 import pytest
-from nrpmw_calib.training.refinement.collapse import collapse_time, prompt_collapse
 from scipy.special import expit
 
 from benchmarks.fitting import synthetic_table
 from nrpmw_calib import load_calibration
 from nrpmw_calib.calibration.quantities import QUANTITIES
+from nrpmw_calib.fitting.collapse import Collapse
 from nrpmw_calib.plumbing.markup import number, percent
 from nrpmw_calib.report import directions
 from nrpmw_calib.report.sheets import TEMPLATES
 from nrpmw_calib.stars.binary import BINARY_COLUMNS
+from nrpmw_calib.training.refinement import collapse_keys
 from nrpmw_calib.training.refinement.directions import coverage_of
-from nrpmw_calib.training.refinement.spreads import drift_spread, phase_spread
+from nrpmw_calib.training.refinement.free_parameters import chirp_spread, phase_spread
 
 
 @pytest.fixture(scope="module")
@@ -23,6 +24,14 @@ def table():
 
 def binaries(rows):
     return [rows[column].to_numpy() for column in BINARY_COLUMNS]
+
+
+def prompt_collapse(rows):
+    return collapse_keys.prompt_collapse(rows, Collapse.of(rows, with_m_max=False))
+
+
+def collapse_time(rows):
+    return collapse_keys.collapse_time(rows, Collapse.of(rows, with_m_max=False))
 
 
 def collapsing(table, prompt):
@@ -72,7 +81,7 @@ def test_too_few_runs_give_no_prior(table):
     rows = collapsing(table, table.index < 2).assign(t_end=500.0)
     assert prompt_collapse(rows) is None
     assert collapse_time(rows) is None
-    assert drift_spread(np.zeros(2)) is None
+    assert chirp_spread(np.zeros(2)) is None
     assert phase_spread(np.zeros(2)) is None
 
 
@@ -86,7 +95,7 @@ def test_phases_may_cluster_across_zero_or_not_at_all():
 
 
 def test_the_drift_is_set_beside_the_papers_prior():
-    found = drift_spread(np.random.default_rng(0).normal(0, 1e-5, 4000))
+    found = chirp_spread(np.random.default_rng(0).normal(0, 1e-5, 4000))
     assert found.inside_paper_prior == pytest.approx(0.683, abs=0.02)
     assert found.interval == pytest.approx((-1.645e-5, 1.645e-5), rel=0.05)
 

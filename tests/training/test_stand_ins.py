@@ -18,8 +18,8 @@ from nrpmw_calib.sources.synthetic import toy_strain, true_values
 from nrpmw_calib.sources.waveform import Waveform
 from nrpmw_calib.training.refinement import verdicts
 from nrpmw_calib.training.refinement.examples import NAMES, Example
+from nrpmw_calib.training.refinement.free_parameters import plain_chirp
 from nrpmw_calib.training.refinement.settings import RefinementSettings
-from nrpmw_calib.training.refinement.spreads import plain_chirp
 from nrpmw_calib.training.refinement.stage import (
     read_waveforms,
     refine_with_stand_ins,

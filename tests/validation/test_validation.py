@@ -67,7 +67,7 @@ def test_kernel_agrees_with_the_exact_value_up_to_100_ms(model, end, monkeypatch
         "slip": recalibrated.slipping(),
     }[model]
     points = np.random.default_rng(0).uniform(space.low, space.high, (1001, len(space.low)))
-    grid = target.grid(search.FINENESS)
+    grid = target.grid(search.FINE)
     drawn = overlap.unfaithfulness(grid, space.model, points)[0]
     leaders = np.argsort(drawn)[:8]
     points, values, _ = polish(grid, space.model, points[leaders], space.low, space.high, 3, 1e-4)

@@ -1,7 +1,11 @@
 """The keys `prompt_collapse` and `t_coll` of a refined file, from the model in `fitting.collapse`.
 
-They state it as straight lines in ln κ₂ᵀ, ln M, X and Ŝ, for codes that want a simple formula.
-Each line is the one that follows the model best at the runs' binaries.
+They state that model in a simpler form, for codes that want one. With x = (1, ln κ₂ᵀ, ln M, X, Ŝ),
+
+    P(prompt collapse) = 1/(1 + e^(−x·w)),    median of ln(t_coll/M) = x·v.
+
+They are fitted to the model and not to the runs' outcomes. At the runs' binaries, w has the least
+cross-entropy from the model's probabilities, and v the least squares from its medians.
 """
 
 import numpy as np
@@ -36,7 +40,8 @@ def prompt_collapse(rows: pd.DataFrame, model: Collapse) -> PromptCollapse | Non
     if not (_enough(rows[prompt]) and _enough(rows[~prompt])):
         return None
     kappa = variables_of(rows).kappa
-    by_model, by_threshold = np.empty(len(rows)), np.empty(len(rows))
+    by_model = np.empty(len(rows))
+    by_threshold = np.empty(len(rows))
     for fold in fold_masks(groups_of(rows), kappa, FOLDS):
         by_model[fold] = Collapse.of(rows[~fold], with_m_max=False).prompt_probability(rows[fold])
         by_threshold[fold] = kappa[fold] < _threshold(kappa[~fold], prompt[~fold])
@@ -97,9 +102,10 @@ def _log_odds(rows: pd.DataFrame, probability: Floats) -> Trend:
     design = _design(rows)
 
     def cross_entropy(weights: Floats) -> tuple[float, Floats]:
-        odds, pull = design @ weights, _ridge(design) @ weights
-        total = np.sum(np.logaddexp(0, odds) - probability * odds) + pull @ weights / 2
-        return float(total), (expit(odds) - probability) @ design + pull
+        log_odds = design @ weights
+        ridge = _ridge(design) @ weights
+        total = np.sum(np.logaddexp(0, log_odds) - probability * log_odds) + ridge @ weights / 2
+        return float(total), (expit(log_odds) - probability) @ design + ridge
 
     return _trend(rows, minimize(cross_entropy, np.zeros(design.shape[1]), jac=True).x)
 
@@ -108,8 +114,9 @@ def _threshold(kappa: Floats, prompt: np.ndarray) -> float:
     """The cut with the fewest wrong runs; of several, the middle one."""
     values = np.unique(kappa)
     cuts = np.r_[values[0], (values[1:] + values[:-1]) / 2]
-    missed = prompt.sum() - np.searchsorted(np.sort(kappa[prompt]), cuts)
-    wrong = missed + np.searchsorted(np.sort(kappa[~prompt]), cuts)
+    prompt_above = prompt.sum() - np.searchsorted(np.sort(kappa[prompt]), cuts)
+    others_below = np.searchsorted(np.sort(kappa[~prompt]), cuts)
+    wrong = prompt_above + others_below
     best = cuts[wrong == wrong.min()]
     return float(best[len(best) // 2])
 

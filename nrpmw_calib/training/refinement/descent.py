@@ -1,8 +1,17 @@
 """Relations and leading directions, adjusted together to the unfaithfulness of cases (d) and (f).
 
 The best templates are one step removed from what users need, which is the best fit with only a few
-parameters. So each round searches every run's free parameters, for several numbers of directions,
-and then descends on all of them, the relations and the directions at once.
+parameters. So each run is fitted with 0, 1 and 3 directions, and this is minimised:
+
+    Σ over runs and fits [ ln(F̄ + LOSS_OFFSET) + SNR_WEIGHT·ln²(ρ/ρ_NR) + Z_PENALTY·|z|² ]
+      + Σ_k λ_k Δw_kᵀ V⁻¹ Δw_k + DIRECTION_PENALTY·Σ_j Δd_jᵀ V⁻¹ Δd_j + a barrier.
+
+Δw_k and Δd_j are the changes of the surfaces' weights and of the directions, V is the covariance of
+the templates' ln Q, and λ_k follows from the setting `penalties`. The barrier keeps the mean of
+ln(ρ/ρ_NR) in case (d) near 0, where ρ is the signal-to-noise ratio.
+
+Each round first searches every fit's free parameters globally. It then takes some steps of L-BFGS
+in those, the weights and the directions at once.
 """
 
 from dataclasses import dataclass, replace
@@ -11,38 +20,47 @@ import numpy as np
 from scipy.optimize import Bounds, minimize
 
 from nrpmw_calib.plumbing.arrays import Floats
-from nrpmw_calib.training.refinement.directions import SOFTENING, Quadratics
-from nrpmw_calib.training.refinement.examples import NAMES, NUDGES, SIZE, Example, Runs, free_bounds
+from nrpmw_calib.training.refinement.directions import LOSS_OFFSET, Quadratics, loss
+from nrpmw_calib.training.refinement.examples import (
+    DIFFERENCES,
+    FREE,
+    NAMES,
+    SIZE,
+    Example,
+    Runs,
+    free_bounds,
+)
 from nrpmw_calib.training.refinement.surfaces import ANCHOR, Surfaces
-from nrpmw_calib.training.refinement.templates import LOUDNESS_WEIGHT
+from nrpmw_calib.training.refinement.templates import SNR_WEIGHT
 
-LEVELS = (0, 1, 3)
-"""The numbers of directions whose losses are summed."""
-LEADING = max(LEVELS)
-LOUDNESS_REACH, LOUDNESS_BARRIER = 0.1, 50.0
-"""The mean of ln(SNR ratio) in case (d) pays steeply for straying further than this from 0."""
-TILT_PULL = 5.0
-"""The pull on every term of a relation but its constant is so many times stronger."""
-DIRECTION_PULL = 0.5
-"""On a direction's change, in standard deviations of the templates."""
-Z_PULL = 0.004
+DIRECTION_COUNTS = (0, 1, 3)
+"""Of each run's fits. The first is case (d)."""
+LEADING = max(DIRECTION_COUNTS)
+SNR_TOLERANCE, SNR_BARRIER = 0.1, 50.0
+"""The barrier is SNR_BARRIER·(number of runs)·(excess of that mean over SNR_TOLERANCE)²."""
+SLOPE_PENALTY = 5.0
+"""λ of every term of a surface but its constant is so many times the setting."""
+DIRECTION_PENALTY = 0.5
+Z_PENALTY = 0.004
 ITERATIONS = 20
-FREE_UNITS = (0.3, 0.6)
+FREE_SCALES = (0.3, 0.6)
+"""Sizeable changes of the two free parameters."""
 MOVABLE = np.array(NAMES) != ANCHOR
-STENCIL = np.vstack([np.diag(NUDGES), np.zeros(len(NUDGES))])
-
-
-def loss(values: Floats) -> Floats:
-    return np.log(values + SOFTENING)
+STENCIL = np.vstack([np.diag(DIFFERENCES), np.zeros(len(DIFFERENCES))])
+"""A step in each of ln Q and the free two, and last of all none."""
+VARIED = np.arange(FREE + LEADING) < FREE + np.array(DIRECTION_COUNTS)[:, None]
+"""For each fit, which of the free parameters and z it has."""
 
 
 @dataclass(frozen=True)
-class _State:
-    moves: Floats
-    """Of the surfaces' weights, by term and quantity."""
+class _Unknowns:
+    """The unknowns, or the gradient by them."""
+
+    weights: Floats
+    """Δw, by term and quantity."""
     directions: Floats
     free: Floats
-    """By run and level. The z that a level lacks are 0."""
+    """By run and fit. The z that a fit lacks are 0."""
 
 
 def descend(
@@ -56,11 +74,12 @@ def descend(
 ) -> tuple[Surfaces, Floats]:
     """The adjusted relations, and the LEADING directions."""
     objective = _Objective(start, quadratics, directions, runs, penalty)
-    free = np.zeros((len(runs), len(LEVELS), 2 + LEADING))
-    state = _State(np.zeros_like(start.weights), directions, free)
+    free = np.zeros((len(runs), *VARIED.shape))
+    unknowns = _Unknowns(np.zeros_like(start.weights), directions, free)
     for _ in range(rounds):
-        state = objective.lowered(objective.searched(state, random))
-    return replace(start, weights=start.weights + state.moves), state.directions
+        unknowns = objective.with_best_fits(unknowns, random)
+        unknowns = objective.lowered(unknowns)
+    return replace(start, weights=start.weights + unknowns.weights), unknowns.directions
 
 
 class _Objective:
@@ -72,106 +91,126 @@ class _Objective:
         runs: Runs,
         penalty: float,
     ) -> None:
-        self.quadratics, self.runs, self.first_directions = quadratics, runs, directions
-        self.design, self.first_centres = start.design(runs.variables), start(runs.variables)
+        self.quadratics = quadratics
+        self.runs = runs
+        self.first_directions = directions
+        self.first_centres = start(runs.variables)
+        self.design = start.design(runs.variables)
         self.precision = np.linalg.inv(quadratics.covariance)
-        self.pulls = penalty * np.r_[1, np.full(len(start.terms) - 1, TILT_PULL)]
-        self.varied = np.arange(2 + LEADING) < 2 + np.array(LEVELS)[:, None]
+        self.penalties = penalty * np.append(1, np.full(len(start.terms) - 1, SLOPE_PENALTY))
 
-    def centres(self, moves: Floats) -> Floats:
-        return np.asarray(self.first_centres * np.exp(np.clip(self.design @ moves, -20, 20)))
+    def centres(self, weights: Floats) -> Floats:
+        """The relations' values at the runs."""
+        return np.asarray(self.first_centres * np.exp(np.clip(self.design @ weights, -20, 20)))
 
-    def searched(self, state: _State, random: np.random.Generator) -> _State:
-        centres, free = self.centres(state.moves), state.free.copy()
-        for level, count in enumerate(LEVELS):
-            known = free[:, max(level - 1, 0) : level + 1, : 2 + count].swapaxes(0, 1)
-            found = self.runs.best_fits(centres, state.directions[:count], random, *known)
-            free[:, level, : 2 + count] = found[1]
-        return _State(state.moves, state.directions, free)
+    def with_best_fits(self, unknowns: _Unknowns, random: np.random.Generator) -> _Unknowns:
+        """Each fit starts from its last result, and from that of the next narrower fit."""
+        centres = self.centres(unknowns.weights)
+        free = unknowns.free.copy()
+        for fit, count in enumerate(DIRECTION_COUNTS):
+            guesses = free[:, max(fit - 1, 0) : fit + 1, : FREE + count].swapaxes(0, 1)
+            _, best = self.runs.best_fits(centres, unknowns.directions[:count], random, *guesses)
+            free[:, fit, : FREE + count] = best
+        return replace(unknowns, free=free)
 
-    def lowered(self, start: _State) -> _State:
-        """After some steps of L-BFGS, in units that make the loss about as steep every way."""
-        of_moves, of_directions, of_free = self._units(start)
-        shared = start.moves.size + start.directions.size
+    def lowered(self, start: _Unknowns) -> _Unknowns:
+        """After some steps of L-BFGS in x, the preconditioned change of all the unknowns."""
+        of_weights, of_directions, of_free = self._preconditioners(start)
+        shared = start.weights.size + start.directions.size
 
-        def state_at(x: Floats) -> _State:
-            moves, directions, own = np.split(x, [start.moves.size, shared])
+        def unknowns_at(x: Floats) -> _Unknowns:
+            x_weights, x_directions, x_free = np.split(x, [start.weights.size, shared])
+            weights = (of_weights @ x_weights).reshape(-1, SIZE) * MOVABLE
+            directions = np.einsum("kij,kj->ki", of_directions, x_directions.reshape(-1, SIZE))
             free = start.free.copy()
-            free[:, self.varied] += own.reshape(of_free.shape) * of_free
-            turned = np.einsum("kij,kj->ki", of_directions, directions.reshape(-1, SIZE))
-            moved = (of_moves @ moves).reshape(-1, SIZE) * MOVABLE
-            return _State(start.moves + moved, start.directions + turned, free)
+            free[:, VARIED] += x_free.reshape(of_free.shape) * of_free
+            return _Unknowns(start.weights + weights, start.directions + directions, free)
 
         def cost(x: Floats) -> tuple[float, Floats]:
-            total, slope = self._cost(state_at(x))
-            turning = np.einsum("kij,ki->kj", of_directions, slope.directions)
-            own = slope.free[:, self.varied] * of_free
-            return total, np.r_[
-                (slope.moves * MOVABLE).ravel() @ of_moves, turning.ravel(), own.ravel()
-            ]
+            total, gradient = self._cost(unknowns_at(x))
+            by_weights = (gradient.weights * MOVABLE).ravel() @ of_weights
+            by_directions = np.einsum("kij,ki->kj", of_directions, gradient.directions)
+            by_free = gradient.free[:, VARIED] * of_free
+            return total, np.concatenate([by_weights, by_directions.ravel(), by_free.ravel()])
 
-        low, high = (
-            np.r_[np.full(shared, far), ((end - start.free)[:, self.varied] / of_free).ravel()]
-            for far, end in zip((-np.inf, np.inf), free_bounds(LEADING), strict=True)
-        )
-        options = {"maxiter": ITERATIONS, "maxfun": ITERATIONS + 5}
+        free_low, free_high = free_bounds(LEADING)
+        low = np.append(np.full(shared, -np.inf), (free_low - start.free)[:, VARIED] / of_free)
+        high = np.append(np.full(shared, np.inf), (free_high - start.free)[:, VARIED] / of_free)
         best = minimize(
             cost,
             np.zeros(len(low)),
             jac=True,
             method="L-BFGS-B",
             bounds=Bounds(low, high),
-            options=options,
+            options={"maxiter": ITERATIONS, "maxfun": ITERATIONS + 5},
         )
-        return state_at(best.x)
+        return unknowns_at(best.x)
 
-    def _units(self, state: _State) -> tuple[Floats, Floats, Floats]:
-        """Inverse square roots of the loss's curvature, as the quadratics estimates it."""
-        count, bends = len(self.runs), self.quadratics.curvatures
-        bends = bends / (self.quadratics.floors + 4 * SOFTENING)[:, None, None]
-        bends = (bends + 0.05 * bends * np.eye(SIZE)) / 4
-        normal = np.einsum("na,nb,nij->aibj", self.design, self.design, bends, optimize=True)
-        pull = np.kron(np.diag(self.pulls), self.precision)
-        of_moves = _inverse_root(len(LEVELS) * normal.reshape(pull.shape) + pull)
-        uses = self.varied[:, 2:].sum(axis=0)
-        pull = DIRECTION_PULL * self.precision
-        of_directions = np.array([_inverse_root(use * bends.sum(axis=0) + pull) for use in uses])
-        along = np.einsum("ki,nij,kj->nk", state.directions, bends, state.directions)
-        of_free = np.hstack([np.tile(FREE_UNITS, (count, 1)), 1 / np.sqrt(8 * along + 0.3)])
-        return of_moves, of_directions, of_free[:, np.nonzero(self.varied)[1]]
+    def _preconditioners(self, unknowns: _Unknowns) -> tuple[Floats, Floats, Floats]:
+        """What takes x to the unknowns, so that the cost is about as steep in every direction.
 
-    def _cost(self, state: _State) -> tuple[float, _State]:
-        """The summed loss and pulls, and their gradient."""
-        z = state.free[..., 2:]
-        scaled = self.centres(state.moves)[:, None] * np.exp(np.clip(z @ state.directions, -20, 20))
-        total, by_log, by_free = self._losses(scaled, state.free[..., :2])
-        turn = state.directions - self.first_directions
-        on_moves = self.pulls[:, None] * state.moves @ self.precision
-        on_directions = DIRECTION_PULL * turn @ self.precision
-        total += np.sum(on_moves * state.moves) + np.sum(on_directions * turn)
-        return total + Z_PULL * np.sum(z**2), _State(
-            self.design.T @ by_log.sum(axis=1) + 2 * on_moves,
-            np.einsum("nlk,nli->ki", z, by_log) + 2 * on_directions,
-            np.concatenate([by_free, by_log @ state.directions.T + 2 * Z_PULL * z], axis=-1),
+        They are inverse square roots of its Hessian's blocks, as the runs' quadratics estimate
+        them. Their constants change only how fast the descent is.
+        """
+        quadratics = self.quadratics
+        of_loss = quadratics.curvatures / (quadratics.minima + 4 * LOSS_OFFSET)[:, None, None]
+        curvatures = (of_loss + 0.05 * of_loss * np.eye(SIZE)) / 4
+
+        of_runs = np.einsum("na,nb,nij->aibj", self.design, self.design, curvatures, optimize=True)
+        penalty = np.kron(np.diag(self.penalties), self.precision)
+        of_weights = _inverse_root(len(DIRECTION_COUNTS) * of_runs.reshape(penalty.shape) + penalty)
+
+        penalty = DIRECTION_PENALTY * self.precision
+        fits_with_each = VARIED[:, FREE:].sum(axis=0)
+        summed = curvatures.sum(axis=0)
+        of_directions = np.array([_inverse_root(n * summed + penalty) for n in fits_with_each])
+
+        along = np.einsum("ki,nij,kj->nk", unknowns.directions, curvatures, unknowns.directions)
+        of_free_two = np.tile(FREE_SCALES, (len(self.runs), 1))
+        of_free = np.hstack([of_free_two, 1 / np.sqrt(8 * along + 0.3)])
+        return of_weights, of_directions, of_free[:, np.nonzero(VARIED)[1]]
+
+    def _cost(self, unknowns: _Unknowns) -> tuple[float, _Unknowns]:
+        """What is minimised, and its gradient."""
+        z = unknowns.free[..., FREE:]
+        along_directions = np.exp(np.clip(z @ unknowns.directions, -20, 20))
+        scaled = self.centres(unknowns.weights)[:, None] * along_directions
+        total, by_ln_q, by_free_two = self._losses(scaled, unknowns.free[..., :FREE])
+
+        direction_changes = unknowns.directions - self.first_directions
+        on_weights = self.penalties[:, None] * unknowns.weights @ self.precision
+        on_directions = DIRECTION_PENALTY * direction_changes @ self.precision
+        total += np.sum(on_weights * unknowns.weights) + np.sum(on_directions * direction_changes)
+        total += Z_PENALTY * np.sum(z**2)
+
+        by_z = by_ln_q @ unknowns.directions.T + 2 * Z_PENALTY * z
+        gradient = _Unknowns(
+            weights=self.design.T @ by_ln_q.sum(axis=1) + 2 * on_weights,
+            directions=np.einsum("nlk,nli->ki", z, by_ln_q) + 2 * on_directions,
+            free=np.concatenate([by_free_two, by_z], axis=-1),
         )
+        return total, gradient
 
     def _losses(self, scaled: Floats, free: Floats) -> tuple[float, Floats, Floats]:
-        """The summed loss, and its derivatives by each template's ln Q and free two."""
+        """The terms that need templates, and their derivatives by each one's ln Q and free two."""
         count = len(self.runs)
-        scaled = (scaled[:, :, None] * np.exp(STENCIL[:, :SIZE])).reshape(count, -1, SIZE)
-        free = (free[:, :, None] + STENCIL[:, SIZE:]).reshape(count, -1, 2)
-        found = self.runs.each(Example.measure, scaled, free)
-        values, loudness = np.swapaxes(found, 0, 1).reshape(2, count, len(LEVELS), -1)
-        ln_ratio = np.log(loudness)
-        losses = loss(values) + LOUDNESS_WEIGHT * ln_ratio**2
+        stepped_scaled = (scaled[:, :, None] * np.exp(STENCIL[:, :SIZE])).reshape(count, -1, SIZE)
+        stepped_free = (free[:, :, None] + STENCIL[:, SIZE:]).reshape(count, -1, FREE)
+        found = np.array(self.runs.each(Example.measure, stepped_scaled, stepped_free))
+        # By run, fit, and row of the stencil.
+        values = found[:, 0].reshape(count, len(DIRECTION_COUNTS), -1)
+        ln_ratio = np.log(found[:, 1]).reshape(values.shape)
+        losses = loss(values) + SNR_WEIGHT * ln_ratio**2
+
         mean = ln_ratio[:, 0, -1].mean()
-        excess = mean - np.clip(mean, -LOUDNESS_REACH, LOUDNESS_REACH)
-        total = losses[..., -1].sum() + LOUDNESS_BARRIER * count * excess**2
-        losses[:, 0] += 2 * LOUDNESS_BARRIER * excess * ln_ratio[:, 0]  # The barrier's tangent.
-        slopes = (losses[..., :-1] - losses[..., -1:]) / NUDGES
-        return float(total), slopes[..., :SIZE], slopes[..., SIZE:]
+        excess = mean - np.clip(mean, -SNR_TOLERANCE, SNR_TOLERANCE)
+        total = losses[..., -1].sum() + SNR_BARRIER * count * excess**2
+        losses[:, 0] += 2 * SNR_BARRIER * excess * ln_ratio[:, 0]  # The barrier's tangent.
+        derivatives = (losses[..., :-1] - losses[..., -1:]) / DIFFERENCES
+        return float(total), derivatives[..., :SIZE], derivatives[..., SIZE:]
 
 
 def _inverse_root(curvature: Floats) -> Floats:
-    sizes, axes = np.linalg.eigh(2 * curvature)
-    return np.asarray(axes / np.sqrt(sizes))
+    """R, with RᵀHR = 1 for the Hessian H = 2·curvature."""
+    eigenvalues, axes = np.linalg.eigh(2 * curvature)
+    return np.asarray(axes / np.sqrt(eigenvalues))

@@ -1,4 +1,18 @@
-"""The directions in ln Q that remove the most unfaithfulness, and the scale of each."""
+"""The directions in ln Q that remove the most unfaithfulness, and the scale of each.
+
+Near its best template, the unfaithfulness to a run is a quadratic in the step u of ln Q from the
+relations:
+
+    F̄(u) = F̄_min + (u − g)ᵀ C (u − g).
+
+Here g is that template's offset from the relations, and C its curvature. With u = z d along one
+direction, the best z is dᵀCg / dᵀCd, and it removes (dᵀCg)² / dᵀCd. The first direction is the d
+that leaves the least Σ ln(F̄ + LOSS_OFFSET) over the runs. Each further one does the same for what
+the earlier ones cannot remove.
+
+At the end, real searches replace the quadratics, and scale each direction so that the runs' best z
+are about unit normals.
+"""
 
 from dataclasses import dataclass
 
@@ -7,82 +21,101 @@ from scipy.optimize import minimize
 
 from nrpmw_calib.calibration.priors import TRUSTED_COVERAGE, Z_90, Coverage
 from nrpmw_calib.plumbing.arrays import Floats
-from nrpmw_calib.training.refinement.examples import NAMES, NO_DIRECTIONS, SIZE, Runs
+from nrpmw_calib.training.refinement.examples import FREE, NAMES, SIZE, Runs
+from nrpmw_calib.validation.kernels.templates import NO_DIRECTIONS
 
-SOFTENING = 0.02
-"""The loss is ln(F̄ + SOFTENING), so that waveforms which the model cannot match do not rule."""
+LOSS_OFFSET = 0.02
 RIDGE = 4e-4
 """The unfaithfulness that one standard deviation costs, where a waveform has no say."""
 FIRST_GUESSES = ("f_2", "f_0", "beta_peak", "delta_fm")
+"""The search for a direction starts along each of these."""
 SEARCHED = {3: 2, 5: 1, SIZE: 1}
-"""A z is scaled and checked in the first of these searches that has it. Each has so many starts."""
+"""How many z vary together, and with how many starts. A z is scaled and checked in the first of
+these searches that has it."""
 FIRST_GROWTH = 2.0
-"""With no pull, best fits stray about twice as far as the quadratic says. Searches then tell."""
+"""With no prior, best fits stray about twice as far as the quadratic says. Searches then tell."""
 FIRST_RUNS = 40
 """About so many runs give a rough scale, which all of them then correct."""
-HELD = 0.92
+INSIDE_SHARE = 0.92
 """Of the runs' z, inside the 90% interval: binaries left out scatter a little more."""
-LONGEST = 3.0
+LONGEST_DIRECTION = 3.0
 """In standard deviations of the templates. Runs that pin no z would make it grow without end."""
+
+
+def loss(unfaithfulness: Floats) -> Floats:
+    """The logarithm keeps waveforms that the model cannot match from ruling the sum."""
+    return np.log(unfaithfulness + LOSS_OFFSET)
 
 
 @dataclass(frozen=True)
 class Quadratics:
-    """Each run's unfaithfulness as a quadratic in ln Q, about its best template."""
+    """The g, the C and the F̄_min of every run, along the first axis."""
 
     offsets: Floats
-    """Of the templates from the relations."""
     curvatures: Floats
-    floors: Floats
+    minima: Floats
     covariance: Floats
+    """Of the offsets. Its standard deviations are the unit of a direction's length."""
 
     def extended(self, known: Floats, count: int) -> Floats:
         """`known`, and then each time the direction that lowers the loss most, up to `count`."""
+        # The work is done in coordinates in which the covariance is the unit matrix.
         root = np.linalg.cholesky(self.covariance)
-        gaps, bends = np.linalg.solve(root, self.offsets.T).T, root.T @ self.curvatures @ root
+        offsets = np.linalg.solve(root, self.offsets.T).T
+        curvatures = root.T @ self.curvatures @ root
         chosen = list(np.linalg.solve(root, known.T).T)
         for number in range(count):
             if number == len(chosen):
-                chosen.append(self._steepest(gaps, bends, np.reshape(chosen, (-1, SIZE))))
-            unit = chosen[number] / np.linalg.norm(chosen[number])
-            bent = bends @ unit
-            bends = bends - bent[:, :, None] * bent[:, None] / (bent @ unit + RIDGE)[:, None, None]
+                earlier = np.reshape(chosen, (-1, SIZE))
+                chosen.append(self._best_direction(offsets, curvatures, earlier))
+            # Once this direction is free too, C − Cd(Cd)ᵀ/dᵀCd is left of the curvature.
+            d = chosen[number] / np.linalg.norm(chosen[number])
+            c_d = curvatures @ d
+            removed = c_d[:, :, None] * c_d[:, None] / (c_d @ d + RIDGE)[:, None, None]
+            curvatures = curvatures - removed
         return self._uncorrelated(np.array(chosen) @ root.T)
 
     def best_z(self, directions: Floats) -> Floats:
+        """Each run's, by its quadratic."""
         prior = RIDGE * directions @ np.linalg.solve(self.covariance, directions.T)
-        bent = directions @ self.curvatures
-        return np.linalg.solve(bent @ directions.T + prior, bent @ self.offsets[..., None])[..., 0]
+        d_c = directions @ self.curvatures
+        return np.linalg.solve(d_c @ directions.T + prior, d_c @ self.offsets[..., None])[..., 0]
 
     def lengths(self, directions: Floats) -> Floats:
         return np.sqrt(np.diag(directions @ np.linalg.solve(self.covariance, directions.T)))
 
     def _uncorrelated(self, directions: Floats) -> Floats:
-        """The same nested spaces. Each direction takes on what its z would make the earlier do."""
+        """Directions that span the same nested spaces, and whose z are uncorrelated unit normals.
+
+        The earlier z are regressed on each new one, whose direction then takes that motion over.
+        """
         for number in range(len(directions)):
             z = self.best_z(directions[: number + 1])
-            spread = _spread(z)
-            z = np.clip(z, -2.5 * spread, 2.5 * spread)
-            slopes = z[:, -1] @ z[:, :-1] / (z[:, -1] @ z[:, -1] + 1e-12)
-            directions[number] = spread[-1] * (directions[number] + slopes @ directions[:number])
+            sigma = _sigma(z)
+            z = np.clip(z, -2.5 * sigma, 2.5 * sigma)
+            newest = z[:, -1]
+            slopes = newest @ z[:, :-1] / (newest @ newest + 1e-12)
+            directions[number] = sigma[-1] * (directions[number] + slopes @ directions[:number])
         return directions
 
-    def _steepest(self, gaps: Floats, bends: Floats, chosen: Floats) -> Floats:
-        others = np.linalg.svd(chosen)[2][len(chosen) :] if len(chosen) else np.eye(SIZE)
-        slopes = np.einsum("nij,nj->ni", bends, gaps)
-        heights = (slopes * gaps).sum(axis=1) + self.floors + SOFTENING
-        slopes, bends = slopes @ others.T, others @ bends @ others.T
+    def _best_direction(self, offsets: Floats, curvatures: Floats, earlier: Floats) -> Floats:
+        """A unit vector, at right angles to the earlier ones."""
+        basis = np.linalg.svd(earlier)[2][len(earlier) :] if len(earlier) else np.eye(SIZE)
+        full_c_g = np.einsum("nij,nj->ni", curvatures, offsets)
+        before = (full_c_g * offsets).sum(axis=1) + self.minima + LOSS_OFFSET
+        c_g = full_c_g @ basis.T
+        c = basis @ curvatures @ basis.T
 
-        def loss(direction: Floats) -> tuple[float, Floats]:
-            bent = bends @ direction + RIDGE * direction
-            z = slopes @ direction / (bent @ direction)
-            left = heights - z * (slopes @ direction)
-            return float(np.log(left).sum()), (2 * z / left) @ (z[:, None] * bent - slopes)
+        def loss_and_gradient(d: Floats) -> tuple[float, Floats]:
+            c_d = c @ d + RIDGE * d
+            z = c_g @ d / (c_d @ d)
+            after = before - z * (c_g @ d)
+            return float(np.log(after).sum()), (2 * z / after) @ (z[:, None] * c_d - c_g)
 
-        guesses = others.T[[NAMES.index(name) for name in FIRST_GUESSES]] + 0.01
-        ends = [minimize(loss, guess, jac=True, method="L-BFGS-B") for guess in guesses]
+        guesses = basis.T[[NAMES.index(name) for name in FIRST_GUESSES]] + 0.01
+        ends = [minimize(loss_and_gradient, each, jac=True, method="L-BFGS-B") for each in guesses]
         best = min(ends, key=lambda end: end.fun).x
-        return np.asarray(best / np.linalg.norm(best) @ others)
+        return np.asarray(best / np.linalg.norm(best) @ basis)
 
 
 def standardised(
@@ -94,22 +127,26 @@ def standardised(
 ) -> Floats:
     """Scaled so that the runs' best-fit z are unit normals, as far as the 90% interval tells."""
     directions = FIRST_GROWTH * directions
-    for stride in (max(round(len(runs) / FIRST_RUNS), 1), 1):
+    first_stride = max(round(len(runs) / FIRST_RUNS), 1)
+    for stride in (first_stride, 1):
         chosen = np.arange(len(runs)) % stride == 0
-        growth = _spread(best_z(runs.take(chosen), centres[chosen], directions, random), HELD)
-        growth = np.minimum(growth, LONGEST / quadratics.lengths(directions))
-        directions = directions * growth[:, None]
+        z = searched_z(runs.take(chosen), centres[chosen], directions, random)
+        most_growth = LONGEST_DIRECTION / quadratics.lengths(directions)
+        directions = directions * np.minimum(_sigma(z, INSIDE_SHARE), most_growth)[:, None]
     # The sign is free. Each direction raises the quantity that it moves most, for its scatter.
     leading = np.abs(directions / np.sqrt(np.diag(quadratics.covariance))).argmax(axis=1)
     return np.asarray(directions * np.sign(directions[np.arange(SIZE), leading])[:, None])
 
 
-def best_z(runs: Runs, centres: Floats, directions: Floats, random: np.random.Generator) -> Floats:
-    """Each run's best-fit z, as case (f) finds them: with no pull."""
-    free, z = runs.best_fits(centres, NO_DIRECTIONS, random)[1], np.empty((len(runs), 0))
+def searched_z(
+    runs: Runs, centres: Floats, directions: Floats, random: np.random.Generator
+) -> Floats:
+    """Each run's best-fit z, as case (f) finds them: with no prior."""
+    _, free = runs.best_fits(centres, NO_DIRECTIONS, random)
+    z = np.empty((len(runs), 0))
     for count, starts in SEARCHED.items():
-        free = runs.best_fits(centres, directions[:count], random, free, starts=starts)[1]
-        z = np.hstack([z, free[:, 2 + z.shape[1] :]])
+        _, free = runs.best_fits(centres, directions[:count], random, free, starts=starts)
+        z = np.hstack([z, free[:, FREE + z.shape[1] :]])
     return z
 
 
@@ -127,6 +164,6 @@ def coverage_of(z: Floats) -> list[Coverage]:
     ]
 
 
-def _spread(z: Floats, held: float = 0.9) -> Floats:
+def _sigma(z: Floats, inside: float = 0.9) -> Floats:
     """The standard deviation of the normal whose 90% interval holds this share of each z."""
-    return np.asarray(np.maximum(np.quantile(np.abs(z), held, axis=0) / Z_90, 0.05))
+    return np.asarray(np.maximum(np.quantile(np.abs(z), inside, axis=0) / Z_90, 0.05))

@@ -1,4 +1,14 @@
-"""The calibration runs as refinement holds them, and their best fits in cases (d) and (f)."""
+"""The calibration runs as refinement holds them, and their best fits in cases (d) and (f).
+
+A run is a training example: a waveform on the coarse grid of `validation.kernels`, which gives the
+unfaithfulness F̄ of any template to it. Throughout refinement,
+
+    `scaled`   holds the 13 quantities Q as Table I scales them;
+    `free`     holds the share s of `kernels.templates` that sets t_coll, then α_peak over the edge
+               of the paper's prior, and then any z.
+
+The template has the quantities Q exp(Σ z d), for the rows d of `directions`.
+"""
 
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -17,8 +27,9 @@ from nrpmw_calib.plumbing.lanes import WIDTH
 from nrpmw_calib.stars.binary import AnyVariables
 from nrpmw_calib.validation.kernels.evolution import evolve
 from nrpmw_calib.validation.kernels.linear import NUISANCES, linearise
-from nrpmw_calib.validation.kernels.overlap import Grid, unfaithfulness
-from nrpmw_calib.validation.kernels.templates import NRPMW
+from nrpmw_calib.validation.kernels.overlap import Grid, unfaithfulness, weighted_bins
+from nrpmw_calib.validation.kernels.templates import CHIRP, NRPMW
+from nrpmw_calib.validation.search import COARSE
 from nrpmw_calib.validation.spaces import MAX_Z, geometric_factors
 from nrpmw_calib.validation.target import Target
 
@@ -29,27 +40,21 @@ SIZE = len(NAMES)
 POSITIVE = np.array([quantity.positive for quantity in CALIBRATED.values()])
 SMALLEST = 1e-6
 """Replaces a positive quantity whose relation is not, as the paper's form allows."""
-NO_DIRECTIONS = np.zeros((0, SIZE))
-ROUGHNESS = 0.4
-"""Of the grids, whose unfaithfulness is then good to about 0.001."""
+FREE = 2
+"""How many free parameters precede the z. The kernel maximises over the third, φ_PM."""
 BATCH = 8
 """So many runs go to a thread at once."""
 POPULATION, GENERATIONS, TOLERANCE = 32, 60, 5e-4
-NUDGES = np.array(
-    [{"f_mrg": 2e-4, "f_2": 2e-4, "f_0": 1e-3, "inv_t_0": 1e-3}.get(name, 4e-3) for name in NAMES]
-    + [-4e-3, 4e-3]
-)
-"""The steps of numerical derivatives: by ln Q, then by the two free parameters. The collapse
-steps back, since no template passes the horizon."""
+"""Of the differential evolution in `best_fit`."""
+_FINER = {"f_mrg": 2e-4, "f_2": 2e-4, "f_0": 1e-3, "inv_t_0": 1e-3}
+DIFFERENCES = np.array([*(_FINER.get(name, 4e-3) for name in NAMES), -4e-3, 4e-3])
+"""The steps of finite differences: in ln Q, then in the two free parameters. The collapse steps
+back, since no template passes the horizon."""
 
 
 @dataclass(frozen=True)
 class Example:
-    """All that refinement keeps of a waveform or a stand-in.
-
-    Its methods take the 13 quantities as Table I scales them. `free` is the collapse's share of
-    the horizon, α_peak over the edge of its prior, and then any z.
-    """
+    """All that refinement keeps of a waveform or a stand-in."""
 
     grid: Grid
     factors: Floats
@@ -57,19 +62,21 @@ class Example:
 
     @classmethod
     def of(cls, target: Target) -> "Example":
-        return cls(target.grid(ROUGHNESS), geometric_factors(target))
+        return cls(target.grid(COARSE), geometric_factors(target))
 
     def points(self, scaled: Floats, free: Floats) -> Floats:
         """What the kernels take."""
         points = np.empty((*free.shape[:-1], SIZE + free.shape[-1]))
-        points[..., :SIZE], points[..., SIZE:] = scaled * self.factors, free
-        points[..., SIZE + 1] *= PAPER_ALPHA_PEAK
+        points[..., :SIZE] = scaled * self.factors
+        points[..., SIZE:] = free
+        points[..., CHIRP] *= PAPER_ALPHA_PEAK
         return points
 
     def measure(self, scaled: Floats, free: Floats) -> tuple[Floats, Floats]:
         """For rows without z: the unfaithfulness, and the signal-to-noise ratio over NR's."""
-        values, loudness = unfaithfulness(self.grid, NRPMW, self.points(scaled, free))
-        return np.maximum(values, 0), np.fmin(np.fmax(loudness, 1e-3), 1e3)
+        values, snr_ratios = unfaithfulness(self.grid, NRPMW, self.points(scaled, free))
+        # Unlike clip, these also replace the NaN of a template that overflows.
+        return np.maximum(values, 0), np.fmin(np.fmax(snr_ratios, 1e-3), 1e3)
 
     def best_fit(
         self,
@@ -86,33 +93,36 @@ class Example:
         found = []
         for start in range(starts):
             free = random.uniform(low, high, (POPULATION, len(low)))
-            if not start:  # The first looks where the best fit is likely, the others anywhere.
-                free[:, 2:] = random.normal(size=(POPULATION, len(directions)))
+            if start == 0:  # The first looks where the best fit is likely, the others anywhere.
+                free[:, FREE:] = random.normal(size=(POPULATION, len(directions)))
                 if known is not None:
                     free[: len(known)] = known
             points = self.points(scaled, np.clip(free, low, high))
             values, _ = evolve(self.grid, model, points, *ends, GENERATIONS, TOLERANCE, random)
-            found.append((float(values.min()), points[values.argmin(), SIZE:]))
+            found.append((float(values.min()), points[values.argmin()]))
         value, best = min(found, key=lambda result: result[0])
-        best[1] /= PAPER_ALPHA_PEAK
-        return max(value, 0.0), best
+        best[CHIRP] /= PAPER_ALPHA_PEAK
+        return max(value, 0.0), best[SIZE:]
 
     def curvature(self, scaled: Floats, free: Floats) -> Floats:
-        """H, where a step u of ln Q from a best fit adds uHu to the unfaithfulness.
+        """The matrix C with which a step u of ln Q from a best fit adds uᵀCu to the unfaithfulness.
 
-        The free parameters follow the step, as far as their ranges let them.
+        It is ½JᵀJ of `kernels.linear`. The free parameters follow the step, which leaves the Schur
+        complement of their block. A small ridge keeps them within their ranges.
         """
-        steps = np.vstack([np.zeros(len(NUDGES)), np.diag(NUDGES)])
-        nudged = self.points(scaled * np.exp(steps[:, :SIZE]), free + steps[:, SIZE:])
-        lanes = np.repeat(nudged[None, ..., None], WIDTH, axis=-1).astype(np.float32)
+        steps = np.vstack([np.zeros(len(DIFFERENCES)), np.diag(DIFFERENCES)])
+        stencil = self.points(scaled * np.exp(steps[:, :SIZE]), free + steps[:, SIZE:])
+        in_lanes = np.repeat(stencil[None, ..., None], WIDTH, axis=-1).astype(np.float32)
         count = NUISANCES + len(steps)
         products = np.empty((1, count, count, WIDTH), dtype=np.float32)
-        linearise(self.grid, NRPMW, np.flatnonzero(self.grid.bins[:, 0] > 1e-30), lanes, products)
+        linearise(self.grid, NRPMW, weighted_bins(self.grid), in_lanes, products)
         lower = np.nan_to_num(np.tril(products[0, NUISANCES:-1, NUISANCES:-1, 0]))
-        sizes, axes = np.linalg.eigh(lower.astype(float))
-        full = (axes * np.maximum(sizes, 0)) @ axes.T / np.outer(NUDGES, NUDGES) / 2
-        mixed, own = full[SIZE:, :SIZE], full[SIZE:, SIZE:] + 0.01 * np.eye(2)
-        return np.asarray(full[:SIZE, :SIZE] - mixed.T @ np.linalg.solve(own, mixed))
+        # Single precision can leave a negative eigenvalue.
+        eigenvalues, axes = np.linalg.eigh(lower.astype(float))
+        full = (axes * np.maximum(eigenvalues, 0)) @ axes.T / np.outer(DIFFERENCES, DIFFERENCES) / 2
+        mixed = full[SIZE:, :SIZE]
+        of_free = full[SIZE:, SIZE:] + 0.01 * np.eye(FREE)
+        return np.asarray(full[:SIZE, :SIZE] - mixed.T @ np.linalg.solve(of_free, mixed))
 
 
 @dataclass(frozen=True)
@@ -131,6 +141,7 @@ class Runs:
         return cls(rows, [examples[name] for name in rows["id"]], eos_aware)
 
     def among(self, rows: pd.DataFrame) -> np.ndarray:
+        """Which of the runs these rows hold."""
         return np.asarray(self.rows["id"].isin(rows["id"]))
 
     def __len__(self) -> int:
@@ -169,7 +180,7 @@ class Runs:
         starts: int = 1,
     ) -> tuple[Floats, Floats]:
         """`best_fit` for each run. Each of `known` has a row a run, and may lack the last z."""
-        guesses = np.zeros((len(self), len(known), 2 + len(directions)))
+        guesses = np.zeros((len(self), len(known), FREE + len(directions)))
         for number, free in enumerate(known):
             guesses[:, number, : free.shape[1]] = free
         found = self.each(
@@ -182,5 +193,6 @@ class Runs:
 
 
 def free_bounds(directions: int) -> tuple[Floats, Floats]:
-    high = np.array([1.0, 1.0, *[MAX_Z] * directions])
-    return np.append(0.0, -high[1:]), high
+    low = np.array([0.0, -1.0] + [-MAX_Z] * directions)
+    high = np.array([1.0, 1.0] + [MAX_Z] * directions)
+    return low, high

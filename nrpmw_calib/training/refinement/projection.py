@@ -1,7 +1,13 @@
 """From refined surfaces back to the smooth form, which is sound throughout the box.
 
-Each relation is the least-squares fit of that form to its surface: at the runs, and faintly over a
-grid, which keeps it tame where there are none.
+Each relation is the least-squares fit of that form (`fitting.smooth.form`) to its surface S. Its
+coordinates θ minimise
+
+    Σ w ln²(Q(θ)/S) / (CLOSENESS·error)² + the form's own prior.
+
+The sum runs over the runs, with w = 1, and with a small w over a grid on the box, which keeps the
+relation tame where there are no runs. A quantity that changes sign has relative differences in
+place of the logarithm. The minima A_0 and A_2 come last, and are held under their maxima.
 """
 
 from collections.abc import Mapping, Sequence
@@ -11,12 +17,13 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from nrpmw_calib.calibration import Calibration
+from nrpmw_calib.calibration.ansatz import Domain
 from nrpmw_calib.calibration.quantities import AMPLITUDE_ORDER, QUANTITIES
 from nrpmw_calib.fitting.sample import Sample, unconstrained_terms
 from nrpmw_calib.fitting.smooth.ceilings import Ceiling
 from nrpmw_calib.fitting.smooth.form import Form, with_gradient
 from nrpmw_calib.fitting.soundness import survey
-from nrpmw_calib.plumbing.arrays import Floats
+from nrpmw_calib.plumbing.arrays import Floats, Integers
 from nrpmw_calib.stars.binary import AnyVariables, as_variables
 from nrpmw_calib.training.refinement.examples import NAMES
 from nrpmw_calib.training.refinement.surfaces import ANCHOR, Surfaces
@@ -31,27 +38,28 @@ SCATTER_RANGE = (0.01, 0.5)
 def projected(surfaces: Surfaces, fitted: Calibration, variables: AnyVariables) -> Calibration:
     """`fitted`, with coefficients that follow the surfaces at these runs. Its errors are stale."""
     box = fitted.box or fitted.domain
-    runs, grid = len(variables.x), survey(box, 4, 8)
+    grid = survey(box, 4, 8)
     both = as_variables(np.hstack([variables, grid]))
-    weights = np.repeat([1, GRID_WEIGHT * runs / len(grid.x)], [runs, len(grid.x)])
-    wanted = dict(zip(NAMES, surfaces.levelled(both, variables), strict=True))
-    relations, minima = dict(fitted.quantities), {low for low, _ in AMPLITUDE_ORDER}
+    run_count = len(variables.x)
+    grid_weight = GRID_WEIGHT * run_count / len(grid.x)
+    weights = np.append(np.ones(run_count), np.full(len(grid.x), grid_weight))
+    plain = surfaces.uncorrected(both)
+    refined = surfaces.not_extrapolated(both, variables)
+    relations = dict(fitted.quantities)
+    minima = {low for low, _ in AMPLITUDE_ORDER}
     for name in sorted(NAMES, key=lambda name: name in minima):
         relation = relations[name]
         if name == ANCHOR and surfaces.base[name] == relation.coefficients:
             continue
-        informed = (relation.coverage or fitted.domain).contains(variables)
-        plain, refined = wanted[name]
-        values = _within_reach(
-            plain, refined, np.flatnonzero(informed if informed.any() else ~informed)
-        )
-        each = np.arange(len(values))
-        sample = Sample(
-            QUANTITIES[name], box, each, both, values, np.full(len(each), np.nan), each, each
-        )
+        informed = np.flatnonzero((relation.coverage or fitted.domain).contains(variables))
+        if not len(informed):
+            informed = np.arange(run_count)
+        column = NAMES.index(name)
+        values = _bounded(plain[:, column], refined[:, column], informed)
+        sample = _as_sample(name, box, both, values)
         maxima = [relations[high].coefficients for low, high in AMPLITUDE_ORDER if low == name]
         closeness = CLOSENESS * np.clip(relation.error, *SCATTER_RANGE)
-        form, theta = _following(sample, np.sqrt(weights) / closeness, maxima)
+        form, theta = _fitted_form(sample, np.sqrt(weights) / closeness, maxima)
         held = unconstrained_terms(variables)
         changes = {
             "coefficients": form.coefficients(theta),
@@ -62,20 +70,32 @@ def projected(surfaces: Surfaces, fitted: Calibration, variables: AnyVariables) 
     return fitted.model_copy(update={"quantities": relations})
 
 
-def _within_reach(plain: Floats, refined: Floats, runs: Any) -> Floats:
+def _as_sample(name: str, box: Domain, variables: AnyVariables, values: Floats) -> Sample:
+    """As if each value were a binary of its own, with its own EOS and no stated error."""
+    each = np.arange(len(values))
+    no_errors = np.full(len(values), np.nan)
+    return Sample(QUANTITIES[name], box, each, variables, values, no_errors, each, each)
+
+
+def _bounded(plain: Floats, refined: Floats, runs: Integers) -> Floats:
     """Beyond its range at the runs, a refined relation goes no further than the `plain` one."""
-    low, high = refined[runs].min(), refined[runs].max()
+    low = refined[runs].min()
+    high = refined[runs].max()
     if min(low, plain.min()) > 0:
-        low, high = low * plain.min() / plain[runs].min(), high * plain.max() / plain[runs].max()
+        low = low * plain.min() / plain[runs].min()
+        high = high * plain.max() / plain[runs].max()
     else:
-        low, high = low + plain.min() - plain[runs].min(), high + plain.max() - plain[runs].max()
+        low = low + plain.min() - plain[runs].min()
+        high = high + plain.max() - plain[runs].max()
     return np.asarray(np.clip(refined, low, high))
 
 
-def _following(
+def _fitted_form(
     sample: Sample, factors: Floats, maxima: Sequence[Mapping[str, float]]
 ) -> tuple[Form, Floats]:
-    form, wanted = Form.of(sample), sample.measured[:, None]
+    """The form and its θ. `factors` multiply the residuals, and it stays under the `maxima`."""
+    form = Form.of(sample)
+    wanted = sample.measured[:, None]
     points = form.points(sample.variables, {})
     ceiling = Ceiling(maxima, form, sample.box) if maxima else None
 

@@ -1,7 +1,9 @@
 """From a fitted calibration to a refined one, with calibration runs alone.
 
 The method learns from stand-ins even where the waveforms are at hand, so a base gives what its
-files would. The waveforms alone judge the result.
+files would. The waveforms alone judge the result, by cross-validation: the fit and the method are
+repeated without each fold of binaries, whose unfaithfulness then chooses among the penalties and
+the unrefined fit.
 """
 
 from collections.abc import Mapping
@@ -23,13 +25,14 @@ from nrpmw_calib.fitting.statistics import rms
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.plumbing.parallel import map_processes
 from nrpmw_calib.training.refinement import verdicts
-from nrpmw_calib.training.refinement.directions import best_z, coverage_of
-from nrpmw_calib.training.refinement.examples import NAMES, NO_DIRECTIONS, SIZE, Example, Runs
+from nrpmw_calib.training.refinement.directions import coverage_of, searched_z
+from nrpmw_calib.training.refinement.examples import NAMES, SIZE, Example, Runs
+from nrpmw_calib.training.refinement.free_parameters import free_parameters
 from nrpmw_calib.training.refinement.method import Candidate, Study
 from nrpmw_calib.training.refinement.records import recorded_relations
 from nrpmw_calib.training.refinement.settings import RefinementSettings
-from nrpmw_calib.training.refinement.spreads import free_parameters
 from nrpmw_calib.training.refinement.stand_ins import StandIn, examples_of
+from nrpmw_calib.validation.kernels.templates import NO_DIRECTIONS
 from nrpmw_calib.validation.noise import Noise
 from nrpmw_calib.validation.target import Subject
 
@@ -64,14 +67,19 @@ def read_waveforms(
     rows = usable_rows(features, "calibration").to_dict("records")
     tasks = {row["id"]: (subjects[row["id"]], row) for row in rows if row["id"] in subjects}
     work = partial(_read, noise=noise)
-    found = map_processes(work, list(tasks.values()), cores, "Fitting stand-ins" * bool(tasks))
-    pairs = dict(zip(tasks, found, strict=True)).items()
-    return {name: pair[0] for name, pair in pairs}, {name: pair[1] for name, pair in pairs}
+    found = map_processes(work, list(tasks.values()), cores, "Fitting stand-ins" if tasks else "")
+    stand_ins = {}
+    waveforms = {}
+    for name, (stand_in, example) in zip(tasks, found, strict=True):
+        stand_ins[name] = stand_in
+        waveforms[name] = example
+    return stand_ins, waveforms
 
 
 def _read(task: tuple[Subject, Mapping[Any, Any]], noise: Noise) -> tuple[StandIn, Example]:
-    target = task[0].target(noise)
-    return StandIn.of(target, task[1]), Example.of(target)
+    subject, features = task
+    target = subject.target(noise)
+    return StandIn.of(target, features), Example.of(target)
 
 
 def refined_from(
@@ -83,6 +91,7 @@ def refined_from(
     settings: RefinementSettings,
     cores: int,
 ) -> Calibration:
+    """The refined calibration. If refinement cannot run, it is `fitted` with a verdict of why."""
     try:
         fitted.require_all("Refinement")
     except InputError as error:
@@ -92,39 +101,42 @@ def refined_from(
     if inventory.too_little:
         return fitted.model_copy(update={"refinement": inventory.refusal()})
     runs = Runs.of(rows, examples_of(rows, stand_ins, noise), fitted.eos_aware)
-    judges = Runs.of(rows, waveforms if inventory.judges else {}, fitted.eos_aware)
+    real = Runs.of(rows, waveforms if inventory.can_judge else {}, fitted.eos_aware)
 
+    # The first trial sees all rows and gives the result. The others each leave a fold out.
     folds = fold_masks(groups_of(rows), variables_of(rows).kappa, settings.folds)
-    seen = [rows, *(rows[~fold] for fold in folds if judges.among(rows[fold]).any())]
+    seen = [rows, *(rows[~fold] for fold in folds if real.among(rows[fold]).any())]
     runs = replace(runs, threads=max(cores // len(seen), 1))
-    tried = settings.penalties if inventory.judges else settings.penalties[:1]
+    tried = settings.penalties if inventory.can_judge else settings.penalties[:1]
     method = settings.model_copy(update={"penalties": tried})
-    work = partial(_trial, fitted=fitted, total=len(rows), runs=runs, judges=judges, method=method)
+    work = partial(_trial, fitted=fitted, total=len(rows), runs=runs, real=real, method=method)
     trials = map_processes(work, seen, cores, "Fitting templates")
     best, record = inventory.verdict(np.hstack([trial.scores for trial in trials]), settings)
     learned = map_processes(partial(_directions, choice=best), trials, cores, "Learning directions")
+    directions, _ = learned[0]
+    held_out_z = np.vstack([z for _, z in learned])
 
     relations = recorded_relations(fitted, trials[0].candidates[best].calibration, rows)
     refined = fitted.model_copy(update={"kind": "refined", "quantities": relations})
-    priors = priors_of(relations, rows)
+    priors = priors_of({name: relations[name] for name in NAMES}, rows)
     assert priors is not None
     additions = {
-        "directions": learned[0][0][:, [NAMES.index(name) for name in priors.names]].tolist(),
-        "coverage": coverage_of(np.vstack([z for _, z in learned])) if inventory.judges else [],
+        "directions": directions[:, [NAMES.index(name) for name in priors.names]].tolist(),
+        "coverage": coverage_of(held_out_z) if inventory.can_judge else [],
         "free_parameters": free_parameters(rows, stand_ins),
     }
-    changes = {
-        "moved": {
-            name: rms(old.residuals(runs.variables, relations[name](runs.variables)))
-            for name, old in fitted.quantities.items()
-            if name in NAMES
-        },
-        "amplitude_ratio": {
-            name: _amplitude_ratio(calibration, replace(judges, threads=cores), settings.seed)
-            for name, calibration in (("fitted", fitted), ("refined", refined))
-            if inventory.judges
-        },
+    moved = {
+        name: rms(
+            fitted.quantities[name].residuals(runs.variables, relations[name](runs.variables))
+        )
+        for name in NAMES
     }
+    snr_ratios = {}
+    if inventory.can_judge:
+        real = replace(real, threads=cores)
+        snr_ratios["fitted"] = _median_snr_ratio(fitted, real, settings.seed)
+        snr_ratios["refined"] = _median_snr_ratio(refined, real, settings.seed)
+    changes = {"moved": moved, "amplitude_ratio": snr_ratios}
     used = {"refinement": settings.model_dump(mode="json"), "noise": str(noise)}
     provenance = {"settings": fitted.provenance.settings | used}
     return refined.model_copy(
@@ -154,7 +166,7 @@ def _trial(
     fitted: Calibration,
     total: int,
     runs: Runs,
-    judges: Runs,
+    real: Runs,
     method: RefinementSettings,
 ) -> _Trial:
     fit_settings = FitSettings(**fitted.provenance.settings.get("fit", {}))
@@ -162,27 +174,28 @@ def _trial(
     study = Study.of(start, runs.take(runs.among(seen)), method.seed)
     candidates = [Candidate(start, NO_DIRECTIONS)]
     candidates += [study.refined(penalty, method.rounds) for penalty in method.penalties]
-    held_out = judges.take(~judges.among(seen))
+    held_out = real.take(~real.among(seen))
     scores = [_case_d(each.calibration, held_out, method.seed)[0] for each in candidates]
     return _Trial(study, held_out, candidates, np.array(scores))
 
 
 def _directions(trial: _Trial, choice: int) -> tuple[Floats, Floats]:
     """The chosen candidate's directions, and the best-fit z of the runs held out."""
-    candidate, runs = trial.candidates[choice], trial.held_out
+    candidate = trial.candidates[choice]
+    runs = trial.held_out
     directions = trial.study.directions(candidate)
     if not len(runs):
         return directions, np.empty((0, SIZE))
     random = np.random.default_rng(trial.study.seed)
-    return directions, best_z(runs, runs.predicted(candidate.calibration), directions, random)
+    return directions, searched_z(runs, runs.predicted(candidate.calibration), directions, random)
 
 
 def _case_d(calibration: Calibration, runs: Runs, seed: int) -> tuple[Floats, Floats]:
-    centres, random = runs.predicted(calibration), np.random.default_rng(seed)
-    return runs.best_fits(centres, NO_DIRECTIONS, random, starts=STARTS)
+    random = np.random.default_rng(seed)
+    return runs.best_fits(runs.predicted(calibration), NO_DIRECTIONS, random, starts=STARTS)
 
 
-def _amplitude_ratio(calibration: Calibration, runs: Runs, seed: int) -> float:
-    free = _case_d(calibration, runs, seed)[1]
+def _median_snr_ratio(calibration: Calibration, runs: Runs, seed: int) -> float:
+    _, free = _case_d(calibration, runs, seed)
     found = runs.each(Example.measure, runs.predicted(calibration), free[:, None])
-    return float(np.median([loudness for _, loudness in found]))
+    return float(np.median([snr_ratio for _, snr_ratio in found]))

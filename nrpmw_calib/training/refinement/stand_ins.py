@@ -1,7 +1,14 @@
-"""A run's best template of case (g), which stands in for its waveform where that is not at hand."""
+"""A run's best template of case (g), which stands in for its waveform where that is not at hand.
+
+A base may hold no sample of a waveform, but it holds these 18 numbers. They are searched over the
+parameters' whole ranges, so they depend on no calibration, and the amplitudes are scaled to the
+waveform's signal-to-noise ratio. What the stand-in misses of the waveform is taken to be out of
+every template's reach. So a template's overlap with the waveform is taken as
+
+    (its overlap with the stand-in) × (1 − F̄ of the stand-in).
+"""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +16,8 @@ import pandas as pd
 from pydantic import Field, field_validator
 
 from nrpmw_calib.calibration.parameters import CALIBRATED, DEFAULTS, PARAMETERS
-from nrpmw_calib.model.pieces import spectrum_of, strain_of
+from nrpmw_calib.calibration.quantities import QUANTITIES
+from nrpmw_calib.model.pieces import strain_of
 from nrpmw_calib.model.template import Template
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.plumbing.settings import Record
@@ -22,8 +30,8 @@ from nrpmw_calib.validation.search import Search
 from nrpmw_calib.validation.spaces import NrpmwSpace
 from nrpmw_calib.validation.target import SHORTEST_HORIZON, Target
 
-AMPLITUDES = [name for name in CALIBRATED if name.startswith("A_")]
-REACH = {"A_mrg": 0.1, "f_mrg": 0.12, "f_2": 0.15, "inv_t_0": 0.4}
+AMPLITUDES = [name for name in CALIBRATED if QUANTITIES[name].unit == "m"]
+NEAR_MEASURED = {"A_mrg": 0.1, "f_mrg": 0.12, "f_2": 0.15, "inv_t_0": 0.4}
 """Where one of these is measured, the search keeps within this share of it."""
 EFFORT = 1.0
 DIGITS = 7
@@ -55,14 +63,13 @@ class StandIn(Record):
     @classmethod
     def of(cls, target: Target, features: Mapping[Any, Any]) -> "StandIn":
         """From a waveform and its row of features.csv."""
-        ends = np.array([_range(name, features[name]) for name in CALIBRATED]).T
-        low, high = (NrpmwSpace.at(target, end) for end in ends)
-        space, comparison = replace(low, high=high.high).slipping(), Comparison(target)
+        lowest, highest = np.transpose([_range(name, features[name]) for name in CALIBRATED])
+        space = NrpmwSpace.between(target, lowest, highest).slipping()
+        comparison = Comparison(target)
         best = Search(comparison, EFFORT, seed=0).minimise(space)
-        pieces = space.template(best.point, best.phi_pm).pieces().values()
-        loudness = comparison.norm(spectrum_of(pieces, comparison.frequency)) / comparison.own_norm
+        snr_ratio = comparison.snr_ratio(space.template(best.point, best.phi_pm).pieces())
         found = space.columns(best.point, best.phi_pm)
-        found |= {name: found[name] / loudness for name in AMPLITUDES}
+        found |= {name: found[name] / snr_ratio for name in AMPLITUDES}
         return cls(
             template={key: _rounded(found[key]) for key in PARAMETERS},
             duration=_rounded(target.duration),
@@ -80,8 +87,7 @@ class StandIn(Record):
         end = max(self.duration, min(signal.t_coll, SHORTEST_HORIZON))
         time = np.linspace(0, end, max(round(end), MIN_SAMPLES))
         strain = strain_of(signal.pieces().values(), np.minimum(time, end * (1 - 1e-9)))
-        waveform, match = Waveform(time, strain), 1 - self.unfaithfulness
-        return Target(binary, waveform, 0.0, noise, match=match)
+        return Target(binary, Waveform(time, strain), 0.0, noise, match=1 - self.unfaithfulness)
 
 
 def examples_of(
@@ -100,8 +106,8 @@ def _range(name: str, measured: float) -> Floats:
     low, high = PARAMETERS[name].range
     if pd.isna(measured):
         return np.array([low, high])
-    if name in REACH:
-        return measured * (1 + np.array([-1, 1]) * REACH[name])
+    if name in NEAR_MEASURED:
+        return measured * (1 + np.array([-1, 1]) * NEAR_MEASURED[name])
     return np.array([min(low, measured), max(high, 1.5 * measured)])
 
 

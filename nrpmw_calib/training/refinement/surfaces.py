@@ -1,6 +1,10 @@
-"""The relations while they are refined: the feature fit, times the exponential of a polynomial.
+"""The relations while they are refined: response surfaces about the fit to the features.
 
-That is linear in ln Q and cannot change sign.
+    Q = Q_fit exp(Σ_k w_k b_k).
+
+The b_k are low powers of X, Ŝ, ln κ₂ᵀ and ln(M/M_max), each about its mean over the runs. So ln Q
+is linear in the weights w, and Q cannot change sign. The weights come from a regression of ln Q
+with Huber's loss, by iteratively reweighted least squares, and each has a normal prior about 0.
 """
 
 from dataclasses import dataclass, replace
@@ -59,10 +63,12 @@ class Surfaces:
         return plain.refitted(variables, values)
 
     def design(self, variables: AnyVariables) -> Floats:
+        """The b_k, in a row for each binary."""
         powers = np.array([TERMS[term][0] for term in self.terms])
         return np.asarray(np.prod((_coordinates(variables) - self.centre)[:, None] ** powers, -1))
 
     def uncorrected(self, variables: AnyVariables) -> Floats:
+        """Q_fit."""
         return np.transpose([ansatz.evaluate(self.base[name], variables) for name in NAMES])
 
     def __call__(self, variables: AnyVariables) -> Floats:
@@ -71,19 +77,20 @@ class Surfaces:
             self.uncorrected(variables) * np.exp(self.design(variables) @ self.weights)
         )
 
-    def levelled(self, variables: AnyVariables, runs: AnyVariables) -> Floats:
-        """By quantity: its values uncorrected, and with a correction that the runs bear out.
+    def not_extrapolated(self, variables: AnyVariables, runs: AnyVariables) -> Floats:
+        """Q, with a correction that the runs bear out.
 
-        That correction stays as it is beyond their range, and within what it is at any of them.
+        It stays as it is beyond their range, and within what it is at any of them.
         """
-        at_runs, plain = self.design(runs) @ self.weights, self.uncorrected(variables)
+        at_runs = self.design(runs) @ self.weights
         correction = self.design(ansatz.Domain.spanning(runs).nearest(variables)) @ self.weights
         correction = np.clip(correction, at_runs.min(axis=0), at_runs.max(axis=0))
-        return np.transpose([plain, plain * np.exp(correction)], (2, 0, 1))
+        return np.asarray(self.uncorrected(variables) * np.exp(correction))
 
     def refitted(self, variables: AnyVariables, values: Floats) -> "Surfaces":
-        """Huber's regression of ln Q, with a prior on each term. `values` is NaN where unknown."""
-        design, weights = self.design(variables), self.weights.copy()
+        """Fitted to a row of the 13 quantities for each binary, which is NaN where unknown."""
+        design = self.design(variables)
+        weights = self.weights.copy()
         prior = np.diag([TERMS[term][1] ** -2 for term in self.terms])
         with np.errstate(divide="ignore", invalid="ignore"):
             targets = np.log(values / self.uncorrected(variables))
@@ -91,7 +98,8 @@ class Surfaces:
             known = np.isfinite(targets[:, column])
             if not known.any():
                 continue
-            rows, target = design[known], targets[known, column]
+            rows = design[known]
+            target = targets[known, column]
             residuals = target - np.median(target)
             for _ in range(REWEIGHTINGS):
                 edge = HUBER_SIGMAS * max(robust_sigma(residuals), 1e-6)
@@ -102,5 +110,7 @@ class Surfaces:
 
 
 def _coordinates(variables: AnyVariables) -> Floats:
-    columns = [*coordinates(variables), np.zeros_like(variables.x)]
-    return np.column_stack(columns[: len(UNITS)]) / UNITS
+    columns = coordinates(variables)
+    if len(columns) < len(UNITS):  # The calibration does not use M_max.
+        columns.append(np.zeros_like(variables.x))
+    return np.column_stack(columns) / UNITS

@@ -1,4 +1,8 @@
-"""Whether the runs allow refinement, whether their waveforms can judge it, and what they find."""
+"""Whether the runs allow refinement, whether their waveforms can judge it, and what they find.
+
+A run that was held out gains ln(F̄_fitted + LOSS_OFFSET) − ln(F̄_refined + LOSS_OFFSET), in case (d).
+The verdict rests on the mean gain, its standard error, and the median unfaithfulness F̄.
+"""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
@@ -9,12 +13,12 @@ import pandas as pd
 from nrpmw_calib.calibration.priors import Refinement
 from nrpmw_calib.fitting.feature_table import groups_of
 from nrpmw_calib.plumbing.arrays import Floats
-from nrpmw_calib.training.refinement.descent import loss
+from nrpmw_calib.training.refinement.directions import loss
 from nrpmw_calib.training.refinement.settings import RefinementSettings
 from nrpmw_calib.training.refinement.stand_ins import StandIn
 from nrpmw_calib.validation.noise import Noise
 
-FEWEST_JUDGES = 10
+FEWEST_BINARIES_TO_JUDGE = 10
 """Binaries with a waveform, where other runs have none."""
 FEWEST_RUNS = 20
 """With a stand-in, where other runs have none."""
@@ -30,7 +34,8 @@ class Inventory:
     runs: int
     """Those with a stand-in."""
     waveforms: int
-    judges: bool
+    can_judge: bool
+    """Whether enough runs have a waveform to tell if refinement helps."""
     left_out: list[str]
     other_noise: list[str]
     """For each stand-in that was fitted under another curve or band, which."""
@@ -43,12 +48,14 @@ class Inventory:
         waveforms: Collection[str],
         noise: Noise,
     ) -> "Inventory":
-        known, real = (rows["id"].isin(list(names)).to_numpy() for names in (stand_ins, waveforms))
+        known = rows["id"].isin(list(stand_ins)).to_numpy()
+        real = rows["id"].isin(list(waveforms)).to_numpy()
         curves = (stand_ins[name].noise for name in rows["id"][known])
         return cls(
             runs=int(known.sum()),
             waveforms=int(real.sum()),
-            judges=bool(real.all()) or len(set(groups_of(rows)[real])) >= FEWEST_JUDGES,
+            can_judge=bool(real.all())
+            or len(set(groups_of(rows)[real])) >= FEWEST_BINARIES_TO_JUDGE,
             left_out=sorted(rows["id"][~known]),
             other_noise=[curve for curve in curves if curve != str(noise)],
         )
@@ -69,18 +76,18 @@ class Inventory:
 
     def verdict(self, scores: Floats, settings: RefinementSettings) -> tuple[int, Refinement]:
         """Which candidate to keep, from the unfaithfulness of each to the waveforms held out."""
-        if self.judges:
+        if self.can_judge:
             choice, record = judged(scores, settings, few=2 * self.waveforms < self.runs)
             words = record.verdict
             if self.waveforms < self.runs:
                 words += f" Only the {self.waveforms} runs with a waveform were scored."
         else:
-            choice, record = 1, Refinement(helped=False, verdict="")
-            record = _using(choice, record, settings)
+            choice = 1  # That of the first penalty.
+            record = _using(choice, Refinement(helped=False, verdict=""), settings)
             words = (
                 "The relations are refined, but nothing judged whether that helped: a stand-in is "
                 f"never scored, and {self.waveforms or 'none'} of the {self.runs} runs came with a "
-                f"waveform. A verdict needs those of {FEWEST_JUDGES} binaries."
+                f"waveform. A verdict needs those of {FEWEST_BINARIES_TO_JUDGE} binaries."
             )
         if self.left_out:
             words += f" It left out {len(self.left_out)} with neither a waveform nor a stand-in."
@@ -103,11 +110,17 @@ def not_run(reason: str) -> Refinement:
 def judged(
     scores: Floats, settings: RefinementSettings, few: bool = False
 ) -> tuple[int, Refinement]:
-    """`few` waveforms undo what far more runs have taught only by a loss that is beyond doubt."""
+    """The row of `scores` to keep, and why.
+
+    Row 0 is the fit to the features, and each further row a penalty. `few` waveforms undo what far
+    more runs have taught only by a loss that is beyond doubt.
+    """
     gains = loss(scores[0]) - loss(scores)
     best = 1 + int(gains[1:].mean(axis=1).argmax())
-    before, after = (float(np.median(scores[candidate])) for candidate in (0, best))
-    gain, margin = gains[best].mean(), CLEAR * gains[best].std() / np.sqrt(scores.shape[1])
+    before = float(np.median(scores[0]))
+    after = float(np.median(scores[best]))
+    gain = gains[best].mean()
+    margin = CLEAR * gains[best].std() / np.sqrt(scores.shape[1])
     # A median is noisy, so it cannot veto a gain that is beyond doubt.
     helped = bool(gain > (0.0 if after < before else margin))
     change = (
@@ -119,7 +132,8 @@ def judged(
     elif few and gain > -margin:
         verdict = f"The relations are refined, but neither a gain nor a loss shows: {change}."
     else:
-        best, verdict = 0, f"Refinement did not help: {change}. {KEPT}"
+        best = 0
+        verdict = f"Refinement did not help: {change}. {KEPT}"
     record = Refinement(
         helped=helped, verdict=verdict, held_out_fitted=before, held_out_refined=after
     )
@@ -127,5 +141,7 @@ def judged(
 
 
 def _using(choice: int, record: Refinement, settings: RefinementSettings) -> Refinement:
+    if choice == 0:
+        return record
     used = {"penalty": settings.penalties[choice - 1], "rounds": settings.rounds}
-    return record.model_copy(update=used) if choice else record
+    return record.model_copy(update=used)

@@ -1,8 +1,13 @@
-"""Differential evolution with self-adapting steps (JADE: Zhang and Sanderson, 2009).
+"""Differential evolution with self-adapting steps, after JADE (Zhang and Sanderson, 2009).
 
-Each member x tries x + F (leader − x + a − b) in a random share of its coordinates, where the
-leader is one of the best members, a is any member, and b is a member or a retired one. A better
-trial replaces x. The means of F and of that share drift towards the values that gained most.
+Each member x of a population has the mutant
+
+    v = x + F (leader − x + a − b),
+
+where the leader is one of the best members, a is any member, and b is a member or one from the
+archive of those that were replaced. Its trial takes each coordinate from v with the crossover rate
+CR, and else from x. A better trial replaces x. F and CR are drawn for each trial, about means that
+move towards the values that gained most.
 """
 
 import math
@@ -35,48 +40,66 @@ def evolve(
     """
     size = len(population)
     values, _ = unfaithfulness(grid, model, population)
-    trials, retired = population.copy(), population.copy()
-    steps, rates = np.empty(size), np.empty(size)
-    mean_step, mean_rate, evaluations = 0.6, 0.8, size
+    evaluations = size
+    trials = population.copy()
+    archive = population.copy()
+    factors = np.empty(size)  # F
+    rates = np.empty(size)  # CR
+    mean_factor = 0.6
+    mean_rate = 0.8
     for _ in range(generations):
         ranking = _ranking(values)
         if values[ranking[size // 2]] - values[ranking[0]] < tolerance:
             break
         for i in range(size):
-            steps[i] = 0.0
-            while steps[i] <= 0:
-                steps[i] = min(mean_step + 0.1 * math.tan(math.pi * (random.random() - 0.5)), 1.0)
+            factors[i] = _positive_cauchy(random, mean_factor)
             rates[i] = mean_rate + 0.35 * (random.random() - 0.5)
             leader = ranking[_pick(random, max(int(ELITE_SHARE * size), 2))]
-            plus, minus = _pick(random, size), _pick(random, size)
-            source = retired if random.random() < 0.5 else population
+            a = _pick(random, size)
+            b = _pick(random, size)
+            source_of_b = archive if random.random() < 0.5 else population
             for j in range(len(low)):
-                own = trials[i, j] = population[i, j]
+                x = population[i, j]
+                trials[i, j] = x
                 if high[j] > low[j] and random.random() < rates[i]:
-                    pull = population[leader, j] - own + population[plus, j] - source[minus, j]
-                    moved = own + steps[i] * pull
-                    inside = min(max(moved, low[j]), high[j])
-                    trials[i, j] = moved if inside == moved else (own + inside) / 2
+                    difference = population[leader, j] - x + population[a, j] - source_of_b[b, j]
+                    mutant = x + factors[i] * difference
+                    bounded = min(max(mutant, low[j]), high[j])
+                    # One that would pass a bound goes halfway to it.
+                    trials[i, j] = mutant if bounded == mutant else (x + bounded) / 2
         trial_values, _ = unfaithfulness(grid, model, trials)
         evaluations += size
 
-        gains, step_sum, step_squares, rate_sum = 0.0, 0.0, 0.0, 0.0
+        # Sums over the trials that won, weighted by their gain.
+        gain_sum = 0.0
+        rate_sum = 0.0
+        factor_sum = 0.0
+        factor_squares = 0.0
         for i in range(size):
             gain = values[i] - trial_values[i]
             if gain > 0:
-                gains += gain
+                gain_sum += gain
                 rate_sum += gain * min(rates[i], 1.0)
-                step_sum += gain * steps[i]
-                step_squares += gain * steps[i] ** 2
+                factor_sum += gain * factors[i]
+                factor_squares += gain * factors[i] ** 2
                 slot = _pick(random, size)
                 for j in range(len(low)):
-                    retired[slot, j] = population[i, j]
+                    archive[slot, j] = population[i, j]
                     population[i, j] = trials[i, j]
                 values[i] = trial_values[i]
-        if gains > 0:
-            mean_step += LEARNING_RATE * (step_squares / step_sum - mean_step)
-            mean_rate += LEARNING_RATE * (rate_sum / gains - mean_rate)
+        if gain_sum > 0:
+            mean_factor += LEARNING_RATE * (factor_squares / factor_sum - mean_factor)
+            mean_rate += LEARNING_RATE * (rate_sum / gain_sum - mean_rate)
     return values, evaluations
+
+
+@inlined
+def _positive_cauchy(random: np.random.Generator, centre: float) -> float:
+    """A draw of width 0.1, cut back to 1."""
+    value = 0.0
+    while value <= 0:
+        value = centre + 0.1 * math.tan(math.pi * (random.random() - 0.5))
+    return min(value, 1.0)
 
 
 @inlined

@@ -1,4 +1,9 @@
-"""What the calibration runs show of α_peak, φ_PM and t_coll."""
+"""What the calibration runs show of α_peak, φ_PM and t_coll, each by itself.
+
+The first two are read from the runs' stand-ins. α_peak is summarised by its mean and quantiles, and
+the angle φ_PM by a von Mises distribution, if Rayleigh's test finds it clustered. `collapse_keys`
+has t_coll. The learned prior holds all three together with the other parameters.
+"""
 
 from collections.abc import Mapping
 
@@ -15,11 +20,11 @@ from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.training.refinement.collapse_keys import collapse_time, prompt_collapse
 from nrpmw_calib.training.refinement.stand_ins import StandIn
 
-FEWEST_RUNS = 5
+FEWEST_VALUES = 5
 RAYLEIGH_95 = 3.0
 """Uniform phases give n·R² above this one time in twenty, where R is their mean's length."""
 MOST_CONCENTRATED = 1e4
-SHORTEST_TAIL = 200.0
+TAIL_FOR_CHIRP = 200.0
 """In M. Over a shorter one, the edge of the paper's prior turns the phase by under 0.4 radians."""
 
 
@@ -27,11 +32,12 @@ def free_parameters(rows: pd.DataFrame, stand_ins: Mapping[str, StandIn]) -> Fre
     """The collapse is that of all rows, with or without a stand-in."""
     remnants = rows["id"][rows["status"] == "ok"]
     signals = [stand_ins[name].signal(nu=0.25) for name in remnants if name in stand_ins]
-    chirps = [plain_chirp(each) for each in signals if each.t_coll > each.t_3 + SHORTEST_TAIL]
+    chirps = [plain_chirp(each) for each in signals if each.t_coll > each.t_3 + TAIL_FOR_CHIRP]
+    phases = [each.phi_pm for each in signals if each.t_coll > each.t_1]
     collapse = Collapse.of(rows, with_m_max=False)
     return FreeParameters(
-        alpha_peak=drift_spread(np.array(chirps)),
-        phi_pm=phase_spread(np.array([each.phi_pm for each in signals if each.t_coll > each.t_1])),
+        alpha_peak=chirp_spread(np.array(chirps)),
+        phi_pm=phase_spread(np.array(phases)),
         prompt_collapse=prompt_collapse(rows, collapse),
         t_coll=collapse_time(rows, collapse),
     )
@@ -44,8 +50,8 @@ def plain_chirp(signal: Template) -> float:
     return float(np.polyfit(age, phase, 2, w=np.exp(-signal.beta_peak * age))[0])
 
 
-def drift_spread(alpha_peak: Floats) -> DriftSpread | None:
-    if len(alpha_peak) < FEWEST_RUNS:
+def chirp_spread(alpha_peak: Floats) -> DriftSpread | None:
+    if len(alpha_peak) < FEWEST_VALUES:
         return None
     low, high = np.quantile(alpha_peak, (0.05, 0.95)).tolist()
     return DriftSpread(
@@ -58,16 +64,16 @@ def drift_spread(alpha_peak: Floats) -> DriftSpread | None:
 
 
 def phase_spread(phi_pm: Floats) -> PhaseSpread | None:
-    if len(phi_pm) < FEWEST_RUNS:
+    if len(phi_pm) < FEWEST_VALUES:
         return None
     resultant = np.exp(1j * phi_pm).mean()
     mean = float(np.angle(resultant) % (2 * np.pi))
-    reach = float(np.quantile(np.abs(np.angle(np.exp(1j * (phi_pm - mean)))), 0.9))
+    half_arc = float(np.quantile(np.abs(np.angle(np.exp(1j * (phi_pm - mean)))), 0.9))
     clustered = len(phi_pm) * abs(resultant) ** 2 > RAYLEIGH_95
     concentration = min(vonmises.fit(phi_pm, fscale=1)[0], MOST_CONCENTRATED) if clustered else 0
     return PhaseSpread(
         n=len(phi_pm),
         mean=mean,
         concentration=float(concentration),
-        interval=(mean - reach, mean + reach),
+        interval=(mean - half_arc, mean + half_arc),
     )
