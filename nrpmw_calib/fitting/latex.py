@@ -51,7 +51,8 @@ def to_latex(calibration: Calibration) -> str:
 
 def _float(caption: str, tabulars: list[str]) -> str:
     body = "\n\\\\[1ex]\n".join(tabulars)
-    lines = r"\begin{table*}", f"\\caption{{{caption}}}", r"\centering\footnotesize", body
+    style = r"\centering\footnotesize\renewcommand{\arraystretch}{1.2}\smallskip"
+    lines = r"\begin{table*}", f"\\caption{{{caption}}}", style, body
     return "\n".join([*lines, r"\end{table*}", ""])
 
 

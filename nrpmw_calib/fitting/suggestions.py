@@ -20,7 +20,7 @@ from nrpmw_calib.calibration import Calibration, ansatz, forecast, own_quantitie
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.fitting.collapse import Collapse
 from nrpmw_calib.fitting.kept_rows import kept_rows
-from nrpmw_calib.fitting.rows import Runs, scaled_values, variables_for, with_further_variables
+from nrpmw_calib.fitting.rows import Runs, rows_for, scaled_values, variables_for, with_further_variables
 from nrpmw_calib.fitting.smooth.scatter import Covariance, Nesting, Variances
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.stars.binary import AnyVariables
@@ -115,10 +115,16 @@ def suggestions(
 
 
 def _prompt_probability(rows: pd.DataFrame | None, binaries: pd.DataFrame) -> Floats:
+    """By M_max too, wherever it is known."""
     if rows is None or not (rows["status"] == "prompt_collapse").any():
         # A table with no such row may not say which runs collapse, so nothing is learned from it.
-        rows = binaries.assign(status="failed", inv_t_0=np.nan, t_coll=np.nan, t_end=np.nan)
-    return Collapse.of(rows, with_m_max=False).prompt_probability(binaries)
+        unseen = binaries.assign(status="failed", inv_t_0=np.nan, t_coll=np.nan, t_end=np.nan)
+        return Collapse.of(unseen, with_m_max=False).prompt_probability(binaries)
+    chances = Collapse.of(rows, with_m_max=False).prompt_probability(binaries)
+    rows, known = rows_for(rows, eos_aware=True), binaries["M_max"].notna().to_numpy()
+    if known.any() and (rows["status"] == "prompt_collapse").any():
+        chances[known] = Collapse.of(rows, with_m_max=True).prompt_probability(binaries[known])
+    return chances
 
 
 def _chance_shown(name: str, rows: pd.DataFrame | None, prompt: Floats) -> Floats:

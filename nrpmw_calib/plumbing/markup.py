@@ -16,7 +16,8 @@ def number(value: float | None, style: str = ".3g") -> str:
 
 
 def percent(share: float | None, digits: int = 1) -> str:
-    return number(share, f".{digits}%")
+    """A gross error can make one of millions, whose digits say nothing."""
+    return ">10000%" if share and share > 100 else number(share, f".{digits}%")
 
 
 def plain_table(table: Table) -> str:

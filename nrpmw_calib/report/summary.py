@@ -99,8 +99,11 @@ def relation_table(calibration: Calibration) -> list[list[str]]:
     published = load_calibration("published").quantities
     table = [["quantity", "runs", "error", "cross-validated", "paper", "EOS", "binary", "run"]]
     for name, fit in calibration.quantities.items():
-        errors = fit.error, fit.cv_error, published[name].error if name in published else None
-        table.append([name, number(fit.n, "d"), *map(percent, errors), *parts_of(fit)])
+        tested = percent(fit.cv_error)
+        if fit.cv_error is not None and fit.typical_error != fit.cv_error:
+            tested = f"{percent(fit.typical_error)} without outliers"
+        papers = percent(published[name].error if name in published else None)
+        table.append([name, number(fit.n, "d"), percent(fit.error), tested, papers, *parts_of(fit)])
     return table if _has_parts(calibration) else [row[: -len(PARTS)] for row in table]
 
 

@@ -131,7 +131,9 @@ def _judge_box(calibration: Calibration, label: str = "") -> Verdict:
         return Verdict(problems)
     sound = f"no pole, no wrong sign and no amplitudes out of order in the box ({box.in_words})"
     # The refined relations are named only for a fault.
-    remarks = [] if label else [f"the {calibration.kind} relations have {sound}"]
+    remarks = []
+    if not label and calibration.quantities.keys() & QUANTITIES.keys():
+        remarks.append(f"the {calibration.kind} relations have {sound}")
     for name, relation in calibration.quantities.items():
         has_a_limit = name in QUANTITIES and QUANTITIES[name].black_hole_limit
         if has_a_limit or relation.powers or not (relation.range and any(relation.range)):

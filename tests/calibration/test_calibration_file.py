@@ -143,17 +143,26 @@ def test_tables_carry_the_numbers_and_the_label(calibration):
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
-def test_latex_compiles(calibration, tmp_path):
-    tables = EXPORTS["latex"](calibration) + EXPORTS["latex"](load_calibration())
-    (tmp_path / "t.tex").write_text(
-        rf"\documentclass{{article}}\usepackage{{graphicx}}\begin{{document}}{tables}\end{{document}}"
-    )
-    subprocess.run(
-        ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "t.tex"],
-        cwd=tmp_path,
-        check=True,
-    )
+def test_latex_compiles_and_fits_a_page_of_two_columns(calibration, tmp_path):
+    shipped = map(load_calibration, ("published", "core1_sacra_v3", "core1_sacra_v3_refined"))
+    tables = "\\clearpage\n".join(map(EXPORTS["latex"], (calibration, *shipped)))
+    page = r"\documentclass[twocolumn]{article}\textwidth=510pt\textheight=672pt"  # Phys. Rev. D
+    (tmp_path / "t.tex").write_text(rf"{page}\begin{{document}}{tables}\end{{document}}", "utf-8")
+    options = ["-halt-on-error", "-interaction=nonstopmode"]
+    subprocess.run(["pdflatex", *options, "t.tex"], cwd=tmp_path, check=True)
     assert (tmp_path / "t.pdf").stat().st_size > 10_000
+    log = (tmp_path / "t.log").read_text(errors="replace")
+    assert "Overfull" not in log
+    assert "too large" not in log
+
+
+def test_the_latex_caption_stands_alone():
+    caption = EXPORTS["latex"](load_calibration("core1_sacra_v3")).partition(r"\centering")[0]
+    version = load_calibration("core1_sacra_v3").provenance.version
+    for part in (r"$Q=a_0", r"$X=1-4\nu$", r"0\le \kappa\le 1000", "1907.03790", version):
+        assert part in caption
+    defined_otherwise = caption.partition("defined otherwise")[2]
+    assert all(symbol in defined_otherwise for symbol in (r"\beta", r"\Delta", r"\Gamma"))
 
 
 def test_drift_exit_codes_and_formats(saved):

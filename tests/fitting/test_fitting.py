@@ -52,7 +52,12 @@ def test_targets_on_full_gr_features(full_gr):
     )
     for name, chi2 in REFITTED_CHI2.items():
         assert paper.quantities[name].chi2 <= 1.02 * chi2
-        assert smooth.quantities[name].cv_error <= 1.05 * paper.quantities[name].cv_error
+        # Over the mean of measured/fit, since the paper's loss favours a curve that is too high.
+        ours, theirs = (
+            each.quantities[name].cv_error / (1 - each.quantities[name].mean_residual)
+            for each in (smooth, paper)
+        )
+        assert ours <= 1.05 * theirs
     assert smooth.quantities["f_2"].cv_error <= 0.05
     assert smooth.not_fitted["f_0"] == "no calibration run shows it"
 

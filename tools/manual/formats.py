@@ -8,9 +8,8 @@ import yaml
 from pydantic import BaseModel
 
 from nrpmw_calib import load_calibration
-from nrpmw_calib.base import additions
 from nrpmw_calib.calibration.quantities import QUANTITIES
-from nrpmw_calib.fitting import feature_table, radii
+from nrpmw_calib.fitting import feature_table, new_runs, radii
 from nrpmw_calib.fitting.export import to_csv
 from nrpmw_calib.report.outputs import Outputs
 from nrpmw_calib.sources.manifest import KNOWN_COLUMNS
@@ -22,7 +21,7 @@ MEANINGS = yaml.safe_load(Path(__file__).with_name("meanings.yaml").read_text("u
 COLUMNS = {
     "manifest": KNOWN_COLUMNS,
     "features.csv": (*feature_table.COLUMNS, "base"),
-    "additions.csv": additions.COLUMNS,
+    "additions.csv": new_runs.COLUMNS,
     "unfaithfulness.csv": cases.COLUMNS,
     "unfaithfulness_summary.csv": summary.COLUMNS,
     "resolution_floor.csv": resolutions.COLUMNS,

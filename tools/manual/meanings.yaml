@@ -262,7 +262,7 @@ BaseRun:
 StandIn:
   unfaithfulness: That of the template to the waveform.
   noise: *noise
-Evidence:
+RunLikelihood:
   centre, rows, values: The terms of that likelihood.
 
 Drift:
