@@ -16,7 +16,7 @@ from nrpmw_calib.model.template import COMPONENTS, Template
 from tests import reference
 from tests.helpers import toy_template
 
-PUBLISHED = load_calibration()
+PUBLISHED = load_calibration("published")
 BINARY = Binary(1.4, 1.3, 450, 700)
 GRID = np.linspace(0.013, 0.106, 41)
 TOY = toy_template()

@@ -90,6 +90,7 @@ def test_full_gr_relations_that_know_the_eos_are_refined_too(shared_data, tmp_pa
     runs, features = full_gr()
     rows = usable_rows(features, "calibration", "validation")
     rows["split"] = np.resize(["calibration", "validation", "excluded"], len(rows))
+    rows.loc[rows["eos"].str.startswith("G2"), "eos"] = "one with no known M_max"
     fitted = fit_calibration(rows, QUICK_FIT.model_copy(update={"eos_aware": True}))
     judges = subjects_of(runs, rows, "calibration")
     stand_ins = load_base("core1_sacra_v2").content.records(STAND_IN, StandIn, judges)

@@ -50,6 +50,7 @@ def with_a_tone():
 def base(pristine_catalogue):
     runs, features = extracted(pristine_catalogue / "data_manifest.csv", cores=1)
     rows = usable_rows(features, "calibration", "validation").assign(split="calibration")
+    rows["f_2"] *= 1.04  # True features would leave refinement nothing to gain.
     subjects = subjects_of(runs, rows, "calibration")
     fitted = fit_calibration(rows, FitSettings(folds=2, bootstrap=0))
     return fitted, rows, subjects, *read_waveforms(rows, subjects, ET_D, 1)
