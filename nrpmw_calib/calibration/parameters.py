@@ -75,6 +75,8 @@ PAPER_FREE = ("phi_pm", "t_coll", "alpha_peak")
 EXTENSIONS = {name: PARAMETERS[name] for name in DEFAULTS if name not in PAPER_FREE}
 """Case (g) varies them, each positive one in its logarithm."""
 COORDINATES = tuple(each.coordinate for each in PARAMETERS.values() if each.coordinate)
+ALWAYS_STORED = (*(name for name, each in PARAMETERS.items() if each.coordinate), "t_coll")
+"""What every stored template has. Any other parameter is newer, and has its default there."""
 ROW: Any = namedtuple("Row", PARAMETERS)(*range(len(PARAMETERS)))
 """Each one's place in an array of a template's fields, such as ROW.f_2. Kernels can read it."""
 PAPER_ALPHA_PEAK = 1e-5

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nrpmw_calib.calibration.parameters import DEFAULTS, PARAMETERS
+from nrpmw_calib.calibration.parameters import ALWAYS_STORED, DEFAULTS, PARAMETERS
 from nrpmw_calib.errors import InputError
 from nrpmw_calib.model.fourier_sums import Frequencies
 from nrpmw_calib.model.peak import peak_frequencies
@@ -67,13 +67,15 @@ class PostMerger:
         >>> 2500 < signal.peak_frequency < 3500
         True
         """
-        if missing := [name for name in PARAMETERS if name not in draw]:
+        if missing := [name for name in ALWAYS_STORED if name not in draw]:
             raise InputError(f"the draw lacks {', '.join(missing)}; give one from TemplatePrior")
         try:
-            values = {name: float(unitless(draw[name], name)) for name in PARAMETERS}
+            values = {
+                name: float(unitless(draw[name], name)) for name in PARAMETERS if name in draw
+            }
         except TypeError:
             raise InputError("the draw holds arrays; give one number for each name") from None
-        free = {name: values[name] for name in DEFAULTS}
+        free = {name: values[name] for name in DEFAULTS if name in values}
         return cls(binary, Template.from_table(values, binary.nu, **free))
 
     def component(self, name: str) -> "PostMerger":

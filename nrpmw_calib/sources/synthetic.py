@@ -98,7 +98,8 @@ def write_catalogue(
             lines = "".join(f"{t:.4f} {h.real:.6f} {h.imag:.6f}\n" for t, h in samples)
             _write_if_changed(folder / f"{name}.txt", f"# {LABEL}\n# t/M Re Im of r h22/M\n{lines}")
             truth = {
-                n: vars(template)[n] / q.geometric_factor(binary.nu) for n, q in QUANTITIES.items()
+                key: vars(template)[key] / QUANTITIES[key].geometric_factor(binary.nu)
+                for key in RELATIONS
             }
             rows.append(
                 {"id": name, "source": "file", "location": f"{name}.txt", "eos": eos}
@@ -108,7 +109,7 @@ def write_catalogue(
                 | vars(template)
                 | truth
             )
-    write_table(folder / "truth.csv", ("id", "synthetic", "t_mrg", "t_coll", *QUANTITIES), rows)
+    write_table(folder / "truth.csv", ("id", "synthetic", "t_mrg", "t_coll", *RELATIONS), rows)
     radii = (
         {"eos": eos, "R14_km": r, "R18_km": round(0.2 * r**1.62, 2)} for eos, r in RADII.items()
     )

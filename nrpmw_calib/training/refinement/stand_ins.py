@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, field_validator
 
-from nrpmw_calib.calibration.parameters import CALIBRATED, DEFAULTS, PARAMETERS
+from nrpmw_calib.calibration.parameters import ALWAYS_STORED, CALIBRATED, DEFAULTS, PARAMETERS
 from nrpmw_calib.calibration.quantities import QUANTITIES
 from nrpmw_calib.model.pieces import strain_of
 from nrpmw_calib.model.template import Template
@@ -52,12 +52,11 @@ class StandIn(Record):
     @field_validator("template")
     @classmethod
     def _is_a_signal(cls, template: dict[str, float]) -> dict[str, float]:
-        # A parameter that is newer than the base has no coordinate, and keeps its default.
-        needed = [name for name, each in PARAMETERS.items() if each.coordinate or name == "t_coll"]
-        if missing := [key for key in needed if key not in template]:
+        if missing := [key for key in ALWAYS_STORED if key not in template]:
             raise ValueError(f"the template lacks {', '.join(missing)}")
-        if wrong := [key for key in needed if PARAMETERS[key].positive and template[key] <= 0]:
-            raise ValueError(f"{wrong[0]} is {template[wrong[0]]:.3g}, and must be positive")
+        for key, each in PARAMETERS.items():
+            if each.positive and key in template and template[key] <= 0:
+                raise ValueError(f"{key} is {template[key]:.3g}, and must be positive")
         return template
 
     @classmethod
