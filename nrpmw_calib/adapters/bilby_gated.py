@@ -32,7 +32,8 @@ def bilby_gated_likelihood(
         Of one of our sources, with no inspiral and no `minimum_frequency`.
     start : float
         A GPS time at the Earth's centre: the latest at which the stars may have merged. Each
-        detector's gate lies where a signal from the sample's `ra` and `dec` would arrive.
+        detector's gate lies where a signal from the sample's `ra` and `dec` would arrive, so
+        the sky position must be known.
     priors : bilby PriorDict, optional
         As for bilby's own likelihood. Marginalising the phase needs them.
     phase_marginalization : bool, optional

@@ -13,6 +13,7 @@ import warnings
 from typing import Any
 
 import numpy as np
+from bilby.core.prior import Interped
 from bilby.gw.likelihood import GravitationalWaveTransient
 
 from nrpmw_calib.adapters.arguments import warn_once
@@ -25,7 +26,11 @@ LONGEST_DELAY = 0.0214
 SHORTEST_WINDOW = 0.005
 HIGHEST_PEAK = 4000.0
 """In Hz."""
+WIDEST_WANDER = 2e-4
+"""In seconds. A gate that comes this much too early lets in the last half cycle of the inspiral."""
+PHASES = 2001
 CALLER = 4
+"""The stack level of a warning from the constructor."""
 
 
 class GatedTransient(GravitationalWaveTransient):
@@ -41,6 +46,7 @@ class GatedTransient(GravitationalWaveTransient):
         super().__init__(interferometers, waveform_generator, priors=priors, **options)
         self.start = start
         self._gated = {}
+        self._first_gates: dict[str, float] = {}
         for detector in self.interferometers:
             earliest, latest = self._gate_range(detector)
             room = detector.duration - latest
@@ -77,11 +83,25 @@ class GatedTransient(GravitationalWaveTransient):
                 "a sample's geocent_time lies after the gate's start, so the data may hold some of "
                 "the inspiral; put start at the end of geocent_time's prior"
             )
-        found = [self._products(polarizations, each, point) for each in self.interferometers]
-        overlap, norms = sum(each for each, _ in found), np.sum([each for _, each in found], axis=0)
+        overlap, norms = self._network_products(polarizations, point)
         if not self.phase_marginalization:
             return float(overlap.real - norms[0, 0] / 2)
-        return _over_the_phase(overlap, norms)
+        # The trapezoidal rule is exact once the steps are finer than the likelihood's peak.
+        count = 32 + 8 * math.ceil(math.sqrt(abs(overlap) + np.abs(norms).max()))
+        ratios = _turned(overlap, norms, 2 * np.pi * np.arange(count) / count)
+        return float(ratios.max() + np.log(np.mean(np.exp(ratios - ratios.max()))))
+
+    def generate_phase_sample_from_marginalized_likelihood(
+        self, signal_polarizations: Any = None, parameters: dict[str, Any] | None = None
+    ) -> float:
+        """bilby's own takes the norm to be the same for every phase."""
+        point = dict(self.parameters if parameters is None else parameters)
+        point |= self.get_sky_frame_parameters(point)
+        polarizations = self.waveform_generator.frequency_domain_strain(point)
+        phases = np.linspace(0, 2 * np.pi, PHASES)
+        turns = 2 * (phases - point["phase"])
+        ratios = _turned(*self._network_products(polarizations, point), turns)
+        return float(Interped(phases, np.exp(ratios - ratios.max())).sample())
 
     def calculate_snrs(
         self,
@@ -96,11 +116,22 @@ class GatedTransient(GravitationalWaveTransient):
         squared = max(float(np.mean(np.diag(norms))), np.finfo(float).tiny)
         return self._CalculatedSNRs(overlap, squared, overlap / math.sqrt(squared))
 
+    def _network_products(self, polarizations: Any, point: Any) -> tuple[complex, Floats]:
+        each = [self._products(polarizations, detector, point) for detector in self.interferometers]
+        overlaps, norms = zip(*each, strict=True)
+        return sum(overlaps), np.sum(norms, axis=0)
+
     def _products(self, polarizations: Any, detector: Any, point: Any) -> tuple[complex, Floats]:
         gated = self._gated[detector.name]
-        first = gated.first_sample(self._gate(detector, point["ra"], point["dec"]))
+        gate = self._gate(detector, point["ra"], point["dec"])
+        if abs(gate - self._first_gates.setdefault(detector.name, gate)) > WIDEST_WANDER:
+            warn_once(
+                "the sky position moves a detector's gate by over "
+                f"{1000 * WIDEST_WANDER:g} ms, so some samples may fit the inspiral; fix ra and "
+                "dec, or hold them to the inspiral's posterior and start that much later"
+            )
         spectrum = detector.get_detector_response(polarizations, point)
-        return gated.products(spectrum, first, self.phase_marginalization)
+        return gated.products(spectrum, gated.first_sample(gate), self.phase_marginalization)
 
     def _gate(self, detector: Any, ra: float, dec: float) -> float:
         """In seconds of the detector's data."""
@@ -129,12 +160,8 @@ class GatedTransient(GravitationalWaveTransient):
             )
 
 
-def _over_the_phase(overlap: complex, norms: Floats) -> float:
-    """ln of the mean likelihood ratio of cos ψ·Re h + sin ψ·Im h."""
-    count = 32 + 8 * math.ceil(math.sqrt(abs(overlap) + np.abs(norms).max()))
-    angles = 2 * np.pi * np.arange(count) / count
-    turns = np.array([np.cos(angles), np.sin(angles)])
-    ratios = (
-        np.array([overlap.real, -overlap.imag]) @ turns - np.sum(turns * (norms @ turns), 0) / 2
-    )
-    return float(ratios.max() + np.log(np.mean(np.exp(ratios - ratios.max()))))
+def _turned(overlap: complex, norms: Floats, angles: Floats) -> Floats:
+    """ln of the likelihood ratio of Re(h e^(iψ)) = cos ψ·Re h − sin ψ·Im h, for each angle ψ."""
+    factors = np.array([np.cos(angles), -np.sin(angles)])
+    with_data = np.array([overlap.real, -overlap.imag]) @ factors
+    return np.asarray(with_data - np.sum(factors * (norms @ factors), axis=0) / 2)

@@ -143,8 +143,9 @@ def _parameters(given: Mapping[str, Any]) -> dict[str, Any]:
     options = [name for name in ORDERS if given.get(name) not in (None, -1)]
     options += [name for name in OPTIONS if given.get(name)]
     inspiral = given.get("inspiral")
-    for name in () if inspiral else options:
-        warn_once(f"{name} has no effect from merger on; name an approximant as `inspiral`")
+    if not inspiral:
+        for name in options:
+            warn_once(f"{name} has no effect from merger on; name an approximant as `inspiral`")
     names = RENAMED | ORDERS | OPTIONS
     parameters = {names[name]: given[name] for name in (*RENAMED, *options)}
     parameters |= {name: given[name] for name in (*OWN, "mode_array") if name in given}

@@ -7,7 +7,13 @@ import pytest
 
 from benchmarks.common import ROOT
 from nrpmw_calib import Binary
-from nrpmw_calib.model import bilby_binary_neutron_star, bilby_source, bilby_source_complete, nrpmw
+from nrpmw_calib.model import (
+    bilby_binary_neutron_star,
+    bilby_gated_likelihood,
+    bilby_source,
+    bilby_source_complete,
+    nrpmw,
+)
 from tests.elsewhere import answers_of
 
 COMMON = {
@@ -53,7 +59,7 @@ for option, (approximant, value) in OPTIONS.items():
     for side in ({"inspiral": approximant}, {"approximant": approximant}):
         REQUESTS[option, *side, "unset"] = SPINNING | side
         REQUESTS[option, *side, "set"] = SPINNING | side | {option: value}
-SCRIPT = """
+SCRIPT = '''
 import warnings
 import numpy as np
 from astropy import units
@@ -132,10 +138,47 @@ for ignore in (True, False):
     answer(("LAL fails", ignore), lambda: ratio(0.0, static=failing, **options))
     answer(("misspelt", ignore), lambda: ratio(0.0, static={"callibration": "x"}, **options))
 
+from pycbc.filter import overlap
+from pycbc.inference.models import GatedGaussianNoise
+
+def faster(approximant, **options):
+    """Its overlap with the plain waveform above 2 kHz."""
+    request = given["complete"] | {"f_final": 4096, "delta_f": 0.125, "f_lower": 100}
+    request["inspiral"] = "IMRPhenomXAS_NRTidalv3"
+    plain = waveform.get_fd_waveform(**request)[0]
+    other = waveform.get_fd_waveform(**request | {"approximant": approximant} | options)[0]
+    other.resize(len(plain))
+    return float(overlap(plain, other.astype(plain.dtype), None, 2000, 4000))
+
+bands = {"base_approximant": "NRPMw", "bands": [500], "lengths": [1], "overlap": 20}
+answer("multiband", lambda: faster("multiband", **bands))
+answer("interpolated", lambda: faster("NRPMw_INTERP"))
+
+def gated():
+    """PyCBC shifts the data so that its gate ends on a sample. This one does so already."""
+    start = 1e9 + 39 / 8192 - Detector("H1").time_delay_from_earth_center(1.0, 0.5, 1e9)
+    static = {**given["learned"], "dec": 0.5, "f_lower": 0.0, "f_final": 4096}
+    static |= {"t_gate_start": 1e9 - 0.45, "t_gate_end": start}
+    del static["delta_f"], static["u_7"]
+    series = TimeSeries(np.random.default_rng(0).normal(0, 3e-23, 8192), 1 / 8192, epoch=1e9 - 0.5)
+    frequencies = np.arange(4097.0)
+    noise = 1e-49 * (1 + (frequencies / 1500) ** 2 + (100 / (frequencies + 30)) ** 4)
+    made = GatedGaussianNoise(
+        ["u_7"], {"H1": series.to_frequencyseries()}, {"H1": 1}, {"H1": FrequencySeries(noise, 1)},
+        static_params=static,
+    )
+    ratios = []
+    for u in (0.2, 0.44, 0.8):
+        made.update(u_7=u)
+        ratios.append(float(made.loglikelihood - made.lognl))
+    return series.numpy(), noise, float(start), ratios
+
+answer("gated", gated)
+
 from nrpmw_calib.model.pycbc_plugin import fd_sequence, fd_waveform
 answers["released entry points"] = fd_waveform is waveform.waveform.cpu_fd["NRPMw"]
 answers["released entry points"] &= fd_sequence is waveform.fd_sequence["NRPMw"]
-"""
+'''
 
 
 @pytest.fixture(scope="module")
@@ -233,3 +276,35 @@ def test_a_failed_waveform_can_be_ignored_and_a_slip_cannot(answers, failure):
     assert answers[failure, True][0] == -np.inf
     assert answers[failure, False].startswith("FailedWaveformError")
     assert "did you mean 'calibration'" in answers["misspelt", True]
+
+
+def test_a_faster_approximant_keeps_the_post_merger_or_is_warned_of(answers):
+    assert answers["multiband"] < 0.5
+    assert "misplaces the post-merger" in answers["multiband", "warnings"][0]
+    assert answers["interpolated"] > 0.99
+
+
+def test_its_gated_model_is_our_gated_likelihood(answers):
+    """PyCBC paints over the gate in the frequency domain, and we invert the covariance after it."""
+    bilby = pytest.importorskip("bilby")
+    series, noise, start, theirs = answers["gated"]
+    (detector,) = detectors = bilby.gw.detector.InterferometerList(["H1"])
+    detector.minimum_frequency, detector.maximum_frequency = 0, 4096
+    detector.set_strain_data_from_frequency_domain_strain(
+        np.fft.rfft(series) / 8192, 8192, 1, 1e9 - 0.5
+    )
+    frequencies = detector.frequency_array
+    detector.power_spectral_density = bilby.gw.detector.PowerSpectralDensity(frequencies, noise)
+    generator = bilby.gw.WaveformGenerator(
+        1,
+        8192,
+        frequency_domain_source_model=bilby_binary_neutron_star,
+        parameter_conversion=bilby.gw.conversion.convert_to_lal_binary_neutron_star_parameters,
+    )
+    names = ("mass_1", "mass_2", "lambda_1", "lambda_2", "chi_1", "chi_2", "luminosity_distance")
+    point = dict(zip((*names, "theta_jn", "phase"), BILBY, strict=True)) | CUBE
+    point |= {"ra": 1.0, "dec": 0.5, "psi": 0.2, "geocent_time": 1e9}
+    likelihood = bilby_gated_likelihood(detectors, generator, start)
+    ours = [likelihood.log_likelihood_ratio(point | {"u_7": u}) for u in (0.2, 0.44, 0.8)]
+    assert np.ptp(ours) > 1
+    assert ours == pytest.approx(theirs, abs=0.02)
