@@ -70,33 +70,9 @@ def add_post_merger(
     >>> result.posterior["prompt_collapse"].mean()  # doctest: +SKIP
     """
     setup = setup_of(result, interferometers)
-    learned = _is_learned(setup)
     lowest = magnitude(minimum_frequency, "Hz", "minimum_frequency")
-    points = list(_points(result, setup, result.posterior.to_dict("records")))
-    signals = [_signal(point, learned) for point in points]
-    fields = np.array([template_of(signal).fields() for signal in signals])
-    seconds = np.array([signal.binary.mass_seconds for signal in signals])
-    stretch = 1 + np.array([redshift_of(point) for point in points])
-
-    prompt = collapses_promptly(fields.T)
-    ends = np.array([template_of(signal).end for signal in signals])
-    collapse, collapse_comes_first = fields[:, ROW.t_coll], ends == fields[:, ROW.t_coll]
-    if learned:
-        life, fading = np.transpose(list(map(lifetime_of, signals, points)))
-        collapse = np.hypot(1 / fields[:, ROW.inv_t_0], life)
-        collapse_comes_first &= life <= fading
-    peak = to_publish = peak_frequencies(fields) / seconds
-    columns = {
-        "prompt_collapse": prompt,
-        "duration_ms": 1000 * seconds * ends,
-        "ends_in_collapse": collapse_comes_first,
-        "lifetime_ms": 1000 * seconds * collapse / stretch,
-        "peak_frequency": peak,
-    }
-    if learned:
-        scatter = np.random.default_rng(seed).normal(0, peak_error_of(points[0]), len(points))
-        to_publish = columns["peak_frequency_with_error"] = peak * np.exp(scatter)
-    columns["peak_frequency_source"] = to_publish * stretch
+    points, signals = posterior_signals(result, setup)
+    columns = remnant_columns(points, signals, is_learned(setup), seed)
     if interferometers is not None:
         _require_view(points, setup)
         detectors = getattr(interferometers, "interferometers", interferometers)
@@ -104,21 +80,64 @@ def add_post_merger(
         columns["post_merger_snr"] = np.linalg.norm(each, axis=0)
     for name, values in columns.items():
         result.posterior[name] = values
+    if stored := (result.meta_data or {}).get("likelihood"):
+        # The generator's own dict may change again, and a saved result would then be wrong.
+        frozen = stored | {"waveform_arguments": setup["waveform_arguments"]}
+        result.meta_data = result.meta_data | {"likelihood": frozen}
 
 
-def _signal(point: Mapping[str, Any], learned: bool) -> PostMerger:
-    if (signal := signal_of(point, learned)) is None:
+def posterior_signals(
+    result: Any, setup: Mapping[str, Any]
+) -> tuple[list[dict[str, Any]], list[PostMerger]]:
+    """For each sample, what the source received and the post-merger that it made."""
+    learned = is_learned(setup)
+    if not len(result.posterior):
+        raise InputError("the posterior has no samples; run the sampler for longer")
+    if learned and setup.get("distance_marginalization"):
+        _warn_of_one_redshift(result, setup)
+    points = list(_points(result, setup, result.posterior.to_dict("records")))
+    signals = [signal for point in points if (signal := signal_of(point, learned))]
+    if len(signals) < len(points):
         raise InputError("a sample has no template; restore the calibration that was sampled")
-    return signal
+    return points, signals
 
 
-def prompt_share_of_prior(result: Any, likelihood: Any, seed: int) -> float:
+def remnant_columns(
+    points: list[dict[str, Any]], signals: list[PostMerger], learned: bool, seed: int
+) -> dict[str, np.ndarray]:
+    """Those of `add_post_merger` that need no detector."""
+    fields = np.array([template_of(signal).fields() for signal in signals])
+    seconds = np.array([signal.binary.mass_seconds for signal in signals])
+    stretch = 1 + np.array([point["source_redshift"] for point in points])
+    ends = np.array([template_of(signal).end for signal in signals])
+    collapse = fields[:, ROW.t_coll]
+    collapse_comes_first = ends == collapse
+    if learned:  # Its t_coll is the earlier of the collapse and an assumed fading.
+        life, fading = np.transpose(list(map(lifetime_of, signals, points)))
+        collapse = np.hypot(1 / fields[:, ROW.inv_t_0], life)
+        collapse_comes_first &= life <= fading
+    peak = peak_frequencies(fields) / seconds
+    columns = {
+        "prompt_collapse": collapses_promptly(fields.T),
+        "duration_ms": 1000 * seconds * ends,
+        "ends_in_collapse": collapse_comes_first,
+        "lifetime_ms": 1000 * seconds * collapse / stretch,
+        "peak_frequency": peak,
+    }
+    if learned:
+        scatter = np.random.default_rng(seed).normal(0, peak_error_of(points[0]), len(points))
+        columns["peak_frequency_with_error"] = peak * np.exp(scatter)
+    columns["peak_frequency_source"] = columns.get("peak_frequency_with_error", peak) * stretch
+    return columns
+
+
+def prompt_share_of_prior(result: Any, setup: Mapping[str, Any], seed: int) -> float:
     """NaN if the result has no priors to draw from."""
     from bilby.core.utils import random
 
-    setup = setup_of(result, likelihood)
     if not result.priors:
         return math.nan
+    # bilby's priors draw from its one generator, which is left as it was found.
     state = random.rng.bit_generator.state
     random.rng.bit_generator.state = type(random.rng.bit_generator)(seed).state
     try:
@@ -128,12 +147,21 @@ def prompt_share_of_prior(result: Any, likelihood: Any, seed: int) -> float:
     rows = [dict(zip(draws, values, strict=True)) for values in zip(*draws.values(), strict=True)]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", OutsideDomainWarning)  # A prior is meant to be wide.
-        signals = [signal_of(point, _is_learned(setup)) for point in _points(result, setup, rows)]
+        signals = [signal_of(point, is_learned(setup)) for point in _points(result, setup, rows)]
     fields = np.transpose([template_of(signal).fields() for signal in signals if signal])
     return float(collapses_promptly(fields).mean())
 
 
-def _is_learned(setup: Mapping[str, Any]) -> bool:
+def _warn_of_one_redshift(result: Any, setup: Mapping[str, Any]) -> None:
+    if "redshift" not in {*(setup.get("waveform_arguments") or ()), *result.search_parameter_keys}:
+        warnings.warn(
+            "the distance was marginalised, so every template had the redshift of its prior's "
+            "median; give your estimate of `redshift` as a waveform argument, and sample again",
+            stacklevel=4,
+        )
+
+
+def is_learned(setup: Mapping[str, Any]) -> bool:
     return CUBE[0] in parameters_of(SOURCES[base_of(setup.get("frequency_domain_source_model"))])
 
 
@@ -145,15 +173,17 @@ def _points(
     arguments, convert = setup.get("waveform_arguments") or {}, setup.get("parameter_conversion")
     for row in rows:
         # Columns that were derived afterwards would be converted a second time.
-        sampled = received = as_sampled(result, row)
-        if callable(convert):  # A saved result has only the name of one that cannot be imported.
-            received = convert(sampled)[0]
-        row = row | received | {name: row[name] for name in RECONSTRUCTED if name in row}
-        if missing := [name for name in names if name not in row]:
+        sampled = as_sampled(result, setup, row)
+        # A saved result has only the name of a conversion that cannot be imported.
+        received = row | (convert(sampled)[0] if callable(convert) else sampled)
+        if missing := [name for name in names if name not in received]:
             raise InputError(f"the posterior has no {missing[0]}; add it as a column")
-        point = {name: row[name] for name in (*names, *SKY) if name in row}
-        point["redshift"] = redshift_of(row | {"redshift": None} | received)
-        point = without_units(point | arguments)
+        point = {name: received[name] for name in (*names, *SKY) if name in received}
+        point = without_units(point | {"redshift": sampled.get("redshift")} | arguments)
+        given = point["redshift"]
+        point["redshift"] = redshift_of(point)  # That of the template, which the sampler saw.
+        point |= {name: row[name] for name in RECONSTRUCTED if name in row}
+        point["source_redshift"] = redshift_of(point | {"redshift": given})
         yield point | aligned_spins(point)
 
 

@@ -4,6 +4,7 @@ A result is no safe witness. It holds the generator's own dict of arguments, whi
 afterwards, and `reweight` leaves in it the setup of the likelihood that it has replaced.
 """
 
+import warnings
 from collections import OrderedDict
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -15,8 +16,9 @@ from nrpmw_calib.errors import InputError
 FEWEST_CALLS = 20
 """Arguments that served fewer waveforms have made no posterior."""
 MOST_GENERATORS = 64
-SAMPLES_CHECKED, SAME_LN_L = 5, 0.01
-GIVE_IT = "give add_post_merger the likelihood that made the samples, in place of its detectors"
+SAMPLES_CHECKED = 5
+SAME_LN_L = 0.01
+GIVE_IT = "give the likelihood that the samples follow as the second argument"
 
 
 @dataclass
@@ -46,45 +48,67 @@ def note_use(arguments: Mapping[str, Any]) -> None:
 
 def setup_of(result: Any, likelihood: Any) -> Mapping[str, Any]:
     """As a likelihood's `meta_data` has it. `likelihood` may be None, or only its detectors."""
-    described = result.meta_data or {}
-    stored = described.get("likelihood") or {}
+    is_given = hasattr(likelihood, "waveform_generator")
+    stored = (result.meta_data or {}).get("likelihood") or {}
     arguments = stored.get("waveform_arguments") or {}
-    uses = _uses[id(arguments)][1] if id(arguments) in _uses else []
-    possible = [use.arguments for use in uses if use.calls >= FEWEST_CALLS]
-    possible = possible or [use.arguments for use in uses[-1:]] or [_of_the_model(arguments)]
-    reweighted = bool(described.get("reweighted_using_rejection_sampling"))
-
-    given = likelihood.meta_data if hasattr(likelihood, "waveform_generator") else None
-    if given and (reweighted or possible != [_of_the_model(given["waveform_arguments"])]):
-        if _has_made(likelihood, result):
-            return dict(given)
-        if reweighted:
+    possible = _model_arguments_used(arguments)
+    if is_given and _has_made(likelihood, result):
+        setup = likelihood.meta_data
+        return {**setup, "waveform_arguments": dict(setup["waveform_arguments"])}
+    if has_new_likelihood(result):
+        if is_given:
             raise InputError(f"this likelihood does not give the samples' ln L; {GIVE_IT}")
-    if reweighted:
         raise InputError(f"the result was reweighted, and does not say to what; {GIVE_IT}")
     if len(possible) > 1:
         raise InputError(f"the generator was used with several waveform arguments; {GIVE_IT}")
+    if is_given and possible == [_of_the_model(likelihood.meta_data["waveform_arguments"])]:
+        warnings.warn(
+            "this likelihood does not give the samples' ln L. If its waveform arguments or its "
+            "calibration have changed since, the post-merger's columns are wrong; restore them",
+            stacklevel=3,
+        )
     others = {name: value for name, value in arguments.items() if name not in MODEL}
     return {**stored, "waveform_arguments": others | possible[0]}
 
 
-def as_sampled(result: Any, row: Mapping[str, Any]) -> dict[str, Any]:
+def has_new_likelihood(result: Any) -> bool:
+    """Reweighting to another prior alone leaves each sample the ln L that the sampler found."""
+    if not (result.meta_data or {}).get("reweighted_using_rejection_sampling"):
+        return False
+    sampled = result.log_likelihood_evaluations
+    return sampled is None or not result.posterior["log_likelihood"].isin(sampled).all()
+
+
+def as_sampled(result: Any, setup: Mapping[str, Any], row: Mapping[str, Any]) -> dict[str, Any]:
     """Without the columns that were derived, and with what was marginalised as it was held."""
     names = [*(result.search_parameter_keys or ()), *(result.fixed_parameter_keys or ())]
     point = {name: row[name] for name in names or row if name in row}
-    for name in result.fixed_parameter_keys or ():
-        held = getattr((result.priors or {}).get(name), "peak", None)
-        if held is not None:
-            point[name] = held
+    priors = result.priors or {}
+    if setup.get("distance_marginalization") and "luminosity_distance" in priors:
+        point["luminosity_distance"] = float(priors["luminosity_distance"].rescale(0.5))
+    if setup.get("time_marginalization"):
+        point["geocent_time"] = setup["start_time"]
     return point
+
+
+def _model_arguments_used(arguments: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Each content of this dict that may have made a posterior."""
+    if id(arguments) not in _uses:
+        return [_of_the_model(arguments)]
+    uses = _uses[id(arguments)][1]
+    return [use.arguments for use in uses if use.calls >= FEWEST_CALLS] or [uses[-1].arguments]
 
 
 def _has_made(likelihood: Any, result: Any) -> bool:
     if "log_likelihood" not in result.posterior:
         return False
-    noise = likelihood.noise_log_likelihood()
-    for row in result.posterior.head(SAMPLES_CHECKED).to_dict("records"):
-        ratio = likelihood.log_likelihood_ratio(as_sampled(result, row))
+    noise, setup = likelihood.noise_log_likelihood(), likelihood.meta_data
+    stride = max(len(result.posterior) // SAMPLES_CHECKED, 1)
+    for row in result.posterior.iloc[::stride].to_dict("records"):
+        try:
+            ratio = likelihood.log_likelihood_ratio(as_sampled(result, setup, row))
+        except KeyError:  # It wants a parameter that was not sampled.
+            return False
         # Samplers store the ratio to noise, and `reweight` stores the whole.
         if min(abs(row["log_likelihood"] - ratio - offset) for offset in (0, noise)) > SAME_LN_L:
             return False

@@ -2,6 +2,7 @@
 
 import math
 import pickle
+import warnings
 
 import numpy as np
 import pytest
@@ -26,6 +27,7 @@ from nrpmw_calib.model import (
     nrpm,
     nrpmw,
 )
+from nrpmw_calib.stars.cosmology import redshift_at
 
 bilby = pytest.importorskip("bilby")
 pytest.importorskip("lalsimulation")
@@ -52,8 +54,10 @@ def test_it_is_the_template_that_the_prior_draws(complete, m_max):
     inspiral = INSPIRAL if complete else {}
     released = bilby_source_complete if complete else bilby_source
     expected = plus_of(TRUTH | POINT, released, calibration="published", **same, **inspiral)
-    source = bilby_source_with(bilby_binary_neutron_star, *["m_max"] * bool(m_max))
-    found = plus_of(POINT | {"m_max": m_max}, pickle.loads(pickle.dumps(source)), **inspiral)
+    source = bilby_binary_neutron_star
+    if m_max:
+        source = pickle.loads(pickle.dumps(bilby_source_with(source, "m_max")))
+    found = plus_of(POINT | {"m_max": m_max}, source, redshift=0, **inspiral)
     np.testing.assert_allclose(found, expected, atol=1e-6 * abs(expected).max())
 
 
@@ -67,22 +71,56 @@ def test_a_redshift_stretches_the_signal_and_changes_nothing_else(m_max):
         )
         return strain["plus"] / stretch**2
 
-    np.testing.assert_allclose(plus(1.2, redshift=0.2), plus(1), rtol=1e-5)
-    assert not np.allclose(plus(1.2), plus(1), rtol=0.01, atol=0)
+    np.testing.assert_allclose(plus(1.2, redshift=0.2), plus(1, redshift=0), rtol=1e-5)
+    assert not np.allclose(plus(1.2, redshift=0), plus(1, redshift=0), rtol=0.01, atol=0)
 
 
+def assert_the_same(found, expected):
+    np.testing.assert_allclose(found, expected, atol=1e-3 * abs(expected).max())
+
+
+@pytest.mark.parametrize("distance", [1.0, 40.0, 475.0, 7000.0, 1e5])
+def test_the_redshift_of_a_distance_is_astropys(distance):
+    expected = bilby.gw.conversion.luminosity_distance_to_redshift(distance)
+    assert redshift_at(distance) == pytest.approx(expected, rel=3e-5)
+
+
+@pytest.mark.filterwarnings("error::UserWarning", "ignore::nrpmw_calib.OutsideDomainWarning")
+@pytest.mark.parametrize("named", [(), ("redshift",)])
+@pytest.mark.parametrize("masses", ["mass_{}", "mass_{}_source"])
 @pytest.mark.parametrize("view", [{"redshift": 0.2}, {"luminosity_distance": 1000.0}])
-def test_a_sampled_redshift_reaches_the_prior_or_is_warned_of(view):
+def test_the_redshift_reaches_the_prior_however_it_is_sampled(view, masses, named):
+    warn_once.cache_clear()
     replaced = ("mass_1", "mass_2", "luminosity_distance")
     point = {name: value for name, value in POINT.items() if name not in replaced}
-    point |= {"mass_1_source": 1.4, "mass_2_source": 1.3} | view
-    converted = bilby_conversion(point)[0]
+    point |= {masses.format(1): 1.4, masses.format(2): 1.3} | view
+    converted = bilby.gw.conversion.generate_all_bns_parameters(point)
     seen = POINT | {name: converted[name] for name in replaced}
-    source = pickle.loads(pickle.dumps(bilby_source_with(bilby_binary_neutron_star, "redshift")))
-    assert np.array_equal(plus_of(point, source), plus_of(seen, redshift=converted["redshift"]))
-    warn_once.cache_clear()
-    with pytest.warns(UserWarning, match="does not take the sampled redshift"):
-        assert not np.array_equal(plus_of(point), plus_of(point, source))
+    source = pickle.loads(pickle.dumps(bilby_source_with(bilby_binary_neutron_star, *named)))
+    expected = plus_of(seen, redshift=converted["redshift"])
+    assert_the_same(plus_of(point, source), expected)
+    with pytest.raises(AssertionError):
+        assert_the_same(plus_of(seen, redshift=0), expected)
+
+
+def test_a_given_redshift_overrules_that_of_the_distance():
+    assert np.array_equal(plus_of(POINT | {"redshift": 0.2}), plus_of(POINT, redshift=0.2))
+    assert not np.array_equal(plus_of(POINT, redshift=0.2), plus_of(POINT))
+
+
+@pytest.mark.filterwarnings("error::UserWarning", "ignore::nrpmw_calib.OutsideDomainWarning")
+def test_m_max_source_is_in_the_stars_own_frame():
+    far = POINT | {"luminosity_distance": 475.0}
+    stretch = 1 + bilby.gw.conversion.luminosity_distance_to_redshift(475.0)
+    expected = plus_of(far, m_max=2.1 * stretch)
+    assert_the_same(plus_of(far, m_max_source=2.1), expected)
+    for name in ("m_max_source", "m_max"):  # bilby converts the first into the second.
+        source = bilby_source_with(bilby_binary_neutron_star, name)
+        assert_the_same(plus_of(far | {"m_max_source": 2.1}, source), expected)
+    with pytest.raises(AssertionError):
+        assert_the_same(plus_of(far, m_max=2.1), expected)
+    with pytest.raises(InputError, match="both given"):
+        plus_of(far, m_max=2.1, m_max_source=2.1)
 
 
 def test_the_inspiral_is_switched_on_and_off():
@@ -230,7 +268,8 @@ def test_a_result_gets_its_peak_frequency_and_snr(tmp_path, monkeypatch, learned
         assert sample["post_merger_snr"] == pytest.approx(expected, rel=1e-3)
         binary = Binary(1.4, 1.3, point["lambda_1"], 700, point["chi_1"], point["chi_2"])
         if learned:
-            draw = TemplatePrior().draw([point[name] for name in CUBE], binary)
+            own = Binary(sample["mass_1_source"], sample["mass_2_source"], *binary.values[2:])
+            draw = TemplatePrior().draw([point[name] for name in CUBE], own)
             signal = PostMerger.from_draw(binary, draw)
         else:
             signal = nrpmw(binary, RECOMMENDED, **{name: point[name] for name in FREE})
@@ -239,7 +278,7 @@ def test_a_result_gets_its_peak_frequency_and_snr(tmp_path, monkeypatch, learned
     if learned:
         assert_the_peak_scatters_by_its_error(result)
     result.meta_data["likelihood"]["distance_marginalization"] = True
-    with pytest.raises(InputError, match="the distance was marginalised"):
+    with warnings.catch_warnings(action="ignore"), pytest.raises(InputError, match="marginalised"):
         add_post_merger(result, detectors)
     result.meta_data["likelihood"]["frequency_domain_source_model"] = print
     with pytest.raises(InputError, match="not one of our sources"):
