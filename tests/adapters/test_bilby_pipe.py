@@ -5,6 +5,8 @@ import shutil
 import pytest
 
 from benchmarks.common import ROOT
+from nrpmw_calib import Binary
+from nrpmw_calib.model import PostMerger, TemplatePrior
 from tests.elsewhere import answers_of
 
 SCRIPT = """
@@ -12,15 +14,18 @@ import glob
 import bilby
 from bilby_pipe import data_analysis, data_generation, main
 from bilby_pipe.utils import parse_args
-from nrpmw_calib.model import add_post_merger
+from nrpmw_calib.model import add_post_merger, post_merger_summary
 
-sys.argv = ["bilby_pipe", "config.ini"]
-main.main()
-(complete,) = glob.glob("outdir/*_complete.ini")
-job = [complete, "--label", "job", "--idx", "0", "--trigger-time", "1400000000"]
-sys.argv = ["bilby_pipe_generation", *job]
-data_generation.main()
-(dump,) = glob.glob("outdir/data/job*dump.pickle")
+def generated(config, folder):
+    sys.argv = ["bilby_pipe", config]
+    main.main()
+    (complete,) = glob.glob(f"{folder}/*_complete.ini")
+    job = [complete, "--label", "job", "--idx", "0", "--trigger-time", "1400000000"]
+    sys.argv = ["bilby_pipe_generation", *job]
+    data_generation.main()
+    return complete, *glob.glob(f"{folder}/data/job*dump.pickle")
+
+complete, dump = generated("config.ini", "outdir")
 
 def analysis_with(*options):
     line = [complete, "--data-dump-file", dump, "--detectors", "CE", "--sampler", "dynesty"]
@@ -45,10 +50,23 @@ bilby.core.sampler.env_package_list = lambda **_: []  # It would ask pip, which 
 brief = "{nlive: 12, maxiter: 3, sample: unif, bound: none, check_point: False}"
 analysis_with("--sampler-kwargs", brief).run_sampler()
 result = bilby.read_in_result(*glob.glob("outdir/result/*result.hdf5"))
-add_post_merger(result, likelihood)
+add_post_merger(result, likelihood.interferometers)
 answers["sample"] = {name: float(result.posterior[name][0]) for name in result.posterior.filter(
     regex="peak_frequency|post_merger"
 )}
+
+complete, dump = generated("gated.ini", "outdir_gated")
+brief = "{nlive: 30, sample: acceptance-walk, naccept: 4, dlogz: 3, check_point: False}"
+analysis = analysis_with("--sampler-kwargs", brief)
+analysis.run_sampler()
+result = bilby.read_in_result(*glob.glob("outdir_gated/result/*result.hdf5"))
+add_post_merger(result, analysis.get_likelihood_and_priors()[0])
+answers["gated"] = {
+    "summary": str(post_merger_summary(result)),
+    "peak": float(result.posterior["peak_frequency"].median()),
+    "ln B": float(result.log_bayes_factor),
+    "whole snr": float(analysis.interferometers[0].meta_data["optimal_SNR"]),
+}
 """
 VARIANTS = {
     "example": [],
@@ -78,9 +96,17 @@ def test_the_likelihood_finds_the_injection(answers):
 
 def test_its_saved_result_gets_the_post_mergers_columns(answers):
     assert set(answers["sample"]) == {
-        "peak_frequency", "peak_frequency_with_error", "post_merger_snr"
+        "peak_frequency", "peak_frequency_with_error", "peak_frequency_source", "post_merger_snr"
     }  # fmt: skip
     assert 0 < answers["sample"]["post_merger_snr"] < answers["example"]["snr"]
+
+
+def test_the_gated_example_finds_the_remnant_and_ignores_the_inspiral(answers):
+    found, binary = answers["gated"], Binary(1.387, 1.290, 499, 717)  # In the source's frame.
+    injected = PostMerger.from_draw(binary, TemplatePrior().draw([0.5] * 21, binary))
+    assert found["peak"] == pytest.approx(injected.peak_frequency / 1.009, rel=0.02)
+    assert found["whole snr"] > 50 and 10 < found["ln B"] < 200
+    assert found["summary"].startswith("The collapse is prompt in 0% of the samples")
 
 
 def test_the_multiband_likelihood_agrees(answers):
