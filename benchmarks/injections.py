@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cache, partial
+from operator import attrgetter, methodcaller
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,7 @@ from nrpmw_calib.fitting.feature_table import groups_of
 from nrpmw_calib.fitting.rows import rows_for
 from nrpmw_calib.fitting.sample import fold_masks
 from nrpmw_calib.model.peak import peak_frequencies
-from nrpmw_calib.model.pieces import spectrum_of, strain_of
+from nrpmw_calib.model.pieces import strain_of
 from nrpmw_calib.model.template import Template
 from nrpmw_calib.model.template_prior import TemplatePrior
 from nrpmw_calib.plumbing.markup import plain_table
@@ -27,6 +28,7 @@ from nrpmw_calib.sources.waveform import Waveform
 from nrpmw_calib.training.prior.learning import gather_likelihoods, joint_prior
 from nrpmw_calib.training.prior.likelihoods import SNR, RunLikelihood
 from nrpmw_calib.validation.inference import table
+from nrpmw_calib.validation.inference.gated import GatedData
 from nrpmw_calib.validation.inference.injections import inject, with_a_peak
 from nrpmw_calib.validation.inference.likelihood import (
     DISTANCE_REACH,
@@ -46,6 +48,14 @@ HEADLINE = InjectionSettings(snr=(10,), draws=3)
 """One unlucky draw of the noise can double the mean square error, so this SNR has several."""
 OTHERS, LOUD = InjectionSettings(snr=(5, 20)), InjectionSettings(snr=(30, 40))
 DYNESTY_RUNS, LIVE_POINTS = 3, 500
+RESAMPLES = 1000
+FIGURES = {
+    "κ₂ᵀ inside": methodcaller("inside", "kappa2T"),
+    "half-width": attrgetter("half_width"),
+    "median error": attrgetter("median_error"),
+    "rms error": attrgetter("rms_error"),
+    "peak inside": methodcaller("inside", "peak_frequency"),
+}
 TABLES = ROOT / "results" / "benchmarks"
 
 
@@ -95,10 +105,39 @@ def _show(name: str, rows: list[dict]) -> None:
         show(f"{model}: SNR at which ln B is 5", f"{table.detection_snr(own):.1f}")
         shares = ", ".join(f"{each.inside('template_peak'):.0%}" for each in own)
         show(f"{model}: peak inside, without peak_error", shares)
+    compare(found)
+
+
+def compare(found: list[table.Outcome]) -> None:
+    """Ours less the paper's on the same noise, with errors from resampling the binaries."""
+    rows = _catalogue()[0]
+    binary_of, random = (
+        dict(zip(rows["id"], groups_of(rows), strict=True)),
+        np.random.default_rng(0),
+    )
+
+    def figures(outcome: table.Outcome, chosen: np.ndarray) -> np.ndarray:
+        by_binary: dict[int, list] = {}
+        for row in outcome.rows:
+            by_binary.setdefault(binary_of[row["id"]], []).append(row)
+        drawn = replace(outcome, rows=[row for each in chosen for row in by_binary.get(each, ())])
+        return 100 * np.array([figure(drawn) for figure in FIGURES.values()])
+
+    papers = {each.snr: each for each in found if each.model == table.PAPER}
+    for ours in (each for each in found if each.model == table.LEARNED and each.snr in papers):
+        theirs = papers[ours.snr]
+        binaries = np.unique([binary_of[row["id"]] for row in ours.rows])
+        resamples = random.choice(binaries, (RESAMPLES, len(binaries)))
+        own, other = (np.array([figures(m, each) for each in resamples]) for m in (ours, theirs))
+        gaps = figures(ours, binaries) - figures(theirs, binaries)
+        for place, name in enumerate(FIGURES):
+            figure = f"{gaps[place]:+.1f} ± {np.std(own - other, axis=0)[place]:.1f} points"
+            figure += f"; ours alone ± {own[:, place].std():.1f}"
+            show(f"SNR {ours.snr:g}, {len(binaries)} binaries: {name}", figure)
 
 
 def five_folds() -> None:
-    """Five folds by binary, on the full-GR runs with a peak"""
+    """Five folds by binary, on the whole full-GR runs with a peak"""
     rows = _catalogue()[0]
     masks = fold_masks(groups_of(rows), rows["kappa2T"].to_numpy(), 5)
     _show("five_folds", _left_out(masks, [HEADLINE, OTHERS, LOUD], None))
@@ -135,21 +174,19 @@ def _drawn(seed: int, effort: float) -> dict[str, float]:
 
     # The noise level is the same for all, as a prior knows nothing of a signal's own loudness.
     usual, times = exact(np.zeros((model.size, 1))), np.arange(0, 3000.0)
-    empty = CutData.of(
-        Target(BINARY, Waveform(times, strain_of(usual.pieces().values(), times)), 0, ET_D), 12
-    )
+    waveform = Waveform(times, strain_of(usual.pieces().values(), times))
+    detector = GatedData.of(Target(BINARY, waveform, 0, ET_D), 12)
     truth = random.standard_normal((model.size, 1))
-    shift, phase = TIME_REACH * random.uniform(-1, 1), random.random()
-    spectrum = spectrum_of(exact(truth).pieces().values(), empty.frequency)
-    spectrum *= np.exp(2j * np.pi * (phase - empty.frequency * shift))
-    spectrum *= DISTANCE_REACH ** random.uniform(-1, 1)
-    data = replace(empty, spectrum=spectrum)
+    merger, phase = TIME_REACH * random.uniform(-1, 1), random.random()
+    mode = strain_of(exact(truth).pieces().values(), detector.times - merger)
+    mode *= np.exp(2j * np.pi * phase) * DISTANCE_REACH ** random.uniform(-1, 1)
+    data = detector.holding(mode)
     peak = peak_frequencies(model.fields(truth).T)[0]
     return recover(data.in_noise(random), model, model.kappa(truth)[0], peak, random, effort)
 
 
 def flat_ranks() -> None:
-    """SYNTHETIC: 200 signals drawn from the prior"""
+    """SYNTHETIC: 200 signals drawn from the prior, and gated"""
     found = ranks_of_prior_draws(200)
     for name in ("kappa2T_rank", "template_peak_rank"):
         ranks = found[name].dropna()
@@ -189,7 +226,7 @@ def _beside_dynesty(job: tuple[Subject, float]) -> str:
 
 
 def beside_dynesty() -> None:
-    """Our sampler; and then dynesty, on real runs at an SNR of 10"""
+    """Our sampler; and then dynesty, on real runs that are cut at merger, at an SNR of 10"""
     rows, subjects, _ = _catalogue()
     runs = with_a_peak(subjects, rows.sort_values("kappa2T").to_dict("records"))
     spread = runs[len(runs) // (2 * DYNESTY_RUNS) :: len(runs) // DYNESTY_RUNS]
@@ -206,4 +243,23 @@ def speed() -> None:
         show(f"TemplatePrior.transform, {label}", f"{seconds:.2f} s", "about 1 s")
 
 
-MEASUREMENTS = (speed, flat_ranks, beside_dynesty, five_folds, each_eos, three_parameters)
+def posterior_speed() -> None:
+    """CPU time of a posterior of a whole signal, for every tenth run"""
+    rows, subjects, _ = _catalogue()
+    runs, prior = with_a_peak(subjects, rows.to_dict("records"))[::10], TemplatePrior()
+    inject(runs[:1], [prior], ET_D, InjectionSettings(snr=(10,), effort=0.1))  # It compiles.
+    for snr in (10, 20):
+        start = time.process_time()
+        inject(runs, [prior], ET_D, InjectionSettings(snr=(snr,)))
+        show(f"SNR {snr}", f"{(time.process_time() - start) / len(runs):.2f} s", "1.5 s")
+
+
+MEASUREMENTS = (
+    speed,
+    posterior_speed,
+    flat_ranks,
+    beside_dynesty,
+    five_folds,
+    each_eos,
+    three_parameters,
+)

@@ -59,10 +59,13 @@ def judge_injections(rows: Sequence[Row]) -> Verdict:
     if held := [each for each in ours if min(map(each.chance, NAMES)) >= DOUBTFUL]:
         runs, snrs = held[0].runs, ", ".join(f"{each.snr:g}" for each in held)
         found = f"with {prior}, the posteriors' 90% intervals hold at SNR {snrs}, as far as {runs}"
-        found += f" run{'s' * (runs > 1)} can tell" + ", which is not far" * (runs < FEW_RUNS)
+        found += " runs can tell" if runs > 1 else " run can tell"
+        if runs < FEW_RUNS:
+            found += ", which is not far"
         verdict.remarks.append(found)
     if reached := detection_snr(ours):
         found = f"the median ln B reaches {DETECTED:g} at an SNR of {reached:.1f}"
-        tried = ours[0].snr <= reached <= ours[-1].snr
-        verdict.remarks.append(found + ", by extrapolation" * (not tried))
+        if not ours[0].snr <= reached <= ours[-1].snr:
+            found += ", by extrapolation"
+        verdict.remarks.append(found)
     return verdict

@@ -9,17 +9,22 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from benchmarks.common import ROOT, full_gr
+from benchmarks.common import ROOT, shipped_rows
 from nrpmw_calib import Binary, InputError, OutsideDomainWarning, load_calibration
+from nrpmw_calib.base.loading import SHIPPED_BASE, load_base
 from nrpmw_calib.calibration import RECOMMENDED, calibration_path
 from nrpmw_calib.calibration.joint_prior import COORDINATES, PARAMETERS, PREDICTORS
+from nrpmw_calib.fitting.feature_table import groups_of
 from nrpmw_calib.fitting.rows import rows_for
+from nrpmw_calib.fitting.sample import fold_masks
 from nrpmw_calib.model import TemplatePrior
 from nrpmw_calib.model.peak import peak_frequencies
 from nrpmw_calib.model.template import Template
 from nrpmw_calib.model.template_prior import in_units_of_mass
 from nrpmw_calib.stars.binary import BINARY_COLUMNS
 from nrpmw_calib.training.prior import width
+from nrpmw_calib.training.prior.learning import joint_prior
+from nrpmw_calib.training.prior.likelihoods import RunLikelihood
 from nrpmw_calib.training.prior.population import (
     SCATTER,
     TAIL,
@@ -49,7 +54,7 @@ def test_every_draw_is_a_valid_template_for_any_two_stars(prior, m_max):
     cube = random.random((20_000, prior.size))
     cube[:5000] = np.where(cube[:5000] < 0.5, 0.0, 1.0)  # The corners.
     drawn = prior.transform(cube, **wide_binaries(len(cube), random), m_max=m_max)
-    assert tuple(drawn) == PARAMETERS
+    assert list(drawn) == list(PARAMETERS)
     assert np.all(drawn["A_0"] < np.minimum(drawn["A_mrg"], drawn["A_1"]))
     assert np.all(drawn["A_2"] < np.minimum(drawn["A_1"], drawn["A_3"]))
     assert np.all(drawn["t_coll"] >= 1 / drawn["inv_t_0"])
@@ -81,15 +86,28 @@ def test_soft_heavy_binaries_collapse_at_once_and_stiff_ones_last(prior):
     assert prompt(1.35, 0) > 0.99 and prompt(1.7, 100) > 0.9 and prompt(1.35, 1000) < 0.01
 
 
-def test_the_draws_peak_where_the_real_runs_do(prior, shared_data):
-    runs = rows_for(full_gr()[1], eos_aware=False, split="validation").dropna(subset="f_2")
-    cube, ranks = np.random.default_rng(0).random((200, prior.size)), []
-    for run in runs.to_dict("records"):
+def test_the_draws_peak_where_real_runs_that_it_has_not_seen_do(prior):
+    """The prior is learned again from the shipped base, without a fifth of its binaries."""
+    rows = rows_for(shipped_rows(), eos_aware=False)
+    known = {
+        run.id: RunLikelihood.model_validate(run.records["evidence"])
+        for run in load_base(SHIPPED_BASE).content.runs
+        if "evidence" in run.records
+    }
+    left_out = next(iter(fold_masks(groups_of(rows), rows["kappa2T"].to_numpy(), 5)))
+    learned = joint_prior(rows[~left_out], known, with_m_max=False)
+    priors = prior.calibration.recalibration.model_copy(update={"joint": learned})
+    unseeing = TemplatePrior(prior.calibration.model_copy(update={"recalibration": priors}))
+    cube, ranks, widths = np.random.default_rng(0).random((200, prior.size)), [], []
+    for run in rows[left_out].dropna(subset="f_2").to_dict("records"):
         binary = Binary(*(run[name] for name in BINARY_COLUMNS))
-        rows = np.array(list(prior.transform(cube, *binary.values).values()))
-        peaks = peak_frequencies(in_units_of_mass(rows, binary.nu).T)
+        drawn = np.array(list(unseeing.transform(cube, *binary.values).values()))
+        peaks = peak_frequencies(in_units_of_mass(drawn, binary.nu).T)
         ranks.append(np.mean(peaks[np.isfinite(peaks)] < run["f_2"]))
+        widths.append(np.nanstd(peaks) / run["f_2"])
+    assert len(ranks) > 15
     assert stats.kstest(ranks, "uniform").pvalue > 0.01
+    assert np.median(widths) < 0.1
 
 
 def test_the_arguments_broadcast_and_take_quantities(prior):
@@ -141,7 +159,7 @@ def test_a_damaged_prior_is_refused(tmp_path):
         load_calibration(tmp_path / "cut.json")
 
 
-def synthetic_lessons(count, unpinned, noise=1):
+def synthetic_runs(count, unpinned, noise=1):
     """A known slope and scatter, measured with noise; and more runs that measure nothing."""
     random, size = np.random.default_rng(0), len(COORDINATES)
     predictors = np.zeros((count + unpinned, len(PREDICTORS)))
@@ -155,7 +173,7 @@ def synthetic_lessons(count, unpinned, noise=1):
 
 
 def test_an_injected_slope_scatter_and_correlation_come_back():
-    found = Population.of(synthetic_lessons(400, 0))
+    found = Population.of(synthetic_runs(400, 0))
     scaled = found.covariance / np.outer(SCATTER, SCATTER)
     assert found.mean[1] / SCATTER == pytest.approx(3, abs=0.2)
     assert np.sqrt(np.diag(scaled)).mean() == pytest.approx(0.5, rel=0.07)
@@ -163,15 +181,15 @@ def test_an_injected_slope_scatter_and_correlation_come_back():
 
 
 def test_runs_that_pin_nothing_do_not_set_the_scale():
-    scatter = np.sqrt(np.diag(Population.of(synthetic_lessons(200, 100)).covariance)) / SCATTER
+    scatter = np.sqrt(np.diag(Population.of(synthetic_runs(200, 100)).covariance)) / SCATTER
     assert scatter.mean() == pytest.approx(0.5, rel=0.1)
 
 
 def test_the_width_grows_until_intervals_hold_on_binaries_that_scatter_more():
     """The runs left out have an error of 10% in kappa that the others lack."""
     numbers, random = np.arange(900), np.random.default_rng(0)
-    found = Population.of(synthetic_lessons(900, 0).take(numbers < 300))
-    left_out = synthetic_lessons(900, 0, noise=0).take(numbers >= 300)
+    found = Population.of(synthetic_runs(900, 0).take(numbers < 300))
+    left_out = synthetic_runs(900, 0, noise=0).take(numbers >= 300)
     predictors = np.repeat(left_out.predictors[:, None], len(width.KAPPA_FACTORS), axis=1)
     predictors[..., 1] += np.log(width.KAPPA_FACTORS) + random.normal(0, 0.1, (600, 1))
     choosing, judging = np.split(width.posteriors(found, left_out, predictors, random), 2, axis=1)

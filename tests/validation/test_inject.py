@@ -14,7 +14,7 @@ from nrpmw_calib.validation.inference.table import outcomes, read_injections
 from tests.helpers import QUICK, cli, toy_samples, toy_template, write_columns, write_manifest
 from tests.project import Project
 
-OURS = "core1_sacra_v2_refined"
+OURS = "core1_sacra_v3_refined"
 ROW = "{},file,toy.txt,validation,SLy,{},700,700,0,0"
 
 
@@ -47,6 +47,41 @@ def test_each_run_snr_draw_and_model_has_a_row(inject):
     assert loud["peak_frequency_50"].to_numpy() == pytest.approx(hertz, rel=0.03)
     assert table["kappa2T"].to_numpy() == pytest.approx(3 / 16 * 700)
     assert "learned prior" in printed
+
+
+def test_a_signal_is_whole_unless_it_is_to_be_cut(inject, tmp_path):
+    whole, _ = inject(OURS, "--snr", 20, "--cores", 1)
+    (tmp_path / "quick.yaml").write_text("injections: {effort: 0.1, signal: cut}")
+    cut, _ = inject(OURS, "--snr", 20, "--cores", 1)
+    assert (set(whole["signal"]), set(cut["signal"])) == ({"whole"}, {"cut"})
+    assert (whole["ln_B"] != cut["ln_B"]).all()
+    for table in (whole, cut):
+        ours = table.set_index("model").loc["learned"]
+        assert ours["peak_frequency_50"] == pytest.approx(ours["peak_frequency"], rel=0.03)
+        # A prompt collapse would explain the merger, and so a part of the signal.
+        assert ours["prompt_share"] == 0 and 50 < ours["ln_B_remnant"] < ours["ln_B"] + 1
+
+
+def test_a_median_error_shrugs_off_the_outlier_that_decides_the_rms():
+    medians = [101, 98, 103, 96, 200]
+    rows = [
+        row | {"kappa2T": 100, "kappa2T_50": median}
+        for row, median in zip(rows_with([0.5] * 5, 10), medians, strict=True)
+    ]
+    (found,) = outcomes(rows)
+    assert (found.median_error, found.rms_error) == pytest.approx((0.03, 0.448), abs=0.001)
+
+
+def test_the_error_of_the_gain_is_how_its_median_scatters():
+    random, found = np.random.default_rng(0), []
+    papers = [
+        row | {"model": "paper", "coefficients": "published"} for row in rows_with([0] * 40, 9)
+    ]
+    for gains in random.normal(2, 3, (200, 40)):
+        ours = zip(rows_with([0] * 40, 9), gains, strict=True)
+        found.append(outcomes([row | {"ln_B": 30 + gain} for row, gain in ours] + papers)[0])
+    scatter = np.std([each.gain for each in found])
+    assert np.mean([each.gain_error for each in found]) == pytest.approx(scatter, rel=0.15)
 
 
 def test_the_seed_decides_the_result_and_the_cores_do_not(inject, tmp_path):

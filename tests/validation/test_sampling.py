@@ -5,12 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.linalg import toeplitz
 from scipy.special import i0e, logsumexp
 
 from benchmarks.common import ET_D
 from benchmarks.injections import ranks_of_prior_draws
 from nrpmw_calib import InputError
-from nrpmw_calib.model.pieces import spectrum_of
+from nrpmw_calib.model.pieces import spectrum_of, strain_of
+from nrpmw_calib.validation.inference.gated import GatedData, GatedLikelihood
 from nrpmw_calib.validation.inference.likelihood import FINE, ROUGH, CutData, CutLikelihood
 from nrpmw_calib.validation.inference.sampler import sample
 from nrpmw_calib.validation.target import Target
@@ -41,6 +43,37 @@ def test_the_likelihood_is_that_of_quadrature(snr):
         exact, abs=0.03 + 3e-4 * snr**2, rel=0.005
     )
     assert CutLikelihood(data, ROUGH)(fields)[0] == pytest.approx(exact[0], abs=0.1 + 2e-3 * snr**2)
+
+
+def test_the_gated_likelihood_is_that_of_a_dense_covariance_matrix():
+    """The matrix comes straight from the noise curve, and its level from the SNR's definition."""
+    truth = toy_template(t_coll=1400, phi_pm=2.0, alpha_peak=4e-6, slip=2.0)
+    target = Target(BINARY, toy_waveform(**vars(truth)), 0.0, ET_D)
+    data = GatedData.of(target, 10)
+
+    def noise(frequency):
+        hertz = np.clip(np.abs(frequency) / BINARY.mass_seconds, *ET_D.band)
+        return np.exp(np.interp(np.log(hertz), np.log(ET_D.frequency), np.log(ET_D.psd)))
+
+    band = np.linspace(*ET_D.band, 3000) * BINARY.mass_seconds
+    level = np.trapezoid(np.abs(target.spectrum(band)) ** 2 / noise(band), band) / 10**2
+    lags = np.fft.ifft(level * noise(np.fft.fftfreq(2**14, data.step))).real / data.step
+    inverse = np.linalg.inv(toeplitz(lags[: len(data.times)]))
+    seen, scales = strain_of(truth.pieces().values(), data.times), 2 ** np.arange(-1, 1, 0.002)
+    assert np.vdot(data.whitened, data.whitened) == pytest.approx(
+        np.vdot(seen, inverse @ seen), rel=0.02
+    )
+
+    changes = {}, {}, {"t_coll": 300}, {"t_coll": 25}, {"t_coll": 5}, {"f_2": 1.01 * truth.f_2}
+    templates = [replace(truth, **change) for change in changes]
+    mergers, exact = np.array([0.0, 7.0, -3.0, 0.0, 0.0, 1.0]), []
+    for template, merger in zip(templates, mergers, strict=True):
+        own = strain_of(template.pieces().values(), data.times - merger)
+        overlap, norm = scales * abs(np.vdot(own, inverse @ seen)), np.vdot(own, inverse @ own).real
+        terms = np.log(i0e(overlap)) + overlap - scales**2 * norm / 2
+        exact.append(logsumexp(terms) - np.log(len(terms)))
+    fields = np.array([each.fields() for each in templates]).T.copy()
+    assert GatedLikelihood(data)(fields, mergers) == pytest.approx(exact, abs=0.3, rel=0.03)
 
 
 def test_noise_has_unit_variance_along_any_signal():
@@ -92,7 +125,7 @@ def test_a_prior_with_no_valid_template_is_refused():
 
 
 def test_signals_drawn_from_the_prior_have_uniform_ranks():
-    found = ranks_of_prior_draws(40, effort=0.15, cores=1)
+    found = ranks_of_prior_draws(40, effort=0.1, cores=1)
     for name in ("kappa2T_rank", "template_peak_rank"):
         assert stats.kstest(found[name].dropna(), "uniform").pvalue > 0.01
     # Ranks would be uniform too if the data were ignored.

@@ -58,12 +58,20 @@ class GatedData:
     def of(cls, target: Target, snr: float) -> "GatedData":
         cut = CutData.of(target, snr)
         step = min(LONGEST_STEP, 1 / (2 * cut.frequency[-1]))
-        time = GATE + (np.arange(int(SEGMENT / step)) + 0.5) * step
-        samples = strain_of([target.piece], time).conj()
         whitening = whitening_factors(autocovariance(cut, step))
-        white = np.convolve(samples, whitening[-1])[: len(samples)]
-        white[:ORDER] = [whitening[n, : n + 1] @ samples[n::-1] for n in range(ORDER)]
-        return cls(step, whitening, white, snr)
+        empty = cls(step, whitening, np.zeros(int(SEGMENT / step), dtype=complex), snr)
+        return empty.holding(strain_of([target.piece], empty.times))
+
+    @property
+    def times(self) -> Floats:
+        return GATE + (np.arange(len(self.whitened)) + 0.5) * self.step
+
+    def holding(self, mode: Complexes) -> "GatedData":
+        """The same detector, with only this mode A e^(−iφ) at `times` in its data."""
+        samples = mode.conj()
+        white = np.convolve(samples, self.whitening[-1])[: len(samples)]
+        white[:ORDER] = [self.whitening[n, : n + 1] @ samples[n::-1] for n in range(ORDER)]
+        return replace(self, whitened=white)
 
     def at(self, snr: float) -> "GatedData":
         factor = snr / self.snr

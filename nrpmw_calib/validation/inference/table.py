@@ -16,10 +16,14 @@ LEARNED, PAPER = "learned", "paper"
 ESTIMATED = ("kappa2T", "peak_frequency")
 QUANTILES = {"05": 0.05, "50": 0.5, "95": 0.95}
 NUMBERS = (
-    "snr", "draw", "ln_B",
+    "snr",
+    "draw",
+    "ln_B",
     *(name + part for name in ESTIMATED for part in ("", "_05", "_50", "_95", "_rank")),
-    "template_peak_rank", "prompt_share", "ln_B_remnant",
-)  # fmt: skip
+    "template_peak_rank",
+    "prompt_share",
+    "ln_B_remnant",
+)
 COLUMNS = ("id", "model", "coefficients", *NUMBERS, "noise", "synthetic", "signal")
 LEVEL = 0.9
 FEWEST_FOR_AN_ERROR = 4
