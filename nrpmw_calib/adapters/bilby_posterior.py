@@ -37,7 +37,8 @@ def add_post_merger(
 
     - `prompt_collapse` says whether the remnant collapses before its first bounce. Look at its mean
       before any frequency, or print `post_merger_summary`.
-    - `duration_ms` is how long the signal lasts from merger, in the detector's frame.
+    - `duration_ms` is how long the signal lasts from merger, in the detector's frame. Without a
+      collapse, that is until an assumed fading, or until the tail is a thousand times weaker.
     - `ends_in_collapse` says whether a collapse ends it. If not, it fades.
     - `lifetime_ms` is the time of the collapse in the source's frame. Beyond the end of the signal,
       only the prior speaks of it.
@@ -181,7 +182,8 @@ def _points(
         point = {name: received[name] for name in (*names, *SKY) if name in received}
         point = without_units(point | {"redshift": sampled.get("redshift")} | arguments)
         given = point["redshift"]
-        point["redshift"] = redshift_of(point)  # That of the template, which the sampler saw.
+        # The template has the redshift that the sampler saw, and the source may have another.
+        point["redshift"] = setup.get("template_redshift", redshift_of(point))
         point |= {name: row[name] for name in RECONSTRUCTED if name in row}
         point["source_redshift"] = redshift_of(point | {"redshift": given})
         yield point | aligned_spins(point)

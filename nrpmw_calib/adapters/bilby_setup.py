@@ -68,7 +68,18 @@ def setup_of(result: Any, likelihood: Any) -> Mapping[str, Any]:
             stacklevel=3,
         )
     others = {name: value for name, value in arguments.items() if name not in MODEL}
-    return {**stored, "waveform_arguments": others | possible[0]}
+    setup = {**stored, "waveform_arguments": others | possible[0]}
+    if id(arguments) not in _uses and _took_no_redshift(result, stored):
+        setup["template_redshift"] = 0.0
+    return setup
+
+
+def _took_no_redshift(result: Any, stored: Mapping[str, Any]) -> bool:
+    """Release 0.3.0 left it at 0, unless the arguments or the source's signature named it."""
+    release = (result.meta_data or {}).get("loaded_modules", {}).get("nrpmw_calib")
+    source = getattr(stored.get("frequency_domain_source_model"), "__name__", "")
+    given = (stored.get("waveform_arguments") or {}).get("redshift")
+    return release == "0.3.0" and given is None and "redshift" not in source
 
 
 def has_new_likelihood(result: Any) -> bool:

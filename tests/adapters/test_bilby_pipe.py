@@ -102,7 +102,7 @@ def test_its_saved_result_gets_the_post_mergers_columns(answers):
 
 
 def test_the_gated_example_finds_the_remnant_and_ignores_the_inspiral(answers):
-    found, binary = answers["gated"], Binary(1.387, 1.290, 499, 717)  # In the source's frame.
+    found, binary = answers["gated"], Binary(1.387, 1.290, 501, 720)  # In the source's frame.
     injected = PostMerger.from_draw(binary, TemplatePrior().draw([0.5] * 21, binary))
     assert found["peak"] == pytest.approx(injected.peak_frequency / 1.009, rel=0.02)
     assert found["whole snr"] > 50 and 10 < found["ln B"] < 200

@@ -151,6 +151,17 @@ def test_a_marginalised_distance_leaves_the_redshift_that_the_sampler_saw():
     assert ratio.tolist() == pytest.approx(stretch, rel=1e-5)
 
 
+def test_a_result_of_the_release_that_took_no_redshift_keeps_its_templates():
+    varied = {"u_7": [0.4, 0.6]}
+    old = copy.deepcopy(result_of(likelihood_of(m_max=M_MAX), varied, evaluated=False))
+    old.meta_data["loaded_modules"] = {"nrpmw_calib": "0.3.0"}
+    add_post_merger(old)
+    assert_the_peaks_are_those_of(old, M_MAX)
+    stretch = 1 + bilby.gw.conversion.luminosity_distance_to_redshift(400)
+    ratio = old.posterior["peak_frequency_source"] / old.posterior["peak_frequency_with_error"]
+    assert ratio.tolist() == pytest.approx([stretch] * 2, rel=1e-5)
+
+
 def test_a_collapse_is_told_from_a_fading():
     """Prompt; an early collapse; and a long life, with an early and with a late fading."""
     fates = {
