@@ -71,11 +71,11 @@ def _ranks(axes: Axes, models: Sequence[Outcome], name: str) -> None:
     order = np.arange(1, runs + 1)
     low, high = (betaincinv(order, runs + 1 - order, edge) for edge in (0.025, 0.975))
     band = np.r_[0, low, low[-1]], np.r_[high[0], high, 1]
-    label = f"95% of chance, for {runs} run{'s' * (runs > 1)}"
+    label = "95% of chance, for " + (f"{runs} runs" if runs > 1 else "1 run")
     heights = np.r_[0, (order - 0.5) / runs, 1]
     axes.fill_betweenx(heights, *band, color=GREY, alpha=0.2, linewidth=0, label=label)
     for each in models:
-        ranks = np.nan_to_num([row[f"{name}_rank"] for row in each.rows])
+        ranks = np.nan_to_num([row.get(f"{name}_rank", 0) for row in each.rows])
         axes.ecdf(ranks, color=_colour(each), label=each.name)
     axes.plot((0, 1), (0, 1), color=NR, linewidth=0.6)
     axes.set(xlim=(0, 1), ylim=(0, 1), xlabel=f"rank of the truth, for {TITLES[name]}")

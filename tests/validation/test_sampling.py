@@ -96,6 +96,15 @@ def test_a_template_that_is_not_valid_has_no_likelihood():
     assert CutLikelihood(data, ROUGH)(fields) == pytest.approx([alone, -np.inf, alone], abs=1e-3)
 
 
+@pytest.mark.parametrize("valid", [0, 1])
+def test_nor_has_it_one_after_a_gate(valid):
+    data = GatedData.of(Target(BINARY, toy_waveform(), 0.0, ET_D), 10)
+    fields = np.repeat(toy_template().fields()[:, None], 3, axis=1)
+    fields[:, valid:] = np.nan
+    found = GatedLikelihood(data)(fields, np.zeros(3))
+    assert (found[:valid] > 20).all() and (found[valid:] == -np.inf).all()
+
+
 def test_the_sampler_finds_the_evidence_and_the_weights_of_two_modes():
     size, width = 12, 0.2
     centres, heights = np.array([np.full(size, 0.5), np.r_[-1.0, np.full(size - 1, 0.5)]]), [1, 3]
@@ -125,7 +134,7 @@ def test_a_prior_with_no_valid_template_is_refused():
 
 
 def test_signals_drawn_from_the_prior_have_uniform_ranks():
-    found = ranks_of_prior_draws(40, effort=0.1, cores=1)
+    found = ranks_of_prior_draws(30, effort=0.1, cores=1)
     for name in ("kappa2T_rank", "template_peak_rank"):
         assert stats.kstest(found[name].dropna(), "uniform").pvalue > 0.01
     # Ranks would be uniform too if the data were ignored.

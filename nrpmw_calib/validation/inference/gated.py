@@ -114,7 +114,9 @@ class GatedLikelihood:
     def __call__(self, fields: Floats, merger_times: Floats) -> Floats:
         """Each template has its merger at a time of its own, which is 0 for the true one."""
         found = whitened(fields, GATE - merger_times, self._step, self._whitening, self._data)
-        with np.errstate(all="ignore"):  # A template that is not valid gets -inf.
+        # A template that is not valid gets -inf. The kernel may have drawn no sample of it.
+        found[:, np.isnan(fields).any(axis=0)] = np.nan
+        with np.errstate(all="ignore"):
             norm = np.sqrt(found[2]) + math.ulp(1.0)  # One that ends before the gate is silent.
             return self._marginalised(np.hypot(found[0], found[1])[:, None] / norm[:, None], norm)
 

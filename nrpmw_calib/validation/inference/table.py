@@ -100,8 +100,9 @@ class Outcome:
         return float(median(known)) if known else None
 
     def inside(self, name: str) -> float:
-        """The share of the true values that lie in the central 90% interval."""
-        return fmean(abs(row[f"{name}_rank"] - 0.5) <= LEVEL / 2 for row in self.rows)
+        """The share of true values in the central 90% interval. With no interval, one misses."""
+        ranks = (row.get(f"{name}_rank", math.nan) for row in self.rows)
+        return fmean(abs(rank - 0.5) <= LEVEL / 2 for rank in ranks)
 
     def chance(self, name: str) -> float:
         """That true 90% intervals hold so few. Draws of the noise share their run's own error."""
