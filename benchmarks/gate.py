@@ -42,7 +42,7 @@ FAULTS = {
 
 
 def gate(baseline: Calibration, rows: pd.DataFrame) -> Drift:
-    return compare(baseline, fit_calibration(rows, QUICK_FIT), DriftSettings())
+    return compare(baseline, fit_calibration(rows, QUICK_FIT), DriftSettings(), traced=False)
 
 
 def _fails(baseline: Calibration, others: pd.DataFrame, run: pd.DataFrame) -> bool:
@@ -67,7 +67,9 @@ def trials_of(binary: int) -> list[dict[str, object]]:
         for fault, (plant, _) in FAULTS.items():
             if "f_2" not in fault or run["f_2"].notna().item():
                 trial[fault] = _fails(baseline, others, plant(run))
-        trial[MOVED] = gate(baseline, scaled(both, ["f_2"], 1.02)).drifted
+        # No other relation is tied to f_2, so it is fitted and judged alone.
+        moved = scaled(both, ["f_2"], 1.02).assign(**dict.fromkeys({*QUANTITIES} - {"f_2"}, np.nan))
+        trial[MOVED] = "f_2" in gate(baseline, moved).moved
         trials.append(trial)
     return trials
 

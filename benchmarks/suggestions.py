@@ -5,6 +5,7 @@ import pandas as pd
 
 from benchmarks.common import CORES, QUICK_FIT, shipped_rows, show
 from nrpmw_calib.calibration import Calibration
+from nrpmw_calib.calibration.quantities import QUANTITIES
 from nrpmw_calib.fitting.candidates import read_candidates, realistic_binaries
 from nrpmw_calib.fitting.feature_table import groups_of, variables_of
 from nrpmw_calib.fitting.relations import fit_calibration, refitted
@@ -15,6 +16,7 @@ from nrpmw_calib.stars.eos_library import BUILT_IN
 from nrpmw_calib.stars.radii import Radii
 
 SCORED = ("A_mrg", "f_mrg", "f_2", "inv_t_0", "A_1")
+UNSCORED = [name for name in QUANTITIES if name not in SCORED]
 START, TESTED, TRIALS, RANDOM_DRAWS = 15, 25, 60, 4
 """The binaries that the first fit has, and those that score and are never candidates."""
 SUGGESTED = "10 suggested"
@@ -27,6 +29,7 @@ def trial(seed: int) -> dict[tuple[str, str], float]:
     tested, start, pool = np.split(random.permutation(np.unique(binary)), [TESTED, TESTED + START])
     test = rows[np.isin(binary, tested)]
     first = fit_calibration(rows[np.isin(binary, start)], QUICK_FIT)
+    rows = rows.assign(**dict.fromkeys(UNSCORED, np.nan))
     best = refitted(first, rows[~np.isin(binary, tested)], QUICK_FIT)
 
     def scores(added: np.ndarray) -> np.ndarray:

@@ -53,7 +53,7 @@ class SparseRecord(Record):
 
 
 class Band(SparseRecord):
-    """A 90% bootstrap interval for the quantity's true mean, along kappa2T at one X and S_hat."""
+    """A 90% interval for the quantity's true mean, along kappa2T at one X and S_hat."""
 
     X: float
     S_hat: float

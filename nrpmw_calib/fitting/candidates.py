@@ -2,9 +2,11 @@
 
 from itertools import product
 
+import numpy as np
 import pandas as pd
 
 from nrpmw_calib.errors import InputError
+from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.plumbing.tables import Records, Row, Source, read_table
 from nrpmw_calib.stars.binary import BINARY_COLUMNS
 from nrpmw_calib.stars.eos_library import EosLibrary, known_m_max
@@ -21,6 +23,8 @@ REALISTIC = (
     f"{STAR_MASSES[1]:g} M☉, aligned spins up to {max(SPINS)}, and every known EOS with M_max ≥ "
     f"{LEAST_M_MAX:g} M☉ and R_1.4 ≤ {LARGEST_RADIUS:g} km"
 )
+USUAL_Q_MINUS_1, USUAL_SPIN = 0.35, 0.08
+"""The widths of two normals. Observed binaries have nearly equal masses, and spin slowly."""
 COLUMNS = ("eos", "m1", "m2", "chi1", "chi2")
 
 
@@ -43,6 +47,13 @@ def realistic_binaries(library: EosLibrary) -> Records:
             if STAR_MASSES[0] <= m2 <= m1 <= STAR_MASSES[1]:
                 rows.append((name, m1, m2, spin, spin))
     return Records("the realistic binaries", COLUMNS, rows, range(len(rows)))
+
+
+def commonness(binaries: pd.DataFrame) -> Floats:
+    """How much each counts, when a relation's uncertainty is averaged over them."""
+    ratio = np.maximum(binaries["m1"] / binaries["m2"], binaries["m2"] / binaries["m1"])
+    squares = ((ratio - 1) / USUAL_Q_MINUS_1) ** 2 + (binaries["chi1"] / USUAL_SPIN) ** 2
+    return np.asarray(np.exp(-squares / 2))
 
 
 def read_candidates(source: Source, library: EosLibrary) -> tuple[list[Row], pd.DataFrame]:

@@ -36,8 +36,12 @@ def compare(
     settings: DriftSettings,
     tables: Sequence[pd.DataFrame] = (),
     cores: int = 1,
+    traced: bool = True,
 ) -> Drift:
-    """`tables` may hold the runs of a file that does not keep them itself."""
+    """`tables` may hold the runs of a file that does not keep them itself.
+
+    Tracing each shift to its runs takes most of the time, and has no say in the verdict.
+    """
     check_tolerances(settings, [*(QUANTITIES | old.quantities | new.quantities)])
     problems, overlap = [], _overlap(old.domain, new.domain)
     if any(low > high for low, high in overlap):
@@ -81,7 +85,7 @@ def compare(
         unjudged=unjudged,
         settings_changed=sorted(key for key in then.keys() & now.keys() if then[key] != now[key]),
     )
-    return with_causes(drift, changes, places, cores)
+    return with_causes(drift, changes, places, cores) if traced else drift
 
 
 def _overlap(one: Domain, other: Domain) -> list[tuple[float, float]]:

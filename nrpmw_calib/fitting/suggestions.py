@@ -6,8 +6,8 @@ a known EOS is partly measured already, and is tied to θ through that EOS's run
 of (θ, u) after the new run follows from Kalman's update, whatever value the run will show.
 
 A candidate's gain is the share that it takes from the variance of the curve, averaged over the
-realistic binaries, times the chance that it shows the quantity at all. The candidate with the
-greatest mean gain over the relations is chosen, the covariances are updated, and so on.
+realistic binaries by how common they are, times the chance that it shows the quantity at all. The
+candidate with the greatest mean gain is chosen, the covariances are updated, and so on.
 """
 
 from collections.abc import Mapping
@@ -18,9 +18,16 @@ import pandas as pd
 
 from nrpmw_calib.calibration import Calibration, ansatz, forecast, own_quantities
 from nrpmw_calib.errors import InputError
+from nrpmw_calib.fitting.candidates import commonness
 from nrpmw_calib.fitting.collapse import Collapse
 from nrpmw_calib.fitting.kept_rows import kept_rows
-from nrpmw_calib.fitting.rows import Runs, rows_for, scaled_values, variables_for, with_further_variables
+from nrpmw_calib.fitting.rows import (
+    Runs,
+    rows_for,
+    scaled_values,
+    variables_for,
+    with_further_variables,
+)
 from nrpmw_calib.fitting.smooth.scatter import Covariance, Nesting, Variances
 from nrpmw_calib.plumbing.arrays import Floats
 from nrpmw_calib.stars.binary import AnyVariables
@@ -175,9 +182,9 @@ def _knowledge(
     covariance = np.diag([*np.zeros(len(of_terms)), *unknown_parts])
     covariance[: len(of_terms), : len(of_terms)] = of_terms
     usual_slopes, usual = gradient(realistic)
-    weights = usually_shown * usual / np.sum(usually_shown * usual)
+    weights = commonness(realistic) * usually_shown * usual
     noise = variances.binary + variances.run + variances.eos * (names == "")
-    usual_products = usual_slopes.T * weights @ usual_slopes
+    usual_products = usual_slopes.T * (weights / weights.sum()) @ usual_slopes
     return _Knowledge(covariance, np.hstack([slopes, marks]), noise, shown * usable, usual_products)
 
 

@@ -16,7 +16,8 @@ from nrpmw_calib.stars.radii import Radii
 MOST_NAMED = 3
 KEY = (
     "A narrowing is the share by which a relation's own uncertainty is expected to fall, over the "
-    "realistic binaries. Each row allows for those above it."
+    "realistic binaries, of which unequal and spinning ones count less. Each row allows for "
+    "those above it."
 )
 
 

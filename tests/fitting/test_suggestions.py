@@ -9,7 +9,7 @@ from benchmarks.suggestions import SUGGESTED, trial
 from nrpmw_calib import load_eos
 from nrpmw_calib.calibration import forecast
 from nrpmw_calib.calibration.quantities import QUANTITIES
-from nrpmw_calib.fitting.candidates import read_candidates, realistic_binaries
+from nrpmw_calib.fitting.candidates import commonness, read_candidates, realistic_binaries
 from nrpmw_calib.fitting.feature_table import variables_of
 from nrpmw_calib.fitting.relations import fit_calibration
 from nrpmw_calib.fitting.suggestions import suggestions
@@ -67,10 +67,11 @@ def test_the_promised_narrowing_is_that_of_a_real_refit():
     run = run.assign(A_mrg=before.quantities["A_mrg"](variables_of(run)))
     run = rows[:1].reset_index(drop=True).assign(id="new", **run.iloc[0])
     after = fit_calibration(pd.concat([rows, run]), QUICK_FIT)
-    errors = [
-        np.sqrt(forecast(each, "A_mrg", variables_of(realistic)).curve_variance().mean())
+    variances = [
+        forecast(each, "A_mrg", variables_of(realistic)).curve_variance()
         for each in (before, after)
     ]
+    errors = np.sqrt(np.array(variances) @ commonness(realistic))
     assert best.narrowing["A_mrg"] == pytest.approx(1 - errors[1] / errors[0], abs=0.05)
 
 

@@ -13,13 +13,17 @@ from nrpmw_calib.calibration import Interval
 from nrpmw_calib.stages.notebook.features import Features
 from nrpmw_calib.stages.notebook.reading import Simulation
 from nrpmw_calib.stages.notebook.unfaithfulness import Unfaithfulness
+from nrpmw_calib.stars.eos import EquationOfState
 from tools.manual.markdown import UndocumentedError, code, covered, paragraphs, prose, table
 
 EXPORTED = {
     module.__name__: {name: getattr(module, name) for name in module.__all__ if name[0] != "_"}
     for module in (nrpmw_calib, nrpmw_calib.model)
 }
-RETURNED = {each.__name__: each for each in (Simulation, Features, Unfaithfulness, Interval)}
+RETURNED = {
+    each.__name__: each
+    for each in (Simulation, Features, Unfaithfulness, Interval, EquationOfState)
+}
 """Users meet these classes, but never call them."""
 LISTS = ("Parameters", "Attributes", "Returns", "Raises", "Warns")
 
@@ -72,7 +76,11 @@ def _entry(name: str, value: Any) -> str:
         if title == "Examples":
             parts.append(f"```pycon\n{re.sub(r' *# doctest:.*', '', text.strip())}\n```")
         elif title in LISTS[:2]:
-            rows = [(code(what), prose(kind), prose(why)) for what, kind, why in _items(text)]
+            rows = [
+                # The signature shows which are optional.
+                (code(what), prose(kind.removesuffix(", optional")), prose(why))
+                for what, kind, why in _items(text)
+            ]
             parts.append(table((title[:-1], "Type", "Meaning"), rows))
         elif title in LISTS:
             parts += [

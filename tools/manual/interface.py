@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections import Counter
 from enum import EnumType
 from typing import Any, get_args, get_type_hints
 
@@ -12,23 +13,39 @@ from nrpmw_calib.plumbing.settings import Section
 from nrpmw_calib.stages.config import Config
 from tools.manual.markdown import UndocumentedError, paragraphs, prose, table
 
+Row = tuple[str, str, str]
+HEADER = ("Argument", "Default", "Meaning")
+SHARED = 2
+"""An option that so many commands have, word for word, is described once."""
+
 
 def commands() -> str:
     root: Any = typer.main.get_command(app)
-    return "\n\n".join(_command(name, command) for name, command in root.commands.items())
+    options = {name: _options(name, command) for name, command in root.commands.items()}
+    counts = Counter(row for rows in options.values() for row in rows)
+    shared = [row for row, count in counts.items() if count >= SHARED]
+    parts = ["## Options that several commands have", table(HEADER, shared)]
+    for name, command in root.commands.items():
+        parts.append(_command(name, command, options[name], shared))
+    return "\n\n".join(parts)
 
 
-def _command(name: str, command: Any) -> str:
+def _options(name: str, command: Any) -> list[Row]:
+    types = get_type_hints(command.callback)
+    return [_option(name, option, types[option.name]) for option in command.params]
+
+
+def _command(name: str, command: Any, rows: list[Row], shared: list[Row]) -> str:
     if not (command.help and command.epilog):
         raise UndocumentedError(f"the command {name} needs a docstring and examples")
     examples = "\n".join(re.findall(r"nrpmw-calib .*", command.epilog))
-    types = get_type_hints(command.callback)
-    rows = (_option(name, option, types[option.name]) for option in command.params)
-    options = table(("Argument", "Default", "Meaning"), rows)
+    options = table(HEADER, [row for row in rows if row not in shared])
+    if others := [row[0] for row in rows if row in shared]:
+        options += f"\n\nAlso {', '.join(others)}."
     return f"## {name}\n\n{paragraphs(command.help)}\n\n{options}\n\n```console\n{examples}\n```"
 
 
-def _option(command: str, option: Any, kind: Any) -> tuple[str, str, str]:
+def _option(command: str, option: Any, kind: Any) -> Row:
     if not option.help:
         raise UndocumentedError(f"{option.name} of the command {command} has no help")
     meaning, _, default = option.help.removesuffix("]").partition("[default: ")

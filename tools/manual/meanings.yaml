@@ -10,7 +10,7 @@ manifest:
   split: "`calibration` to fit the run, `validation` to test on it, or `excluded`."
   eos: The name of the equation of state, in any letter case.
   m1, m2: The gravitational masses in M☉, in either order.
-  lambda1, lambda2: The stars' tidal deformabilities Λ.
+  lambda1, lambda2: The stars' tidal deformabilities Λ. They may be empty or absent if the EOS is known.
   chi1, chi2: Their aligned spins S/m². A catalogue row may leave all six numbers empty.
   time_unit: "`M`, `Msun`, `s` or `ms`. The default is `M`, and `Msun` for SACRA."
   amplitude_unit: >
@@ -31,11 +31,11 @@ manifest:
   override: >
     Values that replace measured ones, in the names and units of `features.csv`. `f_2=0.031; A_2=`
     sets f_2 and empties A_2.
-  repairs: What `catalog` mended in the catalogue's metadata.
+  repairs: What was mended in the catalogue's metadata.
   resolution: The grid spacing. The least marks a binary's finest run.
   bibkeys: The BibTeX keys to credit, with spaces between.
   synthetic: "`true` for a made-up waveform. Every result that rests on it is then labelled synthetic."
-  M_max: The mass in M☉ of the EOS's heaviest static star. It is built in for common EOSs.
+  M_max: The mass in M☉ of the EOS's heaviest static star. A known EOS needs none.
   physics: What sets the run apart from others of its binary, such as `viscosity`.
 
 results:
@@ -51,9 +51,10 @@ results:
   unfaithfulness_summary.csv: "[Their medians](#unfaithfulness_summarycsv)."
   resolution_floor.csv: "[How well the runs of one binary agree](#resolution_floorcsv)."
   injections.csv: "[The posteriors of the validation runs in noise](#injectionscsv)."
-  drift.json, drift.md: "[How far the relations moved](coefficients.md#driftjson) from the baseline or the base."
+  drift.json, drift.md: "[What the gate found](coefficients.md#driftjson), against the baseline or the base."
   citations.txt: The BibTeX keys of the model and of the simulations used.
   figures: The report's figures, as PDF files.
+  outdated: Results that no longer go with the others, moved aside.
   logs: Each stage's log.
   work: Caches and intermediate files. Their form may change between releases.
 
@@ -77,15 +78,15 @@ features.csv:
   base: The base's name, if the run comes from one. Without a base there is no such column.
 
 additions.csv:
-  id, split, status, synthetic: As in `features.csv`.
-  pull_A_mrg … pull_gamma_fm: For each quantity, (measured − predicted)/error, by the base's fitted relations.
+  id, split, status, synthetic, doubts: As in `features.csv`.
+  pull_A_mrg … pull_gamma_fm: For each quantity, (measured − predicted)/error, by the base's fitted relations. A residual has the opposite sign.
   unfaithfulness: That of the base's best template in case (d), where only the three free parameters vary.
   coefficients: Which of the base's calibrations gave it, `refined` or `fitted`.
   unfaithfulness_fitted: The same for the base's fitted calibration.
   joint_pull: How unlikely the pulls of A_mrg, f_mrg and f_2 are together, in standard deviations.
   far_out: Whether the run lies so far from the prediction that you should check it.
   would_be_ordinary_with: The changes to its masses, Λ or amplitude that would explain that.
-  unlike_its_eos: Any star whose Λ differs from that of the base's stars of the same EOS and mass.
+  unlike_its_eos: Any star whose Λ is at odds with its EOS.
   new_ground: Where the run lies beyond the base's runs, in q, κ₂ᵀ, spin or EOS.
 
 unfaithfulness.csv:
@@ -140,6 +141,9 @@ injections.csv:
   peak_frequency … peak_frequency_rank: >
     The same five for the peak frequency, in Hz. The truth is the run's measured f_2, and the
     posterior includes `TemplatePrior.peak_error`.
+  prompt_share: The share of the posterior in which the collapse is prompt.
+  ln_B_remnant: The logarithm of the Bayes factor of a remnant against a prompt collapse.
+  signal: Whether the waveform was injected `whole` and gated, or `cut` at merger.
   template_peak_rank: The truth's rank among the templates' own peak frequencies, without that error.
   noise: *noise
 
@@ -150,15 +154,18 @@ coefficients.csv:
   a0_stderr … b4T_stderr: Their standard errors.
   n … flags: As [the keys of these names](coefficients.md#quantitiesname) in the JSON file.
   synthetic: &synthetic Whether any run was made up.
+  scatter_eos … inseparable: The three parts of the scatter, and those that the runs cannot tell apart.
 
 f2_radius.csv:
   name: Which radius it uses, that of a star of 1.4 or of 1.8 M☉, and whether it is scaled by M.
   a0 … a3: The coefficients. They give f_2 in kHz from R in km, or M f_2 from R/M with G = c = 1.
   n: The number of runs.
   chi2: The sum of the squared relative residuals.
-  adjusted_r2, aic, bic: The adjusted R², and Akaike's and the Bayesian information criterion, with −χ²/2 for the log-likelihood.
+  adjusted_r2, aic, bic: The adjusted R², and Akaike's and the Bayesian information criterion for a fitted variance.
   left_out: How many runs have an EOS with no known radii.
   synthetic: *synthetic
+  error, cv_error, rank: The relative error in sample and with each EOS left out, and the rank by the latter.
+  n_eos, a0_stderr … a3_stderr: The number of EOS, and standard errors from leaving out each.
 
 Calibration:
   kind: "`fitted`, `refined` or `published`."
@@ -184,16 +191,21 @@ Relation:
   covariance: Their covariance, in the order of `free_terms`. Runs of one binary do not count as independent.
   n_binaries: The number of distinct binaries among the runs.
   range: The least and the greatest measured value.
-  scatter: The residuals on binaries left out, from which `Calibration.interval` is computed.
+  scatter: How the runs scatter, from which `Calibration.interval` is computed.
   mean_residual: The mean of the residuals.
   outliers, dropped: The ids of the runs that lie far from the relation, and of those that the fit left out for that reason.
-  bands: 90% bootstrap bands for the quantity's true mean.
+  bands: 90% bands for the quantity's true mean.
 Scatter:
   residuals: >
-    (fit − measured)/fit in rising order, or evenly spaced quantiles of it if the runs are many. The
-    k-th of n stands at the probability k/(n + 1). Inside the runs' range, an interval's ends are
-    Q (1 − r) for two such quantiles r.
+    Rising quantiles of (fit − measured)/fit, for equal masses and no spin. The k-th of n stands at
+    the probability k/(n + 1).
   n_binaries: The number of binaries that they come from.
+Parts:
+  eos_offsets: For each EOS, its `offset` above the relation and that offset's `error`, as shares, and its `n_binaries`.
+OwnQuantity:
+  declaration: As under [the setting `quantities`](settings.md#quantities).
+RadiusRelation:
+  n_binaries, n_eos: How many binaries and EOS it rests on.
 Band:
   X, S_hat: Where the band lies.
   kappa2T, lower, upper: The band's two edges, at each of these values of κ₂ᵀ.
@@ -253,6 +265,8 @@ Base:
   extractions: How the runs were measured. A base that was built on others may have several entries.
   fitted, refined: The two calibrations, each with [the keys above](#the-keys). The refined one may be null.
   runs: The usable calibration runs.
+EarlierTest:
+  validation_runs, noise, synthetic, scores: The runs that tested it, and their unfaithfulness as in `unfaithfulness_summary.csv`.
 Ancestor:
   name, sha256: The base's name and hash.
 Extraction:
@@ -266,18 +280,23 @@ RunLikelihood:
   centre, rows, values: The terms of that likelihood.
 
 Drift:
-  drifted: Whether anything moved by more than its tolerance.
+  drifted: Whether the gate fails, for a run or a relation.
   synthetic: Whether either calibration rests on a made-up run.
   eos_aware: Whether either calibration is EOS-aware.
   problems: What differs between the files as a whole, in words.
   quantities: The comparison of each relation, by its quantity's name.
   runs_added, runs_removed, runs_changed: The ids of those runs.
+  remeasured: For each run whose file is unchanged, the quantities that moved.
+  runs: The new and changed runs, judged much as in [`additions.csv`](files.md#additionscsv).
+  unjudged: Those whose features are not at hand.
   settings_changed: The settings under `fit` that differ. They move relations with no change to any run.
   untraced: Why the shifts could not be traced to runs, or null.
   base: The base's name, if the old calibration is a base's. Such drift informs, and fails nothing.
 RelationDrift:
   problems: The tolerances that the relation exceeds, in words.
-  shift, peak_shift: The root mean square and the greatest size of its relative change, over the range that both files cover.
+  shift, peak_shift: The root mean square and the greatest size of its relative change, at the runs.
+  box_shift: The greatest change anywhere in the box. It fails nothing.
+  explained: The shift that added and removed runs would cause by chance.
   tolerance: The shift that is allowed.
   old_error, new_error: The relation's error in each file.
   coefficients: How each coefficient moved.
