@@ -4,9 +4,14 @@ import os
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
+from statistics import median
 
 from benchmarks.common import CORES, ROOT, real_data, show, timed
+from nrpmw_calib.base.loading import SHIPPED_BASE
+from nrpmw_calib.pipeline.worker import LIKELY_IMPORTS
+from nrpmw_calib.plumbing.parallel import ONE_BLAS_THREAD
 from nrpmw_calib.sources.synthetic import write_catalogue
 
 INSPIRAL, STEP = 3500.0, 0.5
@@ -78,4 +83,27 @@ def eight_hundred() -> None:
         show("everything again, with nothing to do", rerun(folder), "5 s")
 
 
-MEASUREMENTS = (shared_runs, eight_hundred)
+def waiting_worker() -> None:
+    """Refitting the shipped base, with a worker that starts beside Snakemake and one after it"""
+    command = [sys.executable, "-m", "nrpmw_calib", "run", "--base", SHIPPED_BASE]
+    command += ["--until", "coefficients", "--cores", "2"]
+    # With options of its own, Snakemake starts the worker itself, at the first stage.
+    ways = {"beside": command, "after": [*command, "--", "--quiet", "all"]}
+    seconds: dict[str, list[float]] = {way: [] for way in ways}
+    for _ in range(3):
+        for way, line in ways.items():
+            with tempfile.TemporaryDirectory() as folder:
+                start = partial(subprocess.run, line, cwd=folder, capture_output=True, check=True)
+                seconds[way].append(timed(start)[1])
+    beside, after = (median(seconds[way]) for way in ways)
+    show("beside Snakemake, and after it", f"{beside:.1f} s, {after:.1f} s")
+    show("the share of the time that it saves", f"{1 - beside / after:.0%}")
+    # On a busy machine no core is free for them, and the times above cannot show the gain.
+    imports = f"import time, {', '.join(LIKELY_IMPORTS)}; print(time.process_time())"
+    spent = subprocess.check_output(
+        [sys.executable, "-c", imports], env=os.environ | ONE_BLAS_THREAD
+    )
+    show("CPU time of the imports that run beside Snakemake", f"{float(spent):.1f} s")
+
+
+MEASUREMENTS = (shared_runs, eight_hundred, waiting_worker)

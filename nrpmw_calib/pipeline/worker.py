@@ -83,7 +83,8 @@ class Worker:
 def waiting_worker(**options: Any) -> Iterator[tuple[subprocess.Popen[bytes], int]]:
     """One that imports its libraries while Snakemake starts, and the line that is to be inherited.
 
-    Each takes some three seconds. The options are those of its process.
+    That saves a run 1.4 s, by `waiting_worker` in benchmarks/workflow.py. The options are those of
+    its process.
     """
     process, line = _start(**options)
     with process, line:
