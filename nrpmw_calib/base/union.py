@@ -16,7 +16,7 @@ from nrpmw_calib.base.record import STAND_IN, BaseRun, Extraction, Row
 from nrpmw_calib.base.record import USABLE as USABLE
 from nrpmw_calib.base.removals import other_spellings
 from nrpmw_calib.calibration import Calibration
-from nrpmw_calib.plumbing.listing import some_of
+from nrpmw_calib.plumbing.listing import counted, some_of
 from nrpmw_calib.sources.manifest import Run, leak_warnings
 from nrpmw_calib.stars.binary import BINARY_COLUMNS, Binary
 from nrpmw_calib.stars.eos_library import BUILT_IN, EosLibrary
@@ -50,7 +50,7 @@ class Union(BaseModel):
 
     @property
     def headline(self) -> str:
-        new = "1 new run" if len(self.added) == 1 else f"{len(self.added) or 'No'} new runs"
+        new = counted(len(self.added), "new run") if self.added else "No new runs"
         return f"{new}, and {len(self.kept)} from the base {self.base}"
 
     def __str__(self) -> str:
@@ -119,7 +119,7 @@ def united(
     union = Union(base=base.name, kept=[run.id for run in kept])
     union.without_stand_in = sum(STAND_IN not in run.records for run in kept)
     seen = {_file_of(run): run.features for run in theirs.values()}
-    counted = {_file_of(run): run.features for run in kept}
+    in_the_fit = {_file_of(run): run.features for run in kept}
     of_unknown_part = own_ids - datasets.keys()
     validated = []
 
@@ -127,7 +127,7 @@ def united(
     for row in sorted(own, key=lambda row: (row["id"] not in theirs, row["id"])):
         name = row["id"]
         file = (row.get("sha256"), datasets.get(name, ""))
-        twin = _twin(row, counted.get(file), of_unknown_part)
+        twin = _twin(row, in_the_fit.get(file), of_unknown_part)
         if row["split"] == "excluded" or row["status"] == "excluded":
             outcome = union.removed
             meant = other_spellings(name, union.kept)
@@ -141,7 +141,7 @@ def united(
         else:
             if row["split"] == "calibration":
                 outcome = union.replaced
-                counted.setdefault(file, row)
+                in_the_fit.setdefault(file, row)
             else:
                 outcome = union.moved_to_validation
                 validated.append((row, file))
@@ -153,7 +153,7 @@ def united(
     rows = [_uncounted(row, union.duplicates.get(row["id"])) for row in own]
     used = [row for row in rows if row["status"] in USABLE and row["split"] == "calibration"]
     base_rows = [_row_of(run, base.name, library) for run in kept]
-    union.leaks = _leaks(validated, base_rows, counted)
+    union.leaks = _leaks(validated, base_rows, in_the_fit)
     union.disagreements = _disagreements(base, kept, rows, now)
     kinds = {bool(row["synthetic"]) for row in base_rows}
     strangers = [row["id"] for row in used if kinds and bool(row["synthetic"]) not in kinds]
@@ -214,7 +214,7 @@ def _same_binary(row: Row, other: Row | None) -> bool:
 def _leaks(
     validated: Sequence[tuple[Row, tuple[object, str]]],
     base_rows: Sequence[Row],
-    counted: Mapping[tuple[object, str], Row],
+    in_the_fit: Mapping[tuple[object, str], Row],
 ) -> list[str]:
     if not validated:
         return []
@@ -222,9 +222,9 @@ def _leaks(
     runs = [Run(r["id"], "file", "", r["split"], r.get("eos", ""), _binary(r)) for r in rows]
     return leak_warnings(runs) + [
         f"one file stands in both splits, so its validation is not independent: "
-        f"{counted[file]['id']} (calibration) and {row['id']} (validation)"
+        f"{in_the_fit[file]['id']} (calibration) and {row['id']} (validation)"
         for row, file in validated
-        if file[0] and file in counted
+        if file[0] and file in in_the_fit
     ]
 
 

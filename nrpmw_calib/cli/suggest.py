@@ -52,7 +52,8 @@ def suggest(
     protect_inputs(output, settings, config, candidates, calibration)
     radii = read_radii(settings.radii, settings.library)
     found = Suggested.of(fitted, candidates, count, radii)
-    if fitted.eos_aware and (unknown := found.binaries["M_max"].isna().to_numpy()).any():
+    unknown = found.binaries["M_max"].isna().to_numpy()
+    if fitted.eos_aware and unknown.any():
         row = found.written[unknown.argmax()]
         raise InputError(str(row.error("this calibration needs M_max; give it, or a known eos")))
     rows = found.rows()

@@ -96,7 +96,8 @@ class Row:
                 f"{column} is '{cell}', which is a limit and no value; empty the cell to leave the "
                 "run out, or write your best estimate"
             )
-        if not _NUMBER.fullmatch(cell) or math.isinf(value := float(cell.replace(",", "."))):
+        value = float(cell.replace(",", ".")) if _NUMBER.fullmatch(cell) else math.nan
+        if not math.isfinite(value):
             raise self.error(
                 f"{column} is '{cell}'; write a plain number, with no unit or thousands separator"
             )
@@ -128,7 +129,8 @@ def read_table(
     With `ragged`, a row may leave out its trailing cells.
     """
     if isinstance(path, Records):
-        records, delimiter, guessed = _in_memory(path, required), ",", False
+        records = _in_memory(path, required)
+        delimiter, guessed = ",", False
     else:
         text, guessed = read_text_in_any_code_page(path)
         lines = io.StringIO(text).readlines()

@@ -34,7 +34,9 @@ class _Emitter:
     """Writes LLVM instructions for one type, which takes far less time than compiling Python."""
 
     def __init__(self, context: Any, builder: Any, numba_type: Any) -> None:
-        self.context, self.builder, self.numba_type = context, builder, numba_type
+        self.context = context
+        self.builder = builder
+        self.numba_type = numba_type
         self.type = context.get_value_type(numba_type)
         self.is_scalar = not isinstance(numba_type, LanesType)
         self.element = numba_type if self.is_scalar else numba_type.element
@@ -57,8 +59,10 @@ class _Emitter:
         return self.type(value if self.is_scalar else [value] * WIDTH)
 
     def call(self, name: str, a: Any) -> Any:
-        suffix = f"v{WIDTH}" * (not self.is_scalar) + f"f{self.element.bitwidth}"
-        module, name = self.builder.module, f"llvm.{name}.{suffix}"
+        """One of LLVM's own functions, whose names end in their type: llvm.rint.v8f32."""
+        vector = "" if self.is_scalar else f"v{WIDTH}"
+        name = f"llvm.{name}.{vector}f{self.element.bitwidth}"
+        module = self.builder.module
         kind = ir.FunctionType(self.type, [self.type])
         function = module.globals.get(name) or ir.Function(module, kind, name)
         return self.builder.call(function, [a])
@@ -67,6 +71,7 @@ class _Emitter:
         return self.builder.fmul(a, b, flags=_FUSE)
 
     def series(self, x: Any, coefficients: Sequence[float]) -> Any:
+        """Σ coefficients[n] xⁿ, by Horner's rule."""
         total = self.number(coefficients[-1])
         for coefficient in reversed(coefficients[:-1]):
             total = self.builder.fadd(self.times(total, x), self.number(coefficient), flags=_FUSE)
@@ -80,9 +85,18 @@ class _Emitter:
         return self.choose(below, low, low, below)
 
     def exp(self, a: Any) -> Any:
+        """e^a = 2^n 2^r, where n is the whole number nearest to a/ln 2, and r is the rest.
+
+        2^n is written straight into the bits of a float's exponent. 2^r is a Taylor series.
+        """
         if self.is_scalar:
             return self.call("exp", a)
-        reach, terms, bias, mantissa = (40, 6, 127, 23) if self.is_single else (400, 12, 1023, 52)
+        if self.is_single:
+            reach, terms = 40, 6  # The largest |n|, and the length of the series.
+            bias, mantissa = 127, 23  # Of IEEE 754: the exponent's offset, and the bits below it.
+        else:
+            reach, terms = 400, 12
+            bias, mantissa = 1023, 52
         in_twos = self.times(a, self.number(1 / math.log(2)))
         in_twos = self.clamp(in_twos, self.number(-reach), self.number(reach))
         whole = self.call("rint", in_twos)
@@ -94,6 +108,7 @@ class _Emitter:
         return self.times(rest, self.builder.bitcast(power, self.type))
 
     def cos_sin(self, cycles: Any) -> list[Any]:
+        """Of the angle 2π·cycles: Taylor series for half of it, and then the double-angle rule."""
         turn = self.builder.fsub(cycles, self.call("rint", cycles))
         if self.is_scalar:
             angle = self.times(turn, self.number(2 * math.pi))
@@ -127,7 +142,11 @@ def _arithmetic(instruction: str, *operators: Any) -> None:
         return getattr(emitter.builder, instruction)(a, b, flags=_FUSE)
 
     def result_type(context: Any) -> Any:
-        return lambda a, b: common if isinstance(common := _common((a, b)), LanesType) else None
+        def lanes_or_nothing(a: Any, b: Any) -> Any:
+            common = _common((a, b))
+            return common if isinstance(common, LanesType) else None
+
+        return lanes_or_nothing
 
     for symbol in operators:
         type_callable(symbol)(result_type)

@@ -88,7 +88,8 @@ def write_catalogue(
         drawn.add(binary)
         number = len(drawn)
         values = scattered(true_values(binary), 1.0, random)
-        for resolution in (0.1, 0.15)[: min(1 + (number % 4 == 0), runs - len(rows))]:
+        resolutions = (0.1, 0.15) if number % 4 == 0 else (0.1,)
+        for resolution in resolutions[: runs - len(rows)]:
             template = _draw_template(binary, scattered(values, 0.2, random), random)
             time = np.arange(-inspiral, random.uniform(1200, 2000), step) + random.uniform(0, step)
             strain = toy_strain(template, time) * np.exp(2j * np.pi * random.random())
@@ -124,7 +125,9 @@ def draw_binary(random: np.random.Generator) -> tuple[str, Binary]:
     ratio = 1.0 if random.random() < 0.35 else random.uniform(1.0, 1.55)
     masses = [round(total * share / (1 + ratio), 2) for share in (ratio, 1.0)]
     lambdas = [round(480 * (RADII[eos] / 12.4 * 1.4 / mass) ** 6, 1) for mass in masses]
-    spins = random.uniform(-0.12, 0.2, 2).round(3) * (random.random() < 0.35) + 0.0
+    spins = random.uniform(-0.12, 0.2, 2).round(3) + 0.0  # The sum turns −0 into 0.
+    if random.random() >= 0.35:
+        spins = np.zeros(2)
     return eos, Binary(*masses, *lambdas, *spins.tolist())
 
 

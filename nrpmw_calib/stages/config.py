@@ -29,9 +29,16 @@ from nrpmw_calib.validation.settings import (
 )
 
 PATH_KEYS = (
-    "manifest", "base", "results", "radii", "sources.core_clone", "sources.cache",
-    "download.ca_bundle", "detector.noise", "drift.baseline",
-)  # fmt: skip
+    "manifest",
+    "base",
+    "results",
+    "radii",
+    "sources.core_clone",
+    "sources.cache",
+    "download.ca_bundle",
+    "detector.noise",
+    "drift.baseline",
+)
 _BUILT_IN = {"detector.noise": NOISE_CURVES, "drift.baseline": SHIPPED, "base": SHIPPED}
 USUAL_MANIFEST = "data_manifest.csv"
 

@@ -13,9 +13,13 @@ from nrpmw_calib.stages.config import Config
 
 Named = Path | str | None
 READ_IN_A_FOLDER = (
-    BASE_FILE, "coefficients.json", "coefficients_refined.json", "features.csv", "eos.thermo",
+    BASE_FILE,
+    "coefficients.json",
+    "coefficients_refined.json",
+    "features.csv",
+    "eos.thermo",
     "eos.nb",
-)  # fmt: skip
+)
 """Of a results folder that serves as a base or a baseline, and of one from CompOSE."""
 
 
@@ -26,9 +30,10 @@ def input_files(config: Config, runs: Sequence[Run] = (), *others: Named) -> lis
         config.base,
         config.drift.baseline,
         config.radii,
+        config.detector.noise,
+        config.download.ca_bundle,
         *config.eos.values(),
     ]
-    named += [config.detector.noise, config.download.ca_bundle]
     paths = []
     for name in filter(None, (*named, *others)):
         path = calibration_path(name) if name in SHIPPED else Path(name)

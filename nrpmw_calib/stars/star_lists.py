@@ -94,7 +94,7 @@ def _refuse_a_second_sequence(stars: Stars, lines: Floats) -> None:
         before, after = stars.mass[:start], stars.mass[start:]
         if min(before.max(), after.max()) - max(before.min(), after.min()) > WIDEST_GAP:
             raise InputError(
-                f"a second sequence of stars starts near line {lines[start]}; keep one EOS in a file"
+                f"a second sequence of stars starts near line {lines[start]}; give one EOS a file"
             )
 
 
@@ -111,6 +111,6 @@ def _refuse_a_stray_star(stars: Stars, lines: Floats) -> None:
     if stray.any():
         worst = np.argmax(np.where(stray, np.abs(offsets - np.median(offsets)), 0))
         raise InputError(
-            f"on line {lines[worst]}, M, R and Λ do not fit together as on the other lines; mend or "
-            "remove it"
+            f"on line {lines[worst]}, M, R and Λ do not fit together as on the other lines; "
+            "mend or remove it"
         )

@@ -73,7 +73,7 @@ def test_a_damaged_first_row_is_no_header(read):
 
 
 def test_a_column_of_text_is_named_as_the_cause(read):
-    with pytest.raises(InputError, match="text stands among the numbers, as in 'DD2 2.42"):
+    with pytest.raises(InputError, match=r"text stands among the numbers, as in 'DD2 2\.42"):
         read(f"DD2 {line}" for line in lines_of(stars_of("DD2")))
 
 

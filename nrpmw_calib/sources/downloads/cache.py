@@ -49,6 +49,10 @@ class Remote:
         stamp = stamp_of(self.path)
         return bool(stamp) and (stamp == receipt.stamp or sha256_of(self.path) == receipt.sha256)
 
+    def is_at_hand(self) -> bool:
+        receipt = self.receipt()
+        return receipt is not None and self.is_intact(receipt)
+
     def is_current(self, recheck_days: float) -> bool:
         """Whether nothing needs doing, judged without reading the file or asking the server."""
         receipt = self.receipt()

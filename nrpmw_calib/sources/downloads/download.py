@@ -106,7 +106,9 @@ class Downloader:
             try:
                 return self._download(url, remote, held)
             except PassingError as error:
-                problem, wait, host = str(error), error.wait, error.host or host_of(url)
+                problem = str(error)
+                wait = error.wait
+                host = error.host or host_of(url)
             if wait > LONGEST_WAIT:
                 raise DownloadError(f"{url}: the server asks to wait {wait:.0f} s; run again later")
             if attempt < self.settings.retries:

@@ -25,7 +25,7 @@ class Estimate:
     """How many of the missing files have no stated size."""
 
     def __str__(self) -> str:
-        unsized = f", and {self.unknown} files of unknown size" * bool(self.unknown)
+        unsized = f", and {self.unknown} files of unknown size" if self.unknown else ""
         size = f"{self.known_bytes / MEGABYTE:.1f} MB{unsized}"
         return f"{self.missing} files to fetch: {size}. {self.cached} are here already."
 
@@ -77,7 +77,7 @@ def fetch_files(
 def estimate(runs: Sequence[Run], sources: SourceSettings, settings: DownloadSettings) -> Estimate:
     """What a fetch would transfer, from the servers' headers alone."""
     remotes = all_remotes(runs, sources, settings)
-    missing = [r for r in remotes if not ((receipt := r.receipt()) and r.is_intact(receipt))]
+    missing = [remote for remote in remotes if not remote.is_at_hand()]
     try:
         sizes = map_threads(Downloader(settings).size_of, missing, settings.connections, "Asking")
     except UnreachableError as error:

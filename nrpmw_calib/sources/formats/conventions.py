@@ -51,12 +51,14 @@ def with_missing_factors(
         notes.append(f"h+ and h× on the axis multiplied by {MODE_OVER_ON_AXIS:.4f}")
     what = "Ψ4" if layout.content == "psi4" else "h"
     if file.code in OVER_RADIUS and file.radius:
-        name, value, factor = "the radius", file.radius, file.radius
+        name, value = "the radius", file.radius
+        factor = value
         # h has no unit, so r·h has that of the code, in which the time is too.
         if what == "h" and layout.time_unit != "M" and layout.amplitude_unit == "M":
             factor /= mass
     elif file.code == "CoRe" and what == "Ψ4":
-        name, value, factor = "M²", mass**2, mass**2  # watpy writes r·Ψ4/M, and not M·r·Ψ4.
+        name, value = "M²", mass**2  # watpy writes r·Ψ4/M, and not M·r·Ψ4.
+        factor = value
     else:
         return strain
     if not FAINTEST_STRAIN <= _peak(strain) < FAINTEST_STRAIN * max(factor, 10):

@@ -25,7 +25,8 @@ def doubts_about(as_read: Waveform, printed_time: Floats, strain: Waveform) -> l
         doubts.append(f"uneven times are rounded to {in_m.max():.1g} M; print more digits")
 
     peak = np.argmax(np.abs(as_read.strain[:-1]))
-    if (step := np.median(np.diff(as_read.time[peak:]))) > COARSEST_STEP:
+    step = np.median(np.diff(as_read.time[peak:]))
+    if step > COARSEST_STEP:
         doubts.append(f"steps of {step:.3g} M blur the amplitude's minima; give 5 M or less")
 
     # A mode runs in circles. The difference leaves out slow drifts, and the cap bursts of junk.

@@ -59,7 +59,11 @@ def join_restarts(time: Floats, values: np.ndarray) -> Joined:
     strays = len(pieces) - len(waiting)
 
     starts = [float(time[piece[0]]) for piece in waiting]
-    kept, reordered, abandoned, conflict, reset = rows[:0], False, 0, None, None
+    kept = rows[:0]
+    reordered = False
+    abandoned = 0
+    conflict = None
+    reset = None
     while waiting:
         # A job restarts from a time that it has reached, so a piece that starts later must wait.
         reached = max(time[kept[-1]] if len(kept) else -np.inf, min(starts))
@@ -72,7 +76,8 @@ def join_restarts(time: Floats, values: np.ndarray) -> Joined:
         # The end of the overlap is where the old copy would take over again.
         if not _agree(time, values, kept[first:last][-COMPARED:], piece):
             conflict = start if conflict is None else conflict
-            abandoned, beyond = abandoned + len(beyond), beyond[:0]
+            abandoned += len(beyond)
+            beyond = beyond[:0]
             if reset is None and not _continues(time, values, kept[: first + 1], piece):
                 reset = start
         kept = np.concatenate([kept[:first], piece, beyond])

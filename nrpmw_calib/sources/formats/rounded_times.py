@@ -44,12 +44,16 @@ def unrounded(time: Floats, values: Complexes) -> Floats:
         if len(own) >= FEWEST_ROWS and _signal_prefers(even, time[own], values[own]):
             # A restart mostly keeps the grid, which both stretches then fix better than either.
             first = round((even[0] - restored[rows[0]]) / (even[1] - even[0])) if len(rows) else 0
-            rows, places = np.r_[rows, own], np.r_[places, first + own - start]
+            rows = np.append(rows, own)
+            places = np.append(places, first + own - start)
             shared, holds = _nearest_grid(time[rows], digit[rows], places)
             if not holds:
-                rows, places, shared = own, own - start, even
+                rows = own
+                places = own - start
+                shared = even
             restored[rows] = shared
-        if (start := own[-1] + 1) > len(time) - FEWEST_ROWS:
+        start = own[-1] + 1
+        if start > len(time) - FEWEST_ROWS:
             break
     return restored
 

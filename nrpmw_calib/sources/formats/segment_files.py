@@ -33,12 +33,13 @@ def read_segments(
         raise InputError(f"{location}: no such file, and none matches it; check the pattern")
     segments: dict[Path, Segment] = {}
     notes, rows = [], 0
-    for path in (paths := _of_dominant_mode(location, paths)):
+    paths = _of_dominant_mode(location, paths)
+    for path in paths:
         where = f"{Path(*path.parts[-2:])}: " if len(paths) > 1 else ""
         try:
             if where and path.is_file() and path.stat().st_size == 0:
                 raise NoRowsError
-            segments[path] = segment = _read_file(path, layout)
+            segment = _read_file(path, layout)
         except NoRowsError:
             # A job that is killed at once leaves a header, or less.
             if not where or path.stat().st_size > 10_000:
@@ -46,10 +47,12 @@ def read_segments(
             notes.append(f"{where}skipped, as it has no rows")
             continue
         except DamagedError as error:
-            advice = ", or move it out of the pattern's reach" * bool(where)
+            advice = ", or move it out of the pattern's reach" if where else ""
             raise InputError(f"{error}{advice}") from error
+        segments[path] = segment
         notes += [where + note for note in segment.notes]
-        if (rows := rows + len(segment.columns)) > MAX_SAMPLES:
+        rows += len(segment.columns)
+        if rows > MAX_SAMPLES:
             raise InputError(f"{location}: over the limit of {MAX_SAMPLES:,} rows; thin it out")
     if not segments:
         raise InputError(f"{location}: no file that matches has rows of numbers; check the pattern")
@@ -57,7 +60,9 @@ def read_segments(
     chosen = _at_one_radius(location, list(segments.values()), layout.radius)
     _check_alike(location, chosen, layout)
     taken = [*dict.fromkeys(f"read {segment.taken}" for segment in chosen if segment.taken)]
-    return chosen, taken + [f"joined {len(chosen)} files"] * (len(chosen) > 1) + notes
+    if len(chosen) > 1:
+        taken.append(f"joined {len(chosen)} files")
+    return chosen, taken + notes
 
 
 def _at_one_radius(location: Path, segments: list[Segment], asked: str) -> list[Segment]:

@@ -41,7 +41,8 @@ def read_text_file(path: Path, raw: bytes, layout: Layout) -> Segment:
     name, header = parse_name(path), "\n".join(table.header)
     # The number in the name of BAM's file only counts its spheres.
     stated = _RADIUS.search(header) if name.code or "psi4" in header.casefold() else None
-    code, content = name.code, "psi4" * (name.is_psi4 or "psi4" in header.casefold())
+    code = name.code
+    content = "psi4" if name.is_psi4 or "psi4" in header.casefold() else ""
     if names[:2] == ["iter", "time"] and names[-1].startswith("l="):
         code, content = "GR-Athena++", _gr_athena_content(path, name.variable)
     elif code == "GR-Athena++":

@@ -22,7 +22,8 @@ def draw(run: Run, waveform: Waveform, row: Mapping[str, Any], path: PathLike | 
         save_figure(figure, Path(path))
 
     def as_png() -> bytes:
-        figure.savefig(buffer := io.BytesIO(), format="png")
+        buffer = io.BytesIO()
+        figure.savefig(buffer, format="png")
         return buffer.getvalue()
 
     # Jupyter knows how to show a figure only once pyplot has been used.

@@ -25,8 +25,16 @@ if TYPE_CHECKING:
 
 KEYWORDS = (
     *LAYOUT_COLUMNS,
-    "id", "split", "eos", "m_max", "override", "reason", "resolution", "physics", "synthetic",
-)  # fmt: skip
+    "id",
+    "split",
+    "eos",
+    "m_max",
+    "override",
+    "reason",
+    "resolution",
+    "physics",
+    "synthetic",
+)
 ONLY_FOR_FILES = ("radius", "dataset", "imaginary_part")
 UNNAMED = "waveform"
 
