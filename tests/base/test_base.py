@@ -11,6 +11,7 @@ from benchmarks.base import with_amplitudes, with_equal_masses, with_lambdas, wi
 from benchmarks.common import ROOT
 from nrpmw_calib import InputError, load_calibration, load_eos
 from nrpmw_calib.base import probes
+from nrpmw_calib.base.earlier_test import record_of_test
 from nrpmw_calib.base.loading import SHIPPED_BASE, SHIPPED_FILE, NamedBase, load_base
 from nrpmw_calib.base.packing import packed
 from nrpmw_calib.base.record import STAND_IN
@@ -75,6 +76,34 @@ def test_the_shipped_base_is_small_whole_and_current(base, table, now):
     reference = usable_rows(read_features(FEATURES), "calibration")
     assert usable_rows(table, "calibration").equals(reference)
     assert united([], base, now, {})[1].disagreements == [], "run `make shipped`"
+
+
+def test_the_shipped_base_records_a_test_on_runs_that_were_held_out(base):
+    test = base.content.test
+    assert test, "run `make shipped`"
+    assert test.calibration_runs + test.validation_runs == len(base.content.runs)
+    assert {score.coefficients for score in test.scores} == {"fitted", "refined", "published"}
+    assert not test.synthetic
+
+
+def test_a_test_counts_only_unseen_runs_and_our_own_coefficients(base):
+    def scored(name, value, split="validation", coefficients="fitted"):
+        cells = {"id": name, "split": split, "coefficients": coefficients, "unfaithfulness": value}
+        return cells | {"case": "d", "noise": "ET-D", "synthetic": False, "converged": True}
+
+    fitted = base.content.fitted
+    seen = [scored(SLY, 0.001), scored("in sample", 0.001, "calibration")]
+    test = record_of_test(fitted, [*seen, scored("a", 0.1), scored("b", 0.2), scored("c", 0.6)])
+    assert test.table()[1:] == [["(d)", "fitted", "3", "0.20", "0.60"]]
+    assert record_of_test(fitted, [*seen, scored("a", 0.1, coefficients="published")]) is None
+
+
+def test_the_last_releases_base_still_takes_new_runs(now, like):
+    older = load_base("core1_sacra_v2")
+    rows, union = united([like(SLY, id="new", sha256="new")], older, now, {})
+    assert (len(counted(rows)), union.added, union.problems()) == (151, ["new"], [])
+    assert older.content.fitted == load_calibration("core1_sacra_v2")
+    assert older.content.test is None
 
 
 def test_a_released_name_brings_its_own_coefficients():

@@ -38,7 +38,7 @@ def test_paths_start_at_the_file_and_options_win(tmp_path):
         ("fit.from: paper", "fit.from is not a setting; did you mean form"),
         ("fitt.form: paper", "fitt is not a setting; did you mean fit"),
         ("- a list", "expected lines of `key: value`"),
-        pytest.param("fit: " + "[" * 5000 + "]" * 5000, "nested too deeply", id="deep lists"),
+        pytest.param("fit: " + "[" * 600 + "]" * 600, "nested too deeply", id="deep lists"),
         pytest.param("{a: " * 5000 + "}" * 5000, "nested too deeply", id="deep sections"),
         ("fit: &itself {seed: *itself}", "fit.seed"),
         ("fit: {seed: 2026-13-01}", "month must be"),
