@@ -13,7 +13,6 @@ SLOW_FIXTURES = {"bajes", "answers"}
 WORKFLOW_FILES = {"test_base_workflow.py", "test_docs.py", "test_tutorial.py", "test_workflow.py"}
 WORKFLOW_TESTS = {
     "test_a_results_folder_reruns_to_the_new_results_and_never_mixes",
-    "test_a_stored_base_is_refined_and_gives_a_prior_with_no_waveform",
     "test_a_run_writes_every_released_file_and_column",
     "test_every_table_that_the_workflow_writes_is_described",
 }

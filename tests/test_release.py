@@ -18,6 +18,7 @@ import yaml
 from benchmarks.common import ROOT
 from nrpmw_calib import __version__, load_calibration
 from nrpmw_calib.base.loading import load_base
+from nrpmw_calib.base.tables import table_of_base
 from nrpmw_calib.fitting.feature_table import read_features
 from nrpmw_calib.fitting.relations import fit_calibration
 from nrpmw_calib.fitting.settings import FitSettings
@@ -25,8 +26,10 @@ from nrpmw_calib.sources.downloads.fetch import fetch_runs
 from nrpmw_calib.sources.downloads.settings import SourceSettings
 from nrpmw_calib.sources.manifest import Run, read_manifest
 from nrpmw_calib.stages.config import Config, load_config
+from nrpmw_calib.stages.refinement import RunRecords, refine
+from nrpmw_calib.training.prior.likelihoods import RunLikelihood
+from nrpmw_calib.training.refinement.stand_ins import StandIn
 from nrpmw_calib.validation.inference.table import COLUMNS as INJECTION_COLUMNS
-from tests.helpers import cli
 from tests.in_process import command
 from tests.project import Project, finished_run
 
@@ -167,13 +170,16 @@ def test_a_stored_base_opens_whole():
     assert_holds(now, json.loads(path.read_bytes()))
 
 
-def test_a_stored_base_is_refined_and_gives_a_prior_with_no_waveform(tmp_path):
-    base, config = THIRD / "results" / "base.json", THIRD / "config.yaml"
-    cli("run", "--base", base, "--config", config, "--results", "new", "--cores", 1, cwd=tmp_path)
-    then, now = (
-        load_calibration(folder / "coefficients_refined.json")
-        for folder in (base.parent, tmp_path / "new")
+def test_a_stored_base_is_refined_and_gives_a_prior_with_no_waveform():
+    base, config = load_base(THIRD / "results").content, load_config(THIRD / "config.yaml")
+    table = table_of_base(base)
+    ids = set(table["id"])
+    kept = RunRecords(
+        base.records("stand_in", StandIn, ids), base.records("evidence", RunLikelihood, ids)
     )
+    assert kept.stand_ins.keys() == kept.likelihoods.keys() == ids
+    now, _ = refine(fit_calibration(table, config.fit), table, {}, kept, config, cores=1)
+    then = load_calibration(THIRD / "results" / "coefficients_refined.json")
     assert now.provenance.runs == then.provenance.runs
     assert now.provenance.synthetic
     assert (now.kind, now.refinement.left_out) == ("refined", [])

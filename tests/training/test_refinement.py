@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.common import ET_D, extracted, full_gr
+from benchmarks.common import DEFAULTS, ET_D, extracted, shipped_rows
 from nrpmw_calib import load_calibration
 from nrpmw_calib.base.loading import load_base
 from nrpmw_calib.base.record import STAND_IN
@@ -11,6 +11,8 @@ from nrpmw_calib.calibration.quantities import QUANTITIES
 from nrpmw_calib.fitting.feature_table import usable_rows, variables_of
 from nrpmw_calib.fitting.relations import fit_calibration
 from nrpmw_calib.fitting.settings import FitSettings
+from nrpmw_calib.sources.downloads.locate import located
+from nrpmw_calib.sources.manifest import read_manifest
 from nrpmw_calib.stages.config import load_config
 from nrpmw_calib.training.refinement import verdicts
 from nrpmw_calib.training.refinement.examples import Example
@@ -87,8 +89,8 @@ def test_the_file_holds_13_directions_under_version_1(on_sph, tmp_path):
 
 
 def test_full_gr_relations_that_know_the_eos_are_refined_too(shared_data, tmp_path):
-    runs, features = full_gr()
-    rows = usable_rows(features, "calibration", "validation")
+    manifest = read_manifest(shared_data / "catalogues" / "data_manifest.csv")
+    runs, rows = [located(run, DEFAULTS.sources) for run in manifest], shipped_rows()
     rows["split"] = np.resize(["calibration", "validation", "excluded"], len(rows))
     rows.loc[rows["eos"].str.startswith("G2"), "eos"] = "one with no known M_max"
     fitted = fit_calibration(rows, QUICK_FIT.model_copy(update={"eos_aware": True}))

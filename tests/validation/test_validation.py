@@ -28,7 +28,7 @@ from nrpmw_calib.validation.target import Subject, Target, subjects_of
 from tests import reference
 from tests.helpers import BINARY, toy_samples, toy_waveform, write_columns
 
-PUBLISHED = load_calibration()
+PUBLISHED = load_calibration("published")
 
 
 def toy_target(binary=BINARY, **changes):
