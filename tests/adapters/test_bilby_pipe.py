@@ -56,8 +56,7 @@ answers["sample"] = {name: float(result.posterior[name][0]) for name in result.p
 )}
 
 complete, dump = generated("gated.ini", "outdir_gated")
-brief = "{nlive: 30, sample: acceptance-walk, naccept: 4, dlogz: 3, check_point: False}"
-analysis = analysis_with("--sampler-kwargs", brief)
+analysis = analysis_with()
 analysis.run_sampler()
 result = bilby.read_in_result(*glob.glob("outdir_gated/result/*result.hdf5"))
 add_post_merger(result, analysis.get_likelihood_and_priors()[0])

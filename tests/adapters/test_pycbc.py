@@ -171,7 +171,7 @@ def gated():
     for u in (0.2, 0.44, 0.8):
         made.update(u_7=u)
         ratios.append(float(made.loglikelihood - made.lognl))
-    return series.numpy(), noise, float(start), ratios
+    return series.numpy(), noise, float(start), float(Detector("H1").gmst_estimate(1e9)), ratios
 
 answer("gated", gated)
 
@@ -287,7 +287,7 @@ def test_a_faster_approximant_keeps_the_post_merger_or_is_warned_of(answers):
 def test_its_gated_model_is_our_gated_likelihood(answers):
     """PyCBC paints over the gate in the frequency domain, and we invert the covariance after it."""
     bilby = pytest.importorskip("bilby")
-    series, noise, start, theirs = answers["gated"]
+    series, noise, start, sidereal_time, theirs = answers["gated"]
     (detector,) = detectors = bilby.gw.detector.InterferometerList(["H1"])
     detector.minimum_frequency, detector.maximum_frequency = 0, 4096
     detector.set_strain_data_from_frequency_domain_strain(
@@ -303,8 +303,10 @@ def test_its_gated_model_is_our_gated_likelihood(answers):
     )
     names = ("mass_1", "mass_2", "lambda_1", "lambda_2", "chi_1", "chi_2", "luminosity_distance")
     point = dict(zip((*names, "theta_jn", "phase"), BILBY, strict=True)) | CUBE
-    point |= {"ra": 1.0, "dec": 0.5, "psi": 0.2, "geocent_time": 1e9}
+    # PyCBC turns the Earth by UT1 and bilby by UTC, which shifts the signal by 0.3 µs.
+    ra = 1.0 + bilby.gw.utils.greenwich_mean_sidereal_time(1e9) - sidereal_time
+    point |= {"ra": ra % (2 * np.pi), "dec": 0.5, "psi": 0.2, "geocent_time": 1e9}
     likelihood = bilby_gated_likelihood(detectors, generator, start)
     ours = [likelihood.log_likelihood_ratio(point | {"u_7": u}) for u in (0.2, 0.44, 0.8)]
     assert np.ptp(ours) > 1
-    assert ours == pytest.approx(theirs, abs=0.02)
+    assert ours == pytest.approx(theirs, abs=0.005)
