@@ -28,7 +28,7 @@ def without_pip(monkeypatch):
 
 
 def test_it_finds_the_remnant_and_its_peak(start, tmp_path, capsys):
-    start(WAVEFORM.name, *BINARY, "--live", 30, "--dlogz", 5, "--no-noise")
+    start(WAVEFORM.name, *BINARY, "--live", 60, "--no-noise")
     printed = capsys.readouterr().out
     assert "The collapse is prompt in 0% of the samples" in printed
     median, true = map(float, re.search(r"with_error: (\d+).*truly (\d+)", printed).groups())
