@@ -38,6 +38,7 @@ class Lock:
 
     def __init__(self, path: Path, patience: float = 0.0, waiting_for: str = "") -> None:
         """It soon says what it is `waiting_for`, and gives up after `patience`."""
+        path = path.absolute()  # Snakemake changes its folder before it ends.
         self._marker = path.with_name(f"{path.name}.held")
         self._released = threading.Event()
         self._holds_marker = False

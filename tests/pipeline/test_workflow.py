@@ -170,6 +170,26 @@ def test_a_run_killed_in_any_stage_resumes_to_the_same_results(project, expected
     assert project.differing_from(expected) == []
 
 
+@pytest.mark.slow
+def test_a_run_resumes_where_the_file_system_has_no_locks(project, tmp_path, monkeypatch):
+    """In Snakemake's process and the worker's too, after a job was killed on another node."""
+    (site := tmp_path / "site").mkdir()
+    (site / "sitecustomize.py").write_text(
+        "import errno, fcntl\n"
+        "def refuse(*_): raise OSError(errno.ENOSYS, 'Function not implemented')\n"
+        "fcntl.flock = fcntl.lockf = refuse\n"
+    )
+    monkeypatch.setenv("PYTHONPATH", str(site), prepend=os.pathsep)
+    (work := project.results / "work").mkdir(parents=True)
+    (work / "lock").touch()
+    (work / "lock.held").write_text("node17 4242")
+    project.run("--until", "features", expect=2)
+    assert f"delete {work / 'lock.held'}" in project.printed
+    os.utime(work / "lock.held", (0, 0))
+    assert "extract" in project.run("--until", "features")
+    assert not list(work.glob("*.held"))
+
+
 def test_failed_rows_are_counted_and_can_stop_the_run(project, manifest):
     for path in sorted(manifest.parent.glob("synthetic*"))[:3]:
         path.write_text("")

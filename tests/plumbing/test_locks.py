@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pytest
 
@@ -83,6 +84,14 @@ def test_a_job_killed_on_this_node_holds_nothing(tmp_path, no_flock):
     marker = leave_marker(tmp_path / "lock", f"{socket.gethostname()} {ended.pid}")
     with Lock(tmp_path / "lock"):
         assert marker.read_text().endswith(f" {os.getpid()}")
+
+
+def test_a_marker_goes_though_its_holder_has_changed_folder(tmp_path, no_flock, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with Lock(Path("lock")):
+        assert (tmp_path / "lock.held").exists()
+        monkeypatch.chdir(tmp_path.parent)
+    assert not (tmp_path / "lock.held").exists()
 
 
 def test_a_holder_that_lives_is_never_taken_for_dead(tmp_path, no_flock, monkeypatch):
