@@ -109,7 +109,7 @@ def nrpm(
     alpha : float, optional
         The tail's decay rate, times M. By default it follows from the model's relation.
     beta : float
-        The relative change of the tail's frequency with time, times M.
+        Half the relative change of the tail's frequency with time, times M.
     phi_pm : float
         The jump of the phase at t_0, in radians.
     recalibration : mapping, optional

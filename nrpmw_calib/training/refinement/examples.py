@@ -42,7 +42,7 @@ SMALLEST = 1e-6
 """Replaces a positive quantity whose relation is not, as the paper's form allows."""
 FREE = 2
 """How many free parameters precede the z. The kernel maximises over the third, φ_PM."""
-BATCH = 8
+RUNS_PER_TASK = 8
 """So many runs go to a thread at once."""
 POPULATION, GENERATIONS, TOLERANCE = 32, 60, 5e-4
 """Of the differential evolution in `best_fit`."""
@@ -156,7 +156,9 @@ class Runs:
         tasks = list(zip(self.examples, *columns, strict=True))
         if self.threads == 1:
             return [work(*task) for task in tasks]
-        batches = [tasks[first : first + BATCH] for first in range(0, len(tasks), BATCH)]
+        batches = [
+            tasks[first : first + RUNS_PER_TASK] for first in range(0, len(tasks), RUNS_PER_TASK)
+        ]
         with ThreadPoolExecutor(self.threads) as pool:
             done = pool.map(lambda batch: [work(*task) for task in batch], batches)
             return [result for batch in done for result in batch]

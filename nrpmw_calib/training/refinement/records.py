@@ -1,4 +1,9 @@
-"""Refined relations as the file records them: with their distance from the measured features."""
+"""Refined relations as the file records them: with their distance from the measured features.
+
+A moved relation's error is the root mean square of r = 1 − measured/Q over the runs. That includes
+its offset, so a recalibration prior of that width about zero still reaches what the runs show. It
+is not cross-validated, so the intervals stay those of the feature fit, which are.
+"""
 
 import pandas as pd
 
@@ -8,18 +13,23 @@ from nrpmw_calib.fitting.relations import residual_table
 from nrpmw_calib.fitting.soundness import flagged
 from nrpmw_calib.fitting.statistics import kl_from_normal, rms
 
-KEPT = {"symbol", "meaning", "n", "n_binaries", "range", "coverage", "residual_floor", "dropped"}
+OF_THE_MEASUREMENTS = {
+    "symbol",
+    "meaning",
+    "n",
+    "n_binaries",
+    "range",
+    "coverage",
+    "residual_floor",
+    "dropped",
+}
 """What describes the measurements, whichever curve runs through them."""
 
 
 def recorded_relations(
     fitted: Calibration, refined: Calibration, rows: pd.DataFrame
 ) -> dict[str, Relation]:
-    """The error of a moved relation is the measured values' distance from it, offset included.
-
-    A zero-mean recalibration prior of that width still reaches what the runs show. It is not
-    cross-validated, so the intervals stay those of the feature fit, which are.
-    """
+    """Those of `refined`, with their errors. One that has not moved stays as it was fitted."""
     moved = {
         name: old.model_copy(update={"coefficients": refined.quantities[name].coefficients})
         for name, old in fitted.quantities.items()
@@ -29,7 +39,7 @@ def recorded_relations(
         old, new = fitted.quantities[name], refined.quantities[name]
         residuals = column[~rows["id"].isin(old.dropped)].dropna().to_numpy()
         moved[name] = Relation(
-            **old.model_dump(include=KEPT),
+            **old.model_dump(include=OF_THE_MEASUREMENTS),
             coefficients=new.coefficients,
             free_terms=new.free_terms,
             held_fixed=new.held_fixed,
