@@ -254,7 +254,7 @@ JointPrior:
   tail: The standard deviation of the logarithm of the shared scale. It makes the prior heavy-tailed.
   prompt: The collapse is prompt if a unit normal lies below the first eight predictors times these numbers.
   lifetime, lifetime_sigma: Otherwise the logarithm of the lifetime over M is normal, with its mean formed in that way, and this deviation.
-  held_out: How the 90% intervals of κ₂ᵀ fare on binaries left out, estimated from the runs' likelihoods.
+  held_out: How `width` was chosen, on binaries left out. It is no test of the prior.
 HeldOut:
   n: The number of runs.
   inside: The share whose true κ₂ᵀ lies inside the interval.
