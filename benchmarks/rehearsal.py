@@ -30,6 +30,7 @@ from nrpmw_calib.base.loading import SHIPPED_BASE
 from nrpmw_calib.calibration.quantities import AMPLITUDE_ORDER
 from nrpmw_calib.model.template import Template
 from nrpmw_calib.report.outputs import Outputs
+from nrpmw_calib.report.verdict import FAILS
 from nrpmw_calib.sources.downloads import core, sacra
 from nrpmw_calib.sources.formats.readers import read_run
 from nrpmw_calib.sources.manifest import Run, read_manifest
@@ -113,7 +114,9 @@ def snakemake(folder: Path, server: CatalogueServer, *targets: str) -> tuple[flo
     command = [sys.executable, "-m", "snakemake", *targets, "--snakefile", ROOT / "Snakefile"]
     command += ["--cores", str(CORES), "--config", f"download={{{mirrors}, backoff: 0.01}}"]
     start, sizes = time.perf_counter(), [0.0]
-    process = psutil.Popen(command, cwd=folder, stdout=-1, stderr=subprocess.STDOUT, text=True)
+    process = psutil.Popen(
+        command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
+    )
     threading.Thread(target=_watch, args=(process, sizes), daemon=True).start()
     printed = process.communicate()[0]
     if process.returncode:
@@ -131,8 +134,8 @@ def _watch(process: psutil.Popen, sizes: list[float]) -> None:
         time.sleep(0.5)
 
 
-def _show_named(results: Outputs, misscaled: set[str]) -> None:
-    report = results.report.read_text(encoding="utf-8")
+def _show_named(results: Outputs, printed: str, misscaled: set[str]) -> None:
+    verdict = printed.partition(FAILS)[2]
     listed = pd.read_csv(ROOT / "data_manifest.csv", keep_default_na=False)
     repaired = listed["id"][listed["repairs"].str.contains("in place of")]
     for what, ids in (
@@ -140,7 +143,7 @@ def _show_named(results: Outputs, misscaled: set[str]) -> None:
         ("failing addresses", FAILING),
         ("repaired Λ", repaired),
     ):
-        show(f"{what} that the report names", f"{sum(i in report for i in ids)} of {len(ids)}")
+        show(f"{what} that the verdict names", f"{sum(i in verdict for i in ids)} of {len(ids)}")
     statuses = pd.read_csv(results.features)["status"].value_counts()
     show("runs", ", ".join(f"{count} {status}" for status, count in statuses.items()))
 
@@ -150,14 +153,16 @@ def whole_catalogue() -> None:
     with tempfile.TemporaryDirectory() as scratch, CatalogueServer() as server:
         folder = Path(os.environ.get("REHEARSAL", scratch))
         folder.mkdir(exist_ok=True)
-        for name in ("config.yaml", "data_manifest.csv"):
-            shutil.copy(ROOT / name, folder)
+        shutil.copy(ROOT / "config.yaml", folder)
+        listed = pd.read_csv(ROOT / "data_manifest.csv", dtype=str, keep_default_na=False)
+        listed = listed.assign(synthetic="true")  # The one change, so that every result says so.
+        listed.to_csv(folder / "data_manifest.csv", index=False)
         misscaled, results = stock(server), Outputs(folder / "results")
         show("the download", f"{snakemake(folder, server, '--until', 'fetch')[0]:.0f} s")
         seconds, megabytes, printed = snakemake(folder, server)
         (folder / "printed.txt").write_text(printed, encoding="utf-8")
         show("from there to the report", f"{seconds:.0f} s, {megabytes:.0f} MB", "300 s, 2000 MB")
-        _show_named(results, misscaled)
+        _show_named(results, printed, misscaled)
 
         def written() -> dict[Path, int]:
             kept = [results.features, results.coefficients, results.report]
@@ -168,10 +173,9 @@ def whole_catalogue() -> None:
         show("a second run", f"{seconds:.0f} s, results untouched: {written() == before}")
 
         first = load_calibration(results.coefficients).quantities
-        header, *lines = (folder / "data_manifest.csv").read_text("utf-8").splitlines(True)
         shuffled = folder / "reversed"
         shuffled.mkdir(exist_ok=True)
-        (shuffled / "data_manifest.csv").write_text("".join([header, *lines[::-1]]), "utf-8")
+        listed[::-1].to_csv(shuffled / "data_manifest.csv", index=False)
         shutil.copy(ROOT / "config.yaml", shuffled)
         snakemake(shuffled, server, "coefficients")
         second = load_calibration(Outputs(shuffled / "results").coefficients).quantities

@@ -116,7 +116,7 @@ def _compare_relation(
     if rms(change) > tolerance:
         problems.append("predictions moved")
     elif np.any(change > np.maximum(settings.peak_factor * allowed, sigmas * by_chance)):
-        problems.append("predictions moved in part of the domain")
+        problems.append("predictions moved at some runs")
     if abs(new.error - old.error) > _error_tolerance(old, new, settings):
         problems.append("error changed")
     boxes = (each.box or each.domain for each in (changes.old, changes.new))

@@ -86,10 +86,7 @@ class AgainstBase:
     def moved(self) -> str:
         drift = self.additions.drift
         if drift.moved:
-            return (
-                f"Drifted: {', '.join(drift.moved)}. New runs are meant to move relations, so this "
-                "fails nothing."
-            )
+            return f"Drifted: {', '.join(drift.moved)}. Drift from a base fails nothing."
         if drift.shifted:
             return "Every relation stays within its tolerance. These came nearest to it:"
         return "No relation has moved."

@@ -123,6 +123,7 @@ def _move(name: str, moved: RelationDrift) -> str:
         return f"{name} is {moved.problems[0]}"
     line = f"{name} moved by {moved.shift:.2%} (tolerance {moved.tolerance:.2%})"
     if moved.problems:
+        line = f"{name}: {' and '.join(moved.problems)}. It{line.removeprefix(name)}"
         line += f", at worst by {percent(moved.peak_shift)}, and its error went from "
         line += f"{percent(moved.old_error)} to {percent(moved.new_error)}"
     if moved.cause and moved.cause.most:

@@ -24,7 +24,7 @@ from nrpmw_calib.validation.noise import load_noise
 SYNTHETIC = (
     "SYNTHETIC DATA: these waveforms are made up, and no result below describes a real star."
 )
-MOST_FAILURES_SHOWN = 8
+MOST_FAILURES_SHOWN, MANY_FAILURES = 8, 10
 MOST_DOUBTS, MOST_WRONG_TIDES, MOST_ODD_TIDES = 5, 60, 3
 """So many are spelt out. The other runs are only named."""
 
@@ -52,13 +52,12 @@ class Census:
         )
 
     def verdict(self) -> Verdict:
-        """A failed run is in no result, so it spoils none. Each is named, by its failure."""
-        return Verdict(
-            remarks=[
-                f"{counted(len(runs), 'run')} {cause}: {', '.join(runs)}"
-                for cause, runs in self.failed_by_cause.items()
-            ]
-        )
+        """Each failed run is named. It spoils no result, but many together leave a gap."""
+        verdict = Verdict()
+        for cause, runs in self.failed_by_cause.items():
+            findings = verdict.problems if len(runs) >= MANY_FAILURES else verdict.remarks
+            findings.append(f"{counted(len(runs), 'run')} {cause}: {', '.join(runs)}")
+        return verdict
 
     def __str__(self) -> str:
         counts = self.counts

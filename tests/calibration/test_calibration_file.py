@@ -16,8 +16,8 @@ from benchmarks.bajes_link import bajes_parameters
 from benchmarks.common import ROOT
 from nrpmw_calib import Binary, InputError, OutsideDomainWarning, load_calibration
 from nrpmw_calib.calibration import SHIPPED, calibration_path
-from nrpmw_calib.fitting.gate import compare
 from nrpmw_calib.fitting.export import BAJES_NAMES, EXPORTS, json_schema
+from nrpmw_calib.fitting.gate import compare
 from nrpmw_calib.fitting.settings import DriftSettings
 from tests import helpers
 from tests.in_process import command as cli

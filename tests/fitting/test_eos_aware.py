@@ -23,8 +23,8 @@ from nrpmw_calib import (
     load_eos,
 )
 from nrpmw_calib.calibration.quantities import QUANTITIES
-from nrpmw_calib.fitting.gate import compare
 from nrpmw_calib.fitting.export import EXPORTS, json_schema
+from nrpmw_calib.fitting.gate import compare
 from nrpmw_calib.fitting.settings import DriftSettings
 from nrpmw_calib.stars.eos_library import known_m_max
 from tests.in_process import command

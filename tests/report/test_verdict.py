@@ -10,6 +10,7 @@ from nrpmw_calib import load_calibration
 from nrpmw_calib.fitting.feature_table import read_features
 from nrpmw_calib.fitting.relations import fit_calibration
 from nrpmw_calib.fitting.settings import FitSettings
+from nrpmw_calib.report.summary import Census
 from nrpmw_calib.report.verdict import (
     FAILS,
     PASSES,
@@ -90,6 +91,14 @@ def test_a_few_runs_that_cause_most_of_an_error_are_named(tmp_path, factor, seri
     lines = verdict.problems if serious else verdict.remarks
     named = pd.Series(next(line for line in lines if "of f_2" in line).split(": ")[1].split(", "))
     assert named.isin(table["id"][spoilt]).all()
+
+
+@pytest.mark.parametrize("count", [2, 12])
+def test_failed_runs_are_named_and_many_of_them_need_attention(count):
+    failed = {"status": "failed", "reason": "state amplitude_scale", "synthetic": False}
+    verdict = Census.of(failed | {"id": f"run{number}"} for number in range(count)).verdict()
+    assert f"{count} runs failed for an amplitude on the wrong scale: run0, run1" in str(verdict)
+    assert bool(verdict.problems) == (count > 2)
 
 
 def test_coefficients_no_worse_than_published_pass():

@@ -92,9 +92,9 @@ def fit_calibration(
     calibration, _, against_base = fit_on_base(table, origin, chosen, checked_cores(cores))
     unused = unused_columns(table.columns, declared_quantities(chosen))
     notes = chosen.fit.without_effect() + unfitted_columns(unused, "quantities=[{!r}]")
-    notes += [
-        c for c in calibration.caveats() if c.startswith(tuple(f"{n} " for n in chosen.quantities))
-    ]
+    notes += chosen.library.caveats()
+    own_names = tuple(f"{name} " for name in chosen.quantities)
+    notes += [caveat for caveat in calibration.caveats() if caveat.startswith(own_names)]
     if against_base:
         union = against_base.union
         notes += [*union.changes(), *union.warnings(), *against_base.verdict().problems]
