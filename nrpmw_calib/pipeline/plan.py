@@ -111,14 +111,23 @@ class Plan:
         return [self.out.fetch_token] if self.out.fetch_token.exists() else []
 
     def _must_start_over(self) -> bool:
-        days = self.config.download.recheck_days
         return (
             not is_accounted_for(self.out)
             or bool(in_the_way(self.out, self._wanted))
-            or not all(remote.is_current(days) for remote in self._remotes)
             # Another project that shares the cache may have fetched a newer file.
             or (bool(self._remotes) and not unchanged_since_saved(self.out.runs))
+            or self._has_news_to_fetch()
         )
+
+    def _has_news_to_fetch(self) -> bool:
+        """An address that failed is asked first. Were it to fail again, all would rerun in vain."""
+        settings = self.config.download
+        due = [remote for remote in self._remotes if not remote.is_current(settings.recheck_days)]
+        if not due or any(remote.path.exists() for remote in due):
+            return bool(due)
+        from nrpmw_calib.sources.downloads.download import Downloader  # An idle run needs no HTTP.
+
+        return any(map(Downloader(settings).is_served, due))
 
     def _take_folder(self) -> None:
         if not self._lock:

@@ -69,6 +69,17 @@ class Downloader:
                 continue
         return None
 
+    def is_served(self, remote: Remote) -> bool:
+        """Whether an address gives something that begins like data, at the first attempt."""
+        for url in remote.urls:
+            try:
+                with self._connections.request("GET", url, {}) as response:
+                    _check_head(url, next(response.iter_content(CHUNK), b""))
+            except (DownloadError, requests.RequestException):
+                continue
+            return True
+        return False
+
     def _update(self, remote: Remote) -> None:
         receipt = remote.receipt()
         held = receipt if receipt and remote.is_intact(receipt) else None
@@ -197,15 +208,19 @@ def _check_last_line(response: requests.Response, part: Path, kind: Kind) -> Non
         raise broke_off(response.url)
 
 
-def _check_content(url: str, part: Path, kind: Kind) -> None:
-    with part.open("rb") as stream:
-        head = stream.read(4096)
+def _check_head(url: str, head: bytes) -> None:
     if head.startswith(b"version https://git-lfs"):
         raise NotThereError(f"{url}: the server sent a Git LFS pointer, not the data")
     if head.removeprefix(b"\xef\xbb\xbf").lstrip().startswith(b"<"):
         raise NotThereError(
             f"{url}: the server sent an HTML page, perhaps to sign in, not the data"
         )
+
+
+def _check_content(url: str, part: Path, kind: Kind) -> None:
+    with part.open("rb") as stream:
+        head = stream.read(4096)
+    _check_head(url, head)
     try:
         if kind == "hdf5":
             h5py.File(part, "r", locking=False).close()
