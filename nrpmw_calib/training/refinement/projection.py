@@ -20,7 +20,7 @@ from nrpmw_calib.calibration import Calibration
 from nrpmw_calib.calibration.ansatz import Domain
 from nrpmw_calib.calibration.quantities import AMPLITUDE_ORDER, QUANTITIES
 from nrpmw_calib.fitting.sample import Sample, unconstrained_terms
-from nrpmw_calib.fitting.smooth.ceilings import Ceiling
+from nrpmw_calib.fitting.smooth.ceilings import SOFTNESS, Ceiling
 from nrpmw_calib.fitting.smooth.form import Form, with_gradient
 from nrpmw_calib.fitting.soundness import survey
 from nrpmw_calib.plumbing.arrays import Floats, Integers
@@ -33,6 +33,9 @@ GRID_WEIGHT = 0.005
 CLOSENESS = 0.2
 """How closely a relation is to follow its surface, as a share of the scatter of its runs."""
 SCATTER_RANGE = (0.01, 0.5)
+OVERSHOOT = 1.5
+"""A relation pays a penalty above this multiple of its surface's highest value. The grid weighs
+too little to stop a spike at κ₂ᵀ = 0."""
 
 
 def projected(surfaces: Surfaces, fitted: Calibration, variables: AnyVariables) -> Calibration:
@@ -106,6 +109,9 @@ def _fitted_form(
         else:
             gaps = (values - wanted) / np.maximum(np.abs(wanted), sample.floor)
         penalties = [ceiling.residuals(theta) / CLOSENESS] if ceiling else []
+        if form.keeps_sign:
+            excess = np.log(values / (OVERSHOOT * wanted.max()))
+            penalties.append(np.where(excess.real > 0, excess, 0) / SOFTNESS)
         return np.vstack([factors[:, None] * gaps, form.prior_residuals(theta), *penalties])
 
     theta = least_squares(
