@@ -9,6 +9,7 @@ from nrpmw_calib.plumbing.listing import some_of
 
 NEGLIGIBLE_SHIFT = 1e-4
 MOST = 0.5
+ONE_IS_SYNTHETIC = "only one of the two is synthetic"
 
 
 class Untraced(StrEnum):

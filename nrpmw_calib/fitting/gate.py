@@ -19,7 +19,7 @@ from nrpmw_calib.calibration.ansatz import Domain
 from nrpmw_calib.calibration.quantities import QUANTITIES, TERM_NAMES, power_term
 from nrpmw_calib.fitting.causes import with_causes
 from nrpmw_calib.fitting.changes import Changes
-from nrpmw_calib.fitting.drift import Drift, Move, RelationDrift
+from nrpmw_calib.fitting.drift import ONE_IS_SYNTHETIC, Drift, Move, RelationDrift
 from nrpmw_calib.fitting.ordinary import judged_runs
 from nrpmw_calib.fitting.settings import DriftSettings, check_tolerances
 from nrpmw_calib.fitting.shifts import Places, change_between, places_of_runs, places_over
@@ -47,7 +47,7 @@ def compare(
     if any(low > high for low, high in overlap):
         problems.append("the domains do not overlap")
     if old.provenance.synthetic != new.provenance.synthetic:
-        problems.append("only one of the two is synthetic")
+        problems.append(ONE_IS_SYNTHETIC)
     if old.eos_aware != new.eos_aware:
         problems.append(f"only the {'baseline' if old.eos_aware else 'new one'} uses M/M_max")
 

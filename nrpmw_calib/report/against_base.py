@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from nrpmw_calib.base.union import Union
-from nrpmw_calib.fitting.drift import Additions
+from nrpmw_calib.fitting.drift import ONE_IS_SYNTHETIC, Additions
 from nrpmw_calib.fitting.new_runs import FAR_IF_SHARP, FAR_OTHERWISE, SHARP, Addition
 from nrpmw_calib.plumbing.markup import NOTHING, number, plain_table
 from nrpmw_calib.plumbing.tables import read_table
@@ -83,17 +83,22 @@ class AgainstBase:
         return text
 
     @property
+    def _drifted(self) -> list[str]:
+        """A mix of real and synthetic runs has its own place in the verdict."""
+        return [what for what in self.additions.drift.moved if what != ONE_IS_SYNTHETIC]
+
+    @property
     def moved(self) -> str:
         drift = self.additions.drift
-        if drift.moved:
-            return f"Drifted: {', '.join(drift.moved)}. Drift from a base fails nothing."
+        if self._drifted:
+            return f"Drifted: {', '.join(self._drifted)}. Drift from a base fails nothing."
         if drift.shifted:
             return "Every relation stays within its tolerance. These came nearest to it:"
         return "No relation has moved."
 
     def movers(self) -> list[str]:
         drift = self.additions.drift
-        return movers(drift, 0 if drift.moved else MOVERS_SHOWN) + drift_notes(drift)
+        return movers(drift, 0 if self._drifted else MOVERS_SHOWN) + drift_notes(drift)
 
     def verdict(self) -> Verdict:
         """Drift against the base is no part of it."""

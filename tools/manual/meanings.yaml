@@ -51,7 +51,7 @@ results:
   unfaithfulness_summary.csv: "[Their medians](#unfaithfulness_summarycsv)."
   resolution_floor.csv: "[How well the runs of one binary agree](#resolution_floorcsv)."
   injections.csv: "[The posteriors of the validation runs in noise](#injectionscsv)."
-  drift.json, drift.md: "[What the gate found](coefficients.md#driftjson), against the baseline or the base."
+  drift.json, drift.md: "[What the drift gate found](coefficients.md#driftjson), against the baseline or the base."
   citations.txt: The BibTeX keys of the model and of the simulations used.
   figures: The report's figures, as PDF files.
   outdated: Results that no longer go with the others, moved aside.
