@@ -14,7 +14,7 @@ COLUMNS = (
 )  # fmt: skip
 SHARP = ("A_mrg", "f_mrg", "f_2")
 """These scatter by a few percent. The others scatter by tens, and are heavy-tailed."""
-LARGE_PULL, FAR_IF_SHARP, FAR_OTHERWISE = 3.0, 3.5, 5.0
+LARGE_PULL, FAR_IF_SHARP, FAR_OTHERWISE = 3.0, 3.2, 5.0
 _MENDS = {
     "lambda": "both Λ multiplied by {:.2f}",
     "swapped": "Λ1 and Λ2 swapped",

@@ -47,8 +47,7 @@ def judged_runs(
         pulls = {name: float(pull) for name, pull in _pulls(older, row, older.quantities).items()}
         joint = float(_joint(older, pulls)) if pulls.keys() & set(SHARP) else None
         far_out = (joint or 0) > FAR_IF_SHARP or any(
-            abs(pull) > (FAR_IF_SHARP if name in SHARP else FAR_OTHERWISE)
-            for name, pull in pulls.items()
+            abs(pull) > _farthest(older, name) for name, pull in pulls.items()
         )
         is_new_eos = known_eos is not None and row["eos"].casefold() not in seen
         additions.append(
@@ -64,6 +63,16 @@ def judged_runs(
             )
         )
     return additions
+
+
+def _farthest(older: Calibration, name: str) -> float:
+    """The largest ordinary pull. It grows where the earlier runs have outliers of their own."""
+    if name in SHARP:
+        return FAR_IF_SHARP
+    relation = older.quantities[name]
+    parts = relation.scatter and relation.scatter.parts
+    heavy_tails = relation.typical_error / parts.total if parts else 1.0
+    return FAR_OTHERWISE * max(heavy_tails, 1.0)
 
 
 def _beyond(older: Calibration, row: Row) -> list[Beyond]:

@@ -7,11 +7,13 @@ samples. `formulas` and `nrpm_formulas` give the amplitude A and the phase φ. S
 
 That is the conjugate strain, whose power lies at positive frequencies. The weight w_n is the share
 of the step that the signal covers, so that the jumps at t_0 and t_coll move smoothly through the
-grid. All is in single precision, and in units of M.
+grid. Here t_0 is the amplitude's first minimum, and t_coll the collapse. All is in single precision
+and in units of M, so A is |r·h22|/M. The code counts phases in cycles, φ/2π.
 
-A signal is an array of lanes: row 2n holds the real part of sample n, and row 2n + 1 the imaginary
-part. The parts before and after t_0 go to `early` and `late`, so that a search can still turn one
-against the other by φ_PM. A caller that wants their sum gives the same array twice.
+A lane is one of the eight numbers that a processor handles at once, and each template has one. A
+signal is an array of lanes: row 2n holds the real part of sample n, and row 2n + 1 the imaginary
+part. The parts before and after t_0 go to `early` and `late`, so that a search can still vary the
+jump in phase φ_PM between them. A caller that wants their sum gives the same array twice.
 """
 
 import numpy as np
@@ -93,8 +95,11 @@ def _add(signal: Floats, sample: int, amplitude: Lanes, cycles: Lanes) -> None:
 def add_nrpmw(
     fields: Floats, start: Lanes, end: Lanes, step: float, early: Floats, late: Floats
 ) -> int:
-    """`fields` has a row of lanes for each parameter. Returns how many samples precede `end`."""
-    fusion, remnant = formulas.prepared(fields)
+    """`fields` has a row of lanes for each parameter. Returns how many samples were written.
+
+    It stops at the latest `end` of any lane. Only t_coll cuts a lane's signal.
+    """
+    of_fusion, of_remnant = formulas.prepared(fields)
     t_coll = load(fields, ROW.t_coll)
     t_0 = clamp(1 / load(fields, ROW.inv_t_0), 0.0, t_coll)
     for n in range(len(early) // 2):
@@ -103,10 +108,10 @@ def add_nrpmw(
         time = start + (n + 0.5) * step
         early_share = _share_before(t_0, time, step)
         if any_less(0.0, early_share):
-            amplitude, cycles = formulas.fusion(fusion, time)
+            amplitude, cycles = formulas.fusion(of_fusion, time)
             _add(early, n, amplitude * early_share, cycles)
         late_share = _share_before(t_coll, time, step) - early_share
-        amplitude, cycles = formulas.remnant(remnant, time)
+        amplitude, cycles = formulas.remnant(of_remnant, time)
         _add(late, n, amplitude * late_share, cycles)
     return len(early) // 2
 

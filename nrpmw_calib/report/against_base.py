@@ -72,7 +72,7 @@ class AgainstBase:
         text = (
             "A pull is (run − prediction)/error, by the base: it is positive above the curve.\n"
             f"Far out means beyond {FAR_IF_SHARP:g} in {', '.join(SHARP)} or the three together, "
-            f"or beyond {FAR_OTHERWISE:g} in another quantity."
+            f"or beyond {FAR_OTHERWISE:g} or more in another quantity."
         )
         if self.unfaithfulness:
             usual = self.additions.usual_unfaithfulness

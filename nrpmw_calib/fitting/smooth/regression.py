@@ -1,16 +1,24 @@
 """The smooth fit of one quantity: weighted least squares on its relative offsets.
 
-Each pass takes the offsets r = (measured − fit)/fit with their denominator held, as a gamma
-regression does, so that the curve runs through the mean of the runs and not above it. It then
+The unknowns θ are the coordinates of the curve, of `form`. Each simulation, or run, has the offset
+r = (measured − fit)/fit. For a quantity that changes sign, the denominator is |fit| kept above a
+floor. Each pass holds that denominator, as a gamma regression does, so that the curve runs through
+the mean of the runs and not above it. It then
 
 1. gives extra variance to the runs that lie far out, which smoothly takes away their pull;
-2. takes a Gauss–Newton step in θ on Σ w r² plus the priors of `form`, with the w of `scatter`;
-3. updates the three variances of that scatter.
+2. takes a Gauss–Newton step in θ on Σ w r² plus the priors of `form`. The runs of a binary share
+   the inverse variance of their mean as their weights w;
+3. updates the variances that an EOS shares, that a binary shares, and that are a run's own, by the
+   restricted likelihood of `scatter`.
 
-The covariance of θ is the sandwich of that step about the covariance V of the offsets.
+With the gradient J of the offsets, that P of the priors, and the offsets' covariance V,
 
-lmfit would need a minimisation of its own in each pass, some hundred times slower, and the errors
-take 350 fits.
+    cov(θ) = H⁻¹ (JᵀW V W J + PᵀP) H⁻¹,    H = JᵀW J + PᵀP.
+
+A minimum of the amplitude has the penalty of `ceilings` among its priors.
+
+lmfit would need a minimisation of its own in each pass, some hundred times slower, and the
+cross-validation of the 13 relations takes 350 fits.
 """
 
 from collections.abc import Mapping, Sequence
@@ -30,13 +38,14 @@ from nrpmw_calib.fitting.statistics import robust_sigma
 from nrpmw_calib.plumbing.arrays import Floats
 
 FAR = 2.5
-"""In standard deviations. Beyond it, a run's variance grows with the fourth power of that."""
+"""In standard deviations. Beyond it, a run's variance grows with its distance to the fourth."""
 TINY_RATIO = 0.05
-"""Of measured to fit. Its square counts as an offset of −2, and its cube or less as one of −3."""
+"""A measured/fit of this size to the power n lies as far out as an offset of −n, for n up to 3."""
 LEAST_SCATTER = 1e-4
 LONGEST_STEP = 0.7
 """In any coordinate."""
 MOST_PASSES = 200
+"""A few dozen are usual. The last pass stands if the curve still creeps."""
 FINE, ROUGH = 1e-4, 1e-2
 """The passes end once the curve moves by under this share of the scatter: for a relation that is
 reported, and for one that only predicts a fold."""
@@ -113,6 +122,7 @@ def fit_smoothly(
         inverse = np.linalg.inv(gradient.T @ weighted + prior_gradient.T @ prior_gradient)
         step = inverse @ (weighted.T @ offsets - prior_gradient.T @ priors)
 
+        # The variances' prior. A far run counts less, and its offset is shrunk besides.
         weights = 1 / (sample.runs_of_binary * inflation)
         overall = np.sum(weights / inflation * offsets**2) / weights.sum() + LEAST_SCATTER**2
         better, freedoms = scatter.updated(
@@ -133,7 +143,7 @@ def fit_smoothly(
     noise = covariance.of_sums(weighted) + prior_gradient.T @ prior_gradient
     uncertainty = inverse @ noise @ inverse
     if ceiling:
-        theta = ceiling.lowered(theta)
+        theta = ceiling.lowered(theta)  # By a scale alone, which leaves the covariance.
     return SmoothFit(sample, form, theta, uncertainty, covariance, freedoms)
 
 

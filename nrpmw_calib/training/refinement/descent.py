@@ -1,14 +1,23 @@
-"""Relations and leading directions, adjusted together to the unfaithfulness of cases (d) and (f).
+"""Relations and leading directions, adjusted together to the runs' unfaithfulness F̄.
 
-The best templates are one step removed from what users need, which is the best fit with only a few
-parameters. So each run is fitted with 0, 1 and 3 directions, and this is minimised:
+A run's template has the 13 quantities
+
+    Q = S exp(Σ_k Δw_k b_k + Σ_j z_j d_j).
+
+S is a surface of `surfaces`, which is a relation not yet put into the paper's formula, and b_k are
+its terms at the run's binary. The directions d_j in ln Q are shared by all runs. Each run has its
+own steps z_j along them, and its own "free two": the time of collapse and the tail's chirp.
+
+Users need a good match with few parameters. So each run is fitted with no direction, which is
+case (d), and with 1 and 3, which is case (f). This is minimised:
 
     Σ over runs and fits [ ln(F̄ + LOSS_OFFSET) + SNR_WEIGHT·ln²(ρ/ρ_NR) + Z_PENALTY·|z|² ]
       + Σ_k λ_k Δw_kᵀ V⁻¹ Δw_k + DIRECTION_PENALTY·Σ_j Δd_jᵀ V⁻¹ Δd_j + a barrier.
 
 Δw_k and Δd_j are the changes of the surfaces' weights and of the directions, V is the covariance of
-the templates' ln Q, and λ_k follows from the setting `penalties`. The barrier keeps the mean of
-ln(ρ/ρ_NR) in case (d) near 0, where ρ is the signal-to-noise ratio.
+ln Q among the runs' best templates, and λ_k follows from `penalty`, one value of the setting
+`penalties`. The barrier keeps the mean of ln(ρ/ρ_NR) in case (d) near 0, where ρ is the
+signal-to-noise ratio. F̄ and ρ use the noise curve of the setting `detector`.
 
 Each round first searches every fit's free parameters globally. It then takes some steps of L-BFGS
 in those, the weights and the directions at once.
@@ -47,7 +56,7 @@ FREE_SCALES = (0.3, 0.6)
 """Sizeable changes of the two free parameters."""
 MOVABLE = np.array(NAMES) != ANCHOR
 STENCIL = np.vstack([np.diag(DIFFERENCES), np.zeros(len(DIFFERENCES))])
-"""A step in each of ln Q and the free two, and last of all none."""
+"""For finite differences: a step in each of ln Q and the free two, and last of all none."""
 VARIED = np.arange(FREE + LEADING) < FREE + np.array(DIRECTION_COUNTS)[:, None]
 """For each fit, which of the free parameters and z it has."""
 
