@@ -24,6 +24,7 @@ from benchmarks.sources import MEDIAN, generator_of
 from nrpmw_calib import OutsideDomainWarning
 from nrpmw_calib.adapters.arguments import CUBE
 from nrpmw_calib.adapters.lal_inspiral import APPROXIMANT
+from nrpmw_calib.calibration import RECOMMENDED
 from nrpmw_calib.model import (
     PostMerger,
     TemplatePrior,
@@ -175,7 +176,7 @@ def gated() -> None:
 
 def _joined(job: tuple[Subject, float]) -> dict[str, Any]:
     """The masses are known, and the time, the phase and the distance are marginalised."""
-    (subject, f_2), prior = job, TemplatePrior()
+    (subject, f_2), prior = job, TemplatePrior(RECOMMENDED)
     target = subject.target(ET_D)
     b, run, model = target.binary, WholeRun(target), UnknownTides(prior, target.binary)
     frequencies, whitening = run.frequencies[::THINNING], run.whitening[::THINNING]

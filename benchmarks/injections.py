@@ -166,7 +166,7 @@ def ranks_of_prior_draws(count: int, effort: float = 1.0, cores: int = CORES) ->
 
 
 def _drawn(seed: int, effort: float) -> dict[str, float]:
-    model, random = UnknownTides(TemplatePrior(), BINARY), np.random.default_rng(seed)
+    model, random = UnknownTides(TemplatePrior(RECOMMENDED), BINARY), np.random.default_rng(seed)
 
     def exact(normals: np.ndarray) -> Template:
         template = Template(*model.fields(normals)[:, 0].tolist())
@@ -198,7 +198,10 @@ def _beside_dynesty(job: tuple[Subject, float]) -> str:
     import dynesty
 
     subject, f_2 = job
-    random, model = np.random.default_rng(0), UnknownTides(TemplatePrior(), subject.run.binary)
+    random, model = (
+        np.random.default_rng(0),
+        UnknownTides(TemplatePrior(RECOMMENDED), subject.run.binary),
+    )
     data, start = CutData.of(subject.target(ET_D), 10).in_noise(random), time.process_time()
     ours = recover(data, model, model.binary.kappa2T, f_2, random)
     spent, likelihood = time.process_time() - start, CutLikelihood(data, FINE)
@@ -235,7 +238,7 @@ def beside_dynesty() -> None:
 
 def speed() -> None:
     """A million draws"""
-    prior, random = TemplatePrior(), np.random.default_rng(0)
+    prior, random = TemplatePrior(RECOMMENDED), np.random.default_rng(0)
     cube, masses = random.random((10**6, prior.size)), random.uniform(1.25, 1.5, (2, 10**6))
     prior.transform(cube, *masses, 500, 700)
     for label, given in (("one binary", (1.4, 1.3)), ("a binary each", masses)):
@@ -246,7 +249,7 @@ def speed() -> None:
 def posterior_speed() -> None:
     """CPU time of a posterior of a whole signal, for every tenth run"""
     rows, subjects, _ = _catalogue()
-    runs, prior = with_a_peak(subjects, rows.to_dict("records"))[::10], TemplatePrior()
+    runs, prior = with_a_peak(subjects, rows.to_dict("records"))[::10], TemplatePrior(RECOMMENDED)
     inject(runs[:1], [prior], ET_D, InjectionSettings(snr=(10,), effort=0.1))  # It compiles.
     for snr in (10, 20):
         start = time.process_time()

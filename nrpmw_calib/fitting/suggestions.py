@@ -109,7 +109,7 @@ def suggestions(
         gains = {name: each.gains() for name, each in knowledge.items()}
         merit = np.mean(list(gains.values()), axis=0)
         merit[[each.candidate for each in chosen]] = -1
-        best = int(merit.argmax())
+        best = int(merit.round(12).argmax())  # Of equals the first, whatever the rounding.
         eos = candidates["eos"].iloc[best].casefold()
         narrowing = {name: float(1 - np.sqrt(1 - each[best])) for name, each in gains.items()}
         new_eos = None if seen is None or not eos else eos not in seen

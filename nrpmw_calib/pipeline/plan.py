@@ -26,7 +26,7 @@ from nrpmw_calib.plumbing.imports import function_fingerprint
 from nrpmw_calib.plumbing.locks import Lock
 from nrpmw_calib.report.outputs import Outputs
 from nrpmw_calib.sources.downloads.locate import all_remotes, files_of
-from nrpmw_calib.sources.run_list import unchanged_since_saved
+from nrpmw_calib.sources.run_list import load_runs, unchanged_since_saved
 from nrpmw_calib.stages.config import Config, load_config
 from nrpmw_calib.stages.protection import input_files, refuse_to_overwrite
 from nrpmw_calib.stages.sources import declared_quantities, listed_runs
@@ -123,8 +123,12 @@ class Plan:
         """An address that failed is asked first. Were it to fail again, all would rerun in vain."""
         settings = self.config.download
         due = [remote for remote in self._remotes if not remote.is_current(settings.recheck_days)]
-        if not due or any(remote.path.exists() for remote in due):
-            return bool(due)
+        if not due:
+            return False
+        failed = [run for run in load_runs(self.out.runs) if run.failure]
+        tried = set(all_remotes(failed, self.config.sources, settings))
+        if any(remote not in tried or remote.path.exists() for remote in due):
+            return True
         from nrpmw_calib.sources.downloads.download import Downloader  # An idle run needs no HTTP.
 
         return any(map(Downloader(settings).is_served, due))

@@ -6,6 +6,7 @@ import pytest
 
 from benchmarks.common import ROOT
 from nrpmw_calib import Binary
+from nrpmw_calib.calibration import RECOMMENDED
 from nrpmw_calib.model import PostMerger, TemplatePrior
 from tests.elsewhere import answers_of
 
@@ -14,6 +15,7 @@ import glob
 import bilby
 from bilby_pipe import data_analysis, data_generation, main
 from bilby_pipe.utils import parse_args
+from nrpmw_calib.calibration import RECOMMENDED
 from nrpmw_calib.model import add_post_merger, post_merger_summary
 
 def generated(config, folder):
@@ -102,7 +104,7 @@ def test_its_saved_result_gets_the_post_mergers_columns(answers):
 
 def test_the_gated_example_finds_the_remnant_and_ignores_the_inspiral(answers):
     found, binary = answers["gated"], Binary(1.387, 1.290, 501, 720)  # In the source's frame.
-    injected = PostMerger.from_draw(binary, TemplatePrior().draw([0.5] * 21, binary))
+    injected = PostMerger.from_draw(binary, TemplatePrior(RECOMMENDED).draw([0.5] * 21, binary))
     assert found["peak"] == pytest.approx(injected.peak_frequency / 1.009, rel=0.02)
     assert found["whole snr"] > 50 and 10 < found["ln B"] < 200
     assert found["summary"].startswith("The collapse is prompt in 0% of the samples")

@@ -243,7 +243,7 @@ def assert_the_peak_scatters_by_its_error(result):
         add_post_merger(result, seed=seed)
         found.append(np.log(result.posterior.eval("peak_frequency_with_error / peak_frequency")))
     assert found[0].equals(found[1]) and not found[0].equals(found[2])
-    assert found[0].std() == pytest.approx(TemplatePrior().peak_error(), rel=0.15)
+    assert found[0].std() == pytest.approx(TemplatePrior(RECOMMENDED).peak_error(), rel=0.15)
     assert abs(found[0].mean()) < 0.2 * found[0].std()
 
 
@@ -269,7 +269,7 @@ def test_a_result_gets_its_peak_frequency_and_snr(tmp_path, monkeypatch, learned
         binary = Binary(1.4, 1.3, point["lambda_1"], 700, point["chi_1"], point["chi_2"])
         if learned:
             own = Binary(sample["mass_1_source"], sample["mass_2_source"], *binary.values[2:])
-            draw = TemplatePrior().draw([point[name] for name in CUBE], own)
+            draw = TemplatePrior(RECOMMENDED).draw([point[name] for name in CUBE], own)
             signal = PostMerger.from_draw(binary, draw)
         else:
             signal = nrpmw(binary, RECOMMENDED, **{name: point[name] for name in FREE})

@@ -5,7 +5,6 @@ The smooth form all but ignores a run that lies far out, so most are planted in 
 
 import json
 
-import pandas as pd
 import pytest
 
 from benchmarks.fitting import synthetic_table
@@ -100,9 +99,9 @@ def test_a_changed_fit_is_not_blamed_on_the_runs_that_came_with_it(traced, tmp_p
 
 
 def test_features_are_used_only_if_they_are_those_of_the_fit(traced, tmp_path):
-    new = spoilt(TABLE, A_mrg=[IDS[-1]])
-    assert traced(TABLE[:-2], new, keep=[])["untraced"] == "no_features"
-    pd.concat([new[:-1], TABLE[-1:]]).to_csv(tmp_path / "new" / "features.csv", index=False)
+    new = spoilt(TABLE, A_mrg=[IDS[-9]])
+    assert traced(TABLE[:-12], new, keep=[])["untraced"] == "no_features"
+    TABLE.to_csv(tmp_path / "new" / "features.csv", index=False)
     assert drift(tmp_path)["untraced"] == "no_features"
     found = drift(tmp_path, "--features", tmp_path / "new" / "elsewhere.csv")
-    assert causes(found)["A_mrg"] == [IDS[-1]]
+    assert causes(found)["A_mrg"] == [IDS[-9]]

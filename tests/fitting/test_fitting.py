@@ -58,7 +58,7 @@ def test_targets_on_full_gr_features(full_gr):
             for each in (smooth, paper)
         )
         assert ours <= 1.05 * theirs
-    assert smooth.quantities["f_2"].cv_error <= 0.05
+    assert smooth.quantities["f_2"].cv_error < paper.quantities["f_2"].cv_error
     assert smooth.not_fitted["f_0"] == "no calibration run shows it"
 
 

@@ -80,6 +80,17 @@ def test_an_eos_that_breaks_the_relation_has_that_offset():
     assert all(abs(each.offset) < 3 * each.error for each in offsets.values())
 
 
+@pytest.mark.parametrize("binaries", [7, 9, 14])
+@pytest.mark.parametrize("factor", [0.5, 2])
+def test_one_gross_error_among_few_binaries_is_not_masked(binaries, factor):
+    table = synthetic_table(binaries)[["id", "eos", "kappa2T", *BINARY_COLUMNS, "f_2"]]
+    wrong = table["kappa2T"] == table["kappa2T"].max()
+    relation = fitted(table.assign(f_2=table["f_2"].mask(wrong, factor * table["f_2"])))
+    assert relation.outliers == list(table["id"][wrong])
+    others = variables_of(table[~wrong])
+    np.testing.assert_allclose(relation(others), fitted(table[~wrong])(others), rtol=0.01)
+
+
 def test_a_runs_own_error_sets_its_weight():
     table = nested_table(60, 1, 10, (0, 0, 0.002))
     coarse = table.index % 2 == 1

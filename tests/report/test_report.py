@@ -88,7 +88,12 @@ def test_the_page_is_whole_and_offline(results, page):
         "f2_radius",
         "coverage",
     }
-    assert {path.stem for path in results.glob("figures/*.pdf")} == {*QUANTITIES, *overview}
+    details = {f"{name}_details" for name in QUANTITIES}
+    assert {path.stem for path in results.glob("figures/*.pdf")} == {
+        *QUANTITIES,
+        *details,
+        *overview,
+    }
     for text in (
         "SYNTHETIC DATA",
         "<b>1</b> failed",

@@ -60,7 +60,7 @@ def test_every_draw_is_a_valid_template_for_any_two_stars(prior, m_max):
     assert np.all(drawn["t_coll"] >= 1 / drawn["inv_t_0"])
     templates = [Template(*row) for row in np.array(list(drawn.values())).T.tolist()]
     for template in templates[::100]:
-        assert np.isfinite(template.samples(0.0, 0.15, 1000).terms).all()
+        assert np.isfinite(template.quadrature(0.0, 0.15, 1000).terms).all()
 
 
 @pytest.mark.parametrize("m_max", [None, 2.2])

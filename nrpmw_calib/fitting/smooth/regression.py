@@ -41,6 +41,9 @@ FAR = 2.5
 """In standard deviations. Beyond it, a run's variance grows with its distance to the fourth."""
 TINY_RATIO = 0.05
 """A measured/fit of this size to the power n lies as far out as an offset of −n, for n up to 3."""
+FEW_BINARIES = (6, 20)
+SUSPECT, MASKED = 1.5, 8.0
+"""In standard deviations: of the furthest binary from the fit, and from a fit without it."""
 LEAST_SCATTER = 1e-4
 LONGEST_STEP = 0.7
 """In any coordinate."""
@@ -93,9 +96,33 @@ def fit_smoothly(
 ) -> SmoothFit:
     """The relation stays under the relations `maxima`, everywhere in the box."""
     sample = sample.take(np.lexsort([sample.binary, sample.eos]))
-    form, nesting = Form.of(sample), Nesting(sample.binary, sample.eos)
-    points = form.points(sample.variables, sample.further)
+    form = Form.of(sample)
     ceiling = Ceiling(maxima, form, sample.box) if maxima else None
+    fit = _iterated(sample, form, ceiling, tolerance)
+    if not FEW_BINARIES[0] <= sample.n_binaries <= FEW_BINARIES[1]:
+        return fit
+
+    # Among few binaries, one gross error can widen the scatter so far that it looks ordinary.
+    sigmas = np.abs(fit.sigmas(sample, new=False))
+    suspect = sample.binary == sample.binary[sigmas.argmax()]
+    if sigmas.max() < SUSPECT:
+        return fit
+    without = _iterated(sample.take(~suspect), form, ceiling, ROUGH)
+    if np.abs(without.sigmas(sample.take(suspect), new=True)).max() < MASKED:
+        return fit
+    return _iterated(sample, form, ceiling, tolerance, start=without)
+
+
+def _iterated(
+    sample: Sample,
+    form: Form,
+    ceiling: Ceiling | None,
+    tolerance: float,
+    start: SmoothFit | None = None,
+) -> SmoothFit:
+    """The passes, from a constant or from another fit. The runs are sorted by EOS and binary."""
+    nesting = Nesting(sample.binary, sample.eos)
+    points = form.points(sample.variables, sample.further)
     has_run_part = np.isnan(sample.own_errors)
 
     def values_and_priors(theta: Any) -> Any:
@@ -104,6 +131,8 @@ def fit_smoothly(
 
     theta, last_step, damping = form.flat(), np.zeros(len(form.terms)), 1.0
     variances = Variances(*[_first_scatter(sample, form) ** 2 / 3] * 3)
+    if start:
+        theta, variances = start.theta, start.variances
     for _ in range(MOST_PASSES):
         values, derivatives = with_gradient(values_and_priors, theta)
         fit, priors = np.split(values, [len(sample)])
