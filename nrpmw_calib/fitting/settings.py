@@ -16,7 +16,7 @@ class FitSettings(Section):
     runs say little. With `paper`, the terms are those of the paper's Table I. `selected` means
     `smooth`."""
     eos_aware: bool = False
-    """Offer M/M_max as a fourth variable, beyond the paper. Runs with no M_max are left out."""
+    """Give each relation a power of M/M_max, beyond the paper. Runs with no M_max are left out."""
     loss: Literal["auto", "relative", "robust", "log"] = "auto"
     """What the paper's form minimises: `relative` or `auto` for its squared residuals, `robust`
     for Huber's loss of them, or `log` for the squares of ln(fit/measured)."""
@@ -57,7 +57,7 @@ class FitSettings(Section):
 
 class DriftSettings(Section):
     baseline: str | None = None
-    """The coefficients file that the workflow holds its result against; null for no gate."""
+    """The calibration that the workflow holds its result against; null for no gate."""
     shift: float = Field(default=0.01, ge=0)
     """A relation may move by this share of its value, as a root mean square over the runs."""
     shift_over_error: float = Field(default=0.5, ge=0)

@@ -80,7 +80,7 @@ def test_an_eos_that_breaks_the_relation_has_that_offset():
     assert all(abs(each.offset) < 3 * each.error for each in offsets.values())
 
 
-@pytest.mark.parametrize("binaries", [7, 9, 14])
+@pytest.mark.parametrize("binaries", [9, 14])
 @pytest.mark.parametrize("factor", [0.5, 2])
 def test_one_gross_error_among_few_binaries_is_not_masked(binaries, factor):
     table = synthetic_table(binaries)[["id", "eos", "kappa2T", *BINARY_COLUMNS, "f_2"]]

@@ -26,6 +26,7 @@ RETURNED = {
 }
 """Users meet these classes, but never call them."""
 LISTS = ("Parameters", "Attributes", "Returns", "Raises", "Warns")
+LEFT_OUT = re.compile(r" *# doctest:.*|>>> from nrpmw_calib\S* import .*\n")
 
 
 def public() -> Iterator[tuple[str, Any]]:
@@ -39,8 +40,12 @@ def public() -> Iterator[tuple[str, Any]]:
 def describe(name: str, value: Any) -> str:
     if not any("Examples" in _sections(*each) for each in [(name, value), *_members(name, value)]):
         _require(_is_plain(value) or name in RETURNED, f"{name} has no example")
-    members = (f"#### {member}\n\n{_entry(member, each)}" for member, each in _members(name, value))
-    return "\n\n".join([f"### {name}", _entry(name, value), *members])
+    parts = [f"### {name}", _entry(name, value, with_example=True)]
+    for member, each in _members(name, value):
+        # One example a class. `help` shows the others.
+        shown = any("```pycon" in part for part in parts)
+        parts += [f"#### {member}", _entry(member, each, with_example=not shown)]
+    return "\n\n".join(parts)
 
 
 def _members(name: str, value: Any) -> Iterator[tuple[str, Any]]:
@@ -63,7 +68,7 @@ def _is_called(value: Any) -> bool:
     return not (built_for_users or _is_plain(value) or issubclass(value, BaseModel))
 
 
-def _entry(name: str, value: Any) -> str:
+def _entry(name: str, value: Any, with_example: bool) -> str:
     sections, parts = _sections(name, value), []
     if _is_called(value):
         given = [p for p in inspect.signature(value).parameters.values() if p.name != "self"]
@@ -74,7 +79,10 @@ def _entry(name: str, value: Any) -> str:
         parts.append(f"```text\n{name}{_signature(given)}\n```")
     for title, text in sections.items():
         if title == "Examples":
-            parts.append(f"```pycon\n{re.sub(r' *# doctest:.*', '', text.strip())}\n```")
+            example = re.sub(
+                r" *# doctest:.*|>>> from nrpmw_calib\S* import .*\n", "", text.strip()
+            )
+            parts += [f"```pycon\n{example}\n```"] if with_example else []
         elif title in LISTS[:2]:
             rows = [
                 # The signature shows which are optional.

@@ -29,6 +29,11 @@ COLUMNS = {
     "f2_radius.csv": radii.COLUMNS,
     "coefficients.csv": to_csv(load_calibration("published")).partition("\n")[0].split(","),
 }
+MINOR = {
+    "Addition", "Ancestor", "Band", "Coverage", "Declaration", "EarlierTest", "EosOffset",
+    "Extraction", "FreeParameters", "HeldOut", "Move", "Refinement",
+}  # fmt: skip
+"""Records whose keys are left to the JSON Schema, or to their docstrings."""
 
 
 def columns(file: str) -> str:
@@ -57,7 +62,7 @@ def _tables(model: type[BaseModel], path: str, seen: set[type]) -> Iterator[str]
     yield table(("Key", "Holds"), _rows(model.__name__, list(fields), docstrings))
     for name, field in fields.items():
         for inner, index in _models(field.annotation):
-            if not any(issubclass(known, inner) for known in seen):
+            if not (inner.__name__ in MINOR or any(issubclass(known, inner) for known in seen)):
                 seen.add(inner)
                 own = f"{path}.{name}{index}".lstrip(".")
                 yield f"### `{own}`"

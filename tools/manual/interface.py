@@ -38,11 +38,11 @@ def _options(name: str, command: Any) -> list[Row]:
 def _command(name: str, command: Any, rows: list[Row], shared: list[Row]) -> str:
     if not (command.help and command.epilog):
         raise UndocumentedError(f"the command {name} needs a docstring and examples")
-    examples = "\n".join(re.findall(r"nrpmw-calib .*", command.epilog))
+    example = re.findall(r"nrpmw-calib .*", command.epilog)[0]
     options = table(HEADER, [row for row in rows if row not in shared])
     if others := [row[0] for row in rows if row in shared]:
         options += f"\n\nAlso {', '.join(others)}."
-    return f"## {name}\n\n{paragraphs(command.help)}\n\n{options}\n\n```console\n{examples}\n```"
+    return f"## {name}\n\n{paragraphs(command.help)}\n\n{options}\n\n```console\n{example}\n```"
 
 
 def _option(command: str, option: Any, kind: Any) -> Row:

@@ -175,7 +175,7 @@ Calibration:
   provenance: What the file was made from.
   quantities: The relation of each quantity, by its name.
   recalibration: The priors of the templates' parameters, or null.
-  refinement: How the relations were refined, or null.
+  refinement: Whether refinement `helped` on binaries left out, with its figures. If not, the file keeps the fitted coefficients.
 EosDomain:
   X, S_hat, kappa2T: The least and the greatest value of each variable.
   M_over_M_max: The same for M/M_max, if the calibration is EOS-aware.
@@ -194,7 +194,7 @@ Relation:
   scatter: How the runs scatter, from which `Calibration.interval` is computed.
   mean_residual: The mean of the residuals.
   outliers, dropped: The ids of the runs that lie far from the relation, and of those that the fit left out for that reason.
-  bands: 90% bands for the quantity's true mean.
+  bands: The `lower` and `upper` edges of 90% bands for the true mean, along `kappa2T`.
 Scatter:
   residuals: >
     Rising quantiles of (fit − measured)/fit, for equal masses and no spin. The k-th of n stands at
@@ -206,9 +206,6 @@ OwnQuantity:
   declaration: As under [the setting `quantities`](settings.md#quantities).
 RadiusRelation:
   n_binaries, n_eos: How many binaries and EOS it rests on.
-Band:
-  X, S_hat: Where the band lies.
-  kappa2T, lower, upper: The band's two edges, at each of these values of κ₂ᵀ.
 Priors:
   names: The quantities, in the order of the lists below.
   sigma, bounds: The paper's prior of each recalibration δ is a normal of zero mean and this deviation, cut to these bounds.
@@ -216,34 +213,6 @@ Priors:
   coverage: How well the prior of each direction's z holds, in their order.
   free_parameters: The spreads of the three free parameters, each by itself. Each is null if too few runs show it.
   joint: "[The learned prior](#drawing-from-the-learned-prior) of all 18 parameters."
-Coverage:
-  n: The number of runs left out that it was measured on.
-  share: The share of their best z that lie within ±1.645, the prior's 90% interval.
-FreeParameters:
-  alpha_peak: The tail's chirp times M², in the best templates that have a tail.
-  phi_pm: The jump in phase, in the best templates that bounce.
-  prompt_collapse: The probability of a collapse with no bounce, which is 1/(1 + exp(−`log_odds`)).
-  t_coll: The time of collapse of a remnant that bounces.
-DriftSpread:
-  n, mean, sigma: The number of runs, and their mean and standard deviation.
-PhaseSpread:
-  n: The number of runs.
-  mean: The mean of a von Mises distribution, in radians from 0 to 2π.
-PromptCollapse:
-  n, n_prompt: The number of runs, and how many of them collapse promptly.
-  log_odds: A linear function of the binary.
-  score, threshold_score: How well `log_odds` and the plain rule predict binaries left out. Lower is better.
-Trend:
-  intercept, slopes: >
-    The value is the intercept, plus each slope times its variable: `ln_kappa2T` (with κ₂ᵀ at least
-    1), `ln_M` (in M☉), `X` and `S_hat`.
-CollapseTime:
-  n_collapsed: The number of runs that collapse.
-  ln_median, sigma: ln(t_coll/M) is normal with this mean and deviation. The mean has the form of `log_odds`.
-Refinement:
-  helped: Whether refinement gave better templates on binaries left out. If not, the file keeps the fitted coefficients.
-  verdict: The same, in words.
-  penalty, rounds: The settings of `refinement` that were used.
 JointPrior:
   coordinates: The names of the 17 coordinates.
   predictors: The names of the ten numbers on which their mean depends, which are `x` in the recipe.
@@ -255,22 +224,12 @@ JointPrior:
   prompt: The collapse is prompt if a unit normal lies below the first eight predictors times these numbers.
   lifetime, lifetime_sigma: Otherwise the logarithm of the lifetime over M is normal, with its mean formed in that way, and this deviation.
   held_out: How `width` was chosen, on binaries left out. It is no test of the prior.
-HeldOut:
-  n: The number of runs.
-  inside: The share whose true κ₂ᵀ lies inside the interval.
-  half_width: Half the interval's width, relative to the true value.
 
 Base:
   base_version: The version of this format, which is 1.
   extractions: How the runs were measured. A base that was built on others may have several entries.
   fitted, refined: The two calibrations, each with [the keys above](#the-keys). The refined one may be null.
   runs: The usable calibration runs.
-EarlierTest:
-  validation_runs, noise, synthetic, scores: The runs that tested it, and their unfaithfulness as in `unfaithfulness_summary.csv`.
-Ancestor:
-  name, sha256: The base's name and hash.
-Extraction:
-  version: The version of nrpmw-calib that measured them.
 BaseRun:
   source: As in the manifest.
 StandIn:
@@ -299,11 +258,8 @@ RelationDrift:
   explained: The shift that added and removed runs would cause by chance.
   tolerance: The shift that is allowed.
   old_error, new_error: The relation's error in each file.
-  coefficients: How each coefficient moved.
+  coefficients: Each one's `old` and `new` value, and its change in `standard_errors`.
   cause: The runs that cause most of the shift, or null.
-Move:
-  old, new: The coefficient in each file.
-  standard_errors: The change in standard errors, or null for a term that neither file fitted.
 Cause:
   runs: The ids of those runs.
   in_the_fit: Whether most of the shift stays with every change undone, so that the method or its settings caused it.

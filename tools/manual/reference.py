@@ -6,24 +6,18 @@ from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from nrpmw_calib.base.earlier_test import CaseScore
 from nrpmw_calib.base.record import Base
 from nrpmw_calib.calibration import Calibration
 from nrpmw_calib.calibration.declaration import Declaration
 from nrpmw_calib.calibration.joint_prior import JointPrior
-from nrpmw_calib.calibration.relation import EosOffset
 from nrpmw_calib.fitting.drift import Drift
 from nrpmw_calib.fitting.export import json_schema
-from nrpmw_calib.fitting.new_runs import Addition
 from nrpmw_calib.plumbing.files import write_text
 from nrpmw_calib.training.prior.likelihoods import RunLikelihood
 from nrpmw_calib.training.refinement.stand_ins import StandIn
 from tools.manual import DOCS, docstrings, formats, interface
 
-MODELS = (
-    Addition, Base, Calibration, CaseScore, Declaration, Drift, EosOffset, JointPrior,
-    RunLikelihood, StandIn,
-)  # fmt: skip
+MODELS = (Base, Calibration, Declaration, Drift, JointPrior, RunLikelihood, StandIn)
 NOTICE = "<!-- `make docs` writes this page from the code and tools/manual. Edit those. -->\n"
 
 
