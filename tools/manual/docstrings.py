@@ -79,9 +79,7 @@ def _entry(name: str, value: Any, with_example: bool) -> str:
         parts.append(f"```text\n{name}{_signature(given)}\n```")
     for title, text in sections.items():
         if title == "Examples":
-            example = re.sub(
-                r" *# doctest:.*|>>> from nrpmw_calib\S* import .*\n", "", text.strip()
-            )
+            example = LEFT_OUT.sub("", text.strip())
             parts += [f"```pycon\n{example}\n```"] if with_example else []
         elif title in LISTS[:2]:
             rows = [
