@@ -21,6 +21,7 @@ from pydantic import BaseModel
 from nrpmw_calib.calibration.radius import FEWEST_EOS, STAR_MASSES, RadiusRelation
 from nrpmw_calib.fitting.feature_table import groups_of, usable_rows
 from nrpmw_calib.plumbing.arrays import Floats, Integers
+from nrpmw_calib.plumbing.listing import counted
 from nrpmw_calib.stars.radii import Radii
 from nrpmw_calib.stars.units import SOLAR_MASS_KM, SOLAR_MASS_SECONDS
 
@@ -82,7 +83,7 @@ class PaperRelations(BaseModel):
         if self.left_out:
             runs = sum(self.left_out.values())
             listed = ", ".join(f"{eos or 'no EOS'} ({n})" for eos, n in self.left_out.items())
-            caveats.append(f"f_2(R) leaves out {runs} runs without radii: {listed}")
+            caveats.append(f"f_2(R) leaves out {counted(runs, 'run')} without radii: {listed}")
         if self.not_fitted:
             count = len(self.not_fitted)
             caveats.append(f"too few equations of state with radii for {count} f_2(R) relations")

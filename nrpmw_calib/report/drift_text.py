@@ -32,6 +32,7 @@ def drift_text(drift: Drift, markdown: bool) -> str:
     moves = [
         [name, term, f"{move.old:.5g}", f"{move.new:.5g}", number(move.standard_errors, "+.2f")]
         for name, relation in drift.quantities.items()
+        if relation.problems  # Those of all 13 would bury the verdict. The JSON has them.
         for term, move in relation.coefficients.items()
     ]
     title = drift.verdict

@@ -127,6 +127,8 @@ class Findings:
             }
             unread = sorted(further - read - self.fitted.not_fitted.keys())
             warnings += summary.unfitted_columns(unread, "`quantities: [{}]` in the config")
+        if self.config.drift.baseline and not self.whole:
+            warnings.append("the drift gate has not run; leave out --until, or use `drift`")
         if not (self.whole and self.fitted):
             return warnings
         if not (self.scores or self.unvalidated):

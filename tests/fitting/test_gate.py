@@ -63,6 +63,8 @@ def test_features_that_move_under_the_same_files_are_blamed_on_the_code(drift):
     text = drift(scaled(OTHERS, ["f_2"], 1.02), "text", expect=1)
     assert "Drifted: f_2\n" in text
     assert "are unchanged, but their features moved (f_2). So the code did it" in text
+    listed = text.partition("standard errors")[2].split("\n")[1:-1]
+    assert {line.split()[0] for line in listed} == {"f_2"}
 
 
 def test_new_ground_is_allowed_for_and_empty_corners_fail_nothing():

@@ -263,3 +263,9 @@ def test_extending_a_manifest_loses_no_comment(tmp_path, capsys):
     (copy,) = tmp_path.glob("*earlier*")
     assert copy.read_text() == commented
     assert f"the old file is {copy}" in capsys.readouterr().err
+
+
+def test_an_early_stop_says_that_the_drift_gate_has_not_run(manifest):
+    project = Project(manifest.parent, QUICK + "drift: {baseline: core1_sacra_v3}")
+    project.run("--until", "features")
+    assert "warning: the drift gate has not run" in project.printed
