@@ -122,6 +122,8 @@ def test_a_later_releases_program_finds_the_same_numbers(release):
 def test_priors_and_what_bilby_saved_give_the_same_numbers(release):
     pytest.importorskip("bilby")
     pytest.importorskip("lalsimulation")
+    if any(release.glob("*.pickle.gz")):
+        pytest.importorskip("pandas", minversion="3.0")  # An older one cannot read its pickles.
     assert_same_numbers(*then_and_now(release / "with_bilby.py"))
 
 

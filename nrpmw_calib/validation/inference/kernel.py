@@ -68,7 +68,7 @@ def whitened(
     found, filled = np.empty((3, count)), len(data)
     for first in range(0, count, WIDTH):
         _gather(fields, first, p)
-        _gather(starts[None], first, start)
+        _gather(np.expand_dims(starts, 0), first, start)
         grid.clear(signal[: 2 * filled])
         filled = grid.add_nrpmw(p, load(start, 0), _audible_until(p), step, signal, signal)
         zero = spread(0.0, load(p, 0))
