@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.base import FOUR, TO_COEFFICIENTS, catalogue, run_on
+from benchmarks.base import FOUR, TO_COEFFICIENTS, catalogue, run_on, with_amplitudes
 from benchmarks.common import CORES, QUICK_FIT, shipped_rows, show, timed
 from nrpmw_calib.base.loading import SHIPPED_BASE
 from nrpmw_calib.calibration import Calibration
@@ -21,7 +21,6 @@ from nrpmw_calib.fitting.relations import fit_calibration
 from nrpmw_calib.fitting.settings import DriftSettings
 from nrpmw_calib.plumbing.parallel import map_processes
 
-AMPLITUDES = [name for name, quantity in QUANTITIES.items() if quantity.unit == "m"]
 AS_IT_IS, MOVED = "as it is", "every run's f_2 moved by 2%"
 
 
@@ -29,14 +28,17 @@ def scaled(rows: pd.DataFrame, names: list[str], factor: float) -> pd.DataFrame:
     return rows.assign(**{name: rows[name] * factor for name in names})
 
 
-def with_lambdas(rows: pd.DataFrame, factor: float) -> pd.DataFrame:
+def with_unchecked_lambdas(rows: pd.DataFrame, factor: float) -> pd.DataFrame:
     """Under an EOS that nothing is known of, so that only the relations can tell."""
     return scaled(rows, ["lambda1", "lambda2", "kappa2T"], factor).assign(eos="unknown")
 
 
 FAULTS = {
-    "both Λ doubled, under an unknown EOS": (lambda run: with_lambdas(run, 2), "at least 95%"),
-    "amplitudes 37% low": (lambda run: scaled(run, AMPLITUDES, 0.63), "at least 95%"),
+    "both Λ doubled, under an unknown EOS": (
+        lambda run: with_unchecked_lambdas(run, 2),
+        "at least 95%",
+    ),
+    "amplitudes 37% low": (lambda run: with_amplitudes(run, 0.63), "at least 95%"),
     "f_2 too high by 20%": (lambda run: scaled(run, ["f_2"], 1.2), "at least 80%"),
 }
 

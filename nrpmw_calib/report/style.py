@@ -2,11 +2,9 @@
 
 import base64
 import io
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -24,7 +22,6 @@ SERIES = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9")
 KAPPA = r"$\kappa_2^\mathrm{T}$"
 RING: dict[str, Any] = {"ls": "", "marker": "o", "ms": 9, "mfc": "none", "mec": NR, "zorder": 5}
 """Marks a run that is new to the base."""
-_MARKERS = "osD^v"
 _FORMATS = {".png": {}, ".pdf": {"CreationDate": None}, ".svg": {"Date": None}}
 
 
@@ -79,14 +76,6 @@ def with_mathematics(text: str) -> str:
     except ValueError:
         return plain(text)
     return text
-
-
-def eos_styles(names: Iterable[str]) -> dict[str, dict[str, Any]]:
-    colours = mpl.colormaps["tab10"]
-    return {
-        name: {"color": colours(number % 10), "marker": _MARKERS[number // 10 % len(_MARKERS)]}
-        for number, name in enumerate(sorted(set(names)))
-    }
 
 
 def save_figure(figure: Figure, path: Path) -> None:

@@ -48,7 +48,7 @@ LEAST_SCATTER = 1e-4
 LONGEST_STEP = 0.7
 """In any coordinate."""
 MOST_PASSES = 200
-"""A few dozen are usual. The last pass stands if the curve still creeps."""
+"""The last pass stands if the curve still creeps."""
 FINE, ROUGH = 1e-4, 1e-2
 """The passes end once the curve moves by under this share of the scatter: for a relation that is
 reported, and for one that only predicts a fold."""
